@@ -1,0 +1,237 @@
+import type { DebugProtocol } from '@vscode/debugprotocol';
+import { breakpointTitle, describeUnbound } from '../src/api/descriptions.ts';
+import {
+  attempt,
+  type Breakpoint,
+  type BreakpointOptions,
+  type BreakpointSpec,
+  type CaughtEvent,
+  escapeControls,
+  formatValue,
+  hex,
+  LodeError,
+  type Scope,
+} from '../src/api/front-end.ts';
+import { addressSpec } from '../src/commands/locations.ts';
+import type { AdapterContext, Handlers } from './context.ts';
+import { Handles } from './stop-state.ts';
+
+export const EXCEPTION_FILTERS: (DebugProtocol.ExceptionBreakpointsFilter & { filter: CaughtEvent | 'signal' })[] = [
+  { filter: 'throw', label: 'C++: throw', supportsCondition: true },
+  { filter: 'catch', label: 'C++: catch', supportsCondition: true },
+  { filter: 'panic', label: 'Rust: panic', default: true, supportsCondition: true },
+  {
+    filter: 'signal',
+    label: 'Every signal',
+    description: 'Also those that a program normally handles unseen, such as SIGALRM',
+  },
+  { filter: 'fork', label: 'fork' },
+  { filter: 'exec', label: 'exec' },
+];
+
+interface Conditions {
+  readonly condition?: string;
+  readonly hitCondition?: string;
+  readonly logMessage?: string;
+}
+
+/** One breakpoint that the client wants. `key` says which earlier one it is, so that its hit count survives an edit. */
+interface Wanted extends Conditions {
+  readonly key: string;
+  create(options: BreakpointOptions): Breakpoint;
+}
+
+export function presentBreakpoint(
+  breakpoint: Breakpoint,
+  { dbg, positions }: AdapterContext,
+): DebugProtocol.Breakpoint {
+  const { id, spec, locations, watchMethod, problem } = breakpoint;
+  if (spec.kind === 'watch' || spec.kind === 'catch' || spec.kind === 'signal')
+    return { id, verified: true, message: watchMethod };
+  const [first] = locations;
+  if (!first) {
+    const message = escapeControls(describeUnbound(breakpoint));
+    return {
+      id,
+      verified: false,
+      message,
+      reason: problem?.isFinal ? 'failed' : 'pending',
+      line: spec.kind === 'line' ? positions.toClientLine(spec.line) : undefined,
+    };
+  }
+  const position = first.place?.position;
+  const source =
+    position && positions.toClientSource(spec.kind === 'line' ? spec.file : dbg.sources.paths.local(position.file));
+  return {
+    id,
+    verified: true,
+    source,
+    line: position && positions.toClientLine(position.line),
+    instructionReference: hex(first.address),
+  };
+}
+
+/** The requests that set breakpoints. Each replaces all of its kind, or all in one file. */
+export function breakpointHandlers(context: AdapterContext): Handlers {
+  const { dbg, positions, stopState } = context;
+  const groups = new Map<string, Map<string, Breakpoint>>();
+  const watchable = new Handles<(options: BreakpointOptions, access: 'write' | 'read' | 'access') => Breakpoint>(
+    'variable',
+  );
+
+  function optionsOf({ condition, hitCondition, logMessage }: Conditions): BreakpointOptions {
+    const valueOf = (expression: string, scope: Scope): string =>
+      attempt(
+        () => formatValue(dbg.evaluate(expression, scope)),
+        ({ message }) => `<error: ${message}>`,
+      );
+    const log = (scope: Scope): string =>
+      `${logMessage?.replace(/\{\{|\}\}|\{([^{}]+)\}/g, (match, expression?: string) => (expression ? valueOf(expression, scope) : match[0]))}\n`;
+    return {
+      condition: condition?.trim() || undefined,
+      hitCondition: hitCondition?.trim() || undefined,
+      log: logMessage ? log : undefined,
+    };
+  }
+
+  function replace(group: string, wanted: readonly Wanted[]): { breakpoints: DebugProtocol.Breakpoint[] } {
+    const previous = groups.get(group) ?? new Map<string, Breakpoint>();
+    const current = new Map<string, Breakpoint>();
+    groups.set(group, current);
+    const apply = (each: Wanted): DebugProtocol.Breakpoint => {
+      const key = current.has(each.key) ? `${each.key} #${current.size}` : each.key;
+      const kept = dbg.breakpoints.all().find((breakpoint) => breakpoint === previous.get(key));
+      if (kept) kept.options = optionsOf(each);
+      const breakpoint = kept ?? each.create(optionsOf(each));
+      current.set(key, breakpoint);
+      return presentBreakpoint(breakpoint, context);
+    };
+    const breakpoints = wanted.map((each) =>
+      attempt(
+        () => apply(each),
+        ({ message }): DebugProtocol.Breakpoint => ({
+          verified: false,
+          reason: 'failed',
+          message: escapeControls(message),
+        }),
+      ),
+    );
+    const kept = new Set(current.values());
+    for (const breakpoint of previous.values()) if (!kept.has(breakpoint)) dbg.breakpoints.delete(breakpoint);
+    return { breakpoints };
+  }
+
+  const wanting = (conditions: Conditions, key: string, spec: () => BreakpointSpec): Wanted => ({
+    ...conditions,
+    key,
+    create: (options) => dbg.breakpoints.add(spec(), options),
+  });
+
+  return {
+    setBreakpoints({ source, breakpoints, lines = [] }: DebugProtocol.SetBreakpointsArguments) {
+      if (!source.path) throw new LodeError('A breakpoint needs the path of its source file.');
+      const file = positions.fromClientPath(source.path);
+      const requested: DebugProtocol.SourceBreakpoint[] = breakpoints ?? lines.map((line) => ({ line }));
+      return replace(
+        `file ${file}`,
+        requested.map((each) =>
+          wanting(each, `${each.line}:${each.column}`, () => ({
+            kind: 'line',
+            file,
+            line: positions.fromClientLine(each.line),
+          })),
+        ),
+      );
+    },
+
+    setFunctionBreakpoints: ({ breakpoints }: DebugProtocol.SetFunctionBreakpointsArguments) =>
+      replace(
+        'functions',
+        breakpoints.map((each) => wanting(each, each.name, () => ({ kind: 'function', name: each.name }))),
+      ),
+
+    setInstructionBreakpoints({ breakpoints }: DebugProtocol.SetInstructionBreakpointsArguments) {
+      const specOf = ({ instructionReference, offset = 0 }: DebugProtocol.InstructionBreakpoint): BreakpointSpec => {
+        if (!/^(0x[\da-f]+|\d+)$/i.test(instructionReference))
+          throw new LodeError(`"${instructionReference}" is not an address.`);
+        return addressSpec(dbg, BigInt(instructionReference) + BigInt(offset));
+      };
+      return replace(
+        'instructions',
+        breakpoints.map((each) => wanting(each, `${each.instructionReference}+${each.offset}`, () => specOf(each))),
+      );
+    },
+
+    setExceptionBreakpoints({ filters, filterOptions = [] }: DebugProtocol.SetExceptionBreakpointsArguments) {
+      const specOf = (id: string): BreakpointSpec => {
+        const event = EXCEPTION_FILTERS.find(({ filter }) => filter === id)?.filter;
+        if (!event) throw new LodeError(`There is no exception filter "${id}".`);
+        return event === 'signal' ? { kind: 'signal', signals: [] } : { kind: 'catch', event };
+      };
+      const all: DebugProtocol.ExceptionFilterOptions[] = [
+        ...filters.map((filterId) => ({ filterId })),
+        ...filterOptions,
+      ];
+      return replace(
+        'exceptions',
+        all.map((each) => wanting(each, each.filterId, () => specOf(each.filterId))),
+      );
+    },
+
+    dataBreakpointInfo({
+      variablesReference,
+      name,
+      frameId,
+    }: DebugProtocol.DataBreakpointInfoArguments): DebugProtocol.DataBreakpointInfoResponse['body'] {
+      const container = variablesReference ? stopState.variables.get(variablesReference) : undefined;
+      const { thread, scope } =
+        container ??
+        (frameId === undefined ? { thread: dbg.stoppedThread, scope: dbg.scope() } : stopState.frame(frameId));
+      const index = Number(/^\[(\d+)\]$/.exec(name)?.[1] ?? NaN);
+      const entries = container?.indexedCount ? container.entries(index, index + 1) : container?.entries(0, Infinity);
+      const expression = container ? entries?.find((entry) => entry.name === name)?.expression : name;
+      const problem = !expression
+        ? 'Lode has no expression for this value.'
+        : attempt(
+            () => void dbg.evaluate(expression, scope, 'read').referent().part({ kind: 'void' }).requireAddress(),
+            ({ message }) => message,
+          );
+      if (problem !== undefined || !expression) return { dataId: null, description: escapeControls(problem ?? '') };
+      const create = (options: BreakpointOptions, access: 'write' | 'read' | 'access'): Breakpoint => {
+        // Behind a pointer, the user picked one object, not whatever the pointer may lead to later.
+        const breakpoint = dbg.breakpoints.watch(
+          { kind: 'watch', expression, access, isLocation: /->|\*/.test(expression) },
+          options,
+          scope,
+          thread,
+        );
+        context.say(`${breakpointTitle(breakpoint)} on ${expression} is ${breakpoint.watchMethod}.`);
+        return breakpoint;
+      };
+      return {
+        dataId: String(watchable.add(create)),
+        description: escapeControls(expression),
+        accessTypes: ['write', 'read', 'readWrite'],
+        canPersist: false,
+      };
+    },
+
+    setDataBreakpoints({ breakpoints }: DebugProtocol.SetDataBreakpointsArguments) {
+      const created = new Set(groups.get('data')?.keys());
+      return replace(
+        'data',
+        breakpoints.map((each): Wanted => {
+          const key = `${each.dataId} ${each.accessType}`;
+          const create = (options: BreakpointOptions): Breakpoint => {
+            if (created.has(key)) throw new LodeError("The variable's frame has ended.");
+            return watchable.get(Number(each.dataId))(
+              options,
+              each.accessType === 'readWrite' ? 'access' : (each.accessType ?? 'write'),
+            );
+          };
+          return { ...each, key, create };
+        }),
+      );
+    },
+  };
+}

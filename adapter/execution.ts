@@ -1,0 +1,81 @@
+import type { DebugProtocol } from '@vscode/debugprotocol';
+import {
+  type CodeLocation,
+  hex,
+  jumpTo,
+  LodeError,
+  type Plan,
+  stepInstruction,
+  stepLine,
+  stepOut,
+  type Thread,
+} from '../src/api/front-end.ts';
+import type { AdapterContext, Handlers } from './context.ts';
+import { Handles } from './stop-state.ts';
+import { announceStop } from './stop-events.ts';
+
+type StepArguments = DebugProtocol.NextArguments;
+
+/** The requests that make the program run. */
+export function executionHandlers(context: AdapterContext): Handlers {
+  const { dbg, positions } = context;
+  const gotoTargets = new Handles<readonly CodeLocation[]>('jump target');
+
+  function resume({ threadId, singleThread }: StepArguments, planFor?: (thread: Thread) => Plan): void {
+    if (dbg.isRunning) throw new LodeError('The program is already running.');
+    const thread = planFor
+      ? dbg.threadNumbered(threadId)
+      : (dbg.threads().find(({ number }) => number === threadId) ?? dbg.thread);
+    thread.inferior.requireLive();
+    const plan = planFor?.(thread);
+    context.afterResponse(() => dbg.resume(thread, plan, singleThread || undefined));
+  }
+
+  const step =
+    (mode: 'over' | 'into') =>
+    (args: StepArguments): void =>
+      resume(args, (thread) =>
+        args.granularity === 'instruction'
+          ? stepInstruction(thread, mode === 'over')
+          : stepLine(thread, thread.frame(), mode),
+      );
+
+  return {
+    continue(args: DebugProtocol.ContinueArguments): DebugProtocol.ContinueResponse['body'] {
+      resume(args);
+      return { allThreadsContinued: !args.singleThread };
+    },
+    next: step('over'),
+    stepIn: step('into'),
+    stepOut: (args: StepArguments) => resume(args, (thread) => stepOut(thread, thread.frame())),
+    pause: () => context.afterResponse(() => dbg.interrupt()),
+
+    gotoTargets({ source, line }: DebugProtocol.GotoTargetsArguments): DebugProtocol.GotoTargetsResponse['body'] {
+      const { locations } = dbg.locate({
+        kind: 'line',
+        file: positions.fromClientPath(source.path ?? ''),
+        line: positions.fromClientLine(line),
+      });
+      const actual = locations.at(0)?.place?.position?.line;
+      gotoTargets.clear();
+      if (actual === undefined) return { targets: [] };
+      return {
+        targets: [
+          {
+            id: gotoTargets.add(locations),
+            label: `line ${actual}`,
+            line: positions.toClientLine(actual),
+            instructionPointerReference: hex(locations[0].address),
+          },
+        ],
+      };
+    },
+
+    goto({ threadId, targetId }: DebugProtocol.GotoArguments): void {
+      if (dbg.isRunning) throw new LodeError('The program is running. Pause it first.');
+      const thread = dbg.threadNumbered(threadId);
+      jumpTo(thread, gotoTargets.get(targetId), false);
+      context.afterResponse(() => announceStop({ reason: 'step', thread }, context, 'goto'));
+    },
+  };
+}

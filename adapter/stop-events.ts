@@ -1,0 +1,72 @@
+import type { DebugProtocol } from '@vscode/debugprotocol';
+import { describeExit, describeHit } from '../src/api/descriptions.ts';
+import {
+  type BreakpointHit,
+  describeSignal,
+  escapeControls,
+  formatValue,
+  linuxSignalNumber,
+  type Stop,
+  type ThreadStop,
+} from '../src/api/front-end.ts';
+import type { AdapterContext } from './context.ts';
+
+type StoppedBody = DebugProtocol.StoppedEvent['body'];
+
+const REASONS = {
+  function: 'function breakpoint',
+  line: 'breakpoint',
+  address: 'instruction breakpoint',
+  watch: 'data breakpoint',
+  catch: 'exception',
+  signal: 'exception',
+};
+/** A shell's way to report death by a signal. */
+const SIGNAL_EXIT_BASE = 128;
+
+function explainHit(hit: BreakpointHit): string | undefined {
+  const { breakpoint, conditionError, change, isExpired } = hit;
+  if (conditionError) return `The condition of breakpoint ${breakpoint.id} failed: ${conditionError}`;
+  if (!change) return isExpired ? describeHit(hit) : undefined;
+  return `${describeHit(hit)}: ${change.before ? `${formatValue(change.before)} -> ` : ''}${formatValue(change.after)}`;
+}
+
+function describeStop(
+  stop: ThreadStop,
+  context: AdapterContext,
+): Pick<StoppedBody, 'reason' | 'text' | 'description' | 'hitBreakpointIds'> {
+  if (stop.reason === 'signal')
+    return { reason: 'exception', text: stop.signal.name, description: describeSignal(stop.signal) };
+  if (stop.reason === 'step' && stop.note) context.say(stop.note);
+  if (stop.reason !== 'breakpoint') return { reason: stop.reason };
+  const explanations = stop.hits.flatMap((hit) => explainHit(hit) ?? []);
+  for (const explanation of explanations) context.say(explanation);
+  const [first] = stop.hits;
+  const reason = REASONS[first.breakpoint.spec.kind];
+  const text = explanations.at(0) ?? (reason === 'exception' ? describeHit(first) : undefined);
+  return {
+    reason,
+    text: text && escapeControls(text),
+    hitBreakpointIds: stop.hits.map(({ breakpoint }) => breakpoint.id),
+  };
+}
+
+export function announceStop(stop: Stop, context: AdapterContext, reason?: string): void {
+  context.stopState.clear();
+  if (stop.reason === 'exited') {
+    const { status } = stop;
+    if ('signal' in status) context.say(`The program ${describeExit(status)}.`);
+    context.send('exited', {
+      exitCode: 'code' in status ? status.code : SIGNAL_EXIT_BASE + linuxSignalNumber(status.signal.name),
+    });
+    return context.send('terminated');
+  }
+  context.stopState.current = stop;
+  const body: StoppedBody = {
+    ...describeStop(stop, context),
+    ...(reason ? { reason } : {}),
+    threadId: stop.thread.number,
+    allThreadsStopped: true,
+  };
+  context.send('stopped', body);
+}

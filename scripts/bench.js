@@ -1,0 +1,6 @@
+// `npm run bench [-- WORD…]` runs the workloads whose names contain any of the words, or all.
+import { BENCH_PACKAGES, installAndBuild } from './install.js';
+import { run } from './shell.js';
+
+installAndBuild(BENCH_PACKAGES);
+run(process.execPath, ['testsuite/bench/main.js', ...process.argv.slice(2)]);

@@ -1,0 +1,53 @@
+// Installs what a script needs, and only what is missing.
+import { spawnSync } from 'node:child_process';
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { root, run, succeeds } from './shell.js';
+
+/** Debian 12 packages. */
+export const BUILD_PACKAGES = ['gcc', 'libc6-dev'];
+// prettier-ignore
+export const BENCH_PACKAGES = [
+  ...BUILD_PACKAGES, 'g++', 'gdb', 'lldb-22', 'llvm-22', 'elfutils', 'python3.11-dbg', 'libc6-dbg', 'time',
+];
+// prettier-ignore
+export const TEST_PACKAGES = [
+  ...BENCH_PACKAGES, 'clang-22', 'lld-22', 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
+  'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
+  ...(succeeds('rustc', ['--version']) ? [] : ['rustc']),
+];
+
+export function installNodePackages() {
+  const modified = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  if (modified('node_modules/.package-lock.json') >= modified('package-lock.json')) return;
+  run('npm', ['ci', '--ignore-scripts', '--no-audit', '--no-fund'], { stdio: ['ignore', 2, 2] });
+}
+
+/** Installs as root or through a sudo that needs no password; otherwise says what to run, and exits. */
+export function installSystemPackages(packages) {
+  const query = spawnSync('dpkg-query', ['-W', '-f', '${Package} ${db:Status-Status}\n', ...packages], {
+    encoding: 'utf8',
+  });
+  if (query.error) return console.error(`This is not Debian; assuming that it has the likes of: ${packages.join(' ')}`);
+  const missing = packages.filter((name) => !query.stdout.split('\n').includes(`${name} installed`));
+  if (missing.length === 0) return;
+
+  const install = ['apt-get', 'install', '-y', '-qq', '--no-install-recommends', ...missing];
+  const isRoot = process.getuid() === 0;
+  if (!isRoot && !succeeds('sudo', ['-n', 'true'])) {
+    console.error(
+      `Some system packages are missing. Run this, and then try again:\n\n  sudo apt-get update && sudo ${install.join(' ')}\n`,
+    );
+    process.exit(1);
+  }
+  for (const command of [['apt-get', 'update', '-qq'], install]) {
+    const [program, ...args] = [...(isRoot ? [] : ['sudo', '-n']), 'env', 'DEBIAN_FRONTEND=noninteractive', ...command];
+    run(program, args, { stdio: ['ignore', 2, 2] });
+  }
+}
+
+export function installAndBuild(packages) {
+  installSystemPackages(packages);
+  installNodePackages();
+  run(process.execPath, ['scripts/build.js']);
+}

@@ -1,0 +1,42 @@
+// `npm run package` writes lode-VERSION.vsix, or the file named as its argument, with the adapter and addon inside.
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { BUILD_PACKAGES, installAndBuild } from './install.js';
+import { root, run } from './shell.js';
+
+/** These load their WebAssembly from their own folders, so they cannot be bundled. */
+const UNBUNDLED = ['iced-x86', 'gecko-profiler-demangle'];
+
+installAndBuild(BUILD_PACKAGES);
+const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
+const { version } = readJson('package.json');
+const stage = join(root, '.cache/extension');
+rmSync(stage, { recursive: true, force: true });
+mkdirSync(stage, { recursive: true });
+
+const copy = (from, to) =>
+  cpSync(join(root, from), join(stage, to), { recursive: true, filter: (path) => !/\.d\.ts$|\/tests$/.test(path) });
+copy('dist', 'dist');
+copy('LICENSE', 'LICENSE');
+copy('extension/README.md', 'README.md');
+for (const name of UNBUNDLED) copy(`node_modules/${name}`, `dist/node_modules/${name}`);
+writeFileSync(
+  join(stage, 'package.json'),
+  JSON.stringify({ ...readJson('extension/manifest.json'), version }, undefined, 2),
+);
+writeFileSync(join(stage, '.vscodeignore'), '');
+
+const { build } = await import('esbuild');
+await build({
+  entryPoints: [join(root, 'extension/extension.ts')],
+  outfile: join(stage, 'extension.cjs'),
+  bundle: true,
+  platform: 'node',
+  external: ['vscode'],
+});
+const output = resolve(process.argv[2] ?? join(root, `lode-${version}.vsix`));
+run(
+  join(root, 'node_modules/.bin/vsce'),
+  ['package', '--no-dependencies', '--allow-missing-repository', '--out', output],
+  { cwd: stage },
+);

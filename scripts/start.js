@@ -1,0 +1,26 @@
+// `npm start` opens an example in Lode; `npm start -- ARGS` runs `lode ARGS`.
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { isatty } from 'node:tty';
+import { BUILD_PACKAGES, installAndBuild } from './install.js';
+import { root, run } from './shell.js';
+
+function exampleArguments() {
+  const program = join(root, '.cache/inventory');
+  mkdirSync(join(root, '.cache'), { recursive: true });
+  run('gcc', ['-g', 'examples/inventory.c', '-o', program]);
+  const opening = ['break restock', 'run'];
+  const tour = ['backtrace', 'print *item', 'next', 'info locals', 'finish', 'delete', 'continue'];
+  const commands = isatty(0)
+    ? [...opening, 'echo Try: backtrace, print *item, next, info locals, finish, help, quit\\n']
+    : [...opening, ...tour];
+  return [isatty(0) ? '-q' : '-batch', ...commands.flatMap((command) => ['-ex', command]), program];
+}
+
+installAndBuild(BUILD_PACKAGES);
+const args = process.argv.slice(2);
+// Ctrl-C is for Lode.
+process.on('SIGINT', () => {});
+run(process.execPath, [join(root, 'dist/lode.cjs'), ...(args.length > 0 ? args : exampleArguments())], {
+  cwd: process.env.INIT_CWD ?? root,
+});

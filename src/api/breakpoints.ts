@@ -1,0 +1,52 @@
+import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../control/breakpoint.ts';
+import type { BreakpointTable } from '../control/breakpoint-table.ts';
+import type { RunControl } from '../control/run-control.ts';
+import type { Thread } from '../control/thread.ts';
+import type { Watchpoints } from '../control/watchpoints.ts';
+import type { Scope } from '../values/scope.ts';
+
+/** Changes to breakpoints, made safe while the program runs: it is halted for each, and notices nothing. */
+export class Breakpoints {
+  constructor(
+    private readonly table: BreakpointTable,
+    private readonly watchpoints: Watchpoints,
+    private readonly control: RunControl,
+  ) {}
+
+  all(): Breakpoint[] {
+    return this.table.all();
+  }
+
+  get(id: number): Breakpoint {
+    return this.table.get(id);
+  }
+
+  /** `accept` sees the bound breakpoint, and may throw to refuse it. */
+  add(spec: BreakpointSpec, options: BreakpointOptions = {}, accept?: (breakpoint: Breakpoint) => void): Breakpoint {
+    return this.control.whileHalted(() => this.table.add(spec, options, accept));
+  }
+
+  /** Watches an expression as `scope` sees it. Without a thread, watching begins when the program does. */
+  watch(
+    spec: BreakpointSpec & { kind: 'watch' },
+    options: BreakpointOptions,
+    scope: Scope,
+    thread: Thread | undefined,
+  ): Breakpoint {
+    return this.add(spec, options, (breakpoint) => this.watchpoints.add(breakpoint, scope, thread));
+  }
+
+  delete(breakpoint: Breakpoint): void {
+    this.control.whileHalted(() => {
+      this.table.delete(breakpoint);
+      this.watchpoints.remove(breakpoint);
+    });
+  }
+
+  setEnabled(breakpoint: Breakpoint, isEnabled: boolean): void {
+    this.control.whileHalted(() => {
+      this.table.setEnabled(breakpoint, isEnabled);
+      this.watchpoints.enabledChanged(breakpoint);
+    });
+  }
+}

@@ -1,0 +1,356 @@
+import { basename, resolve } from 'node:path';
+import { architectureOf, hostArchitecture } from '../arch/known.ts';
+import { Binder } from '../control/binder.ts';
+import type { Binding, BreakpointSpec } from '../control/breakpoint.ts';
+import { BreakpointTable } from '../control/breakpoint-table.ts';
+import { HitJudge } from '../control/hit-judge.ts';
+import { Inferior, type Session } from '../control/inferior.ts';
+import { describeMissing } from '../control/module-discovery.ts';
+import type { Plan } from '../control/plan.ts';
+import { RunControl } from '../control/run-control.ts';
+import { ControlSettings } from '../control/settings.ts';
+import type { Notice, Stop, ThreadStop } from '../control/stop.ts';
+import type { Thread } from '../control/thread.ts';
+import { Watchpoints } from '../control/watchpoints.ts';
+import { FileType } from '../elf/constants.ts';
+import { Diagnostics } from '../support/diagnostics.ts';
+import { attempt, describeError, LodeError } from '../support/errors.ts';
+import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
+import { AddressSpace } from '../symbols/address-space.ts';
+import type { Binary } from '../symbols/binary.ts';
+import { BinaryStore } from '../symbols/binary-store.ts';
+import type { SearchContext } from '../symbols/debug-files.ts';
+import { Debuginfod } from '../symbols/debuginfod.ts';
+import { Module } from '../symbols/module.ts';
+import { CoreFile } from '../target/core/core-file.ts';
+import { attachToProcess } from '../target/ptrace/attach.ts';
+import { inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
+import type { Frame } from '../unwind/frame.ts';
+import { evaluate, type Evaluation } from '../values/evaluator.ts';
+import { History } from '../values/history.ts';
+import { parseExpression } from '../values/parser.ts';
+import { Scope } from '../values/scope.ts';
+import type { Value } from '../values/value.ts';
+import { Breakpoints } from './breakpoints.ts';
+import { Downloads } from './downloads.ts';
+import { findProgram, type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
+import { Sources } from './sources.ts';
+import { fileContents, unstartedProgram } from './unstarted-program.ts';
+
+/** What a debugger needs of the front end that it serves. */
+export interface Host {
+  warn(message: string): void;
+  notice?(notice: Notice): void;
+  /** The program has been let run. Every call is answered by one of `stopped`. */
+  resumed?(): void;
+  stopped?(stop: Stop): void;
+  readonly progress?: ProgressSink;
+  /** The standard streams for a program that is being launched; by default, Lode's own. */
+  createIo?(): ProgramIo;
+}
+
+/** One debugging session: the door through which every front end reaches the engine. */
+export class Debugger {
+  readonly settings = new ControlSettings();
+  readonly history = new History();
+  readonly breakpoints: Breakpoints;
+  readonly sources: Sources;
+  readonly diagnostics: Diagnostics;
+  readonly downloads: Downloads;
+  readonly session: Session;
+  program: Binary | undefined;
+  /** The process of the open core file. */
+  core: (Inferior & { readonly target: CoreFile }) | undefined;
+  private readonly search: SearchContext;
+  private readonly binder: Binder;
+  private readonly table: BreakpointTable;
+  private readonly control: RunControl;
+  /** The program by itself, for breakpoints and globals while there is no process. */
+  private fileSpace: AddressSpace | undefined;
+  private selection: { readonly thread: Thread; readonly level: number } | undefined;
+  private io: ProgramIo | undefined;
+  private threadCount = 0;
+
+  constructor(private readonly host: Host) {
+    this.diagnostics = new Diagnostics((message) => host.warn(message));
+    const debuginfod = Debuginfod.fromEnvironment(process.env, this.diagnostics, host.progress ?? NO_PROGRESS);
+    this.search = { debugDirectories: [], sysroot: '', debuginfod, diagnostics: this.diagnostics };
+    this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
+    this.sources = new Sources(this.downloads);
+    const notify = (notice: Notice): void => {
+      this.io?.flush();
+      host.notice?.(notice);
+    };
+    this.session = {
+      settings: this.settings,
+      binaries: new BinaryStore(this.search),
+      nextThreadNumber: () => ++this.threadCount,
+      notify,
+    };
+    this.binder = new Binder(this.sources.paths);
+    const judge = new HitJudge(this.history, notify);
+    this.table = new BreakpointTable(this.binder, judge, notify);
+    const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
+    this.control = new RunControl(this.session, this.table, watchpoints, {
+      modulesChanged: (inferior) => {
+        this.requestDebugInfo(inferior);
+        return this.table.hasUnbound ? this.downloads.settled() : undefined;
+      },
+    });
+    this.breakpoints = new Breakpoints(this.table, watchpoints, this.control);
+  }
+
+  // Files
+
+  async loadProgram(name: string): Promise<Binary> {
+    const program = this.session.binaries.open(findProgram(name));
+    if (program.elf.header.type === FileType.Core)
+      throw new LodeError(`${program.path} is a core file, not a program; open it with \`lode PROGRAM ${name}\`.`);
+    const space = new AddressSpace(architectureOf(program.elf), [new Module(program, 0n, 'program')]);
+    program.elf.sections();
+    this.downloads.request([program]);
+    await this.downloads.settled();
+    if (this.fileSpace) this.table.drop(this.fileSpace);
+    [this.program, this.fileSpace] = [program, space];
+    if (this.inferiors.length === 0) this.table.bindAll(space, undefined);
+    this.warnOfNoDebugInfo(program);
+    return program;
+  }
+
+  private warnOfNoDebugInfo(program: Binary): void {
+    if (program.debugInfo || attempt(() => program.debugFiles.main()?.supplementLink())) return;
+    const advice = 'build it with -g, install its debug package, or set DEBUGINFOD_URLS';
+    this.diagnostics.warn(
+      `${basename(program.path)} has no debug info, so Lode knows only its symbols; for lines and variables, ${advice}.`,
+    );
+  }
+
+  get searchPaths(): Pick<SearchContext, 'debugDirectories' | 'sysroot'> {
+    return this.search;
+  }
+
+  setSearchPaths({
+    debugDirectories = this.search.debugDirectories,
+    sysroot = this.search.sysroot,
+  }: Partial<Debugger['searchPaths']>): void {
+    this.search.debugDirectories = debugDirectories.map((directory) => resolve(directory));
+    this.search.sysroot = sysroot === '' || sysroot === '/' ? '' : resolve(sysroot);
+    this.session.binaries.searchAgain();
+    if (this.core) this.findCoreModules(this.core);
+    this.symbolsChanged();
+  }
+
+  /** Works out anew what depends on debug info or source paths. */
+  symbolsChanged(): void {
+    this.control.whileHalted(() => this.table.rebind());
+    this.stacksChanged();
+  }
+
+  /** Works out anew what depends on the settings for stacks. */
+  stacksChanged(): void {
+    for (const inferior of this.inferiors) inferior.generation++;
+    if (this.selection && !this.isRunning && !this.selection.thread.stack.at(this.selection.level))
+      this.select(this.selection.thread);
+  }
+
+  private requestDebugInfo({ space }: Inferior): void {
+    this.downloads.request(space.modules.map(({ binary }) => binary));
+  }
+
+  // Targets
+
+  /** Starts the program, and leaves it stopped before its first instruction. */
+  async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
+    if (!this.program) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
+    // It may have been rebuilt since.
+    const program =
+      this.session.binaries.open(this.program.path) === this.program
+        ? this.program
+        : await this.loadProgram(this.program.path);
+    localArchitecture(program);
+    this.release();
+    this.io = this.host.createIo?.() ?? inheritedIo();
+    const inferior = new Inferior(
+      startProgram(program, options, this.io, this.diagnostics),
+      this.session,
+      false,
+      program,
+    );
+    this.adopt(inferior, () => this.control.add(inferior));
+    return this.firstStop(inferior, 'entry');
+  }
+
+  async attach(pid: number): Promise<ThreadStop> {
+    this.release();
+    const target = attachToProcess(localArchitecture(), pid);
+    const early = target.halt();
+    if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
+    const inferior = new Inferior(target, this.session, true, this.program);
+    const program = inferior.space.program?.binary;
+    if (program && attempt(() => architectureOf(program.elf)) !== target.arch) {
+      target.detach(() => true);
+      throw new LodeError(`cannot attach to process ${pid}: ${program.path} is not built for ${target.arch.name}.`);
+    }
+    this.adopt(inferior, () => this.control.add(inferior, early));
+    await this.downloads.settled();
+    return this.firstStop(inferior, 'pause');
+  }
+
+  async openCore(path: string): Promise<ThreadStop> {
+    const target = CoreFile.open(path, this.diagnostics);
+    this.release();
+    const core = new Inferior(target, this.session, false, this.program) as NonNullable<Debugger['core']>;
+    target.fileContents = (address, size) => fileContents(core.space, address, size);
+    await this.downloads.fetchExecutables(core.discovery.missing);
+    this.findCoreModules(core);
+    this.core = core;
+    this.adopt(core, () => this.table.bindAll(core.space, undefined));
+    await this.downloads.settled();
+    const stop = this.firstStop(core, 'pause');
+    return target.signal ? { reason: 'signal', signal: target.signal, thread: stop.thread } : stop;
+  }
+
+  private findCoreModules(core: Inferior): void {
+    if (core.discovery.missing.length > 0) core.updateModules();
+    for (const file of core.discovery.missing) this.diagnostics.warn(describeMissing(file));
+  }
+
+  private adopt(inferior: Inferior, register: () => void): void {
+    if (this.fileSpace) this.table.drop(this.fileSpace);
+    register();
+    this.requestDebugInfo(inferior);
+  }
+
+  private firstStop(inferior: Inferior, reason: 'entry' | 'pause'): ThreadStop {
+    const [thread] = inferior.threads.values();
+    if (!thread) throw new LodeError(`process ${inferior.target.pid} has ended.`);
+    const program = inferior.space.program?.binary;
+    if (program) this.warnOfNoDebugInfo(program);
+    this.select(thread);
+    return { reason, thread };
+  }
+
+  /** Ends a launched program, lets an attached one go and closes a core file; or does what `how` says. */
+  release(how?: 'kill' | 'detach'): void {
+    this.control.release(how);
+    if (this.core) this.table.drop(this.core.space);
+    this.core?.target.close();
+    this.core = undefined;
+    this.processesGone();
+  }
+
+  private processesGone(): void {
+    this.io?.close();
+    this.io = this.selection = undefined;
+    this.threadCount = 0;
+    if (this.fileSpace) this.table.bindAll(this.fileSpace, undefined);
+  }
+
+  close(): void {
+    this.downloads.close();
+    // With no program left to bind breakpoints in, ending costs no lookups.
+    this.fileSpace = undefined;
+    this.release();
+    this.session.binaries.close();
+  }
+
+  // State
+
+  get inferiors(): readonly Inferior[] {
+    return this.core ? [this.core] : this.control.inferiors;
+  }
+
+  get isRunning(): boolean {
+    return this.control.isRunning;
+  }
+
+  threads(): Thread[] {
+    return this.inferiors.flatMap(({ threads }) => [...threads.values()]).sort((a, b) => a.number - b.number);
+  }
+
+  threadNumbered(number: number): Thread {
+    const thread = this.threads().find((candidate) => candidate.number === number);
+    if (!thread) throw new LodeError(`Unknown thread ${number}.`);
+    return thread;
+  }
+
+  select(thread: Thread, level = 0): void {
+    if (level > 0) thread.frame(level);
+    this.selection = { thread, level };
+  }
+
+  /** The selected thread, if there is one and it is stopped. */
+  get stoppedThread(): Thread | undefined {
+    return this.selection?.thread.isAlive && !this.isRunning ? this.selection.thread : undefined;
+  }
+
+  get thread(): Thread {
+    const thread = this.stoppedThread;
+    if (!thread)
+      throw new LodeError(this.isRunning ? 'The program is running. Pause it first.' : 'The program is not being run.');
+    return thread;
+  }
+
+  get frame(): Frame {
+    if (!this.selection) throw new LodeError('No stack.');
+    return this.thread.frame(this.selection.level);
+  }
+
+  get space(): AddressSpace {
+    const space = this.selection?.thread.space ?? this.fileSpace;
+    if (!space) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
+    return space;
+  }
+
+  /** What names mean in the selected frame, or outside any while there is none. */
+  scope(): Scope {
+    const { selection } = this;
+    if (selection) return selection.thread.scope(this.stoppedThread?.stack.at(selection.level));
+    return new Scope(
+      unstartedProgram(this.fileSpace ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space)),
+      undefined,
+    );
+  }
+
+  evaluate(text: string, scope = this.scope(), mode: Evaluation['mode'] = 'full'): Value {
+    return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
+  }
+
+  locate(spec: BreakpointSpec): Binding {
+    return this.binder.bind(spec, this.space);
+  }
+
+  // Running
+
+  /** Lets the program run until it stops, with `thread` following `plan` if there is one. */
+  async resume(thread = this.thread, plan?: Plan, alone?: boolean): Promise<Stop> {
+    thread.inferior.requireLive();
+    const locking = this.settings.schedulerLocking;
+    const running = this.control.resume({
+      thread,
+      plan,
+      alone: alone ?? (locking === 'on' || (locking === 'step' && plan !== undefined)),
+    });
+    this.host.resumed?.();
+    const stop = await running.catch((error: unknown): Stop => ({
+      reason: 'step',
+      thread,
+      note: describeError(error),
+    }));
+    this.io?.flush();
+    if (stop.reason === 'exited') this.processesGone();
+    else if (stop.thread.isAlive) {
+      this.select(stop.thread);
+      await this.downloads.settled();
+    }
+    this.host.stopped?.(stop);
+    return stop;
+  }
+
+  /** Pauses the program, or gives up the downloads that it waits for. Returns whether there was anything to interrupt. */
+  interrupt(): boolean {
+    const wasRunning = this.isRunning;
+    this.control.pause();
+    return this.downloads.cancel() || wasRunning;
+  }
+}

@@ -1,0 +1,86 @@
+import { Machine } from '../elf/constants.ts';
+import {
+  type Architecture,
+  FIRST_PRIVATE_REGISTER,
+  NoteType,
+  numbersFrom,
+  registerBank,
+  type RegisterInfo,
+  slots,
+} from './architecture.ts';
+import { inConsecutiveRegisters, type ResultPlace, type Shape } from './calling-convention.ts';
+
+const [FP, LR, SP, PC] = [29, 30, 31, 32];
+const TPIDR = FIRST_PRIVATE_REGISTER + 1;
+/** Linux gives programs 48-bit addresses unless they ask for more; a signature lies above them. */
+const ADDRESS_BITS = 48;
+/** `regs` in the `ucontext_t` that follows the 128-byte `siginfo_t` on the stack. */
+const SIGNAL_REGISTERS_OFFSET = 128 + 176 + 8;
+
+const general: RegisterInfo[] = [
+  ...registerBank('x', 31, 0, 8, 'general'),
+  { name: 'sp', number: SP, size: 8, group: 'general' },
+  { name: 'pc', number: PC, size: 8, group: 'general' },
+  { name: 'cpsr', number: FIRST_PRIVATE_REGISTER, size: 4, group: 'general' },
+];
+const vectors = registerBank('v', 32, 64, 16, 'vector');
+const generalNames = general.map(({ name }) => name);
+
+/** AAPCS64 §6.9: up to four floats of one size go in vector registers, and anything else of 16 bytes in x0 and x1. */
+function result({ size, scalars, isNonTrivial }: Shape): ResultPlace {
+  const [first] = scalars;
+  const isHomogeneous =
+    scalars.length > 0 &&
+    scalars.length <= 4 &&
+    scalars.every(({ kind, size: each }) => kind !== 'integer' && each === first.size);
+  if (isNonTrivial || (size > 16 && !isHomogeneous)) return { kind: 'memory', addressIn: undefined };
+  return isHomogeneous
+    ? inConsecutiveRegisters(vectors[0].number, size, first.size)
+    : inConsecutiveRegisters(0, size, 8);
+}
+
+export const aarch64: Architecture = {
+  name: 'aarch64',
+  machine: Machine.Aarch64,
+  wordSize: 8,
+  littleEndian: true,
+  charIsSigned: false,
+  longDouble: 'quad',
+  registers: [...general, ...vectors, { name: 'tpidr', number: TPIDR, size: 8, group: 'system' }],
+  pc: PC,
+  sp: SP,
+  fp: FP,
+  linkRegister: LR,
+  preserved: new Set([...numbersFrom(19, FP), ...numbersFrom(72, 79), TPIDR]),
+  argumentRegisters: numbersFrom(0, 7),
+  calls: { result, redZone: 0n },
+  entryCfaOffset: 0n,
+  callerSpOffset: 0n,
+  frameRecord: {
+    savedFp: 0n,
+    returnAddress: 8n,
+    cfa: 16n,
+    setUp: Buffer.from('fd030091', 'hex'), // mov x29, sp
+    frameless: [Buffer.from('c0035fd6', 'hex')], // ret
+  },
+  signalTrampoline: {
+    code: Buffer.from('681180d2010000d4', 'hex'), // mov x8, #SYS_rt_sigreturn; svc #0
+    savedRegisters: new Map(slots(general, generalNames, SIGNAL_REGISTERS_OFFSET, 8)),
+  },
+  // Bit 55 says whether the address is the kernel's, whose top bits are ones.
+  codeAddress: (address) =>
+    BigInt.asUintN(ADDRESS_BITS, address) |
+    ((address >> 55n) & 1n ? BigInt.asUintN(64, -1n << BigInt(ADDRESS_BITS)) : 0n),
+  trap: Buffer.from('000020d4', 'hex'),
+  systemCall: Buffer.from('010000d4', 'hex'),
+  registerSets: [
+    { noteType: NoteType.Status, size: 272, layout: new Map(slots(general, generalNames, 0, 8)) },
+    {
+      noteType: NoteType.FloatRegisters,
+      size: 528,
+      layout: new Map(vectors.map(({ number }, index) => [number, index * 16])),
+    },
+    { noteType: NoteType.ArmTls, size: 8, layout: new Map([[TPIDR, 0]]) },
+  ],
+  threadLocal: { threadPointer: (read) => read(TPIDR), blocksBelow: false, headerSize: 16n, vectorOffset: 0n },
+};

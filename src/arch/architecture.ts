@@ -1,0 +1,188 @@
+import type { Machine } from '../elf/constants.ts';
+import { attempt } from '../support/errors.ts';
+import { type Memory, PAGE_SIZE } from '../support/memory.ts';
+import type { AddressRange } from '../support/ranges.ts';
+import type { CallingConvention } from './calling-convention.ts';
+
+export interface RegisterInfo {
+  readonly name: string;
+  /** The DWARF number, or one from `FIRST_PRIVATE_REGISTER` on for a register that DWARF does not number. */
+  readonly number: number;
+  readonly size: number;
+  readonly group: 'general' | 'float' | 'vector' | 'system';
+}
+
+export const FIRST_PRIVATE_REGISTER = 1000;
+
+/** Byte offsets by register number, within a block that the kernel defines. */
+export type RegisterLayout = ReadonlyMap<number, number>;
+
+/** A note of a core file, which is also a register set of ptrace. */
+export interface RegisterSet {
+  readonly noteType: number;
+  readonly size: number;
+  readonly layout: RegisterLayout;
+}
+
+/** Where control can go from one instruction. */
+export interface Instruction {
+  readonly address: bigint;
+  readonly length: number;
+  readonly flow: 'next' | 'call' | 'jump' | 'branch' | 'return' | 'stop';
+  /** Absent where the target is computed. */
+  readonly target?: bigint;
+  /** Where a computed target is loaded from, when that is a fixed address such as a GOT slot. */
+  readonly targetSlot?: bigint;
+}
+
+/** An instruction rewritten to run elsewhere. It ends by jumping back behind the original. */
+export interface Relocation {
+  readonly code: Buffer;
+  /** For each later instruction of `code`, by offset: the address that the original would have reached by then. */
+  readonly progress: ReadonlyMap<number, bigint>;
+}
+
+export interface MemoryAccess extends AddressRange {
+  /** False for a plain store. */
+  readonly reads: boolean;
+}
+
+export interface InstructionSet {
+  readonly maxLength: number;
+  decode(code: Buffer, address: bigint): Instruction[];
+  /** The memory that an instruction is about to use. */
+  accesses(code: Buffer, address: bigint, register: (name: string) => bigint): MemoryAccess[];
+  /** Gives `undefined` for an instruction that cannot run at `to`. */
+  relocate(code: Buffer, from: bigint, to: bigint): Relocation | undefined;
+}
+
+/** The code that the kernel makes a signal handler return to, and where the interrupted registers are then. */
+export interface SignalTrampoline {
+  readonly code: Buffer;
+  readonly savedRegisters: RegisterLayout;
+}
+
+export interface FrameRecord {
+  readonly savedFp: bigint;
+  readonly returnAddress: bigint;
+  readonly cfa: bigint;
+  /** The instruction that points the frame pointer at a record that has just been pushed. */
+  readonly setUp: Buffer;
+  /** Instructions at which a function has no record on the stack, yet or any more. */
+  readonly frameless: readonly Buffer[];
+}
+
+/** A CPU, as facts. No code outside this folder asks which CPU it has. */
+export interface Architecture {
+  readonly name: string;
+  readonly machine: Machine;
+  readonly wordSize: 4 | 8;
+  readonly littleEndian: boolean;
+  readonly charIsSigned: boolean;
+  readonly longDouble: 'x87' | 'quad' | 'double';
+
+  readonly registers: readonly RegisterInfo[];
+  readonly pc: number;
+  readonly sp: number;
+  readonly fp: number;
+  /** Where a call leaves its return address; absent where it pushes it. */
+  readonly linkRegister?: number;
+  /** Registers that keep their value across a call unless the unwind rules say otherwise. */
+  readonly preserved: ReadonlySet<number>;
+  /** The registers of a function's first integer arguments. */
+  readonly argumentRegisters: readonly number[];
+  readonly calls: CallingConvention;
+
+  /** The CFA minus the stack pointer, at a function's first instruction. */
+  readonly entryCfaOffset: bigint;
+  /** The CFA minus the caller's stack pointer. */
+  readonly callerSpOffset: bigint;
+  /** What the frame pointer points at, by offsets from it; absent where the ABI fixes no such record. */
+  readonly frameRecord?: FrameRecord;
+  readonly signalTrampoline?: SignalTrampoline;
+  /** Clears what is not address from a return address: a signature, or an instruction-set bit. */
+  codeAddress(returnAddress: bigint): bigint;
+
+  readonly trap: Buffer;
+  readonly systemCall: Buffer;
+  /** Loads the decoder, which is slow; absent where Lode has none. */
+  readonly instructions?: () => InstructionSet;
+
+  /** The first is the general set, NT_PRSTATUS. */
+  readonly registerSets: readonly RegisterSet[];
+  readonly threadLocal: ThreadLocalLayout;
+}
+
+/** From "ELF Handling For Thread-Local Storage". */
+export interface ThreadLocalLayout {
+  threadPointer(read: (register: number) => bigint): bigint;
+  /** Variant II puts the blocks below the thread pointer; variant I puts them above, after `headerSize` bytes. */
+  readonly blocksBelow: boolean;
+  readonly headerSize: bigint;
+  /** Where the pointer to the dynamic thread vector is, from the thread pointer. */
+  readonly vectorOffset: bigint;
+}
+
+export function registerNamed(arch: Architecture, name: string): RegisterInfo | undefined {
+  const alias = ({ pc: arch.pc, sp: arch.sp, fp: arch.fp } as Record<string, number | undefined>)[name];
+  return (
+    arch.registers.find((register) => register.name === name) ??
+    arch.registers.find((register) => register.number === alias)
+  );
+}
+
+export function registerInfo(arch: Architecture, number: number): RegisterInfo | undefined {
+  return arch.registers.find((register) => register.number === number);
+}
+
+export function readWord(arch: Architecture, memory: Memory, address: bigint): bigint {
+  const bytes = memory.read(address, arch.wordSize);
+  if (arch.wordSize === 8) return arch.littleEndian ? bytes.readBigUInt64LE() : bytes.readBigUInt64BE();
+  return BigInt(arch.littleEndian ? bytes.readUInt32LE() : bytes.readUInt32BE());
+}
+
+/** Enough bytes for the instruction at an address, even where it is the last one mapped. */
+export function readInstruction(memory: Memory, address: bigint, { maxLength }: InstructionSet): Buffer {
+  return (
+    attempt(() => memory.read(address, maxLength)) ?? memory.read(address, Number(PAGE_SIZE - (address % PAGE_SIZE)))
+  );
+}
+
+/** `count` registers named `prefix0`, `prefix1` and so on, with consecutive numbers. */
+export function registerBank(
+  prefix: string,
+  count: number,
+  first: number,
+  size: number,
+  group: RegisterInfo['group'],
+): RegisterInfo[] {
+  return Array.from({ length: count }, (_, index) => ({
+    name: `${prefix}${index}`,
+    number: first + index,
+    size,
+    group,
+  }));
+}
+
+/** Lays out registers at equal distances. A name that is not a register leaves its slot unused. */
+export function slots(
+  registers: readonly RegisterInfo[],
+  names: readonly string[],
+  start: number,
+  stride: number,
+): [number, number][] {
+  return names.flatMap((name, index) => {
+    const register = registers.find((candidate) => candidate.name === name);
+    return register ? [[register.number, start + index * stride]] : [];
+  });
+}
+
+export function numbersFrom(first: number, last: number): number[] {
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+}
+
+export const enum NoteType {
+  Status = 1,
+  FloatRegisters = 2,
+  ArmTls = 0x401,
+}

@@ -1,0 +1,142 @@
+import type * as Iced from 'iced-x86';
+import { requireLater } from '../support/installation.ts';
+import type { Instruction, InstructionSet, MemoryAccess, Relocation } from './architecture.ts';
+
+const JUMP = 0xe9;
+const JUMP_LENGTH = 5;
+
+function displacement(from: bigint, to: bigint): Buffer | undefined {
+  const distance = to - from;
+  if (BigInt.asIntN(32, distance) !== distance) return undefined;
+  const bytes = Buffer.alloc(4);
+  bytes.writeInt32LE(Number(distance));
+  return bytes;
+}
+
+/** `body` at `address`, followed by a jump to each of `exits`. */
+function withJumps(body: Buffer, address: bigint, exits: readonly bigint[]): Relocation | undefined {
+  let code = body;
+  const progress = new Map<number, bigint>();
+  for (const exit of exits) {
+    const operand = displacement(address + BigInt(code.length + JUMP_LENGTH), exit);
+    if (!operand) return undefined;
+    progress.set(code.length, exit);
+    code = Buffer.concat([code, Buffer.from([JUMP]), operand]);
+  }
+  return { code, progress };
+}
+
+export function loadX86Instructions(): InstructionSet {
+  const iced = requireLater('iced-x86') as typeof Iced;
+  const { FlowControl } = iced;
+
+  function withDecoder<T>(code: Buffer, address: bigint, use: (decoder: Iced.Decoder, raw: Iced.Instruction) => T): T {
+    const decoder = new iced.Decoder(64, code, iced.DecoderOptions.None);
+    const raw = new iced.Instruction();
+    decoder.ip = address;
+    try {
+      return use(decoder, raw);
+    } finally {
+      raw.free();
+      decoder.free();
+    }
+  }
+
+  function describe(raw: Iced.Instruction): Instruction {
+    const place = { address: raw.ip, length: raw.length };
+    const computed = (): { targetSlot?: bigint } =>
+      raw.isIpRelMemoryOperand ? { targetSlot: raw.ipRelMemoryAddress } : {};
+    switch (raw.flowControl) {
+      case FlowControl.Call:
+        // iced counts `syscall` as a call.
+        return raw.isCallNear ? { ...place, flow: 'call', target: raw.nearBranchTarget } : { ...place, flow: 'next' };
+      case FlowControl.IndirectCall:
+        return { ...place, flow: 'call', ...computed() };
+      case FlowControl.UnconditionalBranch:
+        return { ...place, flow: 'jump', target: raw.nearBranchTarget };
+      case FlowControl.IndirectBranch:
+        return { ...place, flow: 'jump', ...computed() };
+      case FlowControl.ConditionalBranch:
+        return { ...place, flow: 'branch', target: raw.nearBranchTarget };
+      case FlowControl.Return:
+        return { ...place, flow: 'return' };
+      case FlowControl.Next:
+        return { ...place, flow: 'next' };
+      default:
+        return { ...place, flow: 'stop' };
+    }
+  }
+
+  function relocate(code: Buffer, from: bigint, to: bigint): Relocation | undefined {
+    return withDecoder(code, from, (decoder, raw) => {
+      decoder.decodeOut(raw);
+      const { flow, target, length } = describe(raw);
+      const next = from + BigInt(length);
+      const body = Buffer.from(code.subarray(0, length));
+      if (flow === 'stop') return undefined;
+      if (flow === 'jump' && target !== undefined) return withJumps(Buffer.alloc(0), to, [target]);
+      // A call must leave its true return address, and a shadow stack would catch any imitation.
+      if (flow === 'call') return undefined;
+
+      const offsets = decoder.getConstantOffsets(raw);
+      const { displacementOffset, immediateOffset, immediateSize } = offsets;
+      offsets.free();
+      if (target !== undefined) {
+        // The branch now skips the first of two jumps.
+        body.writeIntLE(JUMP_LENGTH, immediateOffset, immediateSize);
+        return withJumps(body, to, [next, target]);
+      }
+      if (raw.isIpRelMemoryOperand) {
+        const operand = displacement(to + BigInt(length), raw.ipRelMemoryAddress);
+        if (!operand) return undefined;
+        operand.copy(body, displacementOffset);
+      }
+      return withJumps(body, to, [next]);
+    });
+  }
+
+  function decode(code: Buffer, address: bigint): Instruction[] {
+    return withDecoder(code, address, (decoder, raw) => {
+      const instructions: Instruction[] = [];
+      while (decoder.canDecode) {
+        decoder.decodeOut(raw);
+        instructions.push(describe(raw));
+      }
+      return instructions;
+    });
+  }
+
+  function accesses(code: Buffer, address: bigint, read: (name: string) => bigint): MemoryAccess[] {
+    const { OpAccess, Register, RegisterExt, MemorySizeExt } = iced;
+    const valueOf = (register: Iced.Register): bigint =>
+      RegisterExt.isGPR(register)
+        ? BigInt.asUintN(
+            RegisterExt.size(register) * 8,
+            read(Register[RegisterExt.fullRegister(register)].toLowerCase()),
+          )
+        : 0n;
+    return withDecoder(code, address, (decoder, raw) => {
+      decoder.decodeOut(raw);
+      const factory = new iced.InstructionInfoFactory();
+      const info = factory.info(raw);
+      const used = (info.usedMemory() as Iced.UsedMemory[]).map((memory): MemoryAccess => {
+        const segment =
+          memory.segment === Register.FS ? read('fs_base') : memory.segment === Register.GS ? read('gs_base') : 0n;
+        const start = BigInt.asUintN(
+          64,
+          segment + valueOf(memory.base) + valueOf(memory.index) * BigInt(memory.scale) + memory.displacement,
+        );
+        // iced gives no size for one turn of a repeating string instruction.
+        const size = MemorySizeExt.size(memory.memorySize) || MemorySizeExt.size(raw.memorySize) || 1;
+        const reads = memory.access !== OpAccess.Write && memory.access !== OpAccess.CondWrite;
+        memory.free();
+        return { start, end: start + BigInt(size), reads };
+      });
+      info.free();
+      factory.free();
+      return used;
+    });
+  }
+
+  return { maxLength: 15, decode, accesses, relocate };
+}

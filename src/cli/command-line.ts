@@ -1,0 +1,145 @@
+import { Command } from 'commander';
+import packageJson from '../../package.json' with { type: 'json' };
+import { UsageError } from '../support/errors.ts';
+import { isFile } from '../support/files.ts';
+import { type Instruction, runRepl } from './repl.ts';
+import { printStacks, symbolize } from './reports.ts';
+import { standardOutput } from './standard-streams.ts';
+
+/** gdb writes long flags with one dash. */
+const GDB_FLAGS: Readonly<Record<string, string | undefined>> = {
+  '-ex': '--ex',
+  '-iex': '--iex',
+  '-ix': '--ix',
+  '-batch': '--batch',
+  '-nx': '--nx',
+  '-nh': '--nx',
+  '-n': '--nx',
+  '-quiet': '--quiet',
+  '-silent': '--quiet',
+  '-args': '--args',
+  '-pid': '--pid',
+  '-core': '--core',
+  '-help': '--help',
+  '-version': '--version',
+  '--eval-command': '--ex',
+  '--init-eval-command': '--iex',
+};
+const TAKES_VALUE = ['--ex', '--iex', '--ix', '-x', '--command', '-p', '--pid', '-c', '--core'];
+
+/** Respells gdb's flags, and sets aside all that follows `--args`, which is the program's. */
+function splitGdbArguments(argv: readonly string[]): { own: string[]; command: string[] | undefined } {
+  const own: string[] = [];
+  for (const [index, argument] of argv.entries()) {
+    const isValue = TAKES_VALUE.includes(own.at(-1) ?? '');
+    const flag = isValue ? argument : argument.replace(/^-[\w-]+/, (name) => GDB_FLAGS[name] ?? name);
+    if (!isValue && flag === '--args') return { own, command: argv.slice(index + 1) };
+    own.push(flag);
+  }
+  return { own, command: undefined };
+}
+
+function withSearchOptions(command: Command): Command {
+  return command
+    .option('--sysroot <folder>', 'the folder that stands for / of the machine that the program ran on')
+    .option(
+      '--debug-file-directory <folder>',
+      'look for debug files here too; may be repeated',
+      (folder, folders: string[]) => [...folders, folder],
+      [],
+    );
+}
+
+function addSubcommands(lode: Command): void {
+  lode
+    .command('dap')
+    .description('speak the Debug Adapter Protocol on standard input and output')
+    .action(async () => {
+      const { serveDap } = await import('./dap.ts');
+      await serveDap();
+    });
+  withSearchOptions(lode.command('stack'))
+    .description("print every thread's backtrace")
+    .argument('[core]', 'a core file')
+    .option('-p, --pid <pid>', 'a running process')
+    .option('-e, --exe <program>', 'the program, where it cannot be found')
+    .option('--json', 'print the stacks as data')
+    .action(printStacks);
+  withSearchOptions(lode.command('symbolize'))
+    .description('turn addresses into functions and lines, as addr2line does')
+    .argument('[address...]', 'hexadecimal; read from standard input if there are none')
+    .option('-e, --exe <file>', 'the program or library', 'a.out')
+    .option('-a, --addresses', 'show each address')
+    .option('-f, --functions', 'show function names')
+    .option('-i, --inlines', 'show the callers of inlined code')
+    .option('-C, --demangle', 'demangle names')
+    .option('-p, --pretty-print', 'one line for each frame')
+    .option('-s, --basenames', 'leave out directories')
+    .action(symbolize);
+}
+
+/** Runs `lode` with these arguments, and returns its exit status. */
+export async function runCommandLine(argv: readonly string[]): Promise<number> {
+  const lode = new Command('lode')
+    .description('A source-level debugger for C, C++ and Rust programs.')
+    .usage(
+      '[options] [PROGRAM [CORE]]\n       lode [options] --args PROGRAM [ARGUMENT...]\n       lode COMMAND [options]',
+    )
+    .version(packageJson.version, '--version')
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({
+      writeOut: standardOutput.write,
+      writeErr: standardOutput.error,
+      outputError: (text, write) => write(text.replace(/^error:/, 'lode:')),
+    });
+  addSubcommands(lode);
+  const isSubcommand = lode.commands.some((command) => command.name() === argv[0]);
+  const { own, command } = isSubcommand ? { own: [...argv], command: undefined } : splitGdbArguments(argv);
+
+  let status = 0;
+  const early: Instruction[] = [];
+  const instructions: Instruction[] = [];
+  lode
+    .argument('[program]')
+    .argument('[core]')
+    .option('--args', 'pass the rest of the line to the program')
+    .option('-p, --pid <pid>', 'attach to a process')
+    .option('-c, --core <core>', 'open a core file')
+    .option('--ex <command>', 'run a command (also -ex)', (line) => instructions.push({ command: line }))
+    .option('-x, --command <file>', 'run a file of commands', (file) => instructions.push({ file }))
+    .option('--iex <command>', 'run a command before loading the program (also -iex)', (line) =>
+      early.push({ command: line }),
+    )
+    .option('--ix <file>', 'run a file before loading the program (also -ix)', (file) => early.push({ file }))
+    .option('--batch', 'exit after the commands (also -batch)')
+    .option('-q, --quiet', 'print no banner')
+    .option('--nx', 'accepted for gdb; Lode reads no start-up file (also -nx)')
+    .action(
+      async (
+        program: string | undefined,
+        second: string | undefined,
+        options: { pid?: string; core?: string; batch?: boolean; quiet?: boolean },
+      ) => {
+        if (command?.length === 0 || (command && program))
+          throw new UsageError('--args must be followed by the program and its arguments.');
+        // As in gdb, a number that names no file is a process.
+        const secondIsPid = second !== undefined && /^\d+$/.test(second) && !isFile(second);
+        const pid = options.pid ?? (secondIsPid ? second : undefined);
+        if (pid !== undefined && !/^\d+$/.test(pid)) throw new UsageError(`"${pid}" is not a process id.`);
+        status = await runRepl({
+          program: command?.[0] ?? program,
+          core: options.core ?? (secondIsPid ? undefined : second),
+          pid,
+          args: command?.slice(1) ?? [],
+          early,
+          instructions,
+          isBatch: options.batch ?? false,
+          banner:
+            options.batch || options.quiet ? undefined : `Lode ${packageJson.version}. Type "help" for the commands.`,
+        });
+      },
+    );
+  await lode.parseAsync(own, { from: 'user' });
+  return status;
+}

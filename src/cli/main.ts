@@ -1,0 +1,21 @@
+import { CommanderError } from 'commander';
+import { originalStrings } from '../api/launching.ts';
+import { describeError, UsageError } from '../support/errors.ts';
+import { runCommandLine } from './command-line.ts';
+import { standardOutput } from './standard-streams.ts';
+
+const enum ExitStatus {
+  Success = 0,
+  Failure = 1,
+  WrongUsage = 2,
+}
+
+function fail(error: unknown): never {
+  // commander has already said what was wrong.
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? ExitStatus.Success : ExitStatus.WrongUsage);
+  standardOutput.error(`lode: ${describeError(error)}\n`);
+  process.exit(error instanceof UsageError ? ExitStatus.WrongUsage : ExitStatus.Failure);
+}
+
+process.on('uncaughtException', fail);
+runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then((status) => process.exit(status), fail);

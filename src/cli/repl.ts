@@ -1,0 +1,97 @@
+import { fstatSync } from 'node:fs';
+import { Debugger } from '../api/debugger.ts';
+import { quoteWord } from '../commands/arguments.ts';
+import { Interpreter } from '../commands/interpreter.ts';
+import { describeNotice } from '../commands/stop-report.ts';
+import { describeError } from '../support/errors.ts';
+import { type Console, plainConsole } from './console.ts';
+import { closeOnExit } from './ending.ts';
+import { printWarning, standardOutput } from './standard-streams.ts';
+
+/** A command, or a file of them. */
+export type Instruction = { readonly command: string } | { readonly file: string };
+
+export interface ReplOptions {
+  readonly program?: string;
+  readonly core?: string;
+  readonly pid?: string;
+  readonly args: readonly string[];
+  /** Run before and after the program is loaded. */
+  readonly early: readonly Instruction[];
+  readonly instructions: readonly Instruction[];
+  readonly isBatch: boolean;
+  readonly banner?: string;
+}
+
+const PROMPT = '(lode) ';
+
+async function openConsole(interrupt: () => void): Promise<Console> {
+  // The check spares loading the terminal modules for a script.
+  const isTerminal = fstatSync(0).isCharacterDevice() && (await import('node:tty')).isatty(0);
+  return isTerminal ? new (await import('./terminal-console.ts')).TerminalConsole(interrupt) : plainConsole();
+}
+
+/** Returns the exit status: 1 if a command of a script failed. */
+export async function runRepl(options: ReplOptions): Promise<number> {
+  const interrupt = (): void => void dbg.interrupt();
+  const console = await openConsole(interrupt);
+  const dbg: Debugger = new Debugger({
+    warn: printWarning,
+    notice: (notice) => standardOutput.write(describeNotice(notice) ?? ''),
+    resumed: () => console.resumed?.(),
+    stopped: (stop) => console.stopped?.(stop),
+    createIo: console.createIo?.bind(console),
+    progress: console.progress,
+  });
+  closeOnExit(() => {
+    console.close();
+    dbg.close();
+  });
+  process.on('SIGINT', interrupt);
+
+  const interpreter = new Interpreter(dbg, standardOutput);
+  const { state } = interpreter;
+  state.launch = { args: options.args };
+  let hasFailed = false;
+  const succeeds = (work: Promise<void>, prefix = ''): Promise<boolean> =>
+    work.then(
+      () => true,
+      (error: unknown) => {
+        standardOutput.error(`${prefix}${describeError(error)}\n`);
+        hasFailed = true;
+        return false;
+      },
+    );
+  const runAll = async (instructions: readonly Instruction[]): Promise<void> => {
+    const queue = [...instructions];
+    // A block may go on in the next -ex.
+    const more = (): string | undefined =>
+      'command' in (queue[0] ?? {}) ? (queue.shift() as { command: string }).command : undefined;
+    for (let next = queue.shift(); next && state.quitWith === undefined; next = queue.shift()) {
+      await succeeds('file' in next ? interpreter.source(next.file) : interpreter.execute(next.command, more));
+    }
+  };
+
+  if (options.banner) standardOutput.write(`${options.banner}\n`);
+  await runAll(options.early);
+  const { program, core, pid } = options;
+  for (const line of [
+    program && `file ${quoteWord(program)}`,
+    core && `core-file ${quoteWord(core)}`,
+    pid && `attach ${pid}`,
+  ]) {
+    if (line && !(await succeeds(interpreter.execute(line), 'lode: '))) return 1;
+  }
+  await runAll(options.instructions);
+
+  for (let repetition = ''; !options.isBatch && state.quitWith === undefined;) {
+    const typed = await console.readLine(PROMPT);
+    if (typed === undefined) standardOutput.write('quit\n');
+    const line: string = typed?.trim() === '' && console.isInteractive ? repetition : (typed ?? 'quit');
+    repetition = interpreter.repetitionOf(line);
+    await succeeds(interpreter.execute(line, () => console.readLine('>')));
+  }
+  if (typeof state.quitWith === 'number') return state.quitWith;
+  const hasTypo = dbg.breakpoints.all().some(({ id, wasEverBound }) => state.doubtful.has(id) && !wasEverBound);
+  return options.isBatch && (hasFailed || hasTypo) ? 1 : 0;
+}

@@ -1,0 +1,58 @@
+import { read, writeSync } from 'node:fs';
+import { promisify } from 'node:util';
+import type { Output } from '../commands/command.ts';
+import { systemCode } from '../support/errors.ts';
+import { escapeControls } from '../support/text.ts';
+
+// process.stdin and process.stdout are avoided: Node makes a pipe non-blocking when it opens them, and the debugged
+// program, which shares that pipe, would then see its own reads and writes fail.
+
+const RETRY_MS = 5;
+const READ_BYTES = 65_536;
+
+function pauseBriefly(): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
+}
+
+export function writeFully(descriptor: number, data: string | Buffer): void {
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  for (let written = 0; written < bytes.length;) {
+    try {
+      written += writeSync(descriptor, bytes, written);
+    } catch (error) {
+      // The reader has seen enough, as with `| head`, or the terminal is gone.
+      if (systemCode(error) === 'EPIPE' || systemCode(error) === 'EIO') process.exit(0);
+      if (systemCode(error) !== 'EAGAIN') throw error;
+      pauseBriefly();
+    }
+  }
+}
+
+/** Lode's own words, and whatever they quote from a file or a program. */
+export const standardOutput: Output = {
+  write: (text) => writeFully(1, escapeControls(text)),
+  error: (text) => writeFully(2, escapeControls(text)),
+};
+
+export function printWarning(message: string): void {
+  standardOutput.error(`lode: warning: ${message}\n`);
+}
+
+/** The lines of standard input, in the batches in which they arrive. Nothing is read until it is asked for. */
+export async function* inputLines(): AsyncGenerator<string[]> {
+  const decoder = new TextDecoder();
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  let partial = '';
+  for (;;) {
+    const count = await promisify(read)(0, buffer, 0, buffer.length, null).then(
+      ({ bytesRead }) => bytesRead,
+      (error: unknown) => (systemCode(error) === 'EAGAIN' ? undefined : 0),
+    );
+    if (count === 0) break;
+    if (count === undefined) pauseBriefly();
+    const lines = (partial + decoder.decode(buffer.subarray(0, count ?? 0), { stream: true })).split(/\r?\n/);
+    partial = lines.pop() ?? '';
+    if (lines.length > 0) yield lines;
+  }
+  if (partial !== '') yield [partial];
+}

@@ -1,0 +1,105 @@
+import type { LaunchOptions, Redirection } from '../api/launching.ts';
+import { LodeError } from '../support/errors.ts';
+
+interface Word {
+  readonly text: string;
+  /** An unquoted `<`, `>`, `2>&1` and the like. */
+  readonly isOperator: boolean;
+}
+
+const PART =
+  /(?<space>\s+)|(?<operator>&>>?|[012]?>>|[012]?>&[012]|[012]?[<>])|'(?<single>[^']*)'|"(?<double>(?:[^"\\]|\\.)*)"|\\(?<escaped>.)|(?<plain>[^\s'"\\<>]+|\\$)/suy;
+
+/** Splits as a shell would, by spaces and quotes. No shell is involved, so `$`, `*`, `;` and `|` are plain text. */
+function scan(line: string, allowsOperators: boolean): Word[] {
+  const words: Word[] = [];
+  let current: string | undefined;
+  const finishWord = (): void => {
+    if (current !== undefined) words.push({ text: current, isOperator: false });
+    current = undefined;
+  };
+  for (PART.lastIndex = 0; PART.lastIndex < line.length;) {
+    const groups = PART.exec(line)?.groups;
+    if (!groups) throw new LodeError('A quote is not closed.');
+    const { space, operator, single, double, escaped, plain } = groups as Record<string, string | undefined>;
+    if (space || (operator && allowsOperators)) finishWord();
+    if (operator && allowsOperators) words.push({ text: operator, isOperator: true });
+    else if (!space)
+      current = (current ?? '') + (operator ?? single ?? double?.replace(/\\(["\\$`])/g, '$1') ?? escaped ?? plain);
+  }
+  finishWord();
+  return words;
+}
+
+export function splitWords(line: string): string[] {
+  return scan(line, false).map(({ text }) => text);
+}
+
+/** A list that may be written with commas, spaces or both. */
+export function splitList(line: string): string[] {
+  return splitWords(line)
+    .flatMap((word) => word.split(/,(?![^<(]*[>)])/))
+    .filter((item) => item !== '');
+}
+
+/** The arguments and redirections of `run`. */
+export function parseRunLine(line: string): Required<Pick<LaunchOptions, 'args' | 'redirections'>> {
+  const args: string[] = [];
+  const redirections: Redirection[] = [];
+  const words = scan(line, true);
+  for (let word = words.shift(); word; word = words.shift()) {
+    if (!word.isOperator) {
+      args.push(word.text);
+      continue;
+    }
+    const [, from, symbol, to] = /^([012&]?)(<|>>?)(?:&(\d))?$/.exec(word.text)!;
+    const stream = (/\d/.test(from) ? Number(from) : symbol === '<' ? 0 : 1) as Redirection['stream'];
+    const path = to ? undefined : words.shift();
+    if (!to && (!path || path.isOperator)) throw new LodeError(`A file name must follow ${word.text}.`);
+    redirections.push(
+      path
+        ? { stream, path: path.text, mode: symbol === '<' ? 'r' : symbol === '>' ? 'w' : 'a' }
+        : { stream, sameAs: Number(to) as Redirection['stream'] },
+    );
+    if (from === '&') redirections.push({ stream: 2, sameAs: 1 });
+  }
+  return { args, redirections };
+}
+
+export function quoteWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+export function parseCount(text: string, what: string, fallback?: number): number {
+  if (text === '' && fallback !== undefined) return fallback;
+  if (!/^\d+$/.test(text))
+    throw new LodeError(text === '' ? `This command needs ${what}.` : `"${text}" is not ${what}.`);
+  return Number(text);
+}
+
+export function parseChoice<T extends string>(text: string, choices: readonly T[]): T {
+  const choice = choices.find((candidate) => candidate === text);
+  if (choice === undefined)
+    throw new LodeError(`${text ? `"${text}" is not one of` : 'Choose one of'} ${choices.join(', ')}.`);
+  return choice;
+}
+
+export function parseSwitch(text: string): boolean {
+  return ['on', '1', 'yes'].includes(parseChoice(text || 'on', ['on', 'off', '1', '0', 'yes', 'no']));
+}
+
+export function required(text: string, what: string): string {
+  if (text === '') throw new LodeError(`This command needs ${what}.`);
+  return text;
+}
+
+/** The first word, and the rest. */
+export function splitFirst(text: string): [first: string, rest: string] {
+  const [, first, rest] = /^(\S*)\s*(.*)$/s.exec(text)!;
+  return [first, rest];
+}
+
+/** A path, which needs no quotes even if it has spaces. */
+export function parsePath(text: string, what: string): string {
+  return splitWords(required(text, what)).join(' ');
+}

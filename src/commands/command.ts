@@ -1,0 +1,62 @@
+import type { Debugger } from '../api/debugger.ts';
+import type { LaunchOptions } from '../api/launching.ts';
+import type { SourceFile } from '../dwarf/line-header.ts';
+import type { Module } from '../symbols/module.ts';
+import type { Stop } from '../control/stop.ts';
+
+/** Where commands write. The sink makes the text safe to show. */
+export interface Output {
+  write(this: void, text: string): void;
+  error(this: void, text: string): void;
+}
+
+/** What the command language remembers between commands. */
+export interface CommandState {
+  launch: LaunchOptions;
+  /** What `break` does with a name that no loaded module has: wait for it and say so, wait quietly, or refuse. */
+  pendingBreakpoints: 'auto' | 'on' | 'off';
+  printElements: number;
+  printPretty: boolean;
+  /** Where a plain `list` goes on. */
+  listing:
+    | { readonly file: SourceFile; readonly module: Module | undefined; readonly first: number; readonly next: number }
+    | undefined;
+  lastStop: Stop | undefined;
+  /** Breakpoints whose names may be typing mistakes, since they were not known when they were set. */
+  readonly doubtful: Set<number>;
+  /** Set by `quit`, to the exit status. */
+  quitWith: number | 'default' | undefined;
+}
+
+export interface CommandContext {
+  readonly dbg: Debugger;
+  readonly state: CommandState;
+  print(this: void, line: string): void;
+  write(this: void, text: string): void;
+  warn(this: void, line: string): void;
+  /** Runs another command. */
+  execute(this: void, line: string): Promise<void>;
+  source(this: void, path: string): Promise<void>;
+  /** The lines that follow, up to the matching `end`. */
+  readBlock(this: void): Promise<string[]>;
+  /** Shows why the program stopped. `origin` is the frame that a step began in. */
+  report(this: void, stop: Stop, origin?: string): Promise<void>;
+  readonly commands: readonly Command[];
+}
+
+/** One row of the table that both parses commands and writes their help. */
+export interface Command {
+  readonly name: string;
+  /** Short forms that win over other commands with the same start. */
+  readonly aliases?: readonly string[];
+  /** The arguments, as help shows them. */
+  readonly usage?: string;
+  readonly summary: string;
+  /** Whether an empty line at the prompt repeats it. */
+  readonly repeats?: boolean;
+  /** Whether lines up to an `end` belong to it. */
+  readonly opensBlock?: boolean;
+  readonly subcommands?: readonly Command[];
+  /** Runs where no subcommand is named. */
+  run?(args: string, context: CommandContext): void | Promise<void>;
+}

@@ -1,0 +1,58 @@
+import { attempt, LodeError } from '../support/errors.ts';
+import { hex } from '../support/text.ts';
+import type { Thread } from '../control/thread.ts';
+import type { Frame } from '../unwind/frame.ts';
+import { formatValue } from '../values/format.ts';
+import type { CommandContext } from './command.ts';
+
+export function paddedAddress(address: bigint, { wordSize }: { wordSize: number }): string {
+  return hex(address, wordSize * 2);
+}
+
+/** gdb's rule: the address is shown unless the line alone says exactly where the frame is. */
+export function showsAddress({ place, activation, machine }: Frame): boolean {
+  if (!place?.position) return true;
+  if (place !== activation.place) return false;
+  if (!machine.isInterrupted || activation.tailCall) return true;
+  return 'address' in place.position
+    ? place.position.address !== place.address
+    : place.view === Number.MIN_SAFE_INTEGER;
+}
+
+/** As in `0x0000555555555160 in f (n=1) at a.c:12`. */
+export function describeFrame(thread: Thread, frame: Frame): string {
+  if (frame.kind === 'signal') return frame.name ?? '';
+  const { position, module } = frame;
+  const parameters = attempt(() => thread.scope(frame).parameters()) ?? [];
+  const args = parameters.map(({ name, value }) => `${name}=${formatValue(value, { isBrief: true })}`).join(', ');
+  const address = showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)} in ` : '';
+  const source = position && ` at ${position.file.name}${position.line ? `:${position.line}` : ''}`;
+  const name = attempt(() => frame.name) ?? '??';
+  return `${address}${name} (${args})${source ?? (module && module.role !== 'program' ? ` from ${module.path}` : '')}`;
+}
+
+export function numberedFrame(thread: Thread, frame: Frame): string {
+  return `${`#${frame.level}`.padEnd(3)} ${describeFrame(thread, frame)}`;
+}
+
+/** The frame's line with its number, or why it cannot be shown. */
+export async function sourceLine({ position, module }: Frame, { dbg }: CommandContext): Promise<string | undefined> {
+  if (!position?.line) return undefined;
+  try {
+    const text = (await dbg.sources.lines(position.file, module)).at(position.line - 1);
+    return `${position.line}\t${text ?? `(${position.file.name} has no such line; it has changed since the build)`}`;
+  } catch (error) {
+    if (!(error instanceof LodeError)) throw error;
+    return `${position.line}\t${error.message}`;
+  }
+}
+
+export async function printFrame(thread: Thread, frame: Frame, context: CommandContext): Promise<void> {
+  context.print(numberedFrame(thread, frame));
+  const line = await sourceLine(frame, context);
+  if (line) context.print(line);
+}
+
+export function describeThread(thread: Thread): string {
+  return `LWP ${thread.id}${thread.name ? ` "${thread.name}"` : ''}`;
+}

@@ -1,0 +1,233 @@
+import { delimiter } from 'node:path';
+import { programEnvironment } from '../api/launching.ts';
+import { LodeError } from '../support/errors.ts';
+import { UNWINDER_CHOICES, type UnwinderChoice } from '../unwind/unwinder-choice.ts';
+import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required, splitWords } from './arguments.ts';
+import type { Command, CommandContext } from './command.ts';
+
+interface Setting {
+  /** One or two words. */
+  readonly name: string;
+  readonly usage: string;
+  readonly summary: string;
+  get(context: CommandContext, args: string): string;
+  set(text: string, context: CommandContext): void;
+}
+
+function switchSetting(
+  name: string,
+  summary: string,
+  field: 'backtracePastMain' | 'justMyCode' | 'followChildren',
+): Setting {
+  return {
+    name,
+    usage: 'on|off',
+    summary,
+    get: ({ dbg }) => (dbg.settings[field] ? 'on' : 'off'),
+    set(text, { dbg }) {
+      dbg.settings[field] = parseSwitch(text);
+      dbg.stacksChanged();
+    },
+  };
+}
+
+/** gdb scripts begin with these; Lode has no pager and asks no questions. */
+function alwaysOff(name: string): Setting {
+  return {
+    name,
+    usage: 'on|off',
+    summary: "Accepted for gdb's scripts; it is always off.",
+    get: () => 'off',
+    set: (text) => void parseSwitch(text),
+  };
+}
+
+const UNWINDERS = Object.keys(UNWINDER_CHOICES) as UnwinderChoice[];
+
+const SETTINGS: readonly Setting[] = [
+  {
+    name: 'args',
+    usage: '[ARGUMENT…]',
+    summary: "The program's arguments and redirections.",
+    get: ({ state }) => (state.launch.args ?? []).map(quoteWord).join(' '),
+    set: (text, { state }) => {
+      state.launch = { ...state.launch, ...parseRunLine(text) };
+    },
+  },
+  {
+    name: 'cwd',
+    usage: 'FOLDER',
+    summary: 'The folder that the program starts in.',
+    get: ({ state }) => state.launch.cwd ?? process.cwd(),
+    set: (text, { state }) => {
+      state.launch = { ...state.launch, cwd: splitWords(text).join(' ') || undefined };
+    },
+  },
+  {
+    name: 'environment',
+    usage: 'NAME=VALUE',
+    summary: "A variable of the program's environment.",
+    get: ({ state }, wanted) =>
+      [...programEnvironment(state.launch.env)]
+        .filter(([name]) => !wanted || name === wanted)
+        .map((pair) => pair.join('='))
+        .join('\n'),
+    set(text, context) {
+      const [, name, value] = /^([^\s=]*)\s*=?\s*(.*)$/s.exec(text)!;
+      changeEnvironment(name, value, context);
+    },
+  },
+  {
+    name: 'debug-file-directory',
+    usage: 'FOLDER[:FOLDER…]',
+    summary: 'Where to look for debug files, besides /usr/lib/debug.',
+    get: ({ dbg }) => dbg.searchPaths.debugDirectories.join(delimiter),
+    set: (text, { dbg }) =>
+      dbg.setSearchPaths({ debugDirectories: splitWords(text).join(' ').split(delimiter).filter(Boolean) }),
+  },
+  {
+    name: 'sysroot',
+    usage: 'FOLDER',
+    summary: 'The folder that stands for / of the machine that the program ran on.',
+    get: ({ dbg }) => dbg.searchPaths.sysroot,
+    set: (text, { dbg }) => dbg.setSearchPaths({ sysroot: splitWords(text).join(' ') }),
+  },
+  {
+    name: 'substitute-path',
+    usage: 'FROM TO',
+    summary: 'Read the sources that were built under FROM from TO.',
+    get: ({ dbg }) => dbg.sources.paths.substitutions.map(([from, to]) => `${from} -> ${to}`).join('\n'),
+    set(text, { dbg }) {
+      const [from, to, ...extra] = splitWords(text);
+      if (to === undefined || extra.length > 0) throw new LodeError('This setting needs two folders: FROM and TO.');
+      const { paths } = dbg.sources;
+      paths.substitutions = [...paths.substitutions.filter(([other]) => other !== from), [from, to]];
+      dbg.symbolsChanged();
+    },
+  },
+  {
+    name: 'unwinder',
+    usage: UNWINDERS.join('|'),
+    summary: 'Which unwinder finds callers.',
+    get: ({ dbg }) => dbg.settings.unwinder,
+    set(text, { dbg }) {
+      dbg.settings.unwinder = parseChoice(text, UNWINDERS);
+      dbg.stacksChanged();
+    },
+  },
+  switchSetting('backtrace past-main', 'Whether backtraces go on below main.', 'backtracePastMain'),
+  switchSetting(
+    'just-my-code',
+    'Whether step passes through libraries and system headers to your own code.',
+    'justMyCode',
+  ),
+  switchSetting('follow-children', 'Whether child processes are debugged beside their parent.', 'followChildren'),
+  {
+    name: 'scheduler-locking',
+    usage: 'off|step|on',
+    summary: 'When the other threads stay stopped: never, during steps, or always.',
+    get: ({ dbg }) => dbg.settings.schedulerLocking,
+    set: (text, { dbg }) => {
+      dbg.settings.schedulerLocking = parseChoice(text, ['off', 'step', 'on']);
+    },
+  },
+  {
+    name: 'breakpoint pending',
+    usage: 'auto|on|off',
+    summary:
+      'Whether a breakpoint on an unknown name waits for a library with a warning, waits quietly, or is refused.',
+    get: ({ state }) => state.pendingBreakpoints,
+    set: (text, { state }) => {
+      state.pendingBreakpoints = parseChoice(text || 'on', ['auto', 'on', 'off']);
+    },
+  },
+  {
+    name: 'print elements',
+    usage: 'COUNT|unlimited',
+    summary: 'How many elements or characters of a value to show.',
+    get: ({ state }) => (state.printElements === UNLIMITED_ELEMENTS ? 'unlimited' : String(state.printElements)),
+    set: (text, { state }) => {
+      state.printElements = (text === 'unlimited' ? 0 : parseCount(text, 'a count')) || UNLIMITED_ELEMENTS;
+    },
+  },
+  {
+    name: 'print pretty',
+    usage: 'on|off',
+    summary: "Whether each of a struct's members gets a line.",
+    get: ({ state }) => (state.printPretty ? 'on' : 'off'),
+    set: (text, { state }) => {
+      state.printPretty = parseSwitch(text);
+    },
+  },
+  alwaysOff('pagination'),
+  alwaysOff('confirm'),
+];
+
+/** Even "unlimited" must end, should a length be garbage. */
+const UNLIMITED_ELEMENTS = 1_000_000;
+
+function changeEnvironment(name: string, value: string | null, { state }: CommandContext): void {
+  state.launch = { ...state.launch, env: { ...state.launch.env, [required(name, "a variable's name")]: value } };
+}
+
+/** Nests settings such as `print pretty` under their first word. */
+function settingTree(commandFor: (setting: Setting) => Omit<Command, 'name' | 'summary'>): Command[] {
+  const leaf = (setting: Setting): Command => ({
+    name: setting.name.split(' ').at(-1)!,
+    summary: setting.summary,
+    ...commandFor(setting),
+  });
+  const firstWords = new Set(SETTINGS.map(({ name }) => name.split(' ')[0]));
+  return [...firstWords].map((name) => {
+    const group = SETTINGS.filter((setting) => setting.name.split(' ')[0] === name);
+    return group[0].name === name
+      ? leaf(group[0])
+      : { name, summary: `Settings for ${name}.`, subcommands: group.map(leaf) };
+  });
+}
+
+function assign(args: string, { dbg }: CommandContext): void {
+  if (!/=|\+\+|--/.test(args))
+    throw new LodeError(
+      args
+        ? `"${args}" is neither a setting nor an assignment. Try "help set".`
+        : 'This command needs a setting or an assignment.',
+    );
+  dbg.evaluate(args);
+}
+
+export const settingCommands: readonly Command[] = [
+  {
+    name: 'set',
+    usage: 'SETTING VALUE | ASSIGNMENT',
+    summary: 'Change a setting or a variable.',
+    subcommands: [
+      {
+        name: 'variable',
+        aliases: ['var'],
+        usage: 'ASSIGNMENT',
+        summary: "Change one of the program's variables.",
+        run: assign,
+      },
+      ...settingTree((setting) => ({ usage: setting.usage, run: (args, context) => setting.set(args, context) })),
+    ],
+    run: assign,
+  },
+  {
+    name: 'show',
+    summary: 'Show a setting.',
+    subcommands: settingTree((setting) => ({ run: (args, context) => context.print(setting.get(context, args)) })),
+  },
+  {
+    name: 'unset',
+    summary: 'Undo a setting.',
+    subcommands: [
+      {
+        name: 'environment',
+        usage: 'NAME',
+        summary: "Remove a variable from the program's environment.",
+        run: (args, context) => changeEnvironment(args, null, context),
+      },
+    ],
+  },
+];

@@ -1,0 +1,76 @@
+import { attempt, LodeError } from '../support/errors.ts';
+import { decodeLossless } from '../support/lossless-text.ts';
+import { type FormatOptions, formatValue } from '../values/format.ts';
+import { FORMAT_LETTERS } from '../values/scalar-format.ts';
+import { OptimizedOutError } from '../values/storage.ts';
+import { unescape } from '../values/tokens.ts';
+import type { Value } from '../values/value.ts';
+import { parseChoice } from './arguments.ts';
+import type { Command, CommandContext } from './command.ts';
+import { formatPrintf, parsePrintf } from './printf.ts';
+
+export function printOptions({ state }: CommandContext): FormatOptions {
+  return { maxElements: state.printElements, isPretty: state.printPretty };
+}
+
+/** Takes `/x` off the front of `print`'s arguments. */
+export function splitFormat(args: string, context: CommandContext): { options: FormatOptions; expression: string } {
+  const [, letter, expression] = /^(?:\/(\S*))?\s*(.*)$/s.exec(args)!;
+  return {
+    expression,
+    options: {
+      ...printOptions(context),
+      letter: letter === undefined ? undefined : parseChoice(letter, FORMAT_LETTERS),
+      showsPointerType: true,
+    },
+  };
+}
+
+/** A value of which nothing can be read is an error, not a result; one that was optimized out is a result. */
+function checkIsReadable(value: Value): void {
+  if (value.bare.kind === 'opaque' && value.bare.name.includes('no debug info'))
+    throw new LodeError('That variable has no debug info; cast it to its declared type.');
+  if (value.bare.kind === 'function' || value.isImplicitPointer || (value.bare.kind === 'array' && !value.bare.count))
+    return;
+  attempt(
+    () => value.storage.read(value.bitOffset, value.bare.kind === 'record' && !value.bare.size ? 0 : 1),
+    (error) => {
+      if (!(error instanceof OptimizedOutError)) throw error;
+    },
+  );
+}
+
+export const valueCommands: readonly Command[] = [
+  {
+    name: 'print',
+    aliases: ['p', 'inspect'],
+    usage: '[/FORMAT] EXPRESSION',
+    summary: `Show a value. FORMAT is one of ${FORMAT_LETTERS.join(' ')}.`,
+    run(args, context) {
+      const { options, expression } = splitFormat(args, context);
+      const value = context.dbg.evaluate(expression || '$');
+      checkIsReadable(value);
+      context.print(`$${context.dbg.history.add(value)} = ${formatValue(value, options)}`);
+    },
+  },
+  {
+    name: 'printf',
+    usage: '"FORMAT"[, VALUE…]',
+    summary: "Print values as C's printf does.",
+    run(line, { dbg, write }) {
+      const { format, args } = parsePrintf(line);
+      write(
+        formatPrintf(
+          format,
+          args.map((text) => dbg.evaluate(text)),
+        ),
+      );
+    },
+  },
+  {
+    name: 'echo',
+    usage: 'TEXT',
+    summary: "Print text, with C's escapes.",
+    run: (args, { write }) => write(decodeLossless(unescape(args.replace(/(?<!\\)"/g, '')))),
+  },
+];

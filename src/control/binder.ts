@@ -1,0 +1,135 @@
+import { basename } from 'node:path';
+import { cached } from '../support/cache.ts';
+import { hex } from '../support/text.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
+import { declaredPosition } from '../symbols/blocks.ts';
+import {
+  type CodeLocation,
+  functionLocations,
+  functionSymbols,
+  type LineLocations,
+  lineLocations,
+  locationAt,
+} from '../symbols/code-locations.ts';
+import type { Module } from '../symbols/module.ts';
+import { NamePattern } from '../symbols/names.ts';
+import type { SourcePaths } from '../symbols/source-paths.ts';
+import type { Binding, BreakpointSpec, CaughtEvent } from './breakpoint.ts';
+
+/** The runtime's functions that every such event passes through. */
+const EVENT_FUNCTIONS: Partial<Record<CaughtEvent, readonly string[]>> = {
+  throw: ['__cxa_throw', '__cxa_rethrow'],
+  catch: ['__cxa_begin_catch'],
+  panic: ['rust_panic'],
+};
+
+export function isOnCode(spec: BreakpointSpec): boolean {
+  return spec.kind === 'catch' ? spec.event in EVENT_FUNCTIONS : spec.kind !== 'signal' && spec.kind !== 'watch';
+}
+
+function unbound(message: string, isFinal = false): Binding {
+  return { locations: [], problem: { message, isFinal } };
+}
+
+/** Finds the code that a breakpoint means. Each module is searched once for each breakpoint. */
+export class Binder {
+  private found = new WeakMap<BreakpointSpec, WeakMap<Module, unknown>>();
+
+  constructor(private readonly sources: SourcePaths) {}
+
+  /** For when debug info or source paths have changed. */
+  forget(): void {
+    this.found = new WeakMap();
+  }
+
+  private once<T>(spec: BreakpointSpec, module: Module, search: () => T): T {
+    return cached(
+      cached(this.found, spec, () => new WeakMap()),
+      module,
+      search,
+    ) as T;
+  }
+
+  bind(spec: BreakpointSpec, space: AddressSpace): Binding {
+    switch (spec.kind) {
+      case 'function':
+        return this.bindFunction(spec, space);
+      case 'line':
+        return this.bindLine(spec, space);
+      case 'address': {
+        if (spec.binary === undefined) return { locations: [locationAt(space.moduleAt(spec.address), spec.address)] };
+        const modules = space.modules.filter(({ binary }) => binary.path === spec.binary);
+        if (modules.length === 0) return unbound(`${hex(spec.address)} is in ${spec.binary}, which is not loaded`);
+        return { locations: modules.map((module) => locationAt(module, module.relocate(spec.address))) };
+      }
+      case 'catch': {
+        const locations = space.modules.flatMap((module) =>
+          this.once(spec, module, () => runtimeEntries(module, EVENT_FUNCTIONS[spec.event] ?? [])),
+        );
+        return locations.length > 0
+          ? { locations }
+          : unbound(`no ${spec.event === 'panic' ? 'Rust' : 'C++'} runtime is loaded`);
+      }
+      default:
+        return { locations: [] };
+    }
+  }
+
+  /** A system library's debug info is opened only if it exports the name or nothing else has it: that keeps starting quick. */
+  private bindFunction(spec: BreakpointSpec & { kind: 'function' }, space: AddressSpace): Binding {
+    const pattern = new NamePattern(spec.name);
+    const inFile = spec.file === undefined ? undefined : this.sources.matcher(spec.file);
+    const isInFile = ({ place }: CodeLocation): boolean => {
+      const file = place?.block && declaredPosition(place.block.frame.entry)?.file;
+      return !inFile || (file !== undefined && inFile(file));
+    };
+    const search = (module: Module): CodeLocation[] =>
+      this.once(spec, module, () => functionLocations(module, pattern).filter(isInFile));
+    const isLikely = (module: Module): boolean =>
+      !module.isSystemLibrary || functionSymbols(module.binary.ownSymbols(), pattern).length > 0;
+    let locations = space.modules.filter(isLikely).flatMap(search);
+    if (locations.length === 0) locations = space.modules.flatMap(search);
+    if (locations.length > 0) return { locations };
+    return unbound(
+      `Function "${spec.name}" not defined${spec.file ? ` in "${spec.file}"` : ''}${lackOfDebugInfo(space)}`,
+    );
+  }
+
+  private bindLine(spec: BreakpointSpec & { kind: 'line' }, space: AddressSpace): Binding {
+    const accepts = this.sources.matcher(spec.file);
+    const search = (module: Module): LineLocations | [] =>
+      this.once(spec, module, () => lineLocations(module, accepts, spec.line)) ?? [];
+    let found = space.modules.filter((module) => !module.isSystemLibrary).flatMap(search);
+    if (found.length === 0) found = space.modules.flatMap(search);
+    if (found.length === 0)
+      return unbound(`No source file named ${spec.file}${lackOfDebugInfo(space) || similarFile(space, spec.file)}`);
+    const line = Math.min(...found.map((each) => each.line));
+    if (line === Infinity)
+      return unbound(`No line ${spec.line} in file "${spec.file}": there is no code on or after it`, true);
+    return { locations: found.filter((each) => each.line === line).flatMap(({ locations }) => locations) };
+  }
+}
+
+/** At the very first instruction, where the arguments are still in their registers. */
+function runtimeEntries(module: Module, names: readonly string[]): CodeLocation[] {
+  const symbols = module.isSystemLibrary ? module.binary.ownSymbols() : module.binary.symbols;
+  const addresses = names
+    .flatMap((name) => functionSymbols(symbols, new NamePattern(name)))
+    .map(({ address }) => module.relocate(address));
+  return [...new Set(addresses)].map((address) => ({ module, address, place: undefined }));
+}
+
+function lackOfDebugInfo({ program }: AddressSpace): string {
+  return program && !program.binary.debugInfo ? ` (${basename(program.path)} has no debug info; build it with -g)` : '';
+}
+
+function similarFile({ program }: AddressSpace, typed: string): string {
+  let similar: string | undefined;
+  program?.binary.debugInfo?.filesMatching(({ path }) => {
+    if (basename(path) === basename(typed)) similar ??= path;
+    return false;
+  });
+  return similar
+    ? ` (the program was built from ${similar}; map its folder with \`set substitute-path\` or \`sourceMap\`)`
+    : '';
+}

@@ -1,0 +1,113 @@
+import { LodeError } from '../support/errors.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
+import type { CodeLocation } from '../symbols/code-locations.ts';
+import type { Watch } from '../target/target.ts';
+import type { Scope } from '../values/scope.ts';
+
+export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'fork' | 'exec';
+export type WatchAccess = Watch['access'];
+
+/** What a breakpoint waits for. */
+export type BreakpointSpec =
+  | { readonly kind: 'function'; readonly name: string; readonly file?: string }
+  | { readonly kind: 'line'; readonly file: string; readonly line: number }
+  /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
+  | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }
+  | { readonly kind: 'catch'; readonly event: CaughtEvent }
+  /** No names means every signal but the debugger's own. */
+  | { readonly kind: 'signal'; readonly signals: readonly string[] }
+  /** With `isLocation`, the memory that the expression means now is watched, and not the pointers that lead to it. */
+  | { readonly kind: 'watch'; readonly expression: string; readonly access: WatchAccess; readonly isLocation: boolean };
+
+export interface BreakpointOptions {
+  readonly condition?: string;
+  /** Which hits stop: `5` or `>= 5` from the fifth on, `== 5`, `> 5`, `< 5`, `<= 5`, or `% 5` for every fifth. */
+  readonly hitCondition?: string;
+  /** Makes a line to print, instead of stopping. */
+  readonly log?: (scope: Scope) => string;
+  readonly isTemporary?: boolean;
+  /** Stop only this thread, by its number. */
+  readonly thread?: number;
+}
+
+/** Where a breakpoint is in one address space. */
+export interface Binding {
+  readonly locations: readonly CodeLocation[];
+  /** Why there are none. `isFinal` says that no library can change that. */
+  readonly problem?: { readonly message: string; readonly isFinal: boolean };
+}
+
+function parseHitCondition(text: string): (hits: number) => boolean {
+  const match = /^\s*(==?|>=?|<=?|%)?\s*(\d+)\s*$/.exec(text);
+  const count = Number(match?.[2]);
+  if (!match || (match[1] === '%' && count === 0)) {
+    throw new LodeError(
+      `"${text}" is not a hit count. Write a number, with ==, >, >=, <, <= or % before it if you like.`,
+    );
+  }
+  const tests: Record<string, (hits: number) => boolean> = {
+    '=': (hits) => hits === count,
+    '==': (hits) => hits === count,
+    '>': (hits) => hits > count,
+    '>=': (hits) => hits >= count,
+    '<': (hits) => hits < count,
+    '<=': (hits) => hits <= count,
+    '%': (hits) => hits % count === 0,
+  };
+  return tests[match[1] ?? '>='];
+}
+
+/** A user's breakpoint, catchpoint or watchpoint. */
+export class Breakpoint {
+  isEnabled = true;
+  /** Hits whose thread and condition fitted, whether or not they stopped. */
+  hitCount = 0;
+  /** How many more such hits to pass without stopping. */
+  ignoreCount = 0;
+  /** For the front end to run when it stops the program. */
+  commands: readonly string[] = [];
+  /** Whether it has had a location at any time. */
+  wasEverBound = false;
+  /** How a watchpoint is being watched, or why it is not. */
+  watchMethod: string | undefined;
+  readonly bindings = new Map<AddressSpace, Binding>();
+  private current: BreakpointOptions = {};
+  private hitTest: ((hits: number) => boolean) | undefined;
+
+  constructor(
+    readonly id: number,
+    readonly spec: BreakpointSpec,
+    options: BreakpointOptions,
+  ) {
+    this.options = options;
+  }
+
+  get options(): BreakpointOptions {
+    return this.current;
+  }
+
+  set options(options: BreakpointOptions) {
+    this.hitTest = options.hitCondition ? parseHitCondition(options.hitCondition) : undefined;
+    this.current = options;
+  }
+
+  /** In every process, each address once. */
+  get locations(): CodeLocation[] {
+    const all = [...this.bindings.values()].flatMap(({ locations }) => locations);
+    return [...new Map(all.map((location) => [location.address, location])).values()];
+  }
+
+  /** Why a breakpoint on code has no location. */
+  get problem(): Binding['problem'] {
+    const bindings = [...this.bindings.values()];
+    return bindings.some(({ locations }) => locations.length > 0) ? undefined : bindings.at(0)?.problem;
+  }
+
+  /** Counts a hit, and says whether it is one to act on. */
+  countHit(): boolean {
+    this.hitCount++;
+    if (this.ignoreCount === 0) return this.hitTest?.(this.hitCount) ?? true;
+    this.ignoreCount--;
+    return false;
+  }
+}

@@ -1,0 +1,103 @@
+import type { Instruction } from '../arch/architecture.ts';
+import { attempt } from '../support/errors.ts';
+import { type AddressRange, anyContains } from '../support/ranges.ts';
+import type { Block } from '../symbols/blocks.ts';
+import type { CodeUnit } from '../symbols/code-unit.ts';
+import type { Module } from '../symbols/module.ts';
+import { entryPlace, type Place } from '../symbols/places.ts';
+import { findFde } from '../unwind/cfi-unwinder.ts';
+import { walkCode } from './code-walk.ts';
+import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
+import type { Thread } from './thread.ts';
+
+/** How often a transfer may lead nowhere new before it is let run, so that a loop costs a few stops and not one a turn. */
+const PATIENCE = { fixed: 1, throughSlot: 2, computed: 32 };
+/** How far to look in code that neither a symbol nor an unwind entry bounds: enough for a stub. */
+const STUB_BYTES = 64n;
+
+/**
+ * Finds the first of the user's functions that a line runs, through PLT stubs, the loader and libraries. It traps each
+ * call or jump that could lead there, looks where it goes, and then the calls and jumps of that place in turn.
+ */
+export class CallFollower {
+  /** Where the step is over. */
+  readonly arrivals = new Map<bigint, Place>();
+  /** The transfers to look at, with how many more times. */
+  private readonly transfers = new Map<bigint, number>();
+  private readonly seen = new Set<bigint>();
+  private readonly explored = new Set<bigint>();
+
+  constructor(private readonly thread: Thread) {}
+
+  get addresses(): bigint[] {
+    return [...this.arrivals.keys(), ...this.transfers.keys()];
+  }
+
+  watch({ address, target, targetSlot, flow }: Instruction): void {
+    if (this.seen.has(address)) return;
+    this.seen.add(address);
+    const isFixed = target !== undefined && flow !== 'branch';
+    this.transfers.set(
+      address,
+      isFixed ? PATIENCE.fixed : targetSlot === undefined ? PATIENCE.computed : PATIENCE.throughSlot,
+    );
+  }
+
+  isWatching(address: bigint): boolean {
+    return this.transfers.has(address);
+  }
+
+  /** The thread has just made the transfer at `from`. */
+  followed(from: bigint, isInsideOrigin: boolean): void {
+    const { pc } = this.thread;
+    const isNew = !isInsideOrigin && !this.explored.has(pc);
+    if (isNew) this.explore(pc);
+    const patience = this.transfers.get(from) ?? 0;
+    if (patience <= 1) this.transfers.delete(from);
+    else if (!isNew) this.transfers.set(from, patience - 1);
+  }
+
+  explore(pc: bigint): void {
+    this.explored.add(pc);
+    const { space, memory, inferior } = this.thread;
+    const { settings } = inferior;
+    const module = space.moduleAt(pc);
+    if (!module) return;
+    const code = isOpaque(module, settings) ? undefined : module.codeAt(pc);
+    const func = code?.blockAt(module.linkAddress(pc))?.function;
+    if (code && func) {
+      const treatment = treatmentOf(func, settings);
+      if (treatment === 'skip' || (treatment === 'enter' && this.arriveIn(module, code, func))) return;
+      // A callback can be inlined into the library function that calls it.
+      for (const block of func.innermostFirst()) {
+        if (block.kind === 'inline' && treatmentWithin(block, undefined, settings) === 'enter')
+          this.arriveIn(module, code, block);
+      }
+    }
+
+    const instructions = space.arch.instructions?.();
+    const reach =
+      instructions && attempt(() => walkCode(instructions, memory, extentAround(module, pc, func), pc, () => false));
+    // The loader's calls only bind a name; its last jump is the call that the user made.
+    const followsCalls = settings.justMyCode && module.role !== 'loader';
+    for (const transfer of [...(reach?.escapes ?? []), ...(followsCalls ? (reach?.calls ?? []) : [])])
+      this.watch(transfer);
+  }
+
+  private arriveIn(module: Module, code: CodeUnit, frame: Block): boolean {
+    const place = entryPlace(code, frame);
+    if (place?.position) this.arrivals.set(module.relocate(place.address), place);
+    return place?.position !== undefined;
+  }
+}
+
+export function loadedRanges(module: Module, ranges: readonly AddressRange[]): AddressRange[] {
+  return ranges.map(({ start, end }) => ({ start: module.relocate(start), end: module.relocate(end) }));
+}
+
+function extentAround(module: Module, pc: bigint, func: Block | undefined): AddressRange[] {
+  const address = module.linkAddress(pc);
+  const fde = func ? undefined : findFde(module.binary, address);
+  const ranges = func?.writtenRanges ?? (fde ? [fde] : []);
+  return loadedRanges(module, anyContains(ranges, address) ? ranges : [{ start: address, end: address + STUB_BYTES }]);
+}

@@ -1,0 +1,61 @@
+import { cached } from '../support/cache.ts';
+import { attempt } from '../support/errors.ts';
+import type { Place } from '../symbols/places.ts';
+import { isTrue } from '../values/conversions.ts';
+import { evaluate } from '../values/evaluator.ts';
+import type { History } from '../values/history.ts';
+import { parseExpression } from '../values/parser.ts';
+import type { Scope } from '../values/scope.ts';
+import type { Expression } from '../values/syntax.ts';
+import type { Breakpoint, BreakpointOptions } from './breakpoint.ts';
+import type { BreakpointHit, Notice } from './stop.ts';
+import type { Thread } from './thread.ts';
+
+/** Decides whether reaching a breakpoint stops the program: by thread, condition, hit count and log message. */
+export class HitJudge {
+  /** A condition is parsed once for each scope that it is used in. Changing it replaces the options, and so this entry. */
+  private readonly parsed = new WeakMap<BreakpointOptions, Map<unknown, Expression>>();
+
+  constructor(
+    private readonly history: History,
+    private readonly notify: (notice: Notice) => void,
+  ) {}
+
+  judge(
+    breakpoint: Breakpoint,
+    thread: Thread,
+    place?: Place,
+    conditionScope?: () => Scope,
+  ): BreakpointHit | undefined {
+    const { options } = breakpoint;
+    if (!breakpoint.isEnabled || (options.thread !== undefined && options.thread !== thread.number)) return undefined;
+    const scope = conditionScope ?? ((): Scope => thread.scope(thread.stackAt(place).at(0)));
+    const holds = options.condition
+      ? attempt(
+          () => this.test(options, options.condition!, scope()),
+          (error) => error,
+        )
+      : true;
+    if (holds === false) return undefined;
+    if (holds !== true) {
+      breakpoint.hitCount++;
+      return { breakpoint, conditionError: holds.message };
+    }
+    if (!breakpoint.countHit()) return undefined;
+    if (!options.log) return { breakpoint };
+    this.notify({
+      kind: 'log',
+      text: attempt(
+        () => options.log!(scope()),
+        (error) => `<error: ${error.message}>\n`,
+      ),
+    });
+    return undefined;
+  }
+
+  private test(options: BreakpointOptions, condition: string, scope: Scope): boolean {
+    const known = cached(this.parsed, options, () => new Map<unknown, Expression>());
+    const expression = cached(known, scope.frame?.place?.block, () => parseExpression(condition, scope));
+    return isTrue(evaluate(expression, { scope, history: this.history, mode: 'full' }));
+  }
+}

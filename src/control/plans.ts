@@ -1,0 +1,94 @@
+import { attempt, LodeError } from '../support/errors.ts';
+import type { CodeLocation } from '../symbols/code-locations.ts';
+import type { Frame } from '../unwind/frame.ts';
+import { convert } from '../values/conversions.ts';
+import { resultRegisters, returnedValue } from '../values/returned-value.ts';
+import type { Value } from '../values/value.ts';
+import { FrameExits, leaveFrame } from './frame-exits.ts';
+import { placeAfterReturn, stepLine } from './line-stepping.ts';
+import type { Plan } from './plan.ts';
+import type { Thread } from './thread.ts';
+
+/** `stepi`, or `nexti`, which lets a call run to its end. */
+export function* stepInstruction(thread: Thread, overCalls: boolean): Plan {
+  const { pc } = thread;
+  const cfa = overCalls ? thread.machineFrame().unwound?.cfa : undefined;
+  yield 'instruction';
+  const frame = thread.machineFrame();
+  const caller = cfa === undefined || frame.unwound?.cfa === cfa ? undefined : attempt(() => frame.caller());
+  const hasCalled = caller !== undefined && caller.unwound?.cfa === cfa && caller.pc >= pc;
+  if (hasCalled) yield* leaveFrame(thread, frame);
+  return {};
+}
+
+/** `finish`. Refuses at once, before anything runs, where there is nowhere to return to. */
+export function stepOut(thread: Thread, frame: Frame): Plan {
+  if (frame.kind === 'inline' && !frame.activation.tailCall) return stepLine(thread, frame, 'out');
+  if (!thread.stack.at(frame.level + 1)) {
+    const reason = thread.stack.endReason;
+    throw new LodeError(
+      reason ? `Cannot find the caller to return to: ${reason}.` : '"finish" not meaningful in the outermost frame.',
+    );
+  }
+  return finishReal(thread, frame);
+}
+
+function* finishReal(thread: Thread, frame: Frame): Plan {
+  const exit = yield* leaveFrame(thread, frame.machine);
+  if (exit !== 'returned') return { note: 'The function did not return: an exception or longjmp left it.' };
+  const entry = frame.place?.block?.function.entry;
+  const { module, address } = frame;
+  return {
+    place: placeAfterReturn(thread),
+    returned: entry && module && attempt(() => returnedValue(thread, entry, module, address)),
+  };
+}
+
+/** `advance`, or `until LOCATION`, which passes the location in deeper calls. Both end when the frame does. */
+export function* runToLocation(
+  thread: Thread,
+  frame: Frame,
+  locations: readonly CodeLocation[],
+  ownFrameOnly: boolean,
+): Plan {
+  const exits = new FrameExits(thread, frame.machine);
+  for (;;) {
+    yield new Set([...locations.map(({ address }) => address), ...exits.addresses]);
+    const exit = yield* exits.check();
+    if (exit === 'returned') return { place: placeAfterReturn(thread) };
+    const location = locations.find(({ address }) => address === thread.pc);
+    if (exit === 'unwound' || (location && (!ownFrameOnly || exits.isInFrame()))) return { place: location?.place };
+  }
+}
+
+/** `return`: makes the frame's caller the innermost frame, without running any more of it. */
+export function popFrame(thread: Thread, frame: Frame, result: Value | undefined): void {
+  if (frame.kind === 'inline')
+    throw new LodeError('Cannot force a return from an inlined function: it has no frame of its own to pop.');
+  const caller = frame.machine.caller();
+  if (!caller) throw new LodeError('Cannot force a return from the outermost frame.');
+  const { arch } = caller;
+  // Everything is read before anything is written, so that a register that cannot be recovered changes nothing.
+  const moved = [...arch.preserved, arch.sp].filter((register) => caller.home(register).kind !== 'live');
+  const values = [...moved, arch.pc].map((register): [number, Buffer] => [
+    register,
+    Buffer.from(caller.registerBytes(register)),
+  ]);
+  const entry = frame.place?.block?.function.entry;
+  if (result)
+    values.push(...resultRegisters(thread, entry ? convert(result, thread.space.types.typeOf(entry)) : result));
+  for (const [register, bytes] of values) thread.writeRegister(register, bytes);
+  thread.place = placeAfterReturn(thread);
+}
+
+/** `jump`: moves the thread's pc. Another function's code would run in this one's frame, so that takes an address. */
+export function jumpTo(thread: Thread, locations: readonly CodeLocation[], mayLeaveFunction: boolean): void {
+  const func = thread.frame().place?.block?.function;
+  const location = locations.find(({ place }) => mayLeaveFunction || place?.block?.function === func);
+  if (!location)
+    throw new LodeError(
+      'That place is not in the current function, and its code would wreck this frame. To jump there anyway, give its *ADDRESS.',
+    );
+  thread.setRegister(thread.space.arch.pc, location.address);
+  thread.place = location.place;
+}

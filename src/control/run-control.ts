@@ -1,0 +1,444 @@
+import { attempt, LodeError } from '../support/errors.ts';
+import { repairedPlace } from '../symbols/places.ts';
+import type { LiveTarget, ResumeAction, TargetEvent } from '../target/target.ts';
+import type { BreakpointTable } from './breakpoint-table.ts';
+import { Inferior, type Session } from './inferior.ts';
+import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
+import { DEBUGGER_SIGNALS } from './signal-policies.ts';
+import type { BreakpointHit, Stop, ThreadStop } from './stop.ts';
+import type { Thread } from './thread.ts';
+import type { Watchpoints } from './watchpoints.ts';
+
+export interface ControlHooks {
+  /** A process has new modules. A promise holds the program until it settles. */
+  modulesChanged(inferior: Inferior): Promise<void> | undefined;
+}
+
+export interface RunRequest {
+  /** The thread that the command is about. */
+  readonly thread: Thread;
+  readonly plan?: Plan;
+  /** Keep the other threads stopped. */
+  readonly alone: boolean;
+}
+
+interface Run extends Omit<RunRequest, 'plan'> {
+  alone: boolean;
+  plan: ActivePlan | undefined;
+  readonly finish: (stop: Stop) => void;
+  readonly fail: (error: unknown) => void;
+}
+
+/** Runs processes until something stops one, and then stops them all. */
+export class RunControl {
+  readonly inferiors: Inferior[] = [];
+  private run: Run | undefined;
+  private readonly events: [Inferior, TargetEvent][] = [];
+  /** Stops that happened while the program was being stopped for another. Each is reported in its turn. */
+  private deferred: Stop[] = [];
+  /** The threads that must get past a trap before they run freely. */
+  private readonly settled = new Set<Thread>();
+  /** A thread that runs one instruction with its trap taken out, while all others are held. */
+  private passing: { readonly thread: Thread; readonly address: bigint } | undefined;
+  private isHalted = true;
+  private isWaiting = false;
+
+  constructor(
+    private readonly session: Session,
+    private readonly breakpoints: BreakpointTable,
+    private readonly watchpoints: Watchpoints,
+    private readonly hooks: ControlHooks,
+  ) {}
+
+  get isRunning(): boolean {
+    return this.run !== undefined;
+  }
+
+  /** Takes charge of a process whose threads are stopped. `early` is what it reported before. */
+  add(inferior: Inferior, early: readonly TargetEvent[] = []): void {
+    this.inferiors.push(inferior);
+    inferior.live.onEvents = (events) => {
+      for (const event of events) this.events.push([inferior, event]);
+      this.guarded(() => (this.run ? this.advance() : this.absorbEvents()));
+    };
+    this.plantAll(inferior);
+    for (const event of early) this.events.push([inferior, event]);
+    if (!this.run) this.absorbEvents();
+  }
+
+  private plantAll(inferior: Inferior): void {
+    inferior.watchLoader();
+    this.breakpoints.bindAll(inferior.space, inferior.sites);
+  }
+
+  resume({ thread, plan, alone }: RunRequest): Promise<Stop> {
+    if (this.run) throw new LodeError('The program is already running.');
+    return new Promise((finish, fail) => {
+      this.deferred = this.deferred.filter((stop) => stop.reason === 'exited' || stop.thread.isAlive);
+      const waiting = this.deferred.findIndex((stop) => !alone || stop.reason === 'exited' || stop.thread === thread);
+      if (waiting >= 0) return finish(this.deferred.splice(waiting, 1)[0]);
+      const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish, fail });
+      this.guarded(() => {
+        this.watchpoints.refresh(thread);
+        // The thread may have further places to pass at this very address.
+        const stop = this.conclude(thread, run.plan?.advance(), thread.place?.view ?? Infinity);
+        if (stop) this.stop(stop);
+        else this.advance();
+      });
+    });
+  }
+
+  pause(): void {
+    const { run } = this;
+    if (run) this.guarded(() => this.stop({ reason: 'pause', thread: run.thread }));
+  }
+
+  /** Runs `action` with every thread stopped. If the program was running it goes on, and notices nothing. */
+  whileHalted<T>(action: () => T): T {
+    if (!this.run) return action();
+    this.haltAll();
+    try {
+      return action();
+    } finally {
+      this.guarded(() => this.advance());
+    }
+  }
+
+  /** Ends a launched process and lets an attached one go, or does the one that `how` says to all. */
+  release(how?: 'kill' | 'detach'): void {
+    this.pause();
+    this.deferred = [];
+    for (const inferior of this.inferiors.slice()) {
+      if ((how ?? (inferior.isAttached ? 'detach' : 'kill')) === 'kill') inferior.live.kill();
+      else inferior.live.detach((id) => this.takeSignal(inferior.threads.get(id)));
+      this.remove(inferior);
+    }
+  }
+
+  private remove(inferior: Inferior): void {
+    this.inferiors.splice(this.inferiors.indexOf(inferior), 1);
+    this.breakpoints.drop(inferior.space);
+    this.watchpoints.drop(inferior);
+    inferior.threads.clear();
+  }
+
+  /** A fault of Lode's own must not leave the program running with nobody waiting for it. */
+  private guarded(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      const { run } = this;
+      if (!run) throw error;
+      this.run = undefined;
+      this.haltAll();
+      run.plan?.end();
+      run.fail(error);
+    }
+  }
+
+  private advance(): void {
+    while (this.run && !this.isWaiting) {
+      const next = this.events.shift();
+      if (!next && this.resumeThreads(this.run)) return;
+      const stop = next && this.handle(...next);
+      if (stop) return this.stop(stop);
+    }
+  }
+
+  private stop(cause: Stop): void {
+    const run = this.run!;
+    this.run = undefined;
+    this.isWaiting = false;
+    this.haltAll();
+    if (run.plan?.thread.isAlive || this.inferiors.includes(run.thread.inferior)) run.plan?.end();
+    this.absorbEvents();
+    // Another thread can end the process while it is being stopped.
+    const survivor = this.inferiors.flatMap(({ threads }) => [...threads.values()]).at(0);
+    let stop = cause;
+    if (cause.reason !== 'exited' && !cause.thread.isAlive) {
+      const isAboutThread = cause.reason === 'breakpoint' || cause.reason === 'signal';
+      stop = survivor
+        ? { ...(isAboutThread ? { reason: 'pause' } : cause), thread: survivor }
+        : (this.deferred.findLast(({ reason }) => reason === 'exited') ?? cause);
+    }
+    if (stop.reason === 'exited') this.deferred = [];
+    else if (stop.reason === 'breakpoint') this.retireTemporary(stop.hits);
+    run.finish(stop);
+  }
+
+  private retireTemporary(hits: readonly BreakpointHit[]): void {
+    for (const { breakpoint } of hits.filter((hit) => hit.breakpoint.options.isTemporary)) {
+      this.breakpoints.delete(breakpoint);
+      this.watchpoints.remove(breakpoint);
+      this.session.notify({ kind: 'breakpoint-deleted', breakpoint });
+    }
+  }
+
+  /** Deals with events while no run waits for them. */
+  private absorbEvents(): void {
+    for (let next = this.events.shift(); next; next = this.events.shift()) {
+      const stop = next[1].kind === 'trap' || next[1].kind === 'stepped' ? undefined : this.handle(...next);
+      if (stop) this.deferred.push(stop);
+    }
+  }
+
+  private haltAll(): void {
+    if (this.isHalted) return;
+    this.isHalted = true;
+    for (const inferior of this.inferiors) {
+      for (const event of inferior.live.halt()) this.events.push([inferior, event]);
+      inferior.generation++;
+      if (inferior.outOfLine.isInUse) for (const id of inferior.target.threadIds()) this.bringBack(inferior, id);
+      inferior.outOfLine.recycle();
+    }
+    this.endPassing();
+  }
+
+  private bringBack(inferior: Inferior, id: number): void {
+    const address = inferior.outOfLine.bringBack(id);
+    const thread = inferior.threads.get(id);
+    if (thread && address !== undefined) this.settle(thread, address);
+  }
+
+  private settle(thread: Thread, address: bigint): void {
+    thread.settledAt = address;
+    this.settled.add(thread);
+  }
+
+  private endPassing(): void {
+    if (!this.passing) return;
+    const { thread, address } = this.passing;
+    this.passing = undefined;
+    if (thread.inferior.sites.has(address)) attempt(() => thread.inferior.live.insertTrap(address));
+  }
+
+  private handle(inferior: Inferior, event: TargetEvent): Stop | undefined {
+    inferior.generation++;
+    if (!this.inferiors.includes(inferior)) return undefined;
+    if (event.kind === 'exec') this.passing = undefined;
+    if (this.passing) this.haltAll();
+    if (event.kind === 'exited') return this.processExited(inferior, event);
+    if (event.kind === 'thread-created' || event.kind === 'thread-exited') return this.threadsChanged(inferior);
+    if (event.kind === 'exec') return this.imageReplaced(inferior);
+    const thread = inferior.threads.get(event.thread);
+    if (event.kind === 'fork') return this.forked(inferior, thread, event);
+    // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
+    if (!thread || attempt(() => thread.pc) === undefined) return undefined;
+    if (event.kind === 'signal') return this.signalled(thread, event);
+    if (event.kind === 'accessed') return this.watchHits(thread, () => this.watchpoints.accessed(thread, event));
+    if (event.kind === 'stepped') this.bringBack(inferior, thread.id);
+    return this.arrived(thread, event.kind === 'stepped');
+  }
+
+  /** Watched values are compared, and their watches moved, with every thread stopped. */
+  private watchHits(thread: Thread, find: () => BreakpointHit[]): Stop | undefined {
+    this.haltAll();
+    const hits = thread.isAlive ? find() : [];
+    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
+  }
+
+  private arrived(thread: Thread, hasStepped: boolean): Stop | undefined {
+    const { inferior, pc } = thread;
+    const plan = this.run?.plan?.thread === thread ? this.run.plan : undefined;
+    // A repeating instruction takes many steps without moving, and reaches its breakpoints only once.
+    const hasMoved = !hasStepped || thread.settledAt !== pc;
+    this.settle(thread, pc);
+    thread.place = undefined;
+    if (hasMoved && inferior.sites.has(pc, 'loader') && inferior.updateModules()) this.modulesChanged(inferior);
+    const expiry = inferior.sites.has(pc, 'watch-scope')
+      ? this.watchHits(thread, () => this.watchpoints.frameReturned(thread))
+      : undefined;
+    if (expiry) return expiry;
+    const isAwaited = plan?.wantsInstruction ? hasStepped : hasMoved && plan?.waitsAt(pc);
+    return this.conclude(thread, isAwaited ? plan?.advance() : undefined, hasMoved ? -Infinity : Infinity);
+  }
+
+  /** Weighs a finished plan against the breakpoints that lie on the way to its place. */
+  private conclude(thread: Thread, result: PlanResult | undefined, afterView: number): ThreadStop | undefined {
+    const reached =
+      afterView === Infinity ? undefined : this.breakpoints.reached(thread, afterView, result?.place?.view ?? Infinity);
+    if (!reached && !result) return undefined;
+    const { pc } = thread;
+    const module = thread.space.moduleAt(pc);
+    const code = result && !reached && !result.place ? module?.codeAt(pc) : undefined;
+    thread.place = reached
+      ? reached.place
+      : (result?.place ?? (module && code && repairedPlace(code, module.linkAddress(pc))));
+    this.settle(thread, pc);
+    const returned = result?.returned;
+    return reached
+      ? { reason: 'breakpoint', hits: reached.hits, thread, returned }
+      : { reason: 'step', note: result?.note, thread, returned };
+  }
+
+  private modulesChanged(inferior: Inferior): void {
+    this.breakpoints.bindAll(inferior.space, inferior.sites);
+    if (this.watchpoints.hasUnarmed) {
+      this.haltAll();
+      for (const thread of [...inferior.threads.values()].slice(0, 1)) this.watchpoints.refresh(thread);
+    }
+    const waiting = this.hooks.modulesChanged(inferior);
+    const { run } = this;
+    if (!waiting || !run) return;
+    this.isWaiting = true;
+    void waiting.then(() => {
+      if (this.run !== run) return;
+      this.isWaiting = false;
+      this.guarded(() => this.advance());
+    });
+  }
+
+  private signalled(thread: Thread, { signal }: TargetEvent & { kind: 'signal' }): Stop | undefined {
+    this.bringBack(thread.inferior, thread.id);
+    thread.pendingSignal = signal.name;
+    thread.place = undefined;
+    // The instruction did not run, and the handler must: stepping past the trap now would only fault again.
+    if (signal.fault) thread.settledAt = undefined;
+    const hits = this.breakpoints.caught(
+      thread,
+      `signal ${signal.name}`,
+      (spec) =>
+        spec.kind === 'signal' &&
+        (spec.signals.length > 0 ? spec.signals.includes(signal.name) : !DEBUGGER_SIGNALS.includes(signal.name)),
+    );
+    if (hits.length > 0) return { reason: 'breakpoint', hits, thread };
+    const policy = this.session.settings.signals.get(signal.name);
+    if (policy.stop) return { reason: 'signal', signal, thread };
+    if (policy.print) this.session.notify({ kind: 'signal', thread, signal });
+    return undefined;
+  }
+
+  private takeSignal(thread: Thread | undefined): boolean {
+    const signal = thread?.pendingSignal;
+    if (thread) thread.pendingSignal = undefined;
+    return signal !== undefined && this.session.settings.signals.get(signal).pass;
+  }
+
+  private threadsChanged(inferior: Inferior): Stop | undefined {
+    inferior.updateThreads();
+    const { run } = this;
+    if (!run || run.thread.isAlive || run.thread.inferior !== inferior || !(run.plan || run.alone)) return undefined;
+    // If the whole process is ending, its exit says it better.
+    this.haltAll();
+    if (inferior.target.threadIds().length === 0) return undefined;
+    return { reason: 'step', note: `Thread ${run.thread.number} exited before the step ended.`, thread: run.thread };
+  }
+
+  private processExited(inferior: Inferior, { status }: TargetEvent & { kind: 'exited' }): Stop | undefined {
+    const { run } = this;
+    inferior.updateThreads();
+    this.remove(inferior);
+    if (this.inferiors.length === 0) return { reason: 'exited', inferior, status };
+    this.session.notify({ kind: 'process-exited', inferior, status });
+    if (run?.thread.inferior !== inferior || !(run.plan || run.alone)) return undefined;
+    return { reason: 'step', note: `Process ${inferior.target.pid} exited before the step ended.`, thread: run.thread };
+  }
+
+  private imageReplaced(inferior: Inferior): Stop | undefined {
+    const { run } = this;
+    // The plan's traps went with the old memory, and there is nothing left to step through.
+    if (run?.thread.inferior === inferior) [run.plan, run.alone] = [undefined, false];
+    this.breakpoints.drop(inferior.space);
+    this.watchpoints.drop(inferior);
+    inferior.updateThreads();
+    const [thread] = inferior.threads.values();
+    if (!thread) return undefined;
+    thread.settledAt = thread.pendingSignal = thread.place = undefined;
+    inferior.loadImage();
+    this.session.notify({ kind: 'exec', inferior });
+    inferior.watchLoader();
+    this.modulesChanged(inferior);
+    const hits = this.breakpoints.caught(
+      thread,
+      `exec'd ${inferior.space.program?.path}`,
+      (spec) => spec.kind === 'catch' && spec.event === 'exec',
+    );
+    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
+  }
+
+  private forked(
+    parent: Inferior,
+    thread: Thread | undefined,
+    { child, sharesMemory, thread: id }: TargetEvent & { kind: 'fork' },
+  ): Stop | undefined {
+    let isFollowed = this.session.settings.followChildren;
+    for (const childThread of child.threadIds()) parent.outOfLine.bringBack(childThread, child);
+    if (sharesMemory) {
+      // With the traps out for the child, the parent's other threads must not run.
+      this.haltAll();
+      isFollowed = parent.live.separateChild(id, child, isFollowed);
+    } else if (isFollowed) parent.sites.removeCopiesFrom(child);
+    else child.detach(() => false);
+
+    if (isFollowed) this.follow(parent, child, sharesMemory);
+    else this.session.notify({ kind: 'child-released', pid: child.pid });
+    const hits = thread
+      ? this.breakpoints.caught(
+          thread,
+          `forked process ${child.pid}`,
+          (spec) => spec.kind === 'catch' && spec.event === 'fork',
+        )
+      : [];
+    return thread && hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
+  }
+
+  private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): void {
+    const inferior = new Inferior(
+      child,
+      this.session,
+      parent.isAttached,
+      hasNewImage ? undefined : parent.space.program?.binary,
+    );
+    this.session.notify({ kind: 'child-followed', inferior });
+    for (const thread of inferior.threads.values()) this.session.notify({ kind: 'thread-created', thread });
+    this.add(inferior);
+  }
+
+  /** Lets the stopped threads go on. Returns false if getting ready to turned up events, which come first. */
+  private resumeThreads(run: Run): boolean {
+    const isHeld = (thread: Thread): boolean => run.alone && thread !== run.thread;
+    const isStepping = (thread: Thread): boolean => run.plan?.thread === thread && run.plan.wantsInstruction;
+    for (const thread of this.settled) {
+      if (isHeld(thread)) continue;
+      const address = thread.isAlive ? attempt(() => thread.pc) : undefined;
+      const isAtTrap = address !== undefined && address === thread.settledAt && thread.inferior.sites.has(address);
+      if (isAtTrap && !this.divert(thread, address, isStepping(thread))) return this.passInPlace(thread, address);
+      if (!isAtTrap || !isStepping(thread)) thread.settledAt = undefined;
+      this.settled.delete(thread);
+    }
+    this.isHalted = false;
+    for (const inferior of this.inferiors) {
+      inferior.generation++;
+      inferior.live.resume((id): ResumeAction | undefined => {
+        const thread = inferior.threads.get(id);
+        if (thread ? isHeld(thread) : run.alone) return undefined;
+        if (thread) thread.place = undefined;
+        return { step: thread !== undefined && isStepping(thread), deliverSignal: this.takeSignal(thread) };
+      });
+    }
+    return true;
+  }
+
+  /** Out of line costs no stop but loads a decoder, so it is for a program in full flight. */
+  private divert(thread: Thread, address: bigint, isStepping: boolean): boolean {
+    const { systemCall } = thread.space.arch;
+    // A handler would return into the copy; in place, the signal waits for the one step.
+    if (thread.pendingSignal !== undefined) return false;
+    const isCheapInPlace = isStepping || (this.isHalted && !thread.inferior.outOfLine.isInUse);
+    // A system call may wait for a thread that is being held.
+    if (isCheapInPlace && !attempt(() => thread.memory.read(address, systemCall.length).equals(systemCall)))
+      return false;
+    return thread.inferior.outOfLine.divert(thread);
+  }
+
+  private passInPlace(thread: Thread, address: bigint): boolean {
+    this.haltAll();
+    if (this.events.length > 0) return false;
+    const { live } = thread.inferior;
+    live.removeTrap(address);
+    this.passing = { thread, address };
+    this.isHalted = false;
+    live.resume((id) => (id === thread.id ? { step: true, deliverSignal: this.takeSignal(thread) } : undefined));
+    return true;
+  }
+}

@@ -1,0 +1,16 @@
+import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
+import { SignalPolicies } from './signal-policies.ts';
+import { SkipList } from './skip-list.ts';
+
+/** How the user wants programs to be run and stacks to be shown. */
+export class ControlSettings {
+  unwinder: UnwinderChoice = 'auto';
+  backtracePastMain = false;
+  /** Step through libraries and system headers to the user's own code. */
+  justMyCode = false;
+  followChildren = false;
+  /** When the other threads stay stopped: never, while one thread steps, or whenever one runs. */
+  schedulerLocking: 'off' | 'step' | 'on' = 'off';
+  readonly signals = new SignalPolicies();
+  readonly skips = new SkipList();
+}

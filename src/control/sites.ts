@@ -1,0 +1,42 @@
+import { type AddressRange, contains } from '../support/ranges.ts';
+import type { LiveTarget } from '../target/target.ts';
+
+/** Why an address has a trap. */
+export type Reason = 'user' | 'step' | 'loader' | 'watch-scope';
+
+/** The trapped addresses of one process. A trap stays for as long as any reason wants it. */
+export class Sites {
+  private readonly reasons = new Map<bigint, Set<Reason>>();
+
+  constructor(private readonly target: LiveTarget) {}
+
+  has(address: bigint, reason?: Reason): boolean {
+    const reasons = this.reasons.get(address);
+    return reasons !== undefined && (reason === undefined || reasons.has(reason));
+  }
+
+  add(address: bigint, reason: Reason): void {
+    const reasons = this.reasons.get(address);
+    if (reasons) return void reasons.add(reason);
+    this.target.insertTrap(address);
+    this.reasons.set(address, new Set([reason]));
+  }
+
+  remove(address: bigint, reason: Reason): void {
+    const reasons = this.reasons.get(address);
+    if (!reasons?.delete(reason) || reasons.size > 0) return;
+    this.reasons.delete(address);
+    this.target.removeTrap(address);
+  }
+
+  /** For memory that is gone: whatever is mapped there next must not be "restored". */
+  forget(range: AddressRange): void {
+    for (const address of this.reasons.keys()) if (contains(range, address)) this.reasons.delete(address);
+    this.target.forgetPatches(range);
+  }
+
+  /** Takes the parent's traps out of a forked child. */
+  removeCopiesFrom(child: LiveTarget): void {
+    for (const address of this.reasons.keys()) child.removeTrap(address);
+  }
+}

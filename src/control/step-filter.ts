@@ -1,0 +1,30 @@
+import { type Block, declaredPosition } from '../symbols/blocks.ts';
+import type { Module } from '../symbols/module.ts';
+import { qualifiedName } from '../symbols/names.ts';
+import type { ControlSettings } from './settings.ts';
+
+/** System headers, and the C++ and Rust standard libraries wherever they are installed. */
+const LIBRARY_SOURCE =
+  /^\/usr\/(local\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\//;
+
+/** What `step` does with a function: stop in it, look for the user's code behind it, or treat it as `next` does. */
+export type Treatment = 'enter' | 'pass-through' | 'skip';
+
+/** Whether a step need not even open the module's debug info. */
+export function isOpaque(module: Module, settings: ControlSettings): boolean {
+  return module.role === 'loader' || (settings.justMyCode && module.isSystemLibrary);
+}
+
+export function treatmentOf(frame: Block, { skips, justMyCode }: ControlSettings): Treatment {
+  const path = (): string | undefined => declaredPosition(frame.entry)?.file.path;
+  if (skips.matches('function', () => qualifiedName(frame.entry)) || skips.matches('file', path)) return 'skip';
+  return justMyCode && LIBRARY_SOURCE.test(path() ?? '') ? 'pass-through' : 'enter';
+}
+
+/** The treatment of code in `block`, for a step that began in `origin`: nothing inside a skipped call is entered. */
+export function treatmentWithin(block: Block, origin: Block | undefined, settings: ControlSettings): Treatment {
+  for (let frame: Block | undefined = block.frame; frame && !frame.encloses(origin); frame = frame.parent?.frame) {
+    if (treatmentOf(frame, settings) === 'skip') return 'skip';
+  }
+  return block.frame.encloses(origin) ? 'enter' : treatmentOf(block.frame, settings);
+}

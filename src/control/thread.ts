@@ -1,0 +1,115 @@
+import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
+import { LodeError } from '../support/errors.ts';
+import type { Memory } from '../support/memory.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
+import type { Place } from '../symbols/places.ts';
+import type { ThreadId } from '../target/target.ts';
+import type { Frame } from '../unwind/frame.ts';
+import { MachineFrame } from '../unwind/machine-frame.ts';
+import { Stack } from '../unwind/stack.ts';
+import type { ThreadState } from '../unwind/unwinder.ts';
+import { UNWINDER_CHOICES } from '../unwind/unwinder-choice.ts';
+import type { ProgramState } from '../values/program-state.ts';
+import { Scope } from '../values/scope.ts';
+import type { Inferior } from './inferior.ts';
+
+/** A thread of the debugged program. */
+export class Thread implements ThreadState, ProgramState {
+  /** The pc at which its breakpoints have been dealt with, so that resuming there passes the trap. */
+  settledAt: bigint | undefined;
+  /** The signal that it stopped with, which the program gets on resuming if the policy then says so. */
+  pendingSignal: string | undefined;
+  private shown: { readonly pc: bigint; readonly place: Place | undefined } | undefined;
+  private known: { readonly generation: number; readonly stack: Stack } | undefined;
+
+  constructor(
+    readonly inferior: Inferior,
+    readonly id: ThreadId,
+    /** Counts from 1 through the whole session; what commands and editors call it by. */
+    readonly number: number,
+  ) {}
+
+  get name(): string | undefined {
+    return this.inferior.target.threadName(this.id);
+  }
+
+  get isAlive(): boolean {
+    return this.inferior.threads.get(this.id) === this;
+  }
+
+  get space(): AddressSpace {
+    return this.inferior.space;
+  }
+
+  get memory(): Memory {
+    return this.inferior.target.memory;
+  }
+
+  readRegister(register: number): Buffer | undefined {
+    return this.inferior.target.readRegister(this.id, register);
+  }
+
+  register(register: number): bigint {
+    const bytes = this.readRegister(register);
+    if (!bytes) throw new LodeError('No registers.');
+    return decodeUnsigned(bytes, this.space.arch.littleEndian);
+  }
+
+  get pc(): bigint {
+    return this.register(this.space.arch.pc);
+  }
+
+  get sp(): bigint {
+    return this.register(this.space.arch.sp);
+  }
+
+  writeRegister(register: number, bytes: Buffer): void {
+    this.inferior.live.writeRegister(this.id, register, bytes);
+    this.inferior.generation++;
+  }
+
+  setRegister(register: number, value: bigint): void {
+    const { wordSize, littleEndian } = this.space.arch;
+    this.writeRegister(register, encodeInteger(value, wordSize, littleEndian));
+  }
+
+  writeMemory(address: bigint, bytes: Buffer): void {
+    this.inferior.live.writeMemory(address, bytes);
+    this.inferior.generation++;
+  }
+
+  /** Which of the places at its pc the thread is at. It holds until the thread moves. */
+  get place(): Place | undefined {
+    return this.shown && this.shown.pc === this.pc ? this.shown.place : undefined;
+  }
+
+  set place(place: Place | undefined) {
+    this.shown = place && { pc: this.pc, place };
+    this.known = undefined;
+  }
+
+  machineFrame(): MachineFrame {
+    return MachineFrame.innermost(this, UNWINDER_CHOICES[this.inferior.settings.unwinder]);
+  }
+
+  get stack(): Stack {
+    const { generation } = this.inferior;
+    if (this.known?.generation !== generation) this.known = { generation, stack: this.stackAt(this.place) };
+    return this.known.stack;
+  }
+
+  stackAt(place: Place | undefined): Stack {
+    return new Stack(() => this.machineFrame(), { place, pastMain: this.inferior.settings.backtracePastMain });
+  }
+
+  frame(level = 0): Frame {
+    const frame = this.stack.at(level);
+    if (!frame)
+      throw new LodeError(level === 0 ? (this.stack.endReason ?? 'No stack.') : `No frame at level ${level}.`);
+    return frame;
+  }
+
+  scope(frame: Frame | undefined = this.stack.at(0)): Scope {
+    return new Scope(this, frame);
+  }
+}

@@ -1,0 +1,212 @@
+import type { MemoryAccess } from '../arch/architecture.ts';
+import { attempt } from '../support/errors.ts';
+import { overlaps } from '../support/ranges.ts';
+import type { Watch, WatchMethod } from '../target/target.ts';
+import type { Frame } from '../unwind/frame.ts';
+import type { History } from '../values/history.ts';
+import type { Scope } from '../values/scope.ts';
+import type { Breakpoint, BreakpointSpec } from './breakpoint.ts';
+import type { BreakpointTable } from './breakpoint-table.ts';
+import type { HitJudge } from './hit-judge.ts';
+import type { Inferior, Session } from './inferior.ts';
+import type { BreakpointHit } from './stop.ts';
+import type { Thread } from './thread.ts';
+import { type Reading, WatchedExpression } from './watched-expression.ts';
+
+/** The frame whose variables a watch uses. */
+interface Home {
+  readonly thread: Thread;
+  readonly id: Frame['id'];
+  readonly returnAddress: bigint | undefined;
+}
+
+interface Armed {
+  readonly inferior: Inferior;
+  readonly expression: WatchedExpression;
+  readonly home: Home | undefined;
+  reading: Reading;
+}
+
+function specOf({ spec }: Breakpoint): BreakpointSpec & { kind: 'watch' } {
+  return spec as BreakpointSpec & { kind: 'watch' };
+}
+
+function describeMethod(method: WatchMethod | undefined): string | undefined {
+  return method && `watched by ${method.kind}${method.kind === 'page protection' ? ` (${method.because})` : ''}`;
+}
+
+/** The user's watchpoints: their values, their frames, and what each process is asked to watch. */
+export class Watchpoints {
+  /** A watchpoint that waits for its program has no entry yet. */
+  private readonly watches = new Map<Breakpoint, Armed | undefined>();
+  private readonly applied = new WeakMap<
+    Inferior,
+    { readonly key: string; readonly method: string | undefined; readonly returns: readonly bigint[] }
+  >();
+
+  constructor(
+    private readonly table: BreakpointTable,
+    private readonly judge: HitJudge,
+    private readonly history: History,
+    private readonly session: Session,
+  ) {}
+
+  get hasUnarmed(): boolean {
+    return [...this.watches.values()].includes(undefined);
+  }
+
+  add(breakpoint: Breakpoint, scope: Scope, thread: Thread | undefined): void {
+    if (thread) return this.arm(breakpoint, scope, thread);
+    const { expression, isLocation } = specOf(breakpoint);
+    // Reading it from the file is enough to refuse a name that does not exist.
+    new WatchedExpression(expression, isLocation, scope, this.history).read();
+    this.watches.set(breakpoint, undefined);
+    breakpoint.watchMethod = 'watched once the program runs';
+  }
+
+  private arm(breakpoint: Breakpoint, scope: Scope, thread: Thread): void {
+    const { inferior } = thread;
+    const spec = specOf(breakpoint);
+    const expression = new WatchedExpression(spec.expression, spec.isLocation, scope, this.history);
+    const frame = expression.isLocal ? scope.frame : undefined;
+    const home = frame && { thread, id: frame.id, returnAddress: attempt(() => frame.machine.caller()?.pc) };
+    const before = this.watches.has(breakpoint);
+    this.watches.set(breakpoint, { inferior, expression, home, reading: expression.read() });
+    try {
+      this.apply(inferior);
+    } catch (error) {
+      if (before) this.watches.set(breakpoint, undefined);
+      else this.watches.delete(breakpoint);
+      attempt(() => this.apply(inferior));
+      throw error;
+    }
+  }
+
+  remove(breakpoint: Breakpoint): void {
+    const inferior = this.watches.get(breakpoint)?.inferior;
+    this.watches.delete(breakpoint);
+    if (inferior) this.reapply(inferior);
+  }
+
+  enabledChanged(breakpoint: Breakpoint): void {
+    const armed = this.watches.get(breakpoint);
+    if (armed) armed.reading = armed.expression.read();
+    if (armed) this.reapply(armed.inferior);
+  }
+
+  private armedIn(inferior: Inferior): [Breakpoint, Armed][] {
+    return [...this.watches].filter((pair): pair is [Breakpoint, Armed] => pair[1]?.inferior === inferior);
+  }
+
+  /** Before the program runs: takes in what the user has changed, and arms the watches that were waiting for it. */
+  refresh(thread: Thread): void {
+    for (const [breakpoint, armed] of this.watches) {
+      if (armed) armed.reading = armed.expression.read();
+      else
+        attempt(
+          () => this.arm(breakpoint, thread.scope(), thread),
+          ({ message }) => (breakpoint.watchMethod = `not watched yet: ${message}`),
+        );
+    }
+    if (this.watches.size > 0) this.reapply(thread.inferior);
+  }
+
+  /** For a process that is gone. A watch on a global waits for the next run. */
+  drop(inferior: Inferior): void {
+    this.applied.delete(inferior);
+    for (const [breakpoint, { home }] of this.armedIn(inferior)) {
+      this.watches.set(breakpoint, undefined);
+      breakpoint.watchMethod = 'watched once the program runs';
+      if (home || specOf(breakpoint).isLocation) this.expire(breakpoint);
+    }
+  }
+
+  private expire(breakpoint: Breakpoint): BreakpointHit {
+    this.table.delete(breakpoint);
+    this.remove(breakpoint);
+    this.session.notify({ kind: 'breakpoint-deleted', breakpoint });
+    return { breakpoint, isExpired: true };
+  }
+
+  /** A pointer can move a watch to memory that cannot be watched. That must be said, not passed over. */
+  private reapply(inferior: Inferior): void {
+    attempt(
+      () => this.apply(inferior),
+      ({ message }) => {
+        for (const [breakpoint] of this.armedIn(inferior)) breakpoint.watchMethod = `not watched: ${message}`;
+        this.session.binaries.context.diagnostics.warn(`no watchpoint is working: ${message}`);
+      },
+    );
+  }
+
+  private apply(inferior: Inferior): void {
+    const armed = this.armedIn(inferior);
+    const wanted = armed
+      .filter(([{ isEnabled }]) => isEnabled)
+      .flatMap(([breakpoint, { reading }]) =>
+        reading.inputs.map((range): Watch => ({
+          ...range,
+          access: range === reading.own ? specOf(breakpoint).access : 'write',
+        })),
+      );
+    const byKey = new Map(wanted.map((watch) => [`${watch.start} ${watch.end} ${watch.access}`, watch]));
+    const key = [...byKey.keys()].join();
+    const before = this.applied.get(inferior);
+    const returns = armed.flatMap(([, { home }]) => home?.returnAddress ?? []);
+    for (const address of returns) inferior.sites.add(address, 'watch-scope');
+    for (const address of before?.returns ?? [])
+      if (!returns.includes(address)) inferior.sites.remove(address, 'watch-scope');
+    this.applied.set(inferior, { key: '', method: undefined, returns });
+    const method =
+      key === (before?.key ?? '') ? before?.method : describeMethod(inferior.live.setWatches([...byKey.values()]));
+    this.applied.set(inferior, { key, method, returns });
+    for (const [breakpoint] of armed) breakpoint.watchMethod = breakpoint.isEnabled ? method : undefined;
+  }
+
+  /** The watch's frame, if it is still on its thread's stack. */
+  private findHome({ thread, id }: Home): Frame | undefined {
+    const stack = thread.isAlive ? thread.stackAt(undefined) : undefined;
+    let fallback: Frame | undefined;
+    for (let level = 0, frame = stack?.at(0); frame; frame = stack?.at(++level)) {
+      const other = frame.id;
+      if (other.cfa !== id.cfa || other.function !== id.function) continue;
+      if (other.inlineDepth === id.inlineDepth) return frame;
+      fallback = frame;
+    }
+    return fallback;
+  }
+
+  /** A thread has reached the return address of some watch's frame, though perhaps from a deeper call. */
+  frameReturned(thread: Thread): BreakpointHit[] {
+    const ended = this.armedIn(thread.inferior).filter(
+      ([, { home }]) => home?.thread === thread && home.returnAddress === thread.pc && !this.findHome(home),
+    );
+    return ended.map(([breakpoint]) => this.expire(breakpoint));
+  }
+
+  accessed(thread: Thread, { accesses, note }: { accesses: readonly MemoryAccess[]; note?: string }): BreakpointHit[] {
+    const hits = this.armedIn(thread.inferior).flatMap(([breakpoint, armed]): BreakpointHit[] => {
+      const before = armed.reading;
+      const after = (armed.reading = armed.expression.read());
+      const hasChanged = before.bytes && after.bytes ? !before.bytes.equals(after.bytes) : before.bytes !== after.bytes;
+      const touches = accesses.filter((access) => after.own && overlaps(access, after.own));
+      const { access } = specOf(breakpoint);
+      // As in gdb, an instruction that changes the value does not count as reading it.
+      const isHit =
+        access === 'read'
+          ? !hasChanged && touches.some(({ reads }) => reads)
+          : hasChanged || (access === 'access' && touches.length > 0);
+      if (!isHit || !breakpoint.isEnabled) return [];
+
+      // A longjmp or an exception can end the frame without a return.
+      const home = armed.home && this.findHome(armed.home);
+      if (armed.home && !home) return [this.expire(breakpoint)];
+      const hit = this.judge.judge(breakpoint, thread, undefined, home && (() => armed.home!.thread.scope(home)));
+      return hit
+        ? [{ ...hit, detail: note, change: { before: hasChanged ? before.value : undefined, after: after.value } }]
+        : [];
+    });
+    this.reapply(thread.inferior);
+    return hits;
+  }
+}

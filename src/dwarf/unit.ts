@@ -1,0 +1,170 @@
+import { Cursor, formatError, type Span } from '../support/cursor.ts';
+import { hex } from '../support/text.ts';
+import type { AbbrevTable } from './abbrev-table.ts';
+import { At, Form, Tag, UnitType } from './constants.ts';
+import type { DwarfFile } from './dwarf-file.ts';
+import { Entry } from './entry.ts';
+import { EntryTree } from './entry-tree.ts';
+import { EntryWalker } from './entry-walker.ts';
+import { isStringIndexForm, type RawValue } from './forms.ts';
+import { type LineHeader, readLineHeader } from './line-header.ts';
+import type { Contributions } from './package-index.ts';
+import { isTypeUnit, type UnitHeader } from './unit-header.ts';
+
+export type Language = 'c' | 'c++' | 'rust' | 'assembly';
+
+// prettier-ignore
+const LANGUAGES: Readonly<Record<number, Language | undefined>> = {
+  0x04: 'c++', 0x19: 'c++', 0x1a: 'c++', 0x21: 'c++', 0x2a: 'c++', 0x2b: 'c++', 0x3a: 'c++',
+  0x1c: 'rust', 0x31: 'assembly', 0x8001: 'assembly',
+};
+
+const LANG_C_PLUS_PLUS = 0x04;
+const ID_CASE_SENSITIVE = 0;
+
+/** One unit of debug info. Nothing is decoded until it is asked for. */
+export class Unit {
+  /** For a split unit, the stub in the program that holds its addresses and line table. */
+  skeleton: Unit | undefined;
+  private table: AbbrevTable | undefined;
+  private entries: Map<number, Entry> | undefined;
+  private entryTree: EntryTree | undefined;
+  private lines: LineHeader | undefined;
+  private addressBase: number | undefined;
+  private stringOffsetsBase: number | undefined;
+  private base: bigint | undefined;
+  private knownLanguage: Language | undefined;
+
+  constructor(
+    readonly file: DwarfFile,
+    readonly header: UnitHeader,
+    readonly contributions: Contributions,
+  ) {}
+
+  get abbrevs(): AbbrevTable {
+    return (this.table ??= this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
+  }
+
+  get root(): Entry {
+    return this.entryAt(this.header.rootOffset);
+  }
+
+  get tree(): EntryTree {
+    return (this.entryTree ??= new EntryTree(this));
+  }
+
+  /** Always the same object for one offset, so entries can be compared and used as keys. */
+  entryAt(offset: number): Entry {
+    this.entries ??= new Map();
+    let entry = this.entries.get(offset);
+    if (!entry) this.entries.set(offset, (entry = this.peekAt(offset)));
+    return entry;
+  }
+
+  /** An entry that is not remembered, for passes over a whole file. */
+  peekAt(offset: number): Entry {
+    const { region, rootOffset, end } = this.header;
+    const cursor = new Cursor(region, offset, end);
+    const abbrev = offset >= rootOffset && offset < end ? this.abbrevs[cursor.uleb()] : undefined;
+    if (!abbrev) throw formatError(region, offset, 'no entry starts here');
+    return new Entry(this, offset, abbrev, cursor.offset);
+  }
+
+  walk(offset = this.header.rootOffset): EntryWalker {
+    return new EntryWalker(this, offset);
+  }
+
+  /** Whether the unit can describe code, as type units and dwz's partial units cannot. */
+  get holdsCode(): boolean {
+    return !isTypeUnit(this.header.type) && this.root.tag !== Tag.PartialUnit;
+  }
+
+  get splitId(): bigint | undefined {
+    const { type, signature } = this.header;
+    return type === UnitType.Skeleton || type === UnitType.SplitCompile ? signature : this.root.constant(At.GnuDwoId);
+  }
+
+  get splitName(): string | undefined {
+    return this.file.isSplit ? undefined : (this.root.string(At.DwoName) ?? this.root.string(At.GnuDwoName));
+  }
+
+  /** The unit that holds the entries: a skeleton's split unit where it can be found, and otherwise this one. */
+  get full(): Unit {
+    const isSkeleton = this.root.has(At.DwoName) || this.root.has(At.GnuDwoName);
+    const split = isSkeleton && !this.file.isSplit ? this.file.links.splitUnit(this) : undefined;
+    if (split) split.skeleton = this;
+    return split ?? this;
+  }
+
+  get language(): Language {
+    // dwz's partial units state none. They are taken for C++, whose rules read C's entries rightly too.
+    return (this.knownLanguage ??= LANGUAGES[this.root.number(At.Language) ?? LANG_C_PLUS_PLUS] ?? 'c');
+  }
+
+  get producer(): string {
+    return this.root.string(At.Producer) ?? '';
+  }
+
+  get isFromGcc(): boolean {
+    return this.producer.startsWith('GNU ');
+  }
+
+  get ignoresCase(): boolean {
+    return (this.root.number(At.IdentifierCase) ?? ID_CASE_SENSITIVE) !== ID_CASE_SENSITIVE;
+  }
+
+  /** What range and location lists count from. */
+  get baseAddress(): bigint {
+    return (this.base ??= (this.skeleton ?? this).root.address(At.LowPc) ?? 0n);
+  }
+
+  get lineHeader(): LineHeader | undefined {
+    if (this.skeleton) return this.skeleton.lineHeader;
+    if (this.lines) return this.lines;
+    const offset = this.root.number(At.StmtList);
+    if (offset !== undefined) this.lines = readLineHeader(this, this.contributions.line + offset);
+    return this.lines;
+  }
+
+  /** An entry of .debug_addr. */
+  addressAt(index: number): bigint {
+    if (this.skeleton) return this.skeleton.addressAt(index);
+    const { addressSize } = this.header;
+    this.addressBase ??= this.root.number(At.AddrBase) ?? this.root.number(At.GnuAddrBase) ?? 0;
+    return new Cursor(this.file.require('addr'), this.addressBase + index * addressSize).big(addressSize);
+  }
+
+  /** Where the text of a string value starts. The span runs to the end of its section. */
+  locateString(form: Form, value: RawValue): Span {
+    if (typeof value === 'object') return value;
+    let start = Number(value);
+    let region;
+    if (form === Form.Strp) region = this.file.require('str');
+    else if (form === Form.LineStrp) region = this.file.require('line_str');
+    else if (form === Form.GnuStrpAlt || form === Form.StrpSup) region = this.file.requireSupplement().require('str');
+    else if (isStringIndexForm(form)) {
+      start = this.stringOffsetAt(start);
+      region = this.file.require('str');
+    } else throw formatError(this.header.region, this.header.offset, `form ${hex(form)} is not a string`);
+    return { region, start, end: region.bytes.length };
+  }
+
+  private stringOffsetAt(index: number): number {
+    const { offsetSize, version } = this.header;
+    // A split unit has no base attribute: its offsets follow the section's header, which DWARF 4 lacks.
+    this.stringOffsetsBase ??=
+      this.root.number(At.StrOffsetsBase) ?? this.contributions.stringOffsets + (version >= 5 ? 2 * offsetSize : 0);
+    return new Cursor(this.file.require('str_offsets'), this.stringOffsetsBase + index * offsetSize).uint(offsetSize);
+  }
+
+  /** Turns an index into .debug_rnglists or .debug_loclists into an offset (DWARF 5 §7.28, §7.29). */
+  listOffset(section: 'rnglists' | 'loclists', index: number): number {
+    const { offsetSize } = this.header;
+    const isRanges = section === 'rnglists';
+    const headerSize = offsetSize === 8 ? 20 : 12;
+    const base =
+      this.root.number(isRanges ? At.RnglistsBase : At.LoclistsBase) ??
+      (isRanges ? this.contributions.ranges : this.contributions.locations) + headerSize;
+    return base + new Cursor(this.file.require(section), base + index * offsetSize).uint(offsetSize);
+  }
+}

@@ -1,0 +1,169 @@
+import { cached, lazy } from '../support/cache.ts';
+import { Cursor, type Region, spanBytes } from '../support/cursor.ts';
+import { attempt } from '../support/errors.ts';
+import type { AddressRange } from '../support/ranges.ts';
+import { type ByteSource, openFile } from './byte-source.ts';
+import { decompressGnuSection, decompressSection } from './compression.ts';
+import { SectionFlag, SectionType, SegmentFlag, SegmentType } from './constants.ts';
+import {
+  type FileHeader,
+  readFileHeader,
+  readRegion,
+  readSections,
+  readSegments,
+  type Section,
+  type Segment,
+} from './headers.ts';
+import { readNotes } from './notes.ts';
+
+const NT_GNU_BUILD_ID = 3;
+
+/** A section or segment that is loaded into memory, with the address that it was linked for. */
+export interface LoadedRegion extends Region {
+  readonly address: bigint;
+}
+
+/** An ELF file of either class and byte order. Nothing but its header is read until it is asked for. */
+export class ElfFile {
+  readonly header: FileHeader;
+  private readonly contents = new Map<Section, Region>();
+
+  constructor(readonly source: ByteSource) {
+    this.header = readFileHeader(source);
+  }
+
+  /** `name` is what messages call the file, where that is not the path that opens it. */
+  static open(path: string, name = path): ElfFile {
+    const source = openFile(path, name);
+    try {
+      return new ElfFile(source);
+    } catch (error) {
+      source.close();
+      throw error;
+    }
+  }
+
+  get name(): string {
+    return this.source.name;
+  }
+
+  readonly sections = lazy((): readonly Section[] => readSections(this.source, this.header));
+
+  readonly segments = lazy((): readonly Segment[] => readSegments(this.source, this.header));
+
+  segment(type: SegmentType): Segment | undefined {
+    return this.segments().find((segment) => segment.type === type);
+  }
+
+  readonly loadSegments = lazy((): readonly Segment[] =>
+    this.segments().filter((segment) => segment.type === SegmentType.Load),
+  );
+
+  /** The sections of this name that have contents in this file. Only split DWARF repeats a name. */
+  sectionsNamed(name: string): Section[] {
+    const compressedName = name.replace(/^\.debug_/, '.zdebug_');
+    return this.sections().filter(
+      (section) =>
+        (section.name === name || section.name === compressedName) &&
+        section.type !== SectionType.NoBits &&
+        section.size > 0,
+    );
+  }
+
+  section(name: string): Section | undefined {
+    return this.sectionsNamed(name).at(0);
+  }
+
+  /** A section's contents, decompressed. */
+  read(section: Section): Region {
+    return cached(this.contents, section, () => {
+      const region = readRegion(this.source, this.header, section.name, section.offset, section.size);
+      if (section.flags & SectionFlag.Compressed) return decompressSection(region, this.header);
+      return section.name.startsWith('.zdebug_') ? decompressGnuSection(region) : region;
+    });
+  }
+
+  readNamed(name: string): Region | undefined {
+    const section = this.section(name);
+    return section && this.read(section);
+  }
+
+  /** A loaded table, from its section or, in a file without section headers, from its segment. */
+  readLoaded(name: string, segmentType?: SegmentType): LoadedRegion | undefined {
+    const section = this.section(name);
+    if (section) return { ...this.read(section), address: section.address };
+    const segment = segmentType === undefined || this.sections().length > 0 ? undefined : this.segment(segmentType);
+    return segment && { ...this.readSegment(segment, name), address: segment.address };
+  }
+
+  readSegment(segment: Segment, name: string): Region {
+    return readRegion(this.source, this.header, name, segment.offset, segment.fileSize);
+  }
+
+  /** Up to `size` bytes that the file holds for a link-time address; none where no segment holds it. */
+  readAddress(address: bigint, size: number): Buffer | undefined {
+    for (const segment of this.loadSegments()) {
+      const offset = Number(address - segment.address);
+      if (offset < 0 || offset >= segment.fileSize) continue;
+      return this.source.read(segment.offset + offset, Math.min(size, segment.fileSize - offset));
+    }
+    return undefined;
+  }
+
+  readonly buildId = lazy((): string | undefined => {
+    // A separate debug file keeps its program's segments, whose offsets then mean nothing, so sections come first.
+    const sections = attempt(() => this.sections().filter((section) => section.type === SectionType.Note)) ?? [];
+    const areas =
+      sections.length > 0
+        ? sections.map((section) => () => readNotes(this.read(section), section.alignment))
+        : this.segments()
+            .filter((segment) => segment.type === SegmentType.Note)
+            .map((segment) => () => readNotes(this.readSegment(segment, 'notes'), Number(segment.alignment)));
+    for (const notes of areas) {
+      const note = attempt(() => [...notes()])?.find(({ owner, type }) => owner === 'GNU' && type === NT_GNU_BUILD_ID);
+      if (note) return spanBytes(note.contents).toString('hex');
+    }
+    return undefined;
+  });
+
+  /** The separate debug file's name and CRC-32. */
+  debugLink(): { name: string; checksum: number } | undefined {
+    const region = this.readNamed('.gnu_debuglink');
+    if (!region) return undefined;
+    const cursor = new Cursor(region);
+    const name = cursor.string();
+    cursor.offset = Math.ceil(cursor.offset / 4) * 4;
+    return { name, checksum: cursor.u32() };
+  }
+
+  /** The file that dwz moved shared entries to. DWARF 5's own form (§7.3.6) identifies it by a checksum instead. */
+  supplementLink(): { path: string; buildId?: string } | undefined {
+    const gnu = this.readNamed('.gnu_debugaltlink');
+    if (gnu) {
+      const cursor = new Cursor(gnu);
+      return { path: cursor.string(), buildId: gnu.bytes.subarray(cursor.offset).toString('hex') };
+    }
+    const standard = this.readNamed('.debug_sup');
+    if (!standard) return undefined;
+    const cursor = new Cursor(standard, 2);
+    return cursor.u8() === 0 ? { path: cursor.string() } : undefined;
+  }
+
+  interpreter(): string | undefined {
+    const segment = this.segment(SegmentType.Interpreter);
+    return segment && new Cursor(this.readSegment(segment, '.interp')).string();
+  }
+
+  readonly codeRanges = lazy((): readonly AddressRange[] => {
+    const sections = this.sections().filter((section) => section.flags & SectionFlag.Execute);
+    if (sections.length > 0)
+      return sections.map(({ address, size }) => ({ start: address, end: address + BigInt(size) }));
+    return this.loadSegments()
+      .filter((segment) => segment.flags & SegmentFlag.Execute)
+      .map(({ address, memorySize }) => ({ start: address, end: address + memorySize }));
+  });
+
+  close(): void {
+    this.source.close();
+  }
+}

@@ -1,0 +1,21 @@
+/** The debugged program's memory, as the layers below the target see it. */
+export interface Memory {
+  /** Returns exactly `size` bytes, or throws a MemoryError that names the first missing address. */
+  read(address: bigint, size: number): Buffer;
+}
+
+export const PAGE_SIZE = 4096n;
+
+/** Reads up to `limit` bytes of a string whose characters are `width` bytes, never touching a page beyond its end. */
+export function readTerminated(memory: Memory, address: bigint, limit: number, width = 1): Buffer {
+  let text = Buffer.alloc(0);
+  for (let checked = 0; text.length < limit;) {
+    const at = address + BigInt(text.length);
+    const size = Math.min(limit - text.length, Number(PAGE_SIZE - (at % PAGE_SIZE)));
+    text = Buffer.concat([text, memory.read(at, size)]);
+    for (; checked + width <= text.length; checked += width) {
+      if (text.readUIntLE(checked, width) === 0) return text.subarray(0, checked);
+    }
+  }
+  return text;
+}

@@ -1,0 +1,84 @@
+/** Addresses from `start` up to, but not including, `end`. */
+export interface AddressRange {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+export function contains(range: AddressRange, address: bigint): boolean {
+  return range.start <= address && address < range.end;
+}
+
+export function anyContains(ranges: readonly AddressRange[], address: bigint): boolean {
+  for (const range of ranges) if (contains(range, address)) return true;
+  return false;
+}
+
+export function overlaps(a: AddressRange, b: AddressRange): boolean {
+  return a.start < b.end && b.start < a.end;
+}
+
+export function compareAddresses(a: bigint, b: bigint): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+export function alignDown(address: bigint, alignment: bigint): bigint {
+  return alignment > 1n ? address - (address % alignment) : address;
+}
+
+export function alignUp(address: bigint, alignment: bigint): bigint {
+  return alignment > 1n ? alignDown(address + alignment - 1n, alignment) : address;
+}
+
+/** Binary search: the first index below `count` for which `isAfter` holds, or `count`. */
+export function partitionPoint(count: number, isAfter: (index: number) => boolean): number {
+  let low = 0;
+  let high = count;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (isAfter(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+export interface RangeEntry<T> extends AddressRange {
+  readonly value: T;
+}
+
+/** Maps addresses to values by binary search. Where ranges overlap, the one listed first wins. */
+export class RangeMap<T> {
+  private readonly starts: bigint[] = [];
+  private readonly values: (T | undefined)[] = [];
+
+  constructor(entries: readonly RangeEntry<T>[]) {
+    const byStart = entries.map((_, index) => index).filter((index) => entries[index].start < entries[index].end);
+    byStart.sort((a, b) => compareAddresses(entries[a].start, entries[b].start));
+
+    // The ranges that cover the sweep's position, with the winner last.
+    const open: number[] = [];
+    let next = 0;
+    while (next < byStart.length || open.length > 0) {
+      const winnerEnd = open.length > 0 ? entries[open[open.length - 1]].end : undefined;
+      const nextStart = next < byStart.length ? entries[byStart[next]].start : undefined;
+      const position =
+        nextStart !== undefined && (winnerEnd === undefined || nextStart < winnerEnd) ? nextStart : winnerEnd!;
+      for (; next < byStart.length && entries[byStart[next]].start === position; next++) {
+        const index = byStart[next];
+        open.splice(
+          partitionPoint(open.length, (at) => open[at] < index),
+          0,
+          index,
+        );
+      }
+      while (open.length > 0 && entries[open[open.length - 1]].end <= position) open.pop();
+      this.starts.push(position);
+      this.values.push(open.length > 0 ? entries[open[open.length - 1]].value : undefined);
+    }
+  }
+
+  get(address: bigint): T | undefined {
+    const { starts } = this;
+    const after = partitionPoint(starts.length, (index) => starts[index] > address);
+    return after === 0 ? undefined : this.values[after - 1];
+  }
+}

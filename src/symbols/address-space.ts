@@ -1,0 +1,76 @@
+import type { Architecture } from '../arch/architecture.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { NameKind } from '../dwarf/skim.ts';
+import { RangeMap } from '../support/ranges.ts';
+import { demangle } from './demangle.ts';
+import type { Module } from './module.ts';
+import { NamePattern, qualifiedName } from './names.ts';
+import { TypeReader } from './type-reader.ts';
+
+export interface Definition {
+  readonly module: Module;
+  readonly entry: Entry;
+}
+
+/** The modules of one process, or just the program before it runs. */
+export class AddressSpace {
+  readonly types: TypeReader;
+  private list: readonly Module[] = [];
+  private byAddress = new RangeMap<Module>([]);
+
+  constructor(
+    readonly arch: Architecture,
+    modules: readonly Module[] = [],
+  ) {
+    this.types = new TypeReader(arch, (declaration) => this.definitionOf(declaration));
+    this.modules = modules;
+  }
+
+  /** The program first: the order in which names are looked up. */
+  get modules(): readonly Module[] {
+    return this.list;
+  }
+
+  set modules(modules: readonly Module[]) {
+    this.list = modules.toSorted((a, b) => lookupRank(a) - lookupRank(b));
+    this.byAddress = new RangeMap(this.list.map((module) => ({ ...module.range, value: module })));
+  }
+
+  get program(): Module | undefined {
+    return this.list.find((module) => module.role === 'program');
+  }
+
+  moduleAt(address: bigint): Module | undefined {
+    return this.byAddress.get(address);
+  }
+
+  /** An address as `name` or `name+12`. */
+  label(address: bigint): string | undefined {
+    const symbol = this.moduleAt(address)?.symbolAt(address);
+    return symbol && demangle(symbol.name) + (address > symbol.address ? `+${address - symbol.address}` : '');
+  }
+
+  /** The definitions that a name may mean, module by module, so that a caller can stop before the next is indexed. */
+  *definitions(kind: NameKind, pattern: NamePattern, first?: Module): Generator<Definition[]> {
+    for (const module of new Set([...(first ? [first] : []), ...this.list])) {
+      const entries = module.binary.debugInfo?.names.find(kind, pattern.baseName) ?? [];
+      const matching = entries.filter((entry) => pattern.matches(qualifiedName(entry), entry.unit.ignoresCase));
+      if (matching.length > 0) yield matching.map((entry) => ({ module, entry }));
+    }
+  }
+
+  private definitionOf(declaration: Entry): Entry | undefined {
+    const name = qualifiedName(declaration);
+    for (const found of this.definitions(NameKind.Type, new NamePattern(name))) {
+      const exact = found.find(
+        ({ entry }) => TypeReader.canDefine(entry, declaration) && qualifiedName(entry) === name,
+      );
+      if (exact) return exact.entry;
+    }
+    return undefined;
+  }
+}
+
+function lookupRank(module: Module): number {
+  return module.role === 'program' ? 0 : module.role === 'loader' ? 3 : module.isSystemLibrary ? 2 : 1;
+}

@@ -1,0 +1,34 @@
+import { statSync } from 'node:fs';
+import { ElfFile } from '../elf/elf-file.ts';
+import { cached } from '../support/cache.ts';
+import { Binary } from './binary.ts';
+import type { SearchContext } from './debug-files.ts';
+
+/** Opens each file once for all runs and processes of a session, and anew when it has been rebuilt. */
+export class BinaryStore {
+  private readonly binaries = new Map<string, Binary>();
+
+  constructor(readonly context: SearchContext) {}
+
+  /** `name` is the file's path for the user, where `path` is a way in through /proc. */
+  open(path: string, name = path): Binary {
+    let identity = path;
+    try {
+      const { dev, ino, size, mtimeMs } = statSync(path);
+      identity = `${dev} ${ino} ${size} ${mtimeMs}`;
+    } catch {
+      // Opening it gives the better message.
+    }
+    return cached(this.binaries, identity, () => new Binary(ElfFile.open(path, name), this.context));
+  }
+
+  /** Returns whether any binary may now have more debug info. */
+  searchAgain(): boolean {
+    return [...this.binaries.values()].filter((binary) => binary.searchAgain()).length > 0;
+  }
+
+  close(): void {
+    for (const binary of this.binaries.values()) binary.close();
+    this.binaries.clear();
+  }
+}

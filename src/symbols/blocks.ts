@@ -1,0 +1,115 @@
+import { At, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { readRanges } from '../dwarf/range-lists.ts';
+import type { Unit } from '../dwarf/unit.ts';
+import { type AddressRange, anyContains } from '../support/ranges.ts';
+import type { SourcePosition } from './line-table.ts';
+
+export type BlockKind = 'function' | 'inline' | 'lexical';
+
+/** A stretch of code with its own scope. Its addresses are link-time ones. */
+export class Block {
+  readonly children: Block[] = [];
+  /** What the inline fix-ups added to the ranges that the compiler wrote. */
+  readonly repairs: AddressRange[] = [];
+  /** The nearest block that is shown as a frame: this one, unless it is lexical. */
+  readonly frame: Block;
+  /** The real function whose code this is. */
+  readonly function: Block;
+  /** How many inlined calls deep the block is. */
+  readonly inlineDepth: number;
+
+  constructor(
+    readonly kind: BlockKind,
+    readonly entry: Entry,
+    readonly parent: Block | undefined,
+    /** As the compiler wrote them, empty ones included. */
+    readonly writtenRanges: readonly AddressRange[],
+  ) {
+    this.frame = kind === 'lexical' && parent ? parent.frame : this;
+    this.function = parent?.function ?? this;
+    this.inlineDepth = (parent?.inlineDepth ?? 0) + (kind === 'inline' ? 1 : 0);
+    parent?.children.push(this);
+  }
+
+  get ranges(): AddressRange[] {
+    return [...this.writtenRanges.filter(({ start, end }) => start < end), ...this.repairs];
+  }
+
+  contains(address: bigint): boolean {
+    return anyContains(this.writtenRanges, address) || anyContains(this.repairs, address);
+  }
+
+  /** Whether `other` is this block or lies inside it. */
+  encloses(other: Block | undefined): boolean {
+    while (other && other !== this) other = other.parent;
+    return other === this;
+  }
+
+  /** Where execution enters: the first range as written, not the lowest, which may be a cold fragment. */
+  get entryAddress(): bigint | undefined {
+    const first = this.writtenRanges.find(({ start }) => this.contains(start))?.start;
+    const stated = first === undefined ? undefined : this.entry.address(At.EntryPc, this.writtenRanges[0].start);
+    return stated !== undefined && this.function.contains(stated) ? stated : first;
+  }
+
+  /** Where an inlined call stands in its caller. */
+  get callPosition(): SourcePosition | undefined {
+    const { entry } = this;
+    const file = entry.unit.lineHeader?.files[entry.number(At.CallFile) ?? -1];
+    return file && { file, line: entry.number(At.CallLine) ?? 0, column: entry.number(At.CallColumn) ?? 0 };
+  }
+
+  /** This block and all inside it, each before its parent. */
+  innermostFirst(): Block[] {
+    const blocks: Block[] = [this];
+    for (let index = 0; index < blocks.length; index++) for (const child of blocks[index].children) blocks.push(child);
+    return blocks.reverse();
+  }
+}
+
+export function declaredPosition(entry: Entry): SourcePosition | undefined {
+  const holder = entry.holderOf(At.DeclFile);
+  const file = holder?.unit.lineHeader?.files[holder.number(At.DeclFile) ?? -1];
+  return file && { file, line: entry.holderOf(At.DeclLine)?.number(At.DeclLine) ?? 0, column: 0 };
+}
+
+export interface UnitBlocks {
+  readonly functions: readonly Block[];
+  /** Inline blocks by the end of each range, which is where the fix-ups look. */
+  readonly inlineEnds: ReadonlyMap<bigint, readonly Block[]>;
+}
+
+function blockKind(tag: Tag): BlockKind | undefined {
+  if (tag === Tag.Subprogram) return 'function';
+  if (tag === Tag.InlinedSubroutine) return 'inline';
+  return tag === Tag.LexicalBlock || tag === Tag.TryBlock || tag === Tag.CatchBlock ? 'lexical' : undefined;
+}
+
+/** Reads the blocks of every function that the linker kept. */
+export function readBlocks(unit: Unit, isCode: (address: bigint) => boolean): UnitBlocks {
+  const functions: Block[] = [];
+  const inlineEnds = new Map<bigint, Block[]>();
+  /** The block that an entry at each depth belongs to. */
+  const enclosing: (Block | undefined)[] = [undefined];
+
+  for (const walker = unit.walk(); walker.next();) {
+    const parent = enclosing[walker.depth];
+    const kind = blockKind(walker.abbrev.tag);
+    let block: Block | undefined;
+    if (kind === 'function') {
+      const ranges = readRanges(walker.peek()).filter(({ start, end }) => start < end && isCode(start));
+      if (ranges.length > 0) functions.push((block = new Block(kind, unit.entryAt(walker.offset), undefined, ranges)));
+    } else if (kind && parent) {
+      const entry = unit.entryAt(walker.offset);
+      block = new Block(kind, entry, parent, readRanges(entry));
+      for (const { end } of kind === 'inline' ? block.writtenRanges : []) {
+        const others = inlineEnds.get(end);
+        if (!others) inlineEnds.set(end, [block]);
+        else if (others.at(-1) !== block) others.push(block);
+      }
+    }
+    enclosing[walker.depth + 1] = block;
+  }
+  return { functions, inlineEnds };
+}

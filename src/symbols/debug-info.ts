@@ -1,0 +1,130 @@
+import { readAddressRanges } from '../dwarf/address-ranges.ts';
+import type { DwarfFile } from '../dwarf/dwarf-file.ts';
+import type { SourceFile } from '../dwarf/line-header.ts';
+import { readRanges } from '../dwarf/range-lists.ts';
+import { NameKind } from '../dwarf/skim.ts';
+import type { Unit } from '../dwarf/unit.ts';
+import { cached, lazy } from '../support/cache.ts';
+import { type RangeEntry, RangeMap } from '../support/ranges.ts';
+import type { Block } from './blocks.ts';
+import { CodeUnit } from './code-unit.ts';
+import { demangle } from './demangle.ts';
+import type { LineRow } from './line-table.ts';
+import { NameIndex } from './name-index.ts';
+import { type NamePattern, qualifiedName, splitName, withoutSpaces } from './names.ts';
+
+export interface FunctionCopy {
+  readonly code: CodeUnit;
+  /** A real function, a clone of it, or an inlined call. */
+  readonly block: Block;
+}
+
+const UNIT_IGNORED = 'that unit is ignored';
+
+/** Answers questions about one file's DWARF, in link-time addresses, decoding only the units that they touch. */
+export class DebugInfo {
+  readonly names: NameIndex;
+  private readonly codeUnits = new Map<Unit, CodeUnit | undefined>();
+
+  constructor(
+    readonly dwarf: DwarfFile,
+    private readonly isCode: (address: bigint) => boolean,
+  ) {
+    this.names = new NameIndex(dwarf);
+  }
+
+  private tolerate<T>(action: () => T): T | undefined {
+    return this.dwarf.diagnostics.tolerate(UNIT_IGNORED, action);
+  }
+
+  readonly compileUnits = lazy((): readonly Unit[] =>
+    this.dwarf.infoUnits().filter((unit) => this.tolerate(() => unit.holdsCode)),
+  );
+
+  /** .debug_aranges spares reading every unit's root, but only some compilers write it. */
+  private readonly listedRanges = lazy((): RangeMap<number> => {
+    const ranges = this.dwarf.diagnostics.tolerate("the units' own ranges are used instead", () => {
+      const region = this.dwarf.section('aranges');
+      return region && readAddressRanges(region);
+    });
+    return new RangeMap(ranges?.filter(({ start }) => this.isCode(start)) ?? []);
+  });
+
+  private readonly ownRanges = lazy((): RangeMap<Unit> => {
+    const entries = this.compileUnits().flatMap((unit): RangeEntry<Unit>[] => {
+      const ranges = this.tolerate(() => readRanges(unit.root)) ?? [];
+      return ranges.filter(({ start }) => this.isCode(start)).map(({ start, end }) => ({ start, end, value: unit }));
+    });
+    return new RangeMap(entries);
+  });
+
+  codeOf(unit: Unit): CodeUnit | undefined {
+    return cached(this.codeUnits, unit.skeleton ?? unit, (root) =>
+      this.tolerate(() => new CodeUnit(root.full, this.isCode)),
+    );
+  }
+
+  codeAt(address: bigint): CodeUnit | undefined {
+    const listed = this.listedRanges().get(address);
+    const unit =
+      (listed === undefined ? undefined : this.dwarf.unitContaining(listed)) ?? this.ownRanges().get(address);
+    return unit && this.codeOf(unit);
+  }
+
+  /** Every copy of the functions that a name stands for. */
+  functionCopies(pattern: NamePattern): FunctionCopy[] {
+    const units = new Set(this.names.find(NameKind.Function, pattern.baseName).map((entry) => entry.unit));
+    return [...units].flatMap((unit) => {
+      const code = this.codeOf(unit);
+      const blocks = code && this.tolerate(() => code.allBlocks().filter((block) => isCopyOf(block, pattern)));
+      return code && blocks ? blocks.map((block) => ({ code, block })) : [];
+    });
+  }
+
+  /** The source files that a predicate accepts, each with the units that mention it. Reads line headers only. */
+  filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
+    return this.compileUnits().flatMap((unit) => {
+      const numbers = new Set<number>();
+      this.tolerate(() => unit.lineHeader)?.files.forEach(
+        (file, number) => file && accepts(file) && numbers.add(number),
+      );
+      return numbers.size > 0 ? [{ unit, numbers }] : [];
+    });
+  }
+
+  /** For each unit, the statement rows of its first line from `line` on. Gives `undefined` if no unit knows the file. */
+  statementsFrom(
+    accepts: (file: SourceFile) => boolean,
+    line: number,
+  ): { code: CodeUnit; rows: LineRow[] }[] | undefined {
+    const mentions = this.filesMatching(accepts);
+    if (mentions.length === 0) return undefined;
+    return mentions.flatMap(({ unit, numbers }) => {
+      const code = this.codeOf(unit);
+      const rows = code?.lines.statementsFrom(numbers, line) ?? [];
+      return code && rows.length > 0 ? [{ code, rows }] : [];
+    });
+  }
+}
+
+function isCopyOf({ kind, entry }: Block, pattern: NamePattern): boolean {
+  if (kind === 'lexical') return false;
+  // The cheap test first: qualifying a name indexes its unit's tree.
+  const name = entry.name;
+  if (!name?.toLowerCase().startsWith(pattern.baseName.toLowerCase())) return false;
+  const { ignoresCase } = entry.unit;
+  // Rust's DWARF puts methods in `{impl#0}`; only the linkage name says which type that is.
+  const demangled = lazy(() => demangle(entry.linkageName ?? name));
+  if (
+    !pattern.matches(qualifiedName(entry), ignoresCase) &&
+    !(entry.unit.language === 'rust' && pattern.matches(demangled()))
+  )
+    return false;
+  return pattern.parameters === '' || parametersMatch(demangled(), pattern.parameters);
+}
+
+export function parametersMatch(demangled: string, wanted: string): boolean {
+  const actual = withoutSpaces(splitName(demangled).parameters);
+  const typed = withoutSpaces(wanted).replace('(void)', '()');
+  return actual === '' || actual === typed || actual === `${typed}const`;
+}

@@ -1,0 +1,115 @@
+import { At, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { cached } from '../support/cache.ts';
+
+const ANONYMOUS_NAMESPACE = '(anonymous namespace)';
+const MAX_SCOPE_DEPTH = 256;
+const qualifiedNames = new WeakMap<Entry, string>();
+
+/** A type unit's stand-in for a type that is defined in another unit. */
+export function followSignature(entry: Entry): Entry {
+  return entry.reference(At.Signature) ?? entry;
+}
+
+function scopePrefix(entry: Entry, depth: number): string {
+  const declaration = entry.lineage().at(-1) ?? entry;
+  const { unit } = declaration;
+  // C has no scopes to qualify with, which spares indexing the unit's tree.
+  if (unit.language === 'c') return '';
+  if (depth > MAX_SCOPE_DEPTH) throw entry.error('its scopes form a cycle');
+  for (let scope = declaration.parent; scope; scope = scope.parent) {
+    const isScope =
+      [Tag.Namespace, Tag.StructureType, Tag.ClassType, Tag.UnionType].includes(scope.tag) ||
+      (scope.tag === Tag.EnumerationType && scope.flag(At.EnumClass)) ||
+      (scope.tag === Tag.Subprogram && entry.tag === Tag.Subprogram);
+    if (!isScope) continue;
+    const named = followSignature(scope);
+    if (named.tag === Tag.Namespace || named.name) return `${qualify(named, depth + 1)}::`;
+  }
+  return '';
+}
+
+function qualify(entry: Entry, depth: number): string {
+  return cached(qualifiedNames, entry, () => {
+    const name = entry.name ?? (entry.tag === Tag.Namespace ? ANONYMOUS_NAMESPACE : '');
+    return name && scopePrefix(entry, depth) + name;
+  });
+}
+
+/** The name with its namespaces and classes; empty for an entry that has none. */
+export function qualifiedName(entry: Entry): string {
+  return qualify(entry, 0);
+}
+
+const OPERATOR = /^operator\s*(\(\)|\[\]|<=>|<<=?|>>=?|->\*?|[<>]=?)/;
+
+/** Splits `a::b<c::d>::e(f::g)` into its three components, and what follows them: `(f::g)`. */
+export function splitName(name: string): { components: string[]; parameters: string } {
+  const components: string[] = [];
+  let start = 0;
+  let parametersAt = -1;
+  for (let at = 0, depth = 0; at < name.length; at++) {
+    const character = name[at];
+    if (at === start && name.startsWith('operator', at)) {
+      const operator = OPERATOR.exec(name.slice(at));
+      if (operator) at += operator[0].length - 1;
+    } else if ('<({['.includes(character)) {
+      if (character === '(' && depth === 0 && at > start && parametersAt < 0) parametersAt = at;
+      depth++;
+    } else if ('>)}]'.includes(character)) {
+      if (name[at - 1] !== '-') depth--;
+    } else if (depth === 0 && name.startsWith('::', at)) {
+      components.push(name.slice(start, parametersAt < 0 ? at : parametersAt));
+      start = ++at + 1;
+      parametersAt = -1;
+    }
+  }
+  const end = parametersAt < 0 ? name.length : parametersAt;
+  return { components: [...components, name.slice(start, end).trim()], parameters: name.slice(end) };
+}
+
+export function withoutSpaces(name: string): string {
+  return name.replace(/\s+/g, '');
+}
+
+function withoutTemplateArguments(component: string): string {
+  const operator = OPERATOR.exec(component)?.[0] ?? '';
+  return operator + component.slice(operator.length).replace(/<.*/s, '');
+}
+
+function normalise(component: string): string {
+  return withoutSpaces(component.replace(/\[abi:\w+\]/g, ''));
+}
+
+/** A name as a user types it, which may leave out leading scopes, template arguments, parameters and ABI tags. */
+export class NamePattern {
+  /** What the name index is keyed by. */
+  readonly baseName: string;
+  /** Such as `(int) const`, or empty. */
+  readonly parameters: string;
+  private readonly components: readonly string[];
+  private readonly isRooted: boolean;
+
+  constructor(readonly text: string) {
+    this.isRooted = text.startsWith('::');
+    const { components, parameters } = splitName(this.isRooted ? text.slice(2) : text);
+    this.components = components.map(normalise);
+    this.parameters = parameters;
+    this.baseName = withoutTemplateArguments(components[components.length - 1])
+      .trim()
+      .replace(/^operator\s+(?=\W)/, 'operator');
+  }
+
+  matches(name: string, ignoreCase = false): boolean {
+    const fold = (text: string): string => (ignoreCase ? text.toLowerCase() : text);
+    const actual = splitName(name)
+      .components.filter((component) => component !== ANONYMOUS_NAMESPACE || this.text.includes(component))
+      .map(normalise);
+    const skipped = actual.length - this.components.length;
+    if (skipped < 0 || (this.isRooted && skipped > 0)) return false;
+    return this.components.every((wanted, index) => {
+      const component = actual[skipped + index];
+      return fold(wanted) === fold(component) || fold(wanted) === fold(withoutTemplateArguments(component));
+    });
+  }
+}

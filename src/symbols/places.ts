@@ -1,0 +1,129 @@
+import { type Block, declaredPosition } from './blocks.ts';
+import type { CodeUnit } from './code-unit.ts';
+import type { LineRow, SourcePosition } from './line-table.ts';
+import { inlinesEnteredAt, ownerOfRow } from './row-owners.ts';
+
+/**
+ * Where a thread is, in the source's terms. One address of optimised code can be several places in turn: the line
+ * that makes an inlined call, the call's first line, the caller's next line.
+ */
+export interface Place {
+  /** A link-time address. */
+  readonly address: bigint;
+  /** The innermost scope; its `frame` is the function that the user sees. */
+  readonly block: Block | undefined;
+  readonly position: SourcePosition | undefined;
+  /** Orders the places at one address and selects variables' locations; absent for "the instruction itself". */
+  readonly view?: number;
+}
+
+export function sameLine(a: SourcePosition | undefined, b: SourcePosition | undefined): boolean {
+  return a?.line === b?.line && a?.file.path === b?.file.path;
+}
+
+/** The innermost scope of `frame` at an address, leaving out any calls inlined into it. */
+function scopeWithin(code: CodeUnit, frame: Block, address: bigint): Block {
+  let scope = code.blockAt(address);
+  while (scope && scope.frame !== frame) scope = scope.parent;
+  return (
+    scope ??
+    frame
+      .innermostFirst()
+      .find(
+        (block) =>
+          block.frame === frame && block.writtenRanges.some(({ start, end }) => start <= address && address <= end),
+      ) ??
+    frame
+  );
+}
+
+/** The place of the instruction itself: what a crash or a return address is blamed on. */
+export function instructionPlace(code: CodeUnit, address: bigint): Place {
+  return { address, block: code.blockExecuting(address), position: code.lines.rowFor(address) };
+}
+
+/** The place that the repaired block map gives an address, with a line that belongs to that block. */
+export function repairedPlace(code: CodeUnit, address: bigint): Place {
+  const block = code.blockAt(address);
+  const row = code.lines.rowFor(address);
+  if (!row || !block || block === code.blockExecuting(address)) return { address, block, position: row };
+  const own = code.lines.rowsAt(row.address).findLast((candidate) => ownerOfRow(code, candidate) === block.frame);
+  return own ? { address, block, position: own, view: own.view } : instructionPlace(code, address);
+}
+
+/** The place of one statement row, where a frame owns it. */
+export function rowPlace(code: CodeUnit, row: LineRow): Place | undefined {
+  const { address, view } = row;
+  if (!code.marksStatements() || !code.blockAt(address))
+    return { address, block: code.blockAt(address), position: row, view };
+  const owner = ownerOfRow(code, row);
+  return owner && { address, block: scopeWithin(code, owner, address), position: row, view };
+}
+
+/** The places where a statement begins at this address, in the order that the source passes them. */
+export function statementPlaces(code: CodeUnit, address: bigint): Place[] {
+  const rows = code.lines.rowsAt(address).filter((row) => row.isStatement && row.line > 0);
+  const places = rows.flatMap((row) => rowPlace(code, row) ?? []);
+  // Of one frame's statements with no code between them, only the last is about to do anything.
+  const distinct = places.filter(
+    (place, index) => index === places.length - 1 || places[index + 1].block?.frame !== place.block?.frame,
+  );
+  return code.marksStatements() ? distinct : [...callingPlaces(code, address, rows.length > 0), ...distinct];
+}
+
+/** Compilers other than optimising gcc write no row for the line that makes an inlined call. */
+function callingPlaces(code: CodeUnit, address: bigint, startsStatement: boolean): Place[] {
+  const places: Place[] = [];
+  for (let call = code.blockAt(address)?.frame; call?.parent; call = call.parent.frame) {
+    const begins =
+      inlinesEnteredAt(call.function, address).includes(call) || (startsStatement && !call.contains(address - 1n));
+    if (!begins) break;
+    if (call.callPosition?.line)
+      places.unshift({ address, block: call.parent, position: call.callPosition, view: -1 - places.length });
+  }
+  return places;
+}
+
+/** Every address in a real function where a statement may begin. */
+export function statementAddresses(code: CodeUnit, func: Block): bigint[] {
+  const rows = func.writtenRanges.flatMap((range) => code.lines.rowsIn(range));
+  const addresses = new Set(rows.filter((row) => row.isStatement && row.line > 0).map((row) => row.address));
+  for (const block of code.marksStatements() ? [] : func.innermostFirst()) {
+    const entry = block.kind === 'inline' ? block.entryAddress : undefined;
+    if (entry !== undefined) addresses.add(entry);
+  }
+  return [...addresses];
+}
+
+/** The first address of a real function at which its parameters can be read. */
+export function prologueEnd(code: CodeUnit, func: Block): bigint {
+  const [range] = func.writtenRanges;
+  const entry = func.entryAddress ?? range.start;
+  // Optimising gcc describes parameters from the first instruction on, and may branch before any later row.
+  if (code.marksStatements()) return entry;
+  const rows = code.lines.rowsIn({ start: entry, end: range.end });
+  return (
+    (rows.find((row) => row.isPrologueEnd) ?? rows.find((row) => row.address > entry && row.line > 0))?.address ?? entry
+  );
+}
+
+/** Where a breakpoint on a function, or on one inlined copy of it, stops. */
+export function entryPlace(code: CodeUnit, frame: Block): Place | undefined {
+  const address = frame.kind === 'function' ? prologueEnd(code, frame) : frame.entryAddress;
+  if (address === undefined) return undefined;
+  const own = statementPlaces(code, address).find((place) => place.block?.frame === frame);
+  if (own) return own;
+  const row = code.blockExecuting(address)?.frame === frame ? code.lines.rowFor(address) : undefined;
+  return {
+    address,
+    block: scopeWithin(code, frame, address),
+    position: row?.line ? row : declaredPosition(frame.entry),
+    view: 0,
+  };
+}
+
+/** The place of the caller of an inlined call that `place` is in. */
+export function callerPlace(place: Place): Place | undefined {
+  const call = place.block?.frame;
+  return call?.parent && { address: place.address, block: call.parent, position: call.callPosition, view: place.view };
+}

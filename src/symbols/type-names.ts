@@ -1,0 +1,51 @@
+import { checkTypeDepth, type EnumType, type RecordType, type Type } from './types.ts';
+
+/** C needs the keyword before a tag; C++ and Rust do not. */
+function tagName(keyword: string, type: RecordType | EnumType): string {
+  if (type.name === '') return `${keyword} {...}`;
+  return type.language === 'c' ? `${keyword} ${type.name}` : type.name;
+}
+
+/** Writes a declaration as C does, inside out: `int (*name)[3]`. */
+export function declare(type: Type, declarator = '', depth = 0): string {
+  checkTypeDepth(depth);
+  const named = (name: string): string => (declarator ? `${name} ${declarator}` : name);
+  const inner = (target: Type, text: string): string => declare(target, text, depth + 1);
+  switch (type.kind) {
+    case 'void':
+      return named('void');
+    case 'record':
+      return named(tagName(type.keyword, type));
+    case 'enum':
+      return named(tagName('enum', type));
+    case 'pointer': {
+      if (type.name) return named(type.name);
+      const text = type.symbol + declarator;
+      return inner(type.target, type.target.kind === 'array' || type.target.kind === 'function' ? `(${text})` : text);
+    }
+    case 'qualified': {
+      const { target, qualifier } = type;
+      if (target.kind === 'pointer') return inner(target, ` ${qualifier}${declarator && ' '}${declarator}`);
+      const text = inner(target, declarator);
+      return text.startsWith(`${qualifier} `) ? text : `${qualifier} ${text}`;
+    }
+    case 'array':
+      return inner(
+        type.element,
+        `${declarator}[${typeof type.count === 'object' ? 'variable length' : (type.count ?? '')}]`,
+      );
+    case 'function': {
+      const parameters = [
+        ...type.parameters.map((parameter) => inner(parameter, '')),
+        ...(type.isVariadic ? ['...'] : []),
+      ];
+      return inner(type.result, `${declarator}(${parameters.join(', ') || 'void'})`);
+    }
+    default:
+      return named(type.name);
+  }
+}
+
+export function typeName(type: Type): string {
+  return declare(type);
+}

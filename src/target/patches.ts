@@ -1,0 +1,99 @@
+import type { Memory } from '../support/memory.ts';
+import { type AddressRange, contains } from '../support/ranges.ts';
+
+export interface RawMemory extends Memory {
+  write(address: bigint, bytes: Buffer): void;
+}
+
+interface Patch {
+  readonly address: bigint;
+  readonly code: Buffer;
+  readonly original: Buffer;
+}
+
+/** Patches are kept by small aligned lines of memory, so that a read looks only at those near it. */
+const LINE_BITS = 8n;
+const LONGEST_PATCH = 64n;
+
+/** The bytes that Lode has changed in a program, and a view of memory in which they never were. */
+export class PatchedMemory implements RawMemory {
+  private readonly lines = new Map<bigint, Patch[]>();
+
+  constructor(private readonly raw: RawMemory) {}
+
+  /** The same patches over a copy of the memory, as after a fork. */
+  copyOnto(raw: RawMemory): PatchedMemory {
+    const copy = new PatchedMemory(raw);
+    for (const [line, patches] of this.lines)
+      copy.lines.set(
+        line,
+        patches.map((patch) => ({ ...patch, original: Buffer.from(patch.original) })),
+      );
+    return copy;
+  }
+
+  /** Calls `visit` with each patch that overlaps a range, and the patch's offset from the range's start. */
+  private overlapping(address: bigint, size: number, visit: (patch: Patch, offset: number) => void): void {
+    if (this.lines.size === 0) return;
+    const last = (address + BigInt(size)) >> LINE_BITS;
+    for (let line = (address - LONGEST_PATCH) >> LINE_BITS; line <= last; line++) {
+      for (const patch of this.lines.get(line) ?? []) {
+        const offset = Number(patch.address - address);
+        if (offset < size && offset + patch.code.length > 0) visit(patch, offset);
+      }
+    }
+  }
+
+  read(address: bigint, size: number): Buffer {
+    const bytes = this.raw.read(address, size);
+    this.overlapping(address, size, ({ original }, offset) =>
+      original.copy(bytes, Math.max(offset, 0), Math.max(-offset, 0)),
+    );
+    return bytes;
+  }
+
+  /** A write under a patch changes what will be put back, and the patch stays. */
+  write(address: bigint, bytes: Buffer): void {
+    const patched = Buffer.from(bytes);
+    this.overlapping(address, bytes.length, ({ code, original }, offset) => {
+      bytes.copy(original, Math.max(-offset, 0), Math.max(offset, 0));
+      code.copy(patched, Math.max(offset, 0), Math.max(-offset, 0));
+    });
+    this.raw.write(address, patched);
+  }
+
+  has(address: bigint): boolean {
+    return this.lines.get(address >> LINE_BITS)?.some((patch) => patch.address === address) ?? false;
+  }
+
+  apply(address: bigint, code: Buffer): void {
+    this.undo(address);
+    const original = this.raw.read(address, code.length);
+    this.raw.write(address, code);
+    const line = address >> LINE_BITS;
+    this.lines.set(line, [...(this.lines.get(line) ?? []), { address, code, original }]);
+  }
+
+  undo(address: bigint): void {
+    const line = address >> LINE_BITS;
+    const patch = this.lines.get(line)?.find((candidate) => candidate.address === address);
+    if (!patch) return;
+    this.keepOnly(line, (other) => other !== patch);
+    this.raw.write(address, patch.original);
+  }
+
+  forget(range: AddressRange): void {
+    for (const line of this.lines.keys()) this.keepOnly(line, (patch) => !contains(range, patch.address));
+  }
+
+  private keepOnly(line: bigint, keep: (patch: Patch) => boolean): void {
+    const kept = this.lines.get(line)?.filter(keep) ?? [];
+    if (kept.length > 0) this.lines.set(line, kept);
+    else this.lines.delete(line);
+  }
+
+  /** Each patch's address, with the bytes that are there now and those that were. */
+  all(): readonly Patch[] {
+    return [...this.lines.values()].flat();
+  }
+}

@@ -1,0 +1,252 @@
+// The system calls that Node lacks. All policy is in TypeScript; a failure is returned as -errno.
+#define _GNU_SOURCE
+#define NAPI_VERSION 8
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <node_api.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/personality.h>
+#include <sys/ptrace.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#define ARGUMENTS(count)   \
+  size_t argc = count;     \
+  napi_value argv[count];  \
+  napi_get_cb_info(env, info, &argc, argv, NULL, NULL)
+
+static int64_t integer(napi_env env, napi_value value) {
+  int64_t result = 0;
+  napi_get_value_int64(env, value, &result);
+  return result;
+}
+
+static struct iovec bytes(napi_env env, napi_value value) {
+  struct iovec result = {NULL, 0};
+  napi_get_buffer_info(env, value, &result.iov_base, &result.iov_len);
+  return result;
+}
+
+// A buffer's address, or a number.
+static void *word(napi_env env, napi_value value) {
+  bool is_buffer = false;
+  napi_is_buffer(env, value, &is_buffer);
+  return is_buffer ? bytes(env, value).iov_base : (void *)integer(env, value);
+}
+
+static napi_value outcome(napi_env env, int64_t result) {
+  napi_value value;
+  napi_create_int64(env, result < 0 ? -errno : result, &value);
+  return value;
+}
+
+static napi_value pair(napi_env env, int first, int second) {
+  napi_value array;
+  int error = errno;
+  napi_create_array(env, &array);
+  errno = error;
+  napi_set_element(env, array, 0, outcome(env, first));
+  napi_set_element(env, array, 1, outcome(env, second));
+  return array;
+}
+
+// An array of NUL-ended buffers as an argv; the caller frees it.
+static char **strings(napi_env env, napi_value array) {
+  uint32_t count = 0;
+  napi_get_array_length(env, array, &count);
+  char **result = calloc(count + 1, sizeof *result);
+  for (uint32_t i = 0; result && i < count; i++) {
+    napi_value element;
+    napi_get_element(env, array, i, &element);
+    result[i] = bytes(env, element).iov_base;
+  }
+  return result;
+}
+
+// The child's descriptors, in the order that it is given them and then holds them.
+enum { GATE = 3, REPORT = 4, DESCRIPTOR_COUNT = 5 };
+enum stage { STAGE_RANDOMISATION, STAGE_DIRECTORY, STAGE_EXEC };
+
+static void report(enum stage stage) {
+  int message[] = {stage, errno};
+  if (write(REPORT, message, sizeof message) < 0) _exit(127);
+}
+
+static void close_from(int first) {
+#ifdef SYS_close_range
+  if (syscall(SYS_close_range, first, ~0U, 0) == 0) return;
+#endif
+  struct rlimit limit;
+  getrlimit(RLIMIT_NOFILE, &limit);
+  for (rlim_t fd = first; fd < limit.rlim_cur; fd++) close(fd);
+}
+
+// Runs between fork and exec, so it may call only what is async-signal-safe.
+static _Noreturn void become_program(const char *path, char **args, char **environment, const char *directory,
+                                     int *descriptors, int terminal) {
+  // A session of its own keeps the terminal's Ctrl-C from reaching the program as a signal.
+  setsid();
+  if (terminal >= 0) ioctl(terminal, TIOCSCTTY, 0);
+  for (int i = 0; i < DESCRIPTOR_COUNT; i++) descriptors[i] = fcntl(descriptors[i], F_DUPFD, DESCRIPTOR_COUNT);
+  for (int i = 0; i < DESCRIPTOR_COUNT; i++) dup3(descriptors[i], i, i < GATE ? 0 : O_CLOEXEC);
+  close_from(DESCRIPTOR_COUNT);
+
+  // Should Lode die before it traces this process, the gate closes unwritten.
+  char go;
+  if (read(GATE, &go, 1) != 1) _exit(127);
+  if (personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE) < 0) report(STAGE_RANDOMISATION);
+  if (chdir(directory) < 0) {
+    report(STAGE_DIRECTORY);
+    _exit(127);
+  }
+  // Node ignores SIGPIPE, and exec would hand that on.
+  for (int number = 1; number < NSIG; number++) signal(number, SIG_DFL);
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, NULL);
+  execve(path, args, environment);
+  report(STAGE_EXEC);
+  _exit(127);
+}
+
+// spawn(path, args, environment, directory, descriptors, terminal): the pid of a child that waits at its gate.
+static napi_value spawn(napi_env env, napi_callback_info info) {
+  ARGUMENTS(6);
+  char *path = word(env, argv[0]), *directory = word(env, argv[3]);
+  char **args = strings(env, argv[1]), **environment = strings(env, argv[2]);
+  int descriptors[DESCRIPTOR_COUNT], terminal = integer(env, argv[5]);
+  for (int i = 0; i < DESCRIPTOR_COUNT; i++) {
+    napi_value element;
+    napi_get_element(env, argv[4], i, &element);
+    descriptors[i] = integer(env, element);
+  }
+  sigset_t all, previous;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &previous);
+  pid_t pid = args && environment ? fork() : -1;
+  if (pid == 0) become_program(path, args, environment, directory, descriptors, terminal);
+  napi_value result = outcome(env, pid);
+  pthread_sigmask(SIG_SETMASK, &previous, NULL);
+  free(args);
+  free(environment);
+  return result;
+}
+
+// ptrace(request, thread, address, data)
+static napi_value trace(napi_env env, napi_callback_info info) {
+  ARGUMENTS(4);
+  int request = integer(env, argv[0]);
+  void *data = word(env, argv[3]);
+  struct iovec set;
+  if (request == PTRACE_GETREGSET || request == PTRACE_SETREGSET) {
+    set = bytes(env, argv[3]);
+    data = &set;
+  }
+  return outcome(env, syscall(SYS_ptrace, request, integer(env, argv[1]), word(env, argv[2]), data));
+}
+
+static int64_t microseconds(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1000000 + now.tv_nsec / 1000;
+}
+
+// wait(thread, patience): thread * 2^24 + status, or 0 after `patience` microseconds. A negative patience blocks.
+// __WCLONE selects tracees and leaves alone the children that Node spawned.
+static napi_value wait_for(napi_env env, napi_callback_info info) {
+  ARGUMENTS(2);
+  pid_t wanted = integer(env, argv[0]), thread;
+  int64_t patience = integer(env, argv[1]), deadline = microseconds() + patience;
+  int status = 0;
+  for (;;) {
+    thread = waitpid(wanted, &status, __WCLONE | (patience < 0 ? 0 : WNOHANG));
+    if (thread < 0 && errno == EINTR) continue;
+    if (thread != 0 || microseconds() >= deadline) break;
+    sched_yield();
+  }
+  return outcome(env, thread > 0 ? ((int64_t)thread << 24) | status : thread);
+}
+
+// transfer(descriptor, address, buffer, isWrite): pread or pwrite at an exact 64-bit offset.
+static napi_value transfer(napi_env env, napi_callback_info info) {
+  ARGUMENTS(4);
+  uint64_t address = 0;
+  bool lossless, is_write = false;
+  napi_get_value_bigint_uint64(env, argv[1], &address, &lossless);
+  napi_get_value_bool(env, argv[3], &is_write);
+  struct iovec buffer = bytes(env, argv[2]);
+  int descriptor = integer(env, argv[0]);
+  return outcome(env, is_write ? pwrite(descriptor, buffer.iov_base, buffer.iov_len, address)
+                               : pread(descriptor, buffer.iov_base, buffer.iov_len, address));
+}
+
+// pipe(): [read end, write end]
+static napi_value make_pipe(napi_env env, napi_callback_info info) {
+  (void)info;
+  int ends[2] = {-1, -1};
+  return pipe2(ends, O_CLOEXEC) < 0 ? pair(env, -1, -1) : pair(env, ends[0], ends[1]);
+}
+
+// openTerminal(): [Lode's end, the program's end] of a new pseudo-terminal.
+static napi_value open_terminal(napi_env env, napi_callback_info info) {
+  (void)info;
+  int flags = O_RDWR | O_NOCTTY | O_CLOEXEC, ours = posix_openpt(flags);
+  if (ours < 0) return pair(env, -1, -1);
+  int theirs = unlockpt(ours) < 0 ? -1 : open(ptsname(ours), flags);
+  if (theirs < 0) close(ours);
+  return pair(env, theirs < 0 ? -1 : ours, theirs);
+}
+
+// copyWindowSize(from, to)
+static napi_value copy_window_size(napi_env env, napi_callback_info info) {
+  ARGUMENTS(2);
+  struct winsize size;
+  if (ioctl(integer(env, argv[0]), TIOCGWINSZ, &size) < 0) return outcome(env, -1);
+  return outcome(env, ioctl(integer(env, argv[1]), TIOCSWINSZ, &size));
+}
+
+// demangle(name): undefined where it is no C++ name, or the system has no libstdc++.
+static napi_value demangle(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  static char *(*cxa_demangle)(const char *, char *, size_t *, int *);
+  if (!cxa_demangle) {
+    void *library = dlopen("libstdc++.so.6", RTLD_LAZY);
+    if (!library || !(cxa_demangle = dlsym(library, "__cxa_demangle"))) return NULL;
+  }
+  size_t length = 0;
+  if (napi_get_value_string_utf8(env, argv[0], NULL, 0, &length) != napi_ok) return NULL;
+  char *name = malloc(length + 1);
+  if (!name) return NULL;
+  napi_get_value_string_utf8(env, argv[0], name, length + 1, NULL);
+  char *text = cxa_demangle(name, NULL, NULL, NULL);
+  napi_value result = NULL;
+  if (text) napi_create_string_utf8(env, text, NAPI_AUTO_LENGTH, &result);
+  free(text);
+  free(name);
+  return result;
+}
+
+#define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
+
+NAPI_MODULE_INIT() {
+  const napi_property_descriptor functions[] = {
+      EXPORT("spawn", spawn),
+      EXPORT("ptrace", trace),
+      EXPORT("wait", wait_for),
+      EXPORT("transfer", transfer),
+      EXPORT("pipe", make_pipe),
+      EXPORT("openTerminal", open_terminal),
+      EXPORT("copyWindowSize", copy_window_size),
+      EXPORT("demangle", demangle),
+  };
+  napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  return exports;
+}

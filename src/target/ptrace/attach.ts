@@ -1,0 +1,93 @@
+import { readFileSync } from 'node:fs';
+import type { Architecture } from '../../arch/architecture.ts';
+import { describeSystemError, LodeError } from '../../support/errors.ts';
+import { listThreads, statusField, threadName } from './proc-files.ts';
+import { Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
+import { TracedProcess } from './traced-process.ts';
+
+/** What decides whether one process may trace another. */
+export interface Permissions {
+  readonly ownUser: number;
+  readonly targetUser: number;
+  readonly hasPtraceCapability: boolean;
+  /** kernel.yama.ptrace_scope; 0 where Yama is absent. */
+  readonly scope: number;
+  readonly isSeccompFiltered: boolean;
+}
+
+const CAP_SYS_PTRACE = 19n;
+
+/** Seizes every thread of a process. They run on until the result is halted. */
+export function attachToProcess(arch: Architecture, pid: number): TracedProcess {
+  const refuse = (reason: string): LodeError => new LodeError(`cannot attach to process ${pid}: ${reason}`);
+  const group = statusField(pid, 'Tgid');
+  if (group === undefined) throw refuse('there is no such process.');
+  if (Number(group) !== pid) throw refuse(`it is a thread of process ${group}. Attach to that.`);
+  if (pid === process.pid) throw refuse('it is Lode itself.');
+
+  const seized: number[] = [];
+  const tried = new Set<number>();
+  // A thread that is not seized yet can start another, so repeat until a pass finds none new.
+  for (
+    let fresh = listThreads(pid);
+    fresh.length > 0;
+    fresh = listThreads(pid).filter((thread) => !tried.has(thread))
+  ) {
+    for (const thread of fresh) {
+      tried.add(thread);
+      const result = system().ptrace(Request.Seize, thread, 0, TRACE_EVERYTHING);
+      if (result >= 0) seized.push(thread);
+      // Past the first, a refusal means a thread that is ending, or one that a seized thread started.
+      else if (seized.length === 0 && /^[^ZX]/.test(statusField(thread, 'State') ?? 'X'))
+        throw refuse(explainFailure(thread, result));
+    }
+  }
+  if (seized.length === 0) throw refuse('it has ended.');
+  return new TracedProcess(arch, pid, seized, true);
+}
+
+function explainFailure(thread: number, result: number): string {
+  const tracerPid = Number(statusField(thread, 'TracerPid'));
+  if (tracerPid > 0)
+    return `it is already traced by process ${tracerPid} (${threadName(tracerPid) ?? 'unknown'}). Detach that debugger first.`;
+  if (statusField(thread, 'VmSize') === undefined) return 'it is a kernel thread.';
+  return explainRefusal(readPermissions(thread)) ?? `${describeSystemError(systemError(result))}.`;
+}
+
+function readPermissions(thread: number): Permissions {
+  let scope = 0;
+  try {
+    scope = Number(readFileSync('/proc/sys/kernel/yama/ptrace_scope', 'latin1'));
+  } catch {
+    // This kernel has no Yama.
+  }
+  return {
+    ownUser: process.geteuid?.() ?? 0,
+    targetUser: Number(statusField(thread, 'Uid')?.split('\t')[1]),
+    hasPtraceCapability: ((BigInt(`0x${statusField(process.pid, 'CapEff') ?? '0'}`) >> CAP_SYS_PTRACE) & 1n) === 1n,
+    scope,
+    isSeccompFiltered: statusField(process.pid, 'Seccomp') === '2',
+  };
+}
+
+/** The kernel answers every refusal with EPERM; this works out which rule it applied. */
+export function explainRefusal({
+  ownUser,
+  targetUser,
+  hasPtraceCapability,
+  scope,
+  isSeccompFiltered,
+}: Permissions): string | undefined {
+  const capability = 'Lode lacks the CAP_SYS_PTRACE capability. Start its container with --cap-add=SYS_PTRACE.';
+  if (scope >= 3) return 'kernel.yama.ptrace_scope is 3, which forbids attaching until the machine restarts.';
+  if (hasPtraceCapability)
+    return isSeccompFiltered ? "a seccomp filter forbids ptrace. Allow it in the container's profile." : undefined;
+  if (ownUser === 0) return capability;
+  if (targetUser !== ownUser)
+    return `it belongs to another user (uid ${targetUser}). Run Lode as that user, or as root.`;
+  if (scope > 0)
+    return `kernel.yama.ptrace_scope is ${scope}, which forbids it. Run Lode as root, or run \`sudo sysctl kernel.yama.ptrace_scope=0\`.`;
+  return isSeccompFiltered
+    ? capability
+    : 'it has privileges that Lode lacks, or has marked itself not dumpable. Run Lode as root.';
+}

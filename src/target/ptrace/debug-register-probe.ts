@@ -1,0 +1,48 @@
+import { closeSync, openSync } from 'node:fs';
+import type { Architecture } from '../../arch/architecture.ts';
+import { Diagnostics } from '../../support/diagnostics.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Watch } from '../target.ts';
+import { armDebugRegisters, takeFiredSlots } from './debug-registers.ts';
+import { launchProcess } from './launch.ts';
+import { Request, system } from './system-calls.ts';
+import { TracedThread } from './traced-thread.ts';
+import { tracer } from './tracer.ts';
+
+let answer: boolean | undefined;
+
+/**
+ * Some virtual machines accept the debug registers and never fire them. So one is tried, once, on a process of
+ * Lode's own: every loader's first act is a call, which writes just below the stack pointer.
+ */
+export function debugRegistersFire(arch: Architecture): boolean {
+  return (answer ??= attempt(() => probe(arch)) ?? false);
+}
+
+function probe(arch: Architecture): boolean {
+  const nothing = openSync('/dev/null', 'r+');
+  const request = {
+    path: '/bin/sh',
+    args: ['sh'],
+    environment: new Map(),
+    directory: '/',
+    descriptors: [nothing, nothing, nothing] as const,
+  };
+  let pid: number;
+  try {
+    pid = launchProcess(request, new Diagnostics(() => {}));
+  } finally {
+    closeSync(nothing);
+  }
+  const thread = new TracedThread(pid, arch);
+  const slots: Watch[] = [{ start: thread.word('sp') - 8n, end: thread.word('sp'), access: 'write' }];
+  const isArmed = armDebugRegisters(pid, slots);
+  // With no input, the shell runs to its end if nothing fires.
+  thread.run(Request.Continue);
+  let status = tracer.waitUntil((id) => id === pid);
+  const hasFired = isArmed && status?.kind === 'stopped' && takeFiredSlots(pid, slots).length > 0;
+  if (status?.kind === 'stopped') process.kill(pid, 'SIGKILL');
+  for (; status?.kind === 'stopped'; status = tracer.waitUntil((id) => id === pid))
+    system().ptrace(Request.Continue, pid, 0, 0);
+  return hasFired;
+}

@@ -1,0 +1,103 @@
+import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
+import { describeSystemError, LodeError, MemoryError } from '../../support/errors.ts';
+import type { AddressRange } from '../../support/ranges.ts';
+import type { RawMemory } from '../patches.ts';
+import type { FileMapping } from '../target.ts';
+import { system } from './system-calls.ts';
+
+/** Through a thread's own folder, since /proc/PID goes blank when the main thread ends before the others. */
+export function readProcFile(thread: number, name: string): Buffer | undefined {
+  try {
+    return readFileSync(`/proc/${thread}/task/${thread}/${name}`);
+  } catch {
+    return undefined;
+  }
+}
+
+export function statusField(thread: number, field: string): string | undefined {
+  return new RegExp(`^${field}:\\s*(.*)$`, 'm').exec(readProcFile(thread, 'status')?.toString() ?? '')?.[1];
+}
+
+export function threadName(thread: number): string | undefined {
+  return readProcFile(thread, 'comm')?.toString().replace(/\n$/, '');
+}
+
+export function listThreads(pid: number): number[] {
+  try {
+    return readdirSync(`/proc/${pid}/task`).map(Number);
+  } catch {
+    return [];
+  }
+}
+
+export interface MemoryArea extends AddressRange {
+  /** As in `r-xp`. */
+  readonly permissions: string;
+  readonly offset: bigint;
+  readonly name: string;
+}
+
+export function readMemoryAreas(thread: number): MemoryArea[] {
+  const text = readProcFile(thread, 'maps')?.toString() ?? '';
+  return [...text.matchAll(/^(\w+)-(\w+) (\S+) (\w+) \S+ \d+ *(.*)$/gm)].map(
+    ([, start, end, permissions, offset, name]) => ({
+      start: BigInt(`0x${start}`),
+      end: BigInt(`0x${end}`),
+      permissions,
+      offset: BigInt(`0x${offset}`),
+      name,
+    }),
+  );
+}
+
+const DELETED = ' (deleted)';
+
+export function readFileMappings(thread: number): FileMapping[] {
+  const files = readMemoryAreas(thread).filter(({ name }) => name.startsWith('/'));
+  return files.map(({ start, end, permissions, offset, name }) => {
+    const isDeleted = name.endsWith(DELETED);
+    const path = isDeleted ? name.slice(0, -DELETED.length) : name;
+    // map_files needs privileges. `root` sees into another mount namespace, and `exe` outlives deletion.
+    const mapped = `/proc/${thread}/map_files/${start.toString(16)}-${end.toString(16)}`;
+    const openAs = [mapped, ...(isDeleted ? [] : [`/proc/${thread}/root${path}`])];
+    return { start, end, path, offset, isExecutable: permissions[2] === 'x', openAs };
+  });
+}
+
+/** /proc/PID/mem works while threads run, and writes through page protections. */
+export class ProcessMemory implements RawMemory {
+  private descriptor: number;
+
+  constructor(thread: number) {
+    try {
+      this.descriptor = openSync(`/proc/${thread}/task/${thread}/mem`, 'r+');
+    } catch (error) {
+      throw new LodeError(`cannot open the memory of process ${thread}: ${describeSystemError(error)}.`);
+    }
+  }
+
+  private transfer(address: bigint, bytes: Buffer, isWrite: boolean): void {
+    for (let done = 0; done < bytes.length;) {
+      const at = done === 0 ? address : address + BigInt(done);
+      const count = system().transfer(this.descriptor, at, done === 0 ? bytes : bytes.subarray(done), isWrite);
+      if (count <= 0)
+        throw new MemoryError(at, this.descriptor < 0 || count === 0 ? 'the process has ended' : undefined);
+      done += count;
+    }
+  }
+
+  read(address: bigint, size: number): Buffer {
+    const bytes = Buffer.allocUnsafe(size);
+    this.transfer(address, bytes, false);
+    return bytes;
+  }
+
+  write(address: bigint, bytes: Buffer): void {
+    this.transfer(address, bytes, true);
+  }
+
+  close(): void {
+    if (this.descriptor >= 0) closeSync(this.descriptor);
+    this.descriptor = -1;
+  }
+}

@@ -1,0 +1,120 @@
+import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+import type * as Net from 'node:net';
+import type * as Tty from 'node:tty';
+import { describeSystemError, LodeError } from '../../support/errors.ts';
+import { requireLater } from '../../support/installation.ts';
+import { openPipe } from './launch.ts';
+import { system, systemError } from './system-calls.ts';
+
+/** The standard streams of one launched program. */
+export interface ProgramIo {
+  readonly descriptors: readonly [stdin: number, stdout: number, stderr: number];
+  readonly terminal?: number;
+  /** Lets go of the program's ends, once it has its own copies. */
+  started(): void;
+  /** Passes on whatever has been written so far, so that it is seen before the report of a stop. */
+  flush(): void;
+  close(): void;
+}
+
+export type OutputSink = (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
+
+const READ_BYTES = 65_536;
+/** A child that runs free can write for ever. */
+const MAX_FLUSH_READS = 64;
+
+/** Reads a descriptor from the event loop, and on demand. The stream has made it non-blocking. */
+class Relay {
+  constructor(
+    private readonly stream: Net.Socket,
+    private readonly descriptor: number,
+    private readonly sink: (bytes: Buffer) => void,
+  ) {
+    // A pseudo-terminal reports its end as an error.
+    stream
+      .on('data', sink)
+      .on('error', () => {})
+      .unref();
+  }
+
+  flush(): void {
+    for (let reads = 0; reads < MAX_FLUSH_READS && !this.stream.destroyed; reads++) {
+      const bytes = Buffer.allocUnsafe(READ_BYTES);
+      let count = 0;
+      try {
+        count = readSync(this.descriptor, bytes);
+      } catch {
+        // Nothing more for now.
+      }
+      if (count === 0) return;
+      this.sink(bytes.subarray(0, count));
+    }
+  }
+
+  close(): void {
+    this.flush();
+    this.stream.destroy();
+  }
+}
+
+/** The program shares Lode's own streams. */
+export function inheritedIo(): ProgramIo {
+  return { descriptors: [0, 1, 2], started() {}, flush() {}, close() {} };
+}
+
+/** The program has no input, and its output goes to `sink`. */
+export function capturedIo(sink: OutputSink): ProgramIo {
+  const { Socket } = requireLater('node:net') as typeof Net;
+  const [out, error] = [openPipe(), openPipe()];
+  const descriptors = [openSync('/dev/null', 'r'), out[1], error[1]] as const;
+  const relay = (fd: number, stream: 'stdout' | 'stderr'): Relay =>
+    new Relay(new Socket({ fd, writable: false }), fd, (bytes) => sink(bytes, stream));
+  const relays = [relay(out[0], 'stdout'), relay(error[0], 'stderr')];
+  return {
+    descriptors,
+    started: () => descriptors.forEach((descriptor) => closeSync(descriptor)),
+    flush: () => relays.forEach((each) => each.flush()),
+    close: () => relays.forEach((each) => each.close()),
+  };
+}
+
+export interface TerminalIo extends ProgramIo {
+  /** Passes on what the user typed. */
+  type(bytes: Buffer): void;
+  /** Gives the program's terminal the size of Lode's. */
+  resize(): void;
+}
+
+/**
+ * The program gets a terminal of its own, with its own modes, which Lode relays. That leaves Lode to see Ctrl-C, and
+ * to pause without a signal. Streams of Lode's that are no terminal are passed on as they are.
+ */
+export function terminalIo(sink: (bytes: Buffer) => void): TerminalIo {
+  const { isatty, ReadStream } = requireLater('node:tty') as typeof Tty;
+  const [ours, theirs] = system().openTerminal();
+  if (ours < 0)
+    throw new LodeError(`cannot open a terminal for the program: ${describeSystemError(systemError(ours))}.`);
+  const relay = new Relay(new ReadStream(ours), ours, sink);
+  const choose = (descriptor: number): number => (isatty(descriptor) ? theirs : descriptor);
+  const resize = (): void => void system().copyWindowSize(0, ours);
+  resize();
+  return {
+    descriptors: [choose(0), choose(1), choose(2)],
+    terminal: theirs,
+    // Lode keeps the program's end open: a terminal that nobody holds would hang up.
+    started() {},
+    flush: () => relay.flush(),
+    close() {
+      relay.close();
+      closeSync(theirs);
+    },
+    resize,
+    type(bytes) {
+      try {
+        writeSync(ours, bytes);
+      } catch {
+        // The terminal's queue is full, and a real one drops keys then too.
+      }
+    },
+  };
+}

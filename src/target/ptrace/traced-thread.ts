@@ -1,0 +1,264 @@
+import { type Architecture, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
+import { LodeError } from '../../support/errors.ts';
+import { registerSlot } from '../register-sets.ts';
+import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
+import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
+import { tracer } from './tracer.ts';
+
+const SIGNAL_INFO_SIZE = 128;
+const SIGNAL_MASK_SIZE = 8;
+const SIGTRAP = linuxSignalNumber('SIGTRAP');
+/** `struct ptrace_syscall_info`. */
+const [CALL_INFO_SIZE, CALL_INFO_NUMBER_OFFSET, CALL_INFO_ENTRY] = [88, 24, 1];
+const MAX_PEEKED_SIGNALS = 32;
+
+const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
+  (mask, name) => mask & ~(1n << BigInt(linuxSignalNumber(name) - 1)),
+  BigInt.asUintN(64, -1n),
+);
+
+const EINTR = -4n;
+/** The kernel restarts the call, unless it runs a signal handler, in which case the program sees EINTR. */
+const ERESTARTNOHAND = -514n;
+const RESTART_CODES = [-512n, -513n, ERESTARTNOHAND, -516n];
+/**
+ * The x86-64 system calls that fail with EINTR after any stop, though no handler ran (signal(7)), and are safe to
+ * repeat: socket reads, writes and accepts with a timeout, semop, sigtimedwait, io_getevents and epoll.
+ */
+const INTERRUPTED_BY_STOPS: ReadonlySet<bigint> = new Set(
+  [0, 1, 19, 20, 43, 44, 45, 46, 47, 65, 128, 208, 220, 232, 281, 288, 299, 307, 333, 441].map(BigInt),
+);
+
+/** One thread under ptrace: its registers, and the signals that it is owed. */
+export class TracedThread {
+  isRunning = false;
+  /** What it was last told to do, for going on after a stop that is of no interest. */
+  isStepping = false;
+  /** Only a signal-delivery stop can pass a signal on. */
+  private canDeliver = false;
+  private isInsideCall = false;
+  private reported: Buffer | undefined;
+  private readonly owed: Buffer[] = [];
+  private maskBeforeStep: Buffer | undefined;
+  private readonly sets = new Map<RegisterSet, { readonly bytes: Buffer; isChanged: boolean }>();
+
+  constructor(
+    readonly id: number,
+    private readonly arch: Architecture,
+  ) {}
+
+  private request(request: Request, address: number | Buffer = 0, data: number | Buffer = 0): number {
+    return system().ptrace(request, this.id, address, data);
+  }
+
+  /** Records that the thread has stopped. */
+  stopped({ event, signal }: { event: PtraceEvent; signal: number }): void {
+    this.isRunning = false;
+    this.canDeliver = event === PtraceEvent.None && signal !== SYSTEM_CALL_STOP;
+    this.isInsideCall = event !== PtraceEvent.None && event !== PtraceEvent.Stop;
+    if (this.maskBeforeStep) this.request(Request.SetSignalMask, SIGNAL_MASK_SIZE, this.maskBeforeStep);
+    this.maskBeforeStep = undefined;
+  }
+
+  private registerSet(set: RegisterSet): { readonly bytes: Buffer; isChanged: boolean } {
+    let known = this.sets.get(set);
+    if (known) return known;
+    known = { bytes: Buffer.allocUnsafe(set.size), isChanged: false };
+    if (this.request(Request.GetRegisterSet, set.noteType, known.bytes) < 0) {
+      throw new LodeError(
+        `cannot read the registers of thread ${this.id}: it ${this.isRunning ? 'is running' : 'has ended'}.`,
+      );
+    }
+    this.sets.set(set, known);
+    return known;
+  }
+
+  readRegister(register: number): Buffer | undefined {
+    const slot = registerSlot(this.arch, register);
+    return slot && this.registerSet(slot.set).bytes.subarray(slot.offset, slot.offset + slot.size);
+  }
+
+  /** The kernel gets the change when the thread next runs. */
+  writeRegister(register: number, bytes: Buffer): void {
+    const slot = registerSlot(this.arch, register);
+    if (!slot) throw new LodeError(`register ${register} cannot be written.`);
+    const set = this.registerSet(slot.set);
+    bytes.copy(set.bytes, slot.offset, 0, slot.size);
+    set.isChanged = true;
+  }
+
+  word(name: string): bigint {
+    return this.readRegister(registerNamed(this.arch, name)!.number)!.readBigInt64LE();
+  }
+
+  setWord(name: string, value: bigint): void {
+    const bytes = Buffer.allocUnsafe(8);
+    bytes.writeBigInt64LE(BigInt.asIntN(64, value));
+    this.writeRegister(registerNamed(this.arch, name)!.number, bytes);
+  }
+
+  eventMessage(): number {
+    const bytes = Buffer.alloc(8);
+    this.request(Request.GetEventMessage, 0, bytes);
+    return bytes.readInt32LE();
+  }
+
+  signalInfo(): Buffer {
+    const bytes = Buffer.allocUnsafe(SIGNAL_INFO_SIZE).fill(0);
+    this.request(Request.GetSignalInfo, 0, bytes);
+    return bytes;
+  }
+
+  /** Keeps the signal, sender and all, until it is known whether the program is to have it. */
+  report(info: Buffer): Signal {
+    this.reported = info;
+    return parseSignalInfo(info, this.arch);
+  }
+
+  /** Whether an instruction has trapped or faulted, and the kernel has yet to say so. */
+  hasQueuedFault(): boolean {
+    const query = Buffer.alloc(16);
+    query.writeInt32LE(MAX_PEEKED_SIGNALS, 12);
+    const queue = Buffer.allocUnsafe(SIGNAL_INFO_SIZE * MAX_PEEKED_SIGNALS);
+    const count = this.request(Request.PeekSignalInfo, query, queue);
+    return Array.from({ length: Math.max(count, 0) }).some(
+      (_, index) => parseSignalInfo(queue.subarray(index * SIGNAL_INFO_SIZE), this.arch).fault,
+    );
+  }
+
+  /** Makes a waiting system call go on waiting, where Lode's stop alone has broken it off. */
+  restartInterruptedCall(): void {
+    if (this.word('rax') === EINTR && INTERRUPTED_BY_STOPS.has(this.word('orig_rax')))
+      this.setWord('rax', ERESTARTNOHAND);
+  }
+
+  interrupt(): void {
+    this.request(Request.Interrupt);
+  }
+
+  willRestartCall(): boolean {
+    return this.word('orig_rax') >= 0n && RESTART_CODES.includes(this.word('rax'));
+  }
+
+  /** Decides the fate of the signal that was last reported. */
+  settleReported(deliver: boolean): void {
+    if (this.reported && deliver) this.owe(this.reported);
+    this.reported = undefined;
+  }
+
+  owe(info: Buffer): void {
+    // A fault belongs to this very instruction, so it goes first.
+    if (parseSignalInfo(info, this.arch).fault) this.owed.unshift(info);
+    else this.owed.push(info);
+  }
+
+  /** The signal that the next run would deliver; a step delivers only a fault. */
+  nextSignal(isStep: boolean): number | undefined {
+    const info = this.canDeliver ? this.owed.at(0) : undefined;
+    return info && (!isStep || parseSignalInfo(info, this.arch).fault) ? info.readInt32LE() : undefined;
+  }
+
+  /** `holdsSignals` keeps every signal back, so that a step runs its own instruction and never a handler. */
+  resume(request: Request, holdsSignals: boolean): void {
+    if (holdsSignals) this.blockSignals();
+    this.run(request, holdsSignals ? 0 : this.takeOwedSignal());
+  }
+
+  /** Waits for this thread alone. If it was killed instead, that is left for its process to hear of. */
+  private awaitStop(): WaitStatus & { kind: 'stopped' } {
+    const status = tracer.waitUntil((thread) => thread === this.id);
+    if (status?.kind === 'stopped' && status.event !== PtraceEvent.Exit && status.event !== PtraceEvent.Exec) {
+      this.stopped(status);
+      return status;
+    }
+    if (status) tracer.putBack(status);
+    throw new LodeError(`thread ${this.id} has ended.`);
+  }
+
+  /** Runs one instruction, or with `intoHandler` delivers a signal, and waits. Returns the fault, if there is one. */
+  stepNow(intoHandler = false): Buffer | undefined {
+    for (let holdsSignals = !intoHandler; ; holdsSignals = true) {
+      this.resume(Request.SingleStep, holdsSignals);
+      const { event, signal } = this.awaitStop();
+      if (event !== PtraceEvent.None) continue;
+      const info = this.signalInfo();
+      const isFault = parseSignalInfo(info, this.arch).fault !== undefined;
+      if (intoHandler && signal === SIGTRAP) this.canDeliver = false;
+      if (isFault) return signal === SIGTRAP ? undefined : info;
+      // SIGSTOP cannot be blocked.
+      this.owe(info);
+    }
+  }
+
+  /** Makes a system call on the thread's behalf, through the instruction at `address`, and puts its registers back. */
+  callSystem(address: bigint, number: number, args: readonly bigint[]): bigint {
+    // At an event the thread is still inside a call of its own, whose result would land on Lode's registers.
+    if (this.isInsideCall) this.stepNow();
+    const general = this.arch.registerSets[0];
+    const saved = Buffer.from(this.registerSet(general).bytes);
+    const changes = {
+      pc: address,
+      rax: BigInt(number),
+      orig_rax: -1n,
+      rdi: args[0],
+      rsi: args[1],
+      rdx: args[2],
+      r10: args[3] ?? 0n,
+    };
+    for (const [name, value] of Object.entries(changes)) this.setWord(name, value);
+    this.stepNow();
+    const result = this.word('rax');
+    this.sets.set(general, { bytes: saved, isChanged: true });
+    return result;
+  }
+
+  /** At a system call stop: the call that is about to be made, or `undefined` on the way out of one. */
+  enteringCall(): { number: number; args: bigint[] } | undefined {
+    const info = Buffer.alloc(CALL_INFO_SIZE);
+    this.request(Request.GetSystemCallInfo, CALL_INFO_SIZE, info);
+    const [number, ...args] = Array.from({ length: 7 }, (_, index) =>
+      info.readBigUInt64LE(CALL_INFO_NUMBER_OFFSET + 8 * index),
+    );
+    return info[0] === CALL_INFO_ENTRY ? { number: Number(number), args } : undefined;
+  }
+
+  /** Backs out of the call that the thread is entering, so that it makes it again when it runs on. */
+  postponeCall(): void {
+    const [number, pc] = [this.word('orig_rax'), this.word('pc')];
+    this.setWord('orig_rax', -1n);
+    this.run(Request.ToSystemCall);
+    this.awaitStop();
+    this.setWord('rax', number);
+    this.setWord('pc', pc - BigInt(this.arch.systemCall.length));
+  }
+
+  detach(deliverSignal: boolean): void {
+    this.settleReported(deliverSignal);
+    this.run(Request.Detach, this.takeOwedSignal());
+  }
+
+  private takeOwedSignal(): number {
+    const info = this.canDeliver ? this.owed.shift() : undefined;
+    if (!info) return 0;
+    this.request(Request.SetSignalInfo, 0, info);
+    return info.readInt32LE();
+  }
+
+  private blockSignals(): void {
+    const before = Buffer.alloc(SIGNAL_MASK_SIZE);
+    if (this.request(Request.GetSignalMask, SIGNAL_MASK_SIZE, before) < 0) return;
+    const during = Buffer.alloc(SIGNAL_MASK_SIZE);
+    during.writeBigUInt64LE(ALL_BUT_FAULTS);
+    this.request(Request.SetSignalMask, SIGNAL_MASK_SIZE, during);
+    this.maskBeforeStep = before;
+  }
+
+  /** A failure means that the thread was killed, which its wait status will say. */
+  run(request: Request, signal = 0): void {
+    for (const [set, { bytes, isChanged }] of this.sets)
+      if (isChanged) this.request(Request.SetRegisterSet, set.noteType, bytes);
+    this.sets.clear();
+    this.isRunning = true;
+    this.request(request, 0, signal);
+  }
+}

@@ -1,0 +1,111 @@
+import type { Architecture, MemoryAccess } from '../arch/architecture.ts';
+import type { Memory } from '../support/memory.ts';
+import type { AddressRange } from '../support/ranges.ts';
+import type { Signal } from './signals.ts';
+
+/** The system's own number for a thread. */
+export type ThreadId = number;
+
+/** A part of a file in the target's memory. */
+export interface FileMapping extends AddressRange {
+  /** As the process knows it. */
+  readonly path: string;
+  readonly offset: bigint;
+  /** Absent where the target does not record it. */
+  readonly isExecutable?: boolean;
+  /** Ways to open the very file that is mapped, to be tried before `path`. */
+  readonly openAs: readonly string[];
+}
+
+/** Something with threads and memory to look at: a process, a core file or a remote stub. */
+export interface Target {
+  readonly arch: Architecture;
+  readonly pid: number | undefined;
+  /** Never shows a byte that Lode patched. */
+  readonly memory: Memory;
+  /** This same object, where the target can run. */
+  readonly live: LiveTarget | undefined;
+
+  threadIds(): ThreadId[];
+  threadName(thread: ThreadId): string | undefined;
+  /** In the target's byte order; `undefined` where the target does not have the register. */
+  readRegister(thread: ThreadId, register: number): Buffer | undefined;
+  auxiliaryVector(): ReadonlyMap<number, bigint>;
+  fileMappings(): FileMapping[];
+}
+
+export type ExitStatus = { readonly code: number } | { readonly signal: Signal };
+
+export interface Watch extends AddressRange {
+  readonly access: 'write' | 'read' | 'access';
+}
+
+export type WatchMethod =
+  { readonly kind: 'debug registers' } | { readonly kind: 'page protection'; readonly because: string };
+
+/** What a running target reports. The thread that an event names is stopped; others may still run. */
+export type TargetEvent =
+  /** The pc is at the trap, which may have been removed since. */
+  | { readonly kind: 'trap' | 'stepped'; readonly thread: ThreadId }
+  | { readonly kind: 'signal'; readonly thread: ThreadId; readonly signal: Signal }
+  /** Watched memory may have just changed. `accesses` are known only where reads are watched. */
+  | {
+      readonly kind: 'accessed';
+      readonly thread: ThreadId;
+      readonly accesses: readonly MemoryAccess[];
+      readonly note?: string;
+    }
+  | { readonly kind: 'thread-created' | 'thread-exited'; readonly thread: ThreadId }
+  /** The child is stopped, and starts with its parent's patches. */
+  | { readonly kind: 'fork'; readonly thread: ThreadId; readonly child: LiveTarget; readonly sharesMemory: boolean }
+  /** Memory is new: every patch is gone, and so is every other thread. */
+  | { readonly kind: 'exec'; readonly thread: ThreadId }
+  | { readonly kind: 'exited'; readonly status: ExitStatus };
+
+export interface ResumeAction {
+  /** Run one instruction. A signal that the instruction did not cause waits for the next free run. */
+  readonly step: boolean;
+  /** Let the program have the signal that the thread last reported. */
+  readonly deliverSignal: boolean;
+}
+
+/** A target that can run. Stepping, breakpoints and the rest are written once, above this. */
+export interface LiveTarget extends Target {
+  /** Receives every event except those that `halt` returns. It is never called from inside another method. */
+  onEvents: (events: readonly TargetEvent[]) => void;
+
+  /** Asks what each stopped thread is to do; `undefined` keeps it stopped. */
+  resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void;
+  /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. */
+  halt(): TargetEvent[];
+
+  writeMemory(address: bigint, bytes: Buffer): void;
+  /** A new pc abandons the system call that the thread was in, unless it `isSamePlace` in a copy of the code. */
+  writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace?: boolean): void;
+  insertTrap(address: bigint): void;
+  removeTrap(address: bigint): void;
+  /** Drops the patches in memory that the program has unmapped, without writing to it. */
+  forgetPatches(range: AddressRange): void;
+  /** Writes code of Lode's own, hidden and undone like a trap. Absent where that costs more than a step. */
+  readonly patchCode?: (address: bigint, code: Buffer) => void;
+
+  /** Replaces the watched memory of a halted target, and says how it is watched. Throws where it cannot be. */
+  setWatches(watches: readonly Watch[]): WatchMethod | undefined;
+  /** Whether the CPU checks return addresses against a copy, so that Lode cannot imitate a call. */
+  hasShadowStack(thread: ThreadId): boolean;
+
+  /**
+   * Runs a vfork child, with no patch in the memory that it shares, until it has its own. The parent must be halted.
+   * Returns whether the child is still traced, which it is only if `keep` asks for it and it has not exited.
+   */
+  separateChild(parent: ThreadId, child: LiveTarget, keep: boolean): boolean;
+  /** Removes every patch and watch, and lets the program run on, with the signals that `deliverSignal` says are owed. */
+  detach(deliverSignal: (thread: ThreadId) => boolean): void;
+  kill(): void;
+}
+
+export const enum Auxiliary {
+  LoaderBase = 7,
+  Entry = 9,
+  Vdso = 33,
+}

@@ -1,0 +1,145 @@
+import { LodeError } from '../support/errors.ts';
+import { typeName } from '../symbols/type-names.ts';
+import { type FloatType, type IntegerType, sizeOf } from '../symbols/types.ts';
+import type { Language } from '../dwarf/unit.ts';
+import { integerType } from './builtin-types.ts';
+import { convert, decay, isTrue } from './conversions.ts';
+import { add, compareReals, divide, floatPrecision, multiply, negate, type Real } from './floats.ts';
+import { Value } from './value.ts';
+
+type Comparison = (order: number) => boolean;
+
+export const COMPARISONS: Readonly<Record<string, Comparison | undefined>> = {
+  '==': (order) => order === 0,
+  '!=': (order) => order !== 0,
+  '<': (order) => order < 0,
+  '>': (order) => order > 0,
+  '<=': (order) => order <= 0,
+  '>=': (order) => order >= 0,
+};
+
+const REAL_OPERATORS: Readonly<Record<string, ((a: Real, b: Real) => Real) | undefined>> = {
+  '+': add,
+  '-': (a, b) => add(a, negate(b)),
+  '*': multiply,
+  '/': divide,
+};
+
+const INTEGER_OPERATORS: Readonly<Record<string, (a: bigint, b: bigint) => bigint>> = {
+  '+': (a, b) => a + b,
+  '-': (a, b) => a - b,
+  '*': (a, b) => a * b,
+  '/': (a, b) => a / b,
+  '%': (a, b) => a % b,
+  '&': (a, b) => a & b,
+  '|': (a, b) => a | b,
+  '^': (a, b) => a ^ b,
+  '<<': (a, b) => a << b,
+  '>>': (a, b) => a >> b,
+};
+
+/** A truth value has the type `int` in C, and `bool` elsewhere. */
+export function truth(like: Value, language: Language, holds: boolean): Value {
+  return Value.ofInteger(
+    like.program,
+    integerType(like.program.space.arch, language === 'c' ? 'int' : 'bool'),
+    holds ? 1n : 0n,
+  );
+}
+
+function notNumeric(operator: string, value: Value): LodeError {
+  const advice = value.bare.kind === 'opaque' ? ' Cast it to its declared type.' : '';
+  return new LodeError(
+    `The operator ${operator} cannot be applied to a value of type \`${typeName(value.type)}'.${advice}`,
+  );
+}
+
+function sizedInteger(value: Value, size: number, signed: boolean): IntegerType {
+  const { arch } = value.program.space;
+  const name = size <= 4 ? 'int' : size > 8 ? '__int128' : arch.wordSize === 8 ? 'long' : 'long long';
+  return integerType(arch, signed ? name : `unsigned ${name}`);
+}
+
+/** C's integer promotions (C11 §6.3.1.1). Rust has none. */
+function promotedType(operator: string, value: Value, language: Language): IntegerType {
+  const type = value.bare;
+  if (type.kind !== 'integer' && type.kind !== 'enum') throw notNumeric(operator, value);
+  if (type.kind === 'integer' && language === 'rust') return type;
+  if ((value.bitSize ?? type.size * 8) < 32) return sizedInteger(value, 4, true);
+  return type.kind === 'integer' && type.shownAs === 'number' ? type : sizedInteger(value, type.size, type.signed);
+}
+
+/** The usual arithmetic conversions (C11 §6.3.1.8). */
+export function commonType(operator: string, left: Value, right: Value, language: Language): IntegerType | FloatType {
+  const floats = [left.bare, right.bare].filter((type) => type.kind === 'float');
+  if (floats.length > 0) return floats.reduce((a, b) => (floatPrecision(b.format) > floatPrecision(a.format) ? b : a));
+  const [a, b] = [promotedType(operator, left, language), promotedType(operator, right, language)];
+  return a.size === b.size ? (a.signed ? b : a) : a.size > b.size ? a : b;
+}
+
+function inType(number: bigint, { size, signed }: IntegerType): bigint {
+  return signed ? BigInt.asIntN(size * 8, number) : BigInt.asUintN(size * 8, number);
+}
+
+function pointerArithmetic(operator: string, left: Value, right: Value, language: Language): Value {
+  const { program } = left;
+  const comparison = COMPARISONS[operator];
+  if (comparison) return truth(left, language, comparison(Number(left.integer() - right.integer())));
+  const [pointer, other] = left.bare.kind === 'pointer' ? [left, right] : [right, left];
+  const stride = BigInt(pointer.bare.kind === 'pointer' ? sizeOf(pointer.bare.target) || 1 : 1);
+  const areBothPointers = other.bare.kind === 'pointer';
+  if (operator === '-' && areBothPointers) {
+    return Value.ofInteger(
+      program,
+      integerType(program.space.arch, 'long'),
+      (left.integer() - right.integer()) / stride,
+    );
+  }
+  if (areBothPointers || !(operator === '+' || (operator === '-' && pointer === left)))
+    throw notNumeric(operator, pointer);
+  return Value.ofInteger(
+    program,
+    pointer.type,
+    pointer.integer() + (operator === '+' ? stride : -stride) * other.integer(),
+  );
+}
+
+export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, language: Language): Value {
+  const [left, right] = [decay(leftOperand), decay(rightOperand)];
+  if (left.bare.kind === 'pointer' || right.bare.kind === 'pointer')
+    return pointerArithmetic(operator, left, right, language);
+  const isShift = operator === '<<' || operator === '>>';
+  const type = isShift ? promotedType(operator, left, language) : commonType(operator, left, right, language);
+  const comparison = COMPARISONS[operator];
+
+  if (type.kind === 'float') {
+    const [a, b] = [convert(left, type).real(), convert(right, type).real()];
+    if (comparison) return truth(left, language, comparison(compareReals(a, b)));
+    const operate = REAL_OPERATORS[operator];
+    if (!operate) throw notNumeric(operator, left.bare.kind === 'float' ? left : right);
+    return Value.ofReal(left.program, type, operate(a, b));
+  }
+  const a = inType(left.integer(), type);
+  const b = isShift ? right.integer() : inType(right.integer(), type);
+  if (comparison) return truth(left, language, comparison(a < b ? -1 : a > b ? 1 : 0));
+  if ((operator === '/' || operator === '%') && b === 0n) throw new LodeError('Division by zero');
+  if (isShift && (b < 0n || b >= type.size * 8))
+    throw new LodeError(`A shift by ${b} is outside the ${type.size * 8} bits of \`${type.name}'.`);
+  const result = INTEGER_OPERATORS[operator](a, b);
+  if (language === 'rust' && !isShift && inType(result, type) !== result)
+    throw new LodeError(`The result ${result} overflows \`${type.name}'.`);
+  return Value.ofInteger(left.program, type, result);
+}
+
+export function applyUnary(operator: string, operand: Value, language: Language): Value {
+  const value = decay(operand);
+  const type = value.bare;
+  // Rust's `!` inverts an integer's bits.
+  const isBitwise = operator === '~' || (language === 'rust' && type.kind === 'integer' && type.shownAs !== 'boolean');
+  if (operator === '!' && !isBitwise) return truth(value, language, !isTrue(value));
+  if (type.kind === 'float' && operator !== '~')
+    return Value.ofReal(value.program, type, operator === '-' ? negate(value.real()) : value.real());
+  const promoted = promotedType(operator, value, language);
+  const number = value.integer();
+  return Value.ofInteger(value.program, promoted, operator === '-' ? -number : operator === '+' ? number : ~number);
+}

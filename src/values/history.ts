@@ -1,0 +1,28 @@
+import { LodeError } from '../support/errors.ts';
+import type { Value } from './value.ts';
+
+/** The values that the user has printed (`$1`, `$`, `$$2`) and the convenience variables that they have set. */
+export class History {
+  private readonly printed: Value[] = [];
+  private readonly variables = new Map<string, Value>();
+
+  /** Returns the value's number. */
+  add(value: Value): number {
+    return this.printed.push(value.snapshot());
+  }
+
+  set(name: string, value: Value): void {
+    if (/^\$?\d*$/.test(name)) throw new LodeError('The history cannot be changed.');
+    this.variables.set(name, value.snapshot());
+  }
+
+  /** `name` is what follows the first `$`. */
+  get(name: string): Value | undefined {
+    if (/^\d+$/.test(name) && name !== '0') {
+      if (Number(name) > this.printed.length) throw new LodeError(`History has not yet reached $${name}.`);
+      return this.printed[Number(name) - 1];
+    }
+    const back = name === '' || name === '0' ? 0 : name.startsWith('$') ? Number(name.slice(1) || 1) : undefined;
+    return back === undefined ? this.variables.get(name) : this.printed.at(-1 - back);
+  }
+}

@@ -1,0 +1,98 @@
+import type { RegisterPart } from '../arch/calling-convention.ts';
+import { At } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { cached } from '../support/cache.ts';
+import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
+import { attempt, LodeError } from '../support/errors.ts';
+import type { Module } from '../symbols/module.ts';
+import { bare, type Type } from '../symbols/types.ts';
+import type { ThreadState } from '../unwind/unwinder.ts';
+import type { ProgramState } from './program-state.ts';
+import { shapeOf } from './shapes.ts';
+import { failingStorage } from './storage.ts';
+import { Value } from './value.ts';
+
+const CC_NOCALL = 3;
+/** gcc's names for copies of a function whose parameters or result it has changed. */
+const CHANGED_SIGNATURE = /\.(isra|constprop|part)\b/;
+
+/** Throws where the function at `address` does not keep to the ABI, so that its registers cannot be interpreted. */
+export function checkFollowsAbi(entry: Entry, module: Module, address: bigint, types: readonly Type[]): void {
+  if (
+    entry.holderOf(At.CallingConvention)?.number(At.CallingConvention) === CC_NOCALL ||
+    CHANGED_SIGNATURE.test(module.symbolAt(address)?.name ?? '')
+  ) {
+    throw new LodeError('the compiler changed how this function takes and returns values');
+  }
+  const isAggregate = (type: Type): boolean => ['record', 'array'].includes(bare(type).kind);
+  if (entry.unit.language === 'rust' && types.some(isAggregate))
+    throw new LodeError('Rust does not specify how a function takes or returns a compound value');
+}
+
+/** The result of type `type` in a thread whose function has just returned. */
+export function readResult(thread: ThreadState & ProgramState, type: Type): Value {
+  const { arch } = thread.space;
+  const shape = shapeOf(type);
+  const place = arch.calls.result(shape);
+  const register = (number: number | undefined): Buffer => {
+    const bytes = number === undefined ? undefined : thread.readRegister(number);
+    if (!bytes)
+      throw new LodeError(
+        number === undefined
+          ? 'the ABI does not say where the result was stored'
+          : 'the target does not give the register that holds it',
+      );
+    return bytes;
+  };
+  if (place.kind === 'memory')
+    return Value.at(thread, type, decodeUnsigned(register(place.addressIn), arch.littleEndian)).snapshot();
+  const bytes = Buffer.alloc(shape.size);
+  for (const { register: number, offset, size, registerOffset } of place.parts)
+    register(number).copy(bytes, offset, registerOffset, registerOffset + size);
+  return Value.ofBytes(thread, type, bytes);
+}
+
+/** What a function that was running at `address` has just returned; nothing for `void`. */
+export function returnedValue(
+  thread: ThreadState & ProgramState,
+  entry: Entry,
+  module: Module,
+  address: bigint,
+): Value | undefined {
+  const type = thread.space.types.typeOf(entry);
+  if (bare(type).kind === 'void') return undefined;
+  return attempt(
+    () => {
+      checkFollowsAbi(entry, module, address, [type]);
+      return readResult(thread, type);
+    },
+    (error) => new Value(thread, type, failingStorage(error)),
+  );
+}
+
+/** The new contents of the registers that would return `value`. */
+export function resultRegisters(thread: ThreadState, value: Value): [register: number, bytes: Buffer][] {
+  if (value.bare.kind === 'void') throw new LodeError('The function returns no value.');
+  const shape = shapeOf(value.type);
+  const place = thread.space.arch.calls.result(shape);
+  if (place.kind === 'memory' || shape.scalars.some(({ kind }) => kind === 'extended'))
+    throw new LodeError('Lode cannot set a result that is returned in memory or on the x87 stack.');
+  return fillRegisters(thread, value, place.parts);
+}
+
+/** Spreads a value over registers. A small integer is extended to fill its own, as callers may assume. */
+export function fillRegisters(
+  thread: ThreadState,
+  value: Value,
+  parts: readonly RegisterPart[],
+): [register: number, bytes: Buffer][] {
+  const { wordSize, littleEndian } = thread.space.arch;
+  const isSmallInteger = (value.bare.kind === 'integer' || value.bare.kind === 'enum') && value.bare.size < wordSize;
+  if (isSmallInteger) return [[parts[0].register, encodeInteger(value.integer(), wordSize, littleEndian)]];
+  const registers = new Map<number, Buffer>();
+  for (const { register, offset, size, registerOffset } of parts) {
+    const bytes = cached(registers, register, () => Buffer.alloc(thread.readRegister(register)?.length ?? wordSize));
+    value.bytes().copy(bytes, registerOffset, offset, offset + size);
+  }
+  return [...registers];
+}

@@ -1,0 +1,113 @@
+import { attempt } from '../support/errors.ts';
+import { readTerminated } from '../support/memory.ts';
+import { hex } from '../support/text.ts';
+import { bare, type EnumType, type IntegerType, type PointerType, sizeOf, type Type } from '../symbols/types.ts';
+import { formatFloat, truncate } from './floats.ts';
+import { quoteCharacter, quoteText } from './text-format.ts';
+import type { Value } from './value.ts';
+
+/** The letters of gdb's `print/FMT`. */
+export const FORMAT_LETTERS = ['x', 'z', 'o', 't', 'd', 'u', 'c', 'a'] as const;
+export type FormatLetter = (typeof FORMAT_LETTERS)[number];
+
+const CHARACTER_PREFIXES: Readonly<Record<string, string | undefined>> = {
+  wchar_t: 'L',
+  char16_t: 'u',
+  char32_t: 'U',
+  char8_t: '',
+};
+
+/** How characters of a type are written; `undefined` for a type that is no character. C has the wide ones as typedefs. */
+export function characterKind(type: Type): { readonly width: number; readonly prefix: string } | undefined {
+  const actual = bare(type);
+  if (actual.kind !== 'integer' || ![1, 2, 4].includes(actual.size)) return undefined;
+  for (let layer = type; ; layer = layer.target) {
+    const prefix = 'name' in layer ? CHARACTER_PREFIXES[layer.name ?? ''] : undefined;
+    if (prefix !== undefined) return { width: actual.size, prefix };
+    if (layer.kind !== 'alias' && layer.kind !== 'qualified') break;
+  }
+  return actual.shownAs === 'character' ? { width: actual.size, prefix: '' } : undefined;
+}
+
+export function formatAddress(value: Value, address: bigint): string {
+  const label = attempt(() => value.program.space.label(address));
+  return label ? `${hex(address)} <${label}>` : hex(address);
+}
+
+export function formatWithLetter(value: Value, letter: FormatLetter): string {
+  const width = value.bitSize ?? sizeOf(value.type) * 8;
+  const bits = BigInt.asUintN(width, value.bare.kind === 'float' ? (truncate(value.real()) ?? 0n) : value.bits());
+  switch (letter) {
+    case 'x':
+      return hex(bits);
+    case 'z':
+      return hex(bits, Math.ceil(width / 4));
+    case 'o':
+      return bits === 0n ? '0' : `0${bits.toString(8)}`;
+    case 't':
+      return bits.toString(2);
+    case 'd':
+      return String(BigInt.asIntN(width, bits));
+    case 'u':
+      return String(bits);
+    case 'c':
+      return `${value.bare.kind === 'integer' && !value.bare.signed ? bits & 0xffn : BigInt.asIntN(8, bits)} ${quoteCharacter(Number(bits & 0xffn), 1)}`;
+    case 'a':
+      return formatAddress(value, bits);
+  }
+}
+
+export function formatInteger(value: Value, type: IntegerType): string {
+  const number = value.integer();
+  if (type.shownAs === 'boolean' && number <= 1n) return String(number === 1n);
+  const character = characterKind(value.type);
+  return character
+    ? `${number} ${character.prefix}${quoteCharacter(Number(BigInt.asUintN(type.size * 8, number)), character.width)}`
+    : String(number);
+}
+
+export function formatEnum(value: Value, { enumerators }: EnumType): string {
+  const number = value.integer();
+  const exact = enumerators.find((enumerator) => enumerator.value === number);
+  if (exact) return exact.name;
+  // Flags are single bits. Any other enumerator must be a mask of them, and a plain 0, 1, 2, 3 is just counting.
+  const isSingleBit = (bits: bigint): boolean => bits > 0n && (bits & (bits - 1n)) === 0n;
+  const flags = enumerators.filter((enumerator) => isSingleBit(enumerator.value));
+  const all = flags.reduce((mask, flag) => mask | flag.value, 0n);
+  const isCounting =
+    enumerators.length > 3 &&
+    enumerators.every((enumerator, index) => enumerator.value === enumerators[0].value + BigInt(index));
+  const set = flags.filter(
+    (flag, index) => number & flag.value && flags.findIndex((other) => other.value === flag.value) === index,
+  );
+  if (isCounting || number < 0n || set.length === 0 || enumerators.some((enumerator) => enumerator.value & ~all))
+    return String(number);
+  return `(${[...set.map(({ name }) => name), ...(number & ~all ? [`unknown: ${hex(number & ~all)}`] : [])].join(' | ')})`;
+}
+
+export function formatReal(value: Value): string {
+  const type = value.bare;
+  if (type.kind === 'float') return formatFloat(value.bits(), type.format);
+  if (type.kind !== 'complex') return '';
+  const [real, imaginary] = [0, type.part.size * 8].map((offset) => formatReal(value.part(type.part, offset)));
+  return `${real} ${imaginary.startsWith('-') ? `- ${imaginary.slice(1)}` : `+ ${imaginary}`}i`;
+}
+
+export function formatPointer(value: Value, type: PointerType, maxCharacters: number): string {
+  if (value.isImplicitPointer) return '<synthetic pointer>';
+  const address = value.bits();
+  const character = type.name ? undefined : characterKind(type.target);
+  if (address === 0n || !character) return address === 0n ? hex(0) : formatAddress(value, address);
+  const { width, prefix } = character;
+  const text = attempt(
+    () => {
+      const bytes = readTerminated(value.program.memory, address, (maxCharacters + 1) * width, width);
+      const isCut = bytes.length > maxCharacters * width;
+      return (
+        prefix + quoteText(bytes.subarray(0, maxCharacters * width), width, value.littleEndian) + (isCut ? '...' : '')
+      );
+    },
+    (error) => `<error: ${error.message}>`,
+  );
+  return `${formatAddress(value, address)} ${text}`;
+}

@@ -1,0 +1,76 @@
+import { readWord } from '../arch/architecture.ts';
+import { SegmentType } from '../elf/constants.ts';
+import { decodeUnsigned } from '../support/cursor.ts';
+import { LodeError } from '../support/errors.ts';
+import { alignUp } from '../support/ranges.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
+import type { Module } from '../symbols/module.ts';
+import type { ThreadState } from '../unwind/unwinder.ts';
+
+/** The words of `struct link_map` and `struct r_debug` that <link.h> makes public. */
+const enum LinkMapWord {
+  Dynamic = 2,
+  Next = 3,
+}
+const FIRST_MAP_WORD = 1;
+const MAX_LIBRARIES = 100_000;
+/** glibc describes a field for libthread_db by three 32-bit numbers, of which the last is its offset. */
+const DESCRIPTOR_OFFSET = 8n;
+
+function exportedAddress(space: AddressSpace, name: string): bigint {
+  for (const module of space.modules) {
+    const symbol = module.binary.ownSymbols().named(name).at(0);
+    if (symbol) return module.relocate(symbol.address);
+  }
+  throw new LodeError(`Cannot find a library's thread-local storage: the C library does not define ${name}.`);
+}
+
+/** Where one thread has a module's thread-local variable. */
+export function threadLocalAddress(thread: ThreadState, module: Module, offset: bigint): bigint {
+  const { arch } = thread.space;
+  const layout = arch.threadLocal;
+  const pointer = layout.threadPointer((register) => {
+    const bytes = thread.readRegister(register);
+    if (!bytes) throw new LodeError('Cannot find thread-local storage: the target does not give the thread pointer.');
+    return decodeUnsigned(bytes, arch.littleEndian);
+  });
+  const segment = module.binary.elf.segment(SegmentType.ThreadLocal);
+  if (pointer === 0n || !segment) throw new LodeError('The thread has no thread-local storage yet.');
+  if (module.role !== 'program') return libraryBlock(thread, module, pointer) + offset;
+  // The ABI fixes the place of the program's own block.
+  const { address, memorySize, alignment } = segment;
+  return (
+    offset +
+    (layout.blocksBelow
+      ? pointer - (alignUp(address + memorySize, alignment) - address)
+      : pointer + alignUp(layout.headerSize, alignment))
+  );
+}
+
+function libraryBlock({ space, memory }: ThreadState, module: Module, threadPointer: bigint): bigint {
+  const { arch } = space;
+  const wordSize = BigInt(arch.wordSize);
+  const word = (address: bigint, index = 0): bigint => readWord(arch, memory, address + BigInt(index) * wordSize);
+  const fieldOffset = (name: string): bigint =>
+    decodeUnsigned(memory.read(exportedAddress(space, `_thread_db_${name}`) + DESCRIPTOR_OFFSET, 4), arch.littleEndian);
+
+  const dynamic = module.relocate(module.binary.elf.segment(SegmentType.Dynamic)?.address ?? 0n);
+  let map = word(exportedAddress(space, '_r_debug'), FIRST_MAP_WORD);
+  for (let seen = 0; map !== 0n && word(map, LinkMapWord.Dynamic) !== dynamic; seen++)
+    map = seen < MAX_LIBRARIES ? word(map, LinkMapWord.Next) : 0n;
+  if (map === 0n) throw new LodeError(`The loader has not set up the thread-local storage of ${module.path} yet.`);
+
+  const staticOffset = BigInt.asIntN(arch.wordSize * 8, word(map + fieldOffset('link_map_l_tls_offset')));
+  if (staticOffset > 0n)
+    return arch.threadLocal.blocksBelow ? threadPointer - staticOffset : threadPointer + staticOffset;
+
+  // Entries of the dynamic thread vector are two words; entry -1 holds its length, and entry 0 its generation.
+  const id = word(map + fieldOffset('link_map_l_tls_modid'));
+  const vector = word(threadPointer + arch.threadLocal.vectorOffset);
+  const block = id <= word(vector, -2) ? word(vector, 2 * Number(id)) : 0n;
+  if (block === 0n || block & 1n)
+    throw new LodeError(
+      `This thread has not used the thread-local variables of ${module.path} yet, so they do not exist.`,
+    );
+  return block;
+}

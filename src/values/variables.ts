@@ -1,0 +1,167 @@
+import { At, Form, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { evaluateLocation, evaluateNumber, type ExpressionHost, type Piece } from '../dwarf/expression.ts';
+import { expressionAt, type LocationList, readLocationList } from '../dwarf/location-lists.ts';
+import { decodeOperations, Op } from '../dwarf/operations.ts';
+import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
+import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
+import type { Module } from '../symbols/module.ts';
+import { prologueEnd } from '../symbols/places.ts';
+import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types.ts';
+import type { Frame } from '../unwind/frame.ts';
+import { frameHost, ownFrame } from '../unwind/frame-host.ts';
+import { describeAvailability } from './availability.ts';
+import { pieceStorage } from './pieces.ts';
+import type { ProgramState } from './program-state.ts';
+import { bufferStorage, failingStorage, OptimizedOutError, type Storage } from './storage.ts';
+import { threadLocalAddress } from './thread-local.ts';
+import { Value } from './value.ts';
+
+/** Reads the variables of one module, as one frame sees them. Globals need no frame. */
+export class VariableReader {
+  private nesting = 0;
+
+  constructor(
+    private readonly program: ProgramState,
+    private readonly module: Module,
+    private readonly frame: Frame | undefined,
+  ) {}
+
+  /** Never throws for bad debug info: the value then fails when it is read. */
+  read(entry: Entry): Value {
+    let type: Type = VOID;
+    this.nesting++;
+    const storage = attempt(
+      () => {
+        checkTypeDepth(this.nesting);
+        type = this.program.space.types.typeOf(entry);
+        type = this.resolveBounds(type);
+        return this.locate(entry, type);
+      },
+      (error) =>
+        failingStorage(
+          error instanceof UnavailableError && !(error instanceof OptimizedOutError)
+            ? this.missing(entry, error.message)
+            : error,
+        ),
+    );
+    this.nesting--;
+    return new Value(this.program, type, storage);
+  }
+
+  private get host(): ExpressionHost {
+    const { frame, module, program } = this;
+    const noFrame = (): never => {
+      throw new LodeError('That variable exists only while the program runs.');
+    };
+    return {
+      ...(frame ? frameHost(frame.activation) : { memory: program.memory, register: noFrame }),
+      relocate: (address) => module.relocate(address),
+      threadLocal: (offset) => (frame ? threadLocalAddress(frame.machine.thread, module, offset) : noFrame()),
+      variableValue: (variable) => this.read(variable).integer(),
+    };
+  }
+
+  private missing(entry: Entry, reason: string | undefined): OptimizedOutError {
+    return new OptimizedOutError(() => {
+      const { frame } = this;
+      const list = readLocationList(entry, At.Location);
+      const code = frame?.module?.codeAt(frame.address);
+      const place = frame?.place;
+      const where =
+        list?.ranges.length && code && place?.block
+          ? describeAvailability(code, list, entry.unit, { ...place, block: place.block })
+          : undefined;
+      return [reason, where].filter(Boolean).join('; ') || (list ? undefined : 'the compiler kept it nowhere');
+    });
+  }
+
+  private locate(entry: Entry, type: Type): Storage {
+    // An inlined copy takes a static variable's address from the abstract function.
+    const holder = entry.holderOf(At.Location);
+    const list = holder && readLocationList(holder, At.Location);
+    if (!holder || !list) return this.constantStorage(entry, type);
+    const expression = this.choose(list);
+    if (!expression) throw this.missing(holder, undefined);
+    const pieces = evaluateLocation(expression, holder.unit, this.host);
+    if (list.otherwise) this.checkIsStored(holder, expression, pieces);
+    return pieceStorage(pieces, () => sizeOf(type), {
+      program: this.program,
+      frame: () => ownFrame(this.frame!.activation),
+      readVariable: (target) => this.read(target),
+      missing: (reason) => this.missing(holder, reason),
+    });
+  }
+
+  private choose(list: LocationList): Span | undefined {
+    const place = this.frame?.place;
+    if (!place) return list.otherwise;
+    const { address, block, view } = place;
+    const expression = expressionAt(list, address, view);
+    if (expression || block?.frame.entryAddress !== address) return expression;
+    // Without views, an empty range at a call's entry is all that says where its parameters are.
+    return list.ranges.findLast((range) => range.start === address && range.end === address && range.endView === 0)
+      ?.expression;
+  }
+
+  /** Unoptimised code names one stack slot for the whole function, though the prologue has yet to fill it. */
+  private checkIsStored(entry: Entry, expression: Span, [{ location }]: readonly Piece[]): void {
+    const { frame } = this;
+    const func = frame?.place?.block?.function;
+    if (!frame?.place || !func || !frame.machine.isInterrupted || location.kind !== 'memory') return;
+    const code = frame.module?.codeAt(frame.address);
+    const { address } = frame.place;
+    if (!code || address >= prologueEnd(code, func) || address < (func.entryAddress ?? 0n)) return;
+    if (decodeOperations(expression, entry.unit.header)[0].op === Op.Fbreg)
+      throw new UnavailableError("the function's prologue has not stored it yet");
+  }
+
+  private constantStorage(entry: Entry, type: Type): Storage {
+    const holder = entry.holderOf(At.ConstValue);
+    const attribute = holder?.attribute(At.ConstValue);
+    if (!holder || !attribute) throw this.missing(entry, undefined);
+    const { form, value } = attribute;
+    if (typeof value === 'object') return bufferStorage(spanBytes(value));
+    const isString =
+      form === Form.Strp ||
+      form === Form.GnuStrpAlt ||
+      (bare(type).kind === 'array' && attempt(() => holder.string(At.ConstValue)));
+    if (isString) return bufferStorage(Buffer.concat([Buffer.from(holder.string(At.ConstValue) ?? '')], sizeOf(type)));
+    const number = form === Form.Addr ? this.module.relocate(BigInt(value)) : BigInt(value);
+    return bufferStorage(encodeInteger(number, sizeOf(type), this.program.space.arch.littleEndian));
+  }
+
+  /** Gives a variable-length array, or a pointer to one, the size that it has in this frame. */
+  private resolveBounds(type: Type, depth = 0): Type {
+    checkTypeDepth(depth);
+    if (type.kind === 'array') {
+      const element = this.resolveBounds(type.element, depth + 1);
+      const count = typeof type.count === 'object' ? this.countOf(type.count) : type.count;
+      return element === type.element && count === type.count ? type : { kind: 'array', element, count };
+    }
+    if (type.kind !== 'pointer' && type.kind !== 'alias' && type.kind !== 'qualified') return type;
+    const target = this.resolveBounds(type.target, depth + 1);
+    return target === type.target ? type : { ...type, target };
+  }
+
+  private countOf({ subrange }: DynamicBound): number {
+    const name = subrange.has(At.Count) ? At.Count : At.UpperBound;
+    const expression = subrange.block(name);
+    const variable = subrange.reference(name);
+    const bound = expression
+      ? evaluateNumber(expression, subrange.unit, this.host)
+      : variable && this.read(this.concrete(variable)).integer();
+    return Math.max(0, Number(BigInt.asIntN(64, bound ?? 0n)) + (name === At.Count ? 0 : 1));
+  }
+
+  /** A type refers to the abstract function's variable; the location is with this copy's. */
+  private concrete(variable: Entry): Entry {
+    for (let block = this.frame?.place?.block; block && !variable.has(At.Location); block = block.parent) {
+      const copy = block.entry
+        .children()
+        .find((child) => child.tag === Tag.Variable && child.lineage().includes(variable));
+      if (copy) return copy;
+    }
+    return variable;
+  }
+}
