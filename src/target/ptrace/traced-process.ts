@@ -131,7 +131,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void {
     for (const thread of this.threads.values()) {
-      const action = thread.isRunning ? undefined : actionFor(thread.id);
+      const action = thread.isRunning || this.watcher.holdsBack(thread) ? undefined : actionFor(thread.id);
       if (action) this.resumeThread(thread, action);
     }
     tracer.schedule();
@@ -181,6 +181,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   halt(): TargetEvent[] {
     this.stopThreads();
+    this.watcher.halted();
     return this.events.splice(0);
   }
 

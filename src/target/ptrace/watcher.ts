@@ -24,13 +24,18 @@ export interface Watched {
 const SIGSEGV = linuxSignalNumber('SIGSEGV');
 /** A repeating string instruction gets this many turns with the guard open before it has to fault again. */
 const MAX_REPEATS = 4096;
-const POLL_MS = 10;
+const LOOK_MS = 3;
+const CHANGED_UNSEEN = 'changed a moment ago, while a thread was blocked in a system call that needs the page';
 
 /** The watched memory of one process, by debug registers where they work and suffice, and else by page protection. */
 export class Watcher {
   private slots: readonly Watch[] = [];
   private guard: PageGuard | undefined;
-  private poll: NodeJS.Timeout | undefined;
+  /** The thread whose system call has the guard open, and one of those that wait for it. */
+  private soleRunner: TracedThread | undefined;
+  private waiting: TracedThread | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private contents: Buffer | undefined;
 
   constructor(
     private readonly process: Watched,
@@ -76,8 +81,7 @@ export class Watcher {
   forget(): void {
     this.slots = [];
     this.guard = undefined;
-    clearInterval(this.poll);
-    this.poll = undefined;
+    this.stopLooking();
   }
 
   threadCreated({ id }: TracedThread): void {
@@ -142,55 +146,59 @@ export class Watcher {
     // Lode's own call cannot run inside the program's, so that one is put off and made again.
     thread.postponeCall();
     if (!isNeeded) return this.endHold(thread, false);
+    this.process.stopThreads();
     this.beginHold(thread);
-    return false;
+    // The threads that were just stopped are resumed like those of any other event.
+    this.process.report({ kind: 'accessed', thread: thread.id, accesses: [], note: CHANGED_UNSEEN });
+    return true;
   }
 
+  /** While the guard is open for a call, the other threads wait, so that none of their writes goes unseen. */
   private beginHold(thread: TracedThread): void {
-    const { guard, process } = this;
-    guard?.hold(thread);
-    if (!guard || this.poll) return;
-    // The call may block, and the other threads must run meanwhile; their writes can then only be noticed afterwards.
-    const contents = (): Buffer =>
-      Buffer.concat(
-        guard.watches.map(
-          ({ start, end }) => attempt(() => process.memory.read(start, Number(end - start))) ?? Buffer.alloc(0),
-        ),
-      );
-    let known = contents();
-    this.poll = setInterval(() => {
-      const running = process.allThreads().filter(({ isRunning }) => isRunning);
-      const suspect = running.find((other) => !guard.isHeldBy(other)) ?? running.at(0);
-      const [before, now] = [known, (known = contents())];
-      if (!suspect || before.equals(now)) return;
-      process.stopThreads();
-      process.report({
-        kind: 'accessed',
-        thread: suspect.id,
-        accesses: [],
-        note: `changed a moment ago by some thread, while thread ${thread.id} was in a system call that needed the page`,
-      });
-      process.flushEvents();
-    }, POLL_MS).unref();
+    this.guard?.hold(thread);
+    if (this.process.allThreads().length === 1) return;
+    this.soleRunner = thread;
+    this.timer ??= setInterval(() => this.look(), LOOK_MS);
+  }
+
+  /** Whether a thread that is to be resumed must wait. An event will have it resumed again later. */
+  holdsBack(thread: TracedThread): boolean {
+    const mustWait = this.soleRunner !== undefined && this.soleRunner !== thread;
+    if (mustWait) this.waiting = thread;
+    return mustWait;
+  }
+
+  halted(): void {
+    this.waiting = undefined;
+  }
+
+  /** A call that blocks may be waiting for the others, so then they run, and their writes are noticed afterwards. */
+  private look(): void {
+    const { guard, process, soleRunner, waiting } = this;
+    if (!guard || (soleRunner?.isRunning && !statusField(soleRunner.id, 'State')?.startsWith('S'))) return;
+    const read = ({ start, end }: Watch): Buffer => attempt(() => process.memory.read(start, Number(end - start))) ?? Buffer.alloc(0);
+    const [before, now] = [this.contents, (this.contents = Buffer.concat(guard.watches.map(read)))];
+    this.soleRunner = undefined;
+    const suspect = soleRunner || before?.equals(now) ? undefined : process.allThreads().find((each) => each.isRunning && !guard.isHeldBy(each));
+    const thread = suspect ?? (soleRunner && waiting);
+    if (!thread) return;
+    process.stopThreads();
+    process.report({ kind: 'accessed', thread: thread.id, accesses: [], note: CHANGED_UNSEEN });
+    process.flushEvents();
   }
 
   private endHold(thread: TracedThread, mappingsChanged: boolean): boolean {
+    const wasAlone = this.soleRunner === thread || this.process.allThreads().length === 1;
     this.guard?.release(thread, mappingsChanged);
-    if (!this.guard?.isOpen) {
-      clearInterval(this.poll);
-      this.poll = undefined;
-    }
-    const others =
-      this.process.allThreads().filter(({ isRunning }) => isRunning).length > 0
-        ? ', or by another thread during it'
-        : '';
-    this.process.report({
-      kind: 'accessed',
-      thread: thread.id,
-      accesses: [],
-      note: `written by a system call${others}`,
-    });
+    if (this.soleRunner === thread) this.soleRunner = undefined;
+    if (!this.guard?.isOpen) this.stopLooking();
+    this.process.report({ kind: 'accessed', thread: thread.id, accesses: [], note: `written by a system call${wasAlone ? '' : ', or by another thread during it'}` });
     return true;
+  }
+
+  private stopLooking(): void {
+    clearInterval(this.timer);
+    this.timer = this.soleRunner = this.contents = undefined;
   }
 
   /** A single step through a system call makes no system call stops, so the guard opens around the whole step. */

@@ -1,0 +1,32 @@
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { projectRoot, start, tool } from './programs.js';
+
+export const LODE = join(projectRoot, 'dist/lode.cjs');
+
+export function lode(args, options = {}) {
+  return spawnSync(process.execPath, [LODE, ...args], { encoding: 'utf8', maxBuffer: 2 ** 30, ...options });
+}
+
+export function startLode(args, options) {
+  return start(process.execPath, [LODE, ...args], options);
+}
+
+export function batchArguments(commands, ...rest) {
+  return ['-batch', ...commands.flatMap((command) => ['-ex', command]), ...rest];
+}
+
+export function batch(commands, ...rest) {
+  return lode(batchArguments(commands, ...rest));
+}
+
+export function gdb(commands, ...rest) {
+  return tool('gdb', ['-nx', '-iex', 'set auto-load off', ...batchArguments(commands, ...rest)]);
+}
+
+/** The frames in a backtrace of Lode's or gdb's, as `function file:line`. */
+export function framesIn(text) {
+  return [...text.matchAll(/^#\d+ +(?:0x\w+ in )?(<signal handler called>|\S+)(?: \(.*?\)(?: at (?:\S*\/)?(\S+:\d+))?(?: from \S+)?)?$/gm)].map(([, name, place]) =>
+    place ? `${name} ${place}` : name,
+  );
+}

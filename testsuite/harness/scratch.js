@@ -1,0 +1,24 @@
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+let root;
+const cleanUps = [];
+
+/** A new empty folder that lasts for the whole run. */
+export function scratchFolder() {
+  root ??= realpathSync(mkdtempSync(join(tmpdir(), 'lode-test-')));
+  return mkdtempSync(join(root, 'x'));
+}
+
+export function afterThisTest(cleanUp) {
+  cleanUps.push(cleanUp);
+}
+
+export async function cleanUpTest() {
+  while (cleanUps.length > 0) await cleanUps.pop()();
+}
+
+export function cleanUpAll() {
+  if (root) rmSync(root, { recursive: true, force: true });
+}
