@@ -3,11 +3,28 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { projectRoot } from './harness/programs.js';
 
-const LAYERS = ['support', 'elf', 'dwarf', 'arch', 'symbols', 'unwind', 'target', 'values', 'control', 'inspect', 'api', 'commands', 'cli'];
+const LAYERS = [
+  'support',
+  'elf',
+  'dwarf',
+  'arch',
+  'symbols',
+  'unwind',
+  'target',
+  'values',
+  'control',
+  'inspect',
+  'api',
+  'commands',
+  'cli',
+];
 
 function sources(folder) {
   const names = readdirSync(join(projectRoot, folder), { recursive: true }).filter((name) => name.endsWith('.ts'));
-  return names.map((name) => ({ path: join(folder, name), text: readFileSync(join(projectRoot, folder, name), 'utf8') }));
+  return names.map((name) => ({
+    path: join(folder, name),
+    text: readFileSync(join(projectRoot, folder, name), 'utf8'),
+  }));
 }
 
 function layerOf(path) {
@@ -28,20 +45,35 @@ describe('layers', () => {
   it('lets a folder of src/ import only from those before it, and only cli/ import the adapter', () => {
     const all = imports('src');
     assert.ok(all.length > 100);
-    const isAllowed = ({ from, to }) => (to === 'adapter' ? from === 'cli' : LAYERS.includes(to) && LAYERS.indexOf(to) <= LAYERS.indexOf(from));
-    assert.deepEqual(all.filter((each) => !isAllowed(each)), []);
+    const isAllowed = ({ from, to }) =>
+      to === 'adapter' ? from === 'cli' : LAYERS.includes(to) && LAYERS.indexOf(to) <= LAYERS.indexOf(from);
+    assert.deepEqual(
+      all.filter((each) => !isAllowed(each)),
+      [],
+    );
   });
 
   it('lets the adapter reach the engine through api/ and commands/ alone', () => {
-    assert.deepEqual(imports('adapter').filter(({ to }) => !['adapter', 'api', 'commands'].includes(to)), []);
+    assert.deepEqual(
+      imports('adapter').filter(({ to }) => !['adapter', 'api', 'commands'].includes(to)),
+      [],
+    );
   });
 
   it('parses abbrev tables in one place', () => {
     const readers = sources('src').filter(({ text }) => /(require|section)\('abbrev'\)/.test(text));
-    assert.deepEqual(readers.map(({ path }) => path), ['src/dwarf/dwarf-file.ts']);
+    assert.deepEqual(
+      readers.map(({ path }) => path),
+      ['src/dwarf/dwarf-file.ts'],
+    );
   });
 
   it('starts no other program', () => {
-    assert.deepEqual([...sources('src'), ...sources('adapter')].filter(({ text }) => text.includes('child_process')).map(({ path }) => path), []);
+    assert.deepEqual(
+      [...sources('src'), ...sources('adapter')]
+        .filter(({ text }) => text.includes('child_process'))
+        .map(({ path }) => path),
+      [],
+    );
   });
 });

@@ -62,7 +62,13 @@ export class Symbolizer {
   }
 
   private nameOf(frame: Block): string | undefined {
-    return cached(this.names, frame, ({ entry }) => this.shown(attempt(() => entry.linkageName ?? entry.name)));
+    return cached(this.names, frame, () => this.shown(attempt(() => this.linkageNameOf(frame) ?? frame.entry.name)));
+  }
+
+  /** gcc writes none for a static C++ function, whose symbol then says more than its bare name. */
+  private linkageNameOf({ entry, kind, entryAddress }: Block): string | undefined {
+    if (entry.linkageName || kind !== 'function' || entry.unit.language !== 'c++') return entry.linkageName;
+    return this.binary.symbols.containing(entryAddress ?? 0n)?.name;
   }
 
   private shown(name: string | undefined): string | undefined {

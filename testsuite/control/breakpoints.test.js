@@ -15,7 +15,10 @@ describe('breakpoints', () => {
 
   it('moves to the next line that has code, and refuses a line past the last', async () => {
     const session = await debug('stepping.c');
-    assert.match(await session.run(`break stepping.c:${lineOf('stepping.c', 'square ends') + 1}`), new RegExp(`line ${lineOf('stepping.c', 'factorial')}\\.$`));
+    assert.match(
+      await session.run(`break stepping.c:${lineOf('stepping.c', 'square ends') + 1}`),
+      new RegExp(`line ${lineOf('stepping.c', 'factorial')}\\.$`),
+    );
     await assert.rejects(session.run('break stepping.c:9999'), /No line 9999 in file "stepping.c"/);
     assert.match(await session.run('break epping.c:7'), /No source file named epping.c/);
   });
@@ -23,7 +26,10 @@ describe('breakpoints', () => {
   it('binds when a library is loaded, and again after it was unloaded', async () => {
     const plugin = compile('plugin.c', ['-shared', '-fPIC']);
     const session = await debug('host.c');
-    assert.match(await session.run('break plugin_run', `break ${at('plugin.c', 'plugin returns')}`, 'info breakpoints'), /<PENDING> +plugin_run\n\tFunction "plugin_run" not defined/);
+    assert.match(
+      await session.run('break plugin_run', `break ${at('plugin.c', 'plugin returns')}`, 'info breakpoints'),
+      /<PENDING> +plugin_run\n\tFunction "plugin_run" not defined/,
+    );
     await session.expectSteps([
       [`run ${plugin}`, 'plugin_run', 'plugin'],
       ['continue', 'plugin_run', 'plugin returns'],
@@ -63,7 +69,9 @@ describe('breakpoints', () => {
     const plain = await (await open(program)).runTo(at('frames.c', 'end'));
     const session = await (await open(program)).runTo('main');
     const { bias } = session.dbg.space.program;
-    const addresses = [...tool('objdump', ['-d', '-j', '.text', program]).matchAll(/^ +(\w+):\t[^\t]+\t/gm)].map(([, address]) => BigInt(`0x${address}`) + bias);
+    const addresses = [...tool('objdump', ['-d', '-j', '.text', program]).matchAll(/^ +(\w+):\t[^\t]+\t/gm)].map(
+      ([, address]) => BigInt(`0x${address}`) + bias,
+    );
     await session.run(...addresses.map((address) => `break *${address} if 0`));
     await session.runTo(at('frames.c', 'end'));
     assert.equal(await session.print('sink'), await plain.print('sink'));
@@ -72,7 +80,10 @@ describe('breakpoints', () => {
 
   it('stops and shows the error where a condition cannot be evaluated', async () => {
     const session = await debug('stepping.c');
-    assert.match(await session.run('break square if *(int *) 0 == n', 'run'), /Error in testing the condition of breakpoint 1: Cannot access memory at address 0x0\n\nBreakpoint 1, square/);
+    assert.match(
+      await session.run('break square if *(int *) 0 == n', 'run'),
+      /Error in testing the condition of breakpoint 1: Cannot access memory at address 0x0\n\nBreakpoint 1, square/,
+    );
     assert.match(await session.run('condition 1 missing', 'continue'), /No symbol "missing"/);
   });
 
@@ -84,30 +95,52 @@ describe('breakpoints', () => {
     assert.equal(await session.print('n'), '1');
     await session.run('break tick', 'disable 2', `tbreak ${at('stepping.c', 'print')}`);
     await session.expectSteps([['continue', 'main', 'print']]);
-    assert.deepEqual(session.dbg.breakpoints.all().map(({ id, hitCount }) => [id, hitCount]), [[1, 5], [2, 0]]);
-    await session.expectSteps([['enable 2', 'main', 'print'], ['delete 1', 'main', 'print'], ['run', 'tick', 'tick']]);
+    assert.deepEqual(
+      session.dbg.breakpoints.all().map(({ id, hitCount }) => [id, hitCount]),
+      [
+        [1, 5],
+        [2, 0],
+      ],
+    );
+    await session.expectSteps([
+      ['enable 2', 'main', 'print'],
+      ['delete 1', 'main', 'print'],
+      ['run', 'tick', 'tick'],
+    ]);
   });
 
   it('logs without stopping', async () => {
     const session = await debug('stepping.c');
-    assert.match(await session.run('dprintf square,"n=%d %5.1f %s\\n", n, n / 2.0, "x"', 'run'), /\nn=3   1\.5 x\nn=2   1\.0 x\n.*exited normally/);
+    assert.match(
+      await session.run('dprintf square,"n=%d %5.1f %s\\n", n, n / 2.0, "x"', 'run'),
+      /\nn=3   1\.5 x\nn=2   1\.0 x\n.*exited normally/,
+    );
   });
 
   it('runs command lists', async () => {
     const session = await debug('stepping.c');
-    assert.match(await session.run('break factorial', 'commands', 'silent', 'print n', 'continue', 'end', 'run'), /\$1 = 5\n.*\n\$2 = 4\n[^]*\$5 = 1\n.*\n.*exited normally/);
+    assert.match(
+      await session.run('break factorial', 'commands', 'silent', 'print n', 'continue', 'end', 'run'),
+      /\$1 = 5\n.*\n\$2 = 4\n[^]*\$5 = 1\n.*\n.*exited normally/,
+    );
   });
 
   it('breaks on every function that matches a regular expression', async () => {
     const session = await debug('stepping.c');
     await session.run('rbreak ^(sq|fac)');
-    assert.deepEqual(session.dbg.breakpoints.all().map(({ spec }) => spec.name), ['factorial', 'square']);
+    assert.deepEqual(
+      session.dbg.breakpoints.all().map(({ spec }) => spec.name),
+      ['factorial', 'square'],
+    );
     await assert.rejects(session.run('rbreak ('), /Invalid regular expression/);
   });
 
   it('takes a C++ name with or without its scopes', async () => {
     for (const name of ['withdraw', 'Account::withdraw', 'bank::Account::withdraw(int)']) {
-      assert.deepEqual((await (await debug('exceptions.cpp')).runTo(name)).place, ['bank::Account::withdraw', 'withdraw']);
+      assert.deepEqual((await (await debug('exceptions.cpp')).runTo(name)).place, [
+        'bank::Account::withdraw',
+        'withdraw',
+      ]);
     }
   });
 
@@ -137,7 +170,10 @@ describe('catchpoints', () => {
   for (const [compiler, ...flags] of [['g++'], ['clang++-22', '-stdlib=libc++']]) {
     it(`catch C++ throw and catch with ${compiler}`, async () => {
       const session = await debug('exceptions.cpp', flags, compiler);
-      assert.match(await session.run('catch throw', 'catch catch', 'run'), /Catchpoint 1 \(exception thrown: std::out_of_range\)/);
+      assert.match(
+        await session.run('catch throw', 'catch catch', 'run'),
+        /Catchpoint 1 \(exception thrown: std::out_of_range\)/,
+      );
       assert.deepEqual(session.functions.slice(1), ['bank::Account::withdraw', 'spend', 'shrug', 'main']);
       assert.match(await session.run('continue'), /Catchpoint 2 \(exception caught\)/);
       assert.deepEqual(session.functions.slice(1), ['shrug', 'main']);

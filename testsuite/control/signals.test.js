@@ -34,7 +34,10 @@ describe('signals', () => {
 
   it('reports a crash with its address, and then the death', async () => {
     const session = await debug('stacks.c');
-    assert.match(await session.run('run crash'), /Program received signal SIGSEGV, Segmentation fault\.\nFault address: 0x1234\n0x\w+ in crash/);
+    assert.match(
+      await session.run('run crash'),
+      /Program received signal SIGSEGV, Segmentation fault\.\nFault address: 0x1234\n0x\w+ in crash/,
+    );
     assert.match(await session.run('continue'), /Program terminated with signal SIGSEGV/);
   });
 

@@ -36,7 +36,9 @@ describe('stepping', () => {
   }
 
   it('returns to the caller after the last line', async () => {
-    await (await stopAt('square returns')).expectSteps([
+    await (
+      await stopAt('square returns')
+    ).expectSteps([
       ['next', 'square', 'square ends'],
       ['next', 'main', 'take address'],
     ]);
@@ -113,7 +115,11 @@ describe('stepping', () => {
   });
 
   it('follows a longjmp out of a call that it steps over', async () => {
-    for (const [start, command] of [['call between', 'next'], ['between', 'next'], ['leap', 'next']]) {
+    for (const [start, command] of [
+      ['call between', 'next'],
+      ['between', 'next'],
+      ['leap', 'next'],
+    ]) {
       const session = await (await debug('signals.c')).runTo(at('signals.c', start), 'longjmp');
       await session.run(command);
       assert.equal(session.place[0], 'main');
@@ -191,8 +197,16 @@ describe('stepping through other code', () => {
   });
 
   it('keeps skipped functions and files sorted and without duplicates', async () => {
-    const session = await stopAt('call square', 'gcc', 'skip function tick,square, fact* square', 'skip file *.h */vendor/*.c *.h');
-    assert.equal(await session.run('info skip'), 'function fact*\nfunction square\nfunction tick\nfile *.h\nfile */vendor/*.c');
+    const session = await stopAt(
+      'call square',
+      'gcc',
+      'skip function tick,square, fact* square',
+      'skip file *.h */vendor/*.c *.h',
+    );
+    assert.equal(
+      await session.run('info skip'),
+      'function fact*\nfunction square\nfunction tick\nfile *.h\nfile */vendor/*.c',
+    );
     await session.expectSteps([
       ['step', 'main', 'take address'],
       ['step 2', 'main', 'call factorial'],

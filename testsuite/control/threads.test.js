@@ -6,14 +6,21 @@ describe('threads', () => {
   it('counts exactly 16,000 hits from 16 threads', async () => {
     const session = await debug('threads.c');
     await session.run('break pass', 'ignore 1 1000000', 'run count 1000');
-    assert.deepEqual([session.dbg.breakpoints.get(1).hitCount, session.output.text, session.stop.status], [16000, 'passes 16000\n', { code: 0 }]);
+    assert.deepEqual(
+      [session.dbg.breakpoints.get(1).hitCount, session.output.text, session.stop.status],
+      [16000, 'passes 16000\n', { code: 0 }],
+    );
   });
 
   it('reports each hit exactly once when every one stops the program', async () => {
     const session = await debug('threads.c');
     const seen = new Set();
     let stops = 0;
-    for (await session.run('break pass', 'run count 50'); session.stop.reason === 'breakpoint'; await session.run('continue'), stops++) {
+    for (
+      await session.run('break pass', 'run count 50');
+      session.stop.reason === 'breakpoint';
+      await session.run('continue'), stops++
+    ) {
       seen.add(`${await session.print('id')} ${await session.print('round')}`);
     }
     assert.deepEqual([stops, seen.size], [800, 800]);
@@ -27,7 +34,10 @@ describe('threads', () => {
 
   it('names threads, and announces their start and end', async () => {
     const session = await debug('threads.c');
-    assert.match(await session.run('tbreak pass if id == 1', 'run count 1 2'), /\[New Thread 2 [^]*Thread 3 "worker-1" hit Temporary breakpoint 1, pass \(id=1/);
+    assert.match(
+      await session.run('tbreak pass if id == 1', 'run count 1 2'),
+      /\[New Thread 2 [^]*Thread 3 "worker-1" hit Temporary breakpoint 1, pass \(id=1/,
+    );
     assert.match(await session.run('info threads'), /^\* 3 +LWP \d+ "worker-1" +pass \(id=1/m);
     await session.run('thread 1');
     assert.equal(session.functions.at(-1), 'main');
@@ -48,13 +58,20 @@ describe('threads', () => {
     await session.run(`tbreak ${at('threads.c', 'call pass')}`, 'run count 1000000000 4');
     const { thread } = session.dbg;
     const first = Number(await session.print('round'));
-    for (let turn = 0; turn < 10; turn++) await session.expectSteps([['next', 'count', 'loop'], ['next', 'count', 'call pass']]);
+    for (let turn = 0; turn < 10; turn++)
+      await session.expectSteps([
+        ['next', 'count', 'loop'],
+        ['next', 'count', 'call pass'],
+      ]);
     assert.deepEqual([session.dbg.thread, await session.print('round')], [thread, String(first + 10)]);
   });
 
   it('lets the others run during a step, so that stepping over a join ends', async () => {
     const session = await (await debug('threads.c')).runTo(at('threads.c', 'open gate'), 'join');
-    await session.expectSteps([['next', 'main', 'join'], ['next', 'main', 'joined']]);
+    await session.expectSteps([
+      ['next', 'main', 'join'],
+      ['next', 'main', 'joined'],
+    ]);
   });
 
   it('holds the others with scheduler-locking', async () => {
@@ -67,7 +84,10 @@ describe('threads', () => {
 
   it('says so when a thread ends in a step', async () => {
     const session = await (await debug('threads.c')).runTo(at('threads.c', 'gate passed'), 'join');
-    assert.match(await session.run('set just-my-code on', 'next 3'), /Thread 2 exited before the step ended|exited normally/);
+    assert.match(
+      await session.run('set just-my-code on', 'next 3'),
+      /Thread 2 exited before the step ended|exited normally/,
+    );
   });
 
   it('goes on after the main thread has ended', async () => {

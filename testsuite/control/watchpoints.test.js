@@ -8,7 +8,10 @@ const begin = async (args) => (await debug('watch.c')).runTo(at('watch.c', 'star
 describe('watchpoints', () => {
   it('says how it watches, shows old and new values, and ignores writes that change nothing', async () => {
     const session = await begin('plain');
-    assert.match(await session.run('watch page.counter'), /^Watchpoint 2: page.counter\n\twatched by (debug registers|page protection \(this machine's debug registers do not fire\))$/);
+    assert.match(
+      await session.run('watch page.counter'),
+      /^Watchpoint 2: page.counter\n\twatched by (debug registers|page protection \(this machine's debug registers do not fire\))$/,
+    );
     assert.match(await session.run('continue'), /Watchpoint 2: page.counter\n\nOld value = 0\nNew value = 5\n/);
     assert.deepEqual(session.place, ['main', 'after first write']);
     assert.match(await session.run('continue'), /Old value = 5\nNew value = 6\n/);
@@ -34,7 +37,10 @@ describe('watchpoints', () => {
 
   it('obeys a condition, and stops a step', async () => {
     const session = await begin('plain');
-    assert.match(await session.run('watch page.counter if page.counter > 5', 'next 20'), /Old value = 5\nNew value = 6\n/);
+    assert.match(
+      await session.run('watch page.counter if page.counter > 5', 'next 20'),
+      /Old value = 5\nNew value = 6\n/,
+    );
   });
 
   it('does not stop for writes elsewhere', async () => {
@@ -58,7 +64,10 @@ describe('watchpoints', () => {
   it('lets a system call write to a protected page, and reports it', async () => {
     for (const command of ['continue', 'next']) {
       const session = await (await begin('syscall')).runTo(at('watch.c', 'syscall'));
-      assert.match(await session.run('watch page', command), /\(written by a system call\)[^]*New value = .*text = "hello"/);
+      assert.match(
+        await session.run('watch page', command),
+        /\(written by a system call\)[^]*New value = .*text = "hello"/,
+      );
       await session.finishes();
     }
   });
@@ -117,8 +126,19 @@ describe('watchpoints', () => {
   });
 
   it('fits unaligned ranges into the debug registers, as far as they go', () => {
-    const slots = fitDebugRegisters([{ start: 0x1003n, end: 0x1010n, access: 'write' }, { start: 0x2000n, end: 0x2002n, access: 'read' }]);
-    assert.deepEqual(slots.map(({ start, end }) => [start, end - start]), [[0x1003n, 1n], [0x1004n, 4n], [0x1008n, 8n], [0x2000n, 2n]]);
+    const slots = fitDebugRegisters([
+      { start: 0x1003n, end: 0x1010n, access: 'write' },
+      { start: 0x2000n, end: 0x2002n, access: 'read' },
+    ]);
+    assert.deepEqual(
+      slots.map(({ start, end }) => [start, end - start]),
+      [
+        [0x1003n, 1n],
+        [0x1004n, 4n],
+        [0x1008n, 8n],
+        [0x2000n, 2n],
+      ],
+    );
     assert.equal(debugControl(slots), 0x79d10055);
     assert.equal(fitDebugRegisters([{ start: 0x1000n, end: 0x1021n, access: 'write' }]), undefined);
   });

@@ -26,7 +26,16 @@ export function gdb(commands, ...rest) {
 
 /** The frames in a backtrace of Lode's or gdb's, as `function file:line`. */
 export function framesIn(text) {
-  return [...text.matchAll(/^#\d+ +(?:0x\w+ in )?(<signal handler called>|\S+)(?: \(.*?\)(?: at (?:\S*\/)?(\S+:\d+))?(?: from \S+)?)?$/gm)].map(([, name, place]) =>
-    place ? `${name} ${place}` : name,
-  );
+  return [
+    ...text.matchAll(
+      /^#\d+ +(?:0x\w+ in )?(<signal handler called>|\S+)(?: \(.*?\)(?: at (?:\S*\/)?(\S+:\d+))?(?: from \S+)?)?$/gm,
+    ),
+  ].map(([, name, place]) => (place ? `${name} ${place}` : name));
+}
+
+/** Runs Lode on a real pseudo-terminal. */
+export function startOnTerminal(args, env = {}) {
+  const line = [process.execPath, LODE, ...args].map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
+  const options = { env: { ...process.env, SHELL: '/bin/sh', TERM: 'xterm', NO_COLOR: '1', ...env } };
+  return start('script', ['-qfec', `stty cols 200 rows 50; exec ${line}`, '/dev/null'], options);
 }

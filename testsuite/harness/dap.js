@@ -4,14 +4,24 @@ import { LODE } from './command-line.js';
 import { fixture, lineOf, Transcript } from './programs.js';
 import { afterThisTest } from './scratch.js';
 
-const EVENTS = ['initialized', 'stopped', 'exited', 'terminated', 'breakpoint', 'thread', 'process', 'progressStart', 'progressEnd'];
+const EVENTS = [
+  'initialized',
+  'stopped',
+  'exited',
+  'terminated',
+  'breakpoint',
+  'thread',
+  'process',
+  'progressStart',
+  'progressEnd',
+];
 
 /** A client of a real `lode dap`. Events are queued, so that a test can wait for one that has already come. */
 export class Client extends DebugClient {
   output = new Transcript();
   console = new Transcript();
   #events = new Map(EVENTS.map((name) => [name, []]));
-  #wake = () => {};
+  #waiting = [];
 
   constructor(options, lode = LODE) {
     super(process.execPath, '', 'lode');
@@ -22,13 +32,13 @@ export class Client extends DebugClient {
     for (const name of EVENTS) {
       this.on(name, ({ body }) => {
         this.#events.get(name).push(body ?? {});
-        this.#wake();
+        for (const wake of this.#waiting.splice(0)) wake();
       });
     }
   }
 
   async event(name) {
-    while (this.#events.get(name).length === 0) await new Promise((resolve) => (this.#wake = resolve));
+    while (this.#events.get(name).length === 0) await new Promise((resolve) => this.#waiting.push(resolve));
     return this.#events.get(name).shift();
   }
 
@@ -38,7 +48,13 @@ export class Client extends DebugClient {
 
   /** Initialises, launches or attaches, lets `configure` set breakpoints, and lets the program go. */
   async begin(request, configuration, configure = () => {}) {
-    this.capabilities = await this.ask('initialize', { adapterID: 'lode', linesStartAt1: true, columnsStartAt1: true, pathFormat: 'path', supportsProgressReporting: true });
+    this.capabilities = await this.ask('initialize', {
+      adapterID: 'lode',
+      linesStartAt1: true,
+      columnsStartAt1: true,
+      pathFormat: 'path',
+      supportsProgressReporting: true,
+    });
     await this.event('initialized');
     await this.ask(request, configuration);
     await configure();
@@ -46,7 +62,9 @@ export class Client extends DebugClient {
   }
 
   async breakAt(source, ...breakpoints) {
-    const wanted = breakpoints.map((each) => (typeof each === 'string' ? { line: lineOf(source, each) } : { ...each, line: lineOf(source, each.line) }));
+    const wanted = breakpoints.map((each) =>
+      typeof each === 'string' ? { line: lineOf(source, each) } : { ...each, line: lineOf(source, each.line) },
+    );
     return (await this.ask('setBreakpoints', { source: { path: fixture(source) }, breakpoints: wanted })).breakpoints;
   }
 

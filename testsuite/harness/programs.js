@@ -1,6 +1,7 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { afterThisTest, scratchFolder } from './scratch.js';
@@ -15,13 +16,23 @@ export function fixture(name) {
 
 /** Runs a tool and returns its output. A tool that is missing or fails, fails the test. */
 export function tool(program, args, options = {}) {
-  return execFileSync(program, args, { encoding: 'utf8', maxBuffer: 2 ** 30, stdio: ['pipe', 'pipe', 'pipe'], ...options });
+  return execFileSync(program, args, {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 30,
+    timeout: Number(process.env.TOOL_TIMEOUT ?? 300_000),
+    stdio: ['pipe', 'pipe', 'pipe'],
+    ...options,
+  });
 }
 
 const built = new Map();
 
 /** Compiles a fixture, once for each set of flags, into a folder of its own. */
-export function compile(source, flags = [], compiler = { c: 'gcc', cpp: 'g++', rs: 'rustc', s: 'gcc' }[source.split('.').at(-1)]) {
+export function compile(
+  source,
+  flags = [],
+  compiler = { c: 'gcc', cpp: 'g++', rs: 'rustc', s: 'gcc' }[source.split('.').at(-1)],
+) {
   const key = JSON.stringify([source, flags, compiler]);
   if (!built.has(key)) built.set(key, compileAfresh(source, flags, compiler));
   return built.get(key);
@@ -36,7 +47,9 @@ export function compileAfresh(source, flags = [], compiler = 'gcc') {
 
 /** The number of the line that ends in `// @marker`. */
 export function lineOf(source, marker) {
-  const index = readFileSync(fixture(source), 'utf8').split('\n').findIndex((line) => line.endsWith(`// @${marker}`));
+  const index = readFileSync(fixture(source), 'utf8')
+    .split('\n')
+    .findIndex((line) => line.endsWith(`// @${marker}`));
   if (index < 0) throw new Error(`${source} has no marker ${marker}`);
   return index + 1;
 }
@@ -47,7 +60,9 @@ export function at(source, marker) {
 }
 
 export function markerAt(path, line) {
-  return /\/\/ @(.*)$/.exec(existsSync(path) ? (readFileSync(path, 'utf8').split('\n')[line - 1] ?? '') : '')?.[1] ?? line;
+  return (
+    /\/\/ @(.*)$/.exec(existsSync(path) ? (readFileSync(path, 'utf8').split('\n')[line - 1] ?? '') : '')?.[1] ?? line
+  );
 }
 
 /** Collects a stream's text, and lets a test wait for some of it. */
@@ -112,6 +127,16 @@ export function kernelCore(program, args = [], options = {}) {
   const cwd = scratchFolder();
   spawnSync('prlimit', ['--core=unlimited', '--stack=1048576', program, ...args], { cwd, ...options });
   const [name] = readdirSync(cwd);
-  if (!name) throw new Error('the kernel wrote no core file here; set kernel.core_pattern to a plain name such as "core"');
+  if (!name)
+    throw new Error('the kernel wrote no core file here; set kernel.core_pattern to a plain name such as "core"');
   return join(cwd, name);
+}
+
+/** A loopback port that was free a moment ago, for a server that cannot pick its own. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
 }

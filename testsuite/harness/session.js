@@ -27,7 +27,8 @@ export class Session {
   /** Runs commands, and returns what they printed. */
   async run(...commands) {
     this.#printed = '';
-    for (let line = commands.shift(); line !== undefined; line = commands.shift()) await this.interpreter.execute(line, () => commands.shift());
+    for (let line = commands.shift(); line !== undefined; line = commands.shift())
+      await this.interpreter.execute(line, () => commands.shift());
     return this.#printed.trimEnd();
   }
 

@@ -32,7 +32,15 @@ describe('attaching', () => {
     await session.run(`attach ${child.pid}`, 'break pass if round % 3 == 0', 'disable');
     const original = code();
     for (let round = 0; round < 50; round++) {
-      await session.run('enable', 'continue', 'continue', round % 2 ? 'next' : 'stepi', 'detach', 'disable', `attach ${child.pid}`);
+      await session.run(
+        'enable',
+        'continue',
+        'continue',
+        round % 2 ? 'next' : 'stepi',
+        'detach',
+        'disable',
+        `attach ${child.pid}`,
+      );
       const { bias } = session.dbg.space.program;
       assert.ok(bias > 0n && code().equals(original), `round ${round}`);
     }
@@ -42,7 +50,10 @@ describe('attaching', () => {
 
   it('takes away its page protections when it detaches', async () => {
     const child = await startCounting();
-    assert.match(batch(['watch -l *(char (*)[64]) &passes', 'continue'], '-p', String(child.pid)).stdout, /page protection[^]*New value/);
+    assert.match(
+      batch(['watch -l *(char (*)[64]) &passes', 'continue'], '-p', String(child.pid)).stdout,
+      /page protection[^]*New value/,
+    );
     await endsWell(child);
   });
 
@@ -61,7 +72,10 @@ describe('attaching', () => {
     const program = compileAfresh('threads.c');
     const child = await startCounting(program);
     rmSync(program);
-    assert.match(batch(['break pass', 'continue'], '-p', String(child.pid)).stdout, /Breakpoint 1, pass \(id=\d, round=\d+\) at .*threads.c/);
+    assert.match(
+      batch(['break pass', 'continue'], '-p', String(child.pid)).stdout,
+      /Breakpoint 1, pass \(id=\d, round=\d+\) at .*threads.c/,
+    );
     await endsWell(child);
   });
 
@@ -85,13 +99,31 @@ describe('attaching', () => {
   it('names the other tracer, and a process that does not exist', async () => {
     const child = await startCounting();
     await new Session().run(`attach ${child.pid}`);
-    assert.match(batch([], '-p', String(child.pid)).stderr, new RegExp(`^lode: cannot attach to process ${child.pid}: it is already traced by process ${process.pid} \\(\\w+\\)\\. Detach that debugger first\\.\\n$`));
-    assert.equal(batch([], '-p', '99999999').stderr, 'lode: cannot attach to process 99999999: there is no such process.\n');
+    assert.match(
+      batch([], '-p', String(child.pid)).stderr,
+      new RegExp(
+        `^lode: cannot attach to process ${child.pid}: it is already traced by process ${process.pid} \\(\\w+\\)\\. Detach that debugger first\\.\\n$`,
+      ),
+    );
+    assert.equal(
+      batch([], '-p', '99999999').stderr,
+      'lode: cannot attach to process 99999999: there is no such process.\n',
+    );
   });
 
   it('names a missing capability', async () => {
     const child = await startCounting();
-    const lode = start(UNSHARE[0], [...UNSHARE.slice(1), 'setpriv', '--bounding-set=-sys_ptrace', '--inh-caps=-sys_ptrace', process.execPath, LODE, '-batch', '-p', String(child.pid)]);
+    const lode = start(UNSHARE[0], [
+      ...UNSHARE.slice(1),
+      'setpriv',
+      '--bounding-set=-sys_ptrace',
+      '--inh-caps=-sys_ptrace',
+      process.execPath,
+      LODE,
+      '-batch',
+      '-p',
+      String(child.pid),
+    ]);
     assert.equal(await lode.ended, 1);
     assert.match(lode.output.text, /lacks the CAP_SYS_PTRACE capability/);
   });

@@ -39,7 +39,9 @@ describe('C values', () => {
   }
 
   it('evaluates C expressions', async () => {
-    await (await stopInside()).expectValues({
+    await (
+      await stopInside()
+    ).expectValues({
       'list->next->where.y * 2 + corner.x': '18',
       '(*list).name[1]': "101 'e'",
       'grid[1][2] % 4 << 2': '8',
@@ -65,7 +67,9 @@ describe('C values', () => {
   });
 
   it('says what is wrong with an expression, and stays usable', async () => {
-    await (await stopInside()).expectValues({
+    await (
+      await stopInside()
+    ).expectValues({
       nonesuch: /^error: No symbol "nonesuch" in current context\./,
       'corner.z': /^error: There is no member named z in `point'\./,
       '*tail.next': 'error: Cannot access memory at address 0x0',
@@ -101,7 +105,9 @@ describe('C values', () => {
   });
 
   it('reads globals from the file before the program runs', async () => {
-    await (await debug('values.c')).expectValues({ primes: '{2, 3, 5, 7, 11}', 'zeros[3]': '0', 'pi = 3': /^error: The program is not being run/ });
+    await (
+      await debug('values.c')
+    ).expectValues({ primes: '{2, 3, 5, 7, 11}', 'zeros[3]': '0', 'pi = 3': /^error: The program is not being run/ });
   });
 
   it('shows no parameter before the prologue has stored it', async () => {

@@ -198,7 +198,7 @@ static napi_value make_pipe(napi_env env, napi_callback_info info) {
 // openTerminal(): [Lode's end, the program's end] of a new pseudo-terminal.
 static napi_value open_terminal(napi_env env, napi_callback_info info) {
   (void)info;
-  int flags = O_RDWR | O_NOCTTY | O_CLOEXEC, ours = posix_openpt(flags);
+  int flags = O_RDWR | O_NOCTTY | O_CLOEXEC, ours = posix_openpt(flags | O_NONBLOCK);
   if (ours < 0) return pair(env, -1, -1);
   int theirs = unlockpt(ours) < 0 ? -1 : open(ptsname(ours), flags);
   if (theirs < 0) close(ours);

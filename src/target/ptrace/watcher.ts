@@ -176,10 +176,14 @@ export class Watcher {
   private look(): void {
     const { guard, process, soleRunner, waiting } = this;
     if (!guard || (soleRunner?.isRunning && !statusField(soleRunner.id, 'State')?.startsWith('S'))) return;
-    const read = ({ start, end }: Watch): Buffer => attempt(() => process.memory.read(start, Number(end - start))) ?? Buffer.alloc(0);
+    const read = ({ start, end }: Watch): Buffer =>
+      attempt(() => process.memory.read(start, Number(end - start))) ?? Buffer.alloc(0);
     const [before, now] = [this.contents, (this.contents = Buffer.concat(guard.watches.map(read)))];
     this.soleRunner = undefined;
-    const suspect = soleRunner || before?.equals(now) ? undefined : process.allThreads().find((each) => each.isRunning && !guard.isHeldBy(each));
+    const suspect =
+      soleRunner || before?.equals(now)
+        ? undefined
+        : process.allThreads().find((each) => each.isRunning && !guard.isHeldBy(each));
     const thread = suspect ?? (soleRunner && waiting);
     if (!thread) return;
     process.stopThreads();
@@ -192,7 +196,12 @@ export class Watcher {
     this.guard?.release(thread, mappingsChanged);
     if (this.soleRunner === thread) this.soleRunner = undefined;
     if (!this.guard?.isOpen) this.stopLooking();
-    this.process.report({ kind: 'accessed', thread: thread.id, accesses: [], note: `written by a system call${wasAlone ? '' : ', or by another thread during it'}` });
+    this.process.report({
+      kind: 'accessed',
+      thread: thread.id,
+      accesses: [],
+      note: `written by a system call${wasAlone ? '' : ', or by another thread during it'}`,
+    });
     return true;
   }
 

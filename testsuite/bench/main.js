@@ -1,0 +1,22 @@
+// Prints the table of docs/performance.md. Arguments choose the workloads whose titles contain one of them.
+import { cpus } from 'node:os';
+import { cleanUpAll } from '../harness/scratch.js';
+import { compare } from './measure.js';
+import { WORKLOADS } from './workloads.js';
+
+delete process.env.DEBUGINFOD_URLS;
+process.on('exit', cleanUpAll);
+const words = process.argv.slice(2);
+const figure = ({ seconds, megabytes }) => `${seconds.toPrecision(3)} s, ${Math.round(megabytes)} MB`;
+
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}\n`);
+console.log('| Workload | Lode | Peers | Ratio to the fastest peer | Aim |\n|---|---|---|---|---|');
+for (const { title, reach, rounds = 5, contenders, answer } of WORKLOADS) {
+  if (words.length > 0 && !words.some((word) => title.includes(word))) continue;
+  const { lode, ...peers } = await compare(await contenders(), answer, rounds);
+  const ratio = Math.min(...Object.values(peers).map(({ seconds }) => seconds)) / lode.seconds;
+  const others = Object.entries(peers).map(([name, result]) => `${name} ${figure(result)}`);
+  console.log(
+    `| ${title} | ${figure(lode)} | ${others.join('; ')} | ${ratio.toFixed(1)} | ${reach}${ratio < reach ? ', missed' : ''} |`,
+  );
+}
