@@ -1,8 +1,8 @@
 import { basename, resolve } from 'node:path';
 import { architectureOf, hostArchitecture } from '../arch/known.ts';
 import { Binder } from '../control/binder.ts';
-import type { Binding, BreakpointSpec } from '../control/breakpoint.ts';
 import { BreakpointTable } from '../control/breakpoint-table.ts';
+import type { Binding, BreakpointSpec } from '../control/breakpoint.ts';
 import { HitJudge } from '../control/hit-judge.ts';
 import { Inferior, type Session } from '../control/inferior.ts';
 import { describeMissing } from '../control/module-discovery.ts';
@@ -17,8 +17,8 @@ import { Diagnostics } from '../support/diagnostics.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
-import type { Binary } from '../symbols/binary.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
+import type { Binary } from '../symbols/binary.ts';
 import type { SearchContext } from '../symbols/debug-files.ts';
 import { Debuginfod } from '../symbols/debuginfod.ts';
 import { Module } from '../symbols/module.ts';
@@ -85,6 +85,7 @@ export class Debugger {
       settings: this.settings,
       binaries: new BinaryStore(this.search),
       nextThreadNumber: () => ++this.threadCount,
+      call: (thread, call) => this.control.call(thread, call),
       notify,
     };
     this.binder = new Binder(this.sources.paths);
@@ -92,6 +93,10 @@ export class Debugger {
     this.table = new BreakpointTable(this.binder, judge, notify);
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
+      endedInCall: (stop) => {
+        this.processesGone();
+        host.stopped?.(stop);
+      },
       modulesChanged: (inferior) => {
         this.requestDebugInfo(inferior);
         return this.table.hasUnbound ? this.downloads.settled() : undefined;

@@ -22,6 +22,8 @@ export interface RegisterSet {
   readonly noteType: number;
   readonly size: number;
   readonly layout: RegisterLayout;
+  /** The start of a larger set, which a CPU may lack and which Lode only reads. */
+  readonly isExtension?: boolean;
 }
 
 /** Where control can go from one instruction. */
@@ -82,6 +84,10 @@ export interface Architecture {
   readonly longDouble: 'x87' | 'quad' | 'double';
 
   readonly registers: readonly RegisterInfo[];
+  /** Other names: for a register's low part, or for it together with its upper half. */
+  readonly aliases?: readonly RegisterInfo[];
+  /** For each vector register that has one, the register that holds its upper half. */
+  readonly upperHalves?: ReadonlyMap<number, number>;
   readonly pc: number;
   readonly sp: number;
   readonly fp: number;
@@ -127,6 +133,7 @@ export function registerNamed(arch: Architecture, name: string): RegisterInfo | 
   const alias = ({ pc: arch.pc, sp: arch.sp, fp: arch.fp } as Record<string, number | undefined>)[name];
   return (
     arch.registers.find((register) => register.name === name) ??
+    arch.aliases?.find((register) => register.name === name) ??
     arch.registers.find((register) => register.number === alias)
   );
 }
@@ -184,5 +191,7 @@ export function numbersFrom(first: number, last: number): number[] {
 export const enum NoteType {
   Status = 1,
   FloatRegisters = 2,
+  X86Extended = 0x202,
+  ArmVfp = 0x400,
   ArmTls = 0x401,
 }

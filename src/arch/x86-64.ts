@@ -20,10 +20,27 @@ const NUMBERS = {
 
 const floats = registerBank('st', 8, 33, 10, 'float');
 const vectors = registerBank('xmm', 16, 17, 16, 'vector');
+const upperVectors = vectors.map((xmm, index): RegisterInfo => ({
+  ...xmm,
+  name: `ymm${index}h`,
+  number: FIRST_PRIVATE_REGISTER + 1 + index,
+}));
+/** Where the XSAVE area keeps them. */
+const UPPER_VECTORS_OFFSET = 576;
+const lowHalves = Object.entries(NUMBERS)
+  .filter(([name]) => name.startsWith('r'))
+  .map(([name, number]): RegisterInfo => ({
+    name: /\d/.test(name) ? `${name}d` : `e${name.slice(1)}`,
+    number,
+    size: 4,
+    group: 'general',
+  }));
+
 const registers: RegisterInfo[] = [
   ...Object.entries(NUMBERS).map(([name, number]): RegisterInfo => ({ name, number, size: 8, group: 'general' })),
   ...floats,
   ...vectors,
+  ...upperVectors,
   { name: 'mxcsr', number: 64, size: 4, group: 'vector' },
   { name: 'orig_rax', number: FIRST_PRIVATE_REGISTER, size: 8, group: 'system' },
 ];
@@ -45,6 +62,11 @@ export const x86_64: Architecture = {
   charIsSigned: true,
   longDouble: 'x87',
   registers,
+  aliases: [
+    ...lowHalves.filter(({ name }) => name !== 'eip'),
+    ...registerBank('ymm', 16, vectors[0].number, 32, 'vector'),
+  ],
+  upperHalves: new Map(vectors.map(({ number }, index) => [number, upperVectors[index].number])),
   pc: NUMBERS.rip,
   sp: NUMBERS.rsp,
   fp: NUMBERS.rbp,
@@ -82,6 +104,12 @@ export const x86_64: Architecture = {
         ...slots(registers, ['mxcsr'], 24, 4),
         ...slots(registers, namesOf([...floats, ...vectors]), 32, 16),
       ]),
+    },
+    {
+      noteType: NoteType.X86Extended,
+      size: UPPER_VECTORS_OFFSET + 16 * 16,
+      layout: new Map(slots(registers, namesOf(upperVectors), UPPER_VECTORS_OFFSET, 16)),
+      isExtension: true,
     },
   ],
   threadLocal: { threadPointer: (read) => read(NUMBERS.fs_base), blocksBelow: true, headerSize: 0n, vectorOffset: 8n },

@@ -2,6 +2,7 @@ import { read, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import type { Output } from '../commands/command.ts';
 import { systemCode } from '../support/errors.ts';
+import { sleep } from '../support/sleep.ts';
 import { escapeControls } from '../support/text.ts';
 
 // process.stdin and process.stdout are avoided: Node makes a pipe non-blocking when it opens them, and the debugged
@@ -9,10 +10,6 @@ import { escapeControls } from '../support/text.ts';
 
 const RETRY_MS = 5;
 const READ_BYTES = 65_536;
-
-function pauseBriefly(): void {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
-}
 
 export function writeFully(descriptor: number, data: string | Buffer): void {
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
@@ -23,7 +20,7 @@ export function writeFully(descriptor: number, data: string | Buffer): void {
       // The reader has seen enough, as with `| head`, or the terminal is gone.
       if (systemCode(error) === 'EPIPE' || systemCode(error) === 'EIO') process.exit(0);
       if (systemCode(error) !== 'EAGAIN') throw error;
-      pauseBriefly();
+      sleep(RETRY_MS);
     }
   }
 }
@@ -49,7 +46,7 @@ export async function* inputLines(): AsyncGenerator<string[]> {
       (error: unknown) => (systemCode(error) === 'EAGAIN' ? undefined : 0),
     );
     if (count === 0) break;
-    if (count === undefined) pauseBriefly();
+    if (count === undefined) sleep(RETRY_MS);
     const lines = (partial + decoder.decode(buffer.subarray(0, count ?? 0), { stream: true })).split(/\r?\n/);
     partial = lines.pop() ?? '';
     if (lines.length > 0) yield lines;

@@ -1,5 +1,7 @@
 import { breakpointCommands, infoBreakpoints } from './breakpoint-commands.ts';
 import type { Command } from './command.ts';
+import { displayCommands, infoDisplay } from './display-commands.ts';
+import { examineCommand } from './examine-command.ts';
 import { listCommand } from './list-command.ts';
 import { runningCommands } from './running-commands.ts';
 import { infoSharedLibrary, sessionCommands } from './session-commands.ts';
@@ -7,6 +9,7 @@ import { settingCommands } from './setting-commands.ts';
 import { handleCommand, infoSignals } from './signal-commands.ts';
 import { infoSkip, skipCommand } from './skip-commands.ts';
 import { stackCommands, stackInfoCommands } from './stack-commands.ts';
+import { symbolInfoCommands, typeCommands } from './symbol-commands.ts';
 import { valueCommands } from './value-commands.ts';
 import { infoWatchpoints, watchCommands } from './watch-commands.ts';
 
@@ -14,7 +17,16 @@ const infoCommand: Command = {
   name: 'info',
   aliases: ['i'],
   summary: 'Show things about the program.',
-  subcommands: [infoBreakpoints, ...stackInfoCommands, infoSharedLibrary, infoSignals, infoSkip, infoWatchpoints],
+  subcommands: [
+    infoBreakpoints,
+    ...stackInfoCommands,
+    ...symbolInfoCommands,
+    infoDisplay,
+    infoSharedLibrary,
+    infoSignals,
+    infoSkip,
+    infoWatchpoints,
+  ],
 };
 
 export const COMMANDS: readonly Command[] = [
@@ -25,6 +37,9 @@ export const COMMANDS: readonly Command[] = [
   ...valueCommands,
   ...settingCommands,
   ...sessionCommands,
+  ...typeCommands,
+  ...displayCommands,
+  examineCommand,
   listCommand,
   handleCommand,
   skipCommand,

@@ -1,8 +1,10 @@
 import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions } from '../api/launching.ts';
+import type { Stop } from '../control/stop.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import type { Module } from '../symbols/module.ts';
-import type { Stop } from '../control/stop.ts';
+import type { Displays } from './display-commands.ts';
+import type { Examination } from './examine-command.ts';
 
 /** Where commands write. The sink makes the text safe to show. */
 export interface Output {
@@ -21,6 +23,8 @@ export interface CommandState {
   listing:
     | { readonly file: SourceFile; readonly module: Module | undefined; readonly first: number; readonly next: number }
     | undefined;
+  examination?: Examination;
+  readonly displays: Displays;
   lastStop: Stop | undefined;
   /** Breakpoints whose names may be typing mistakes, since they were not known when they were set. */
   readonly doubtful: Set<number>;
@@ -56,6 +60,8 @@ export interface Command {
   readonly repeats?: boolean;
   /** Whether lines up to an `end` belong to it. */
   readonly opensBlock?: boolean;
+  /** What Tab completes in its arguments. */
+  readonly completes?: 'expression' | 'location' | 'file' | ((context: CommandContext) => readonly string[]);
   readonly subcommands?: readonly Command[];
   /** Runs where no subcommand is named. */
   run?(args: string, context: CommandContext): void | Promise<void>;

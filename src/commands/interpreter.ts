@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
-import type { CommandContext, CommandState, Output } from './command.ts';
 import { COMMANDS } from './command-table.ts';
+import type { CommandContext, CommandState, Output } from './command.ts';
+import { Displays, showDisplays } from './display-commands.ts';
 import { resolveCommand } from './lookup.ts';
 import { readCommandFile } from './session-commands.ts';
 import { printStop } from './stop-report.ts';
@@ -25,6 +26,7 @@ export class Interpreter {
     printElements: 200,
     printPretty: false,
     listing: undefined,
+    displays: new Displays(),
     lastStop: undefined,
     doubtful: new Set(),
     quitWith: undefined,
@@ -106,7 +108,9 @@ export class Interpreter {
         const lists = stop.reason === 'breakpoint' ? stop.hits.map(({ breakpoint }) => breakpoint.commands) : [];
         this.triggered = lists.flat().filter((line) => line !== 'silent');
         const isSilent = lists.length > 0 && lists.every((list) => list[0] === 'silent');
-        if (this.options.printsStops && !isSilent) await printStop(stop, origin, context);
+        if (!this.options.printsStops || isSilent) return;
+        await printStop(stop, origin, context);
+        if (dbg.stoppedThread) showDisplays(context);
       },
     };
     return context;

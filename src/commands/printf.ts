@@ -1,8 +1,9 @@
 import { LodeError } from '../support/errors.ts';
 import { decodeLossless } from '../support/lossless-text.ts';
 import { readTerminated } from '../support/memory.ts';
-import { convert, decay } from '../values/conversions.ts';
 import { builtinType } from '../values/builtin-types.ts';
+import { textOf } from '../values/container-operations.ts';
+import { convert, decay } from '../values/conversions.ts';
 import { tokenize, unescape } from '../values/tokens.ts';
 import type { Value } from '../values/value.ts';
 
@@ -29,9 +30,9 @@ export function parsePrintf(line: string): { format: string; args: string[] } {
   return { format, args };
 }
 
-function textOf(value: Value): string {
-  const bytes = value.bare.kind === 'array' ? value.bytes() : undefined;
-  if (bytes) return bytes.toString().replace(/\0.*/s, '');
+function stringOf(value: Value): string {
+  const text = textOf(value, true);
+  if (text) return text.toString();
   const address = decay(value).integer();
   return address === 0n ? '(null)' : readTerminated(value.program.memory, address, MAX_STRING_BYTES).toString();
 }
@@ -96,7 +97,7 @@ export function formatPrintf(format: string, values: readonly Value[]): string {
       const precision =
         digits === undefined ? undefined : Math.min(Number(digits), letter === 's' ? Infinity : MAX_DIGITS);
       let text: string;
-      if (letter === 's') text = textOf(value).slice(0, precision);
+      if (letter === 's') text = stringOf(value).slice(0, precision);
       else if (letter === 'c') text = String.fromCharCode(Number(value.integer() & 0xffn));
       else if (letter === 'p') text = decay(value).integer() === 0n ? '(nil)' : `0x${decay(value).bits().toString(16)}`;
       else if (RADIXES[letter]) text = formatInteger(value, letter, length, flags, precision);

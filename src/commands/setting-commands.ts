@@ -31,6 +31,20 @@ function switchSetting(
   };
 }
 
+function secondsSetting(name: string, summary: string, field: 'callTimeoutSeconds'): Setting {
+  return {
+    name,
+    usage: 'SECONDS',
+    summary,
+    get: ({ dbg }) => String(dbg.settings[field]),
+    set(text, { dbg }) {
+      if (!(Number(text) > 0 && Number.isFinite(Number(text))))
+        throw new LodeError(`"${text}" is not a number of seconds above 0.`);
+      dbg.settings[field] = Number(text);
+    },
+  };
+}
+
 /** gdb scripts begin with these; Lode has no pager and asks no questions. */
 function alwaysOff(name: string): Setting {
   return {
@@ -159,6 +173,11 @@ const SETTINGS: readonly Setting[] = [
       state.printPretty = parseSwitch(text);
     },
   },
+  secondsSetting(
+    'call-timeout',
+    'How long a function that an expression calls may run before the call is undone.',
+    'callTimeoutSeconds',
+  ),
   alwaysOff('pagination'),
   alwaysOff('confirm'),
 ];

@@ -15,13 +15,15 @@ export function printOptions({ state }: CommandContext): FormatOptions {
 
 /** Takes `/x` off the front of `print`'s arguments. */
 export function splitFormat(args: string, context: CommandContext): { options: FormatOptions; expression: string } {
-  const [, letter, expression] = /^(?:\/(\S*))?\s*(.*)$/s.exec(args)!;
+  const [, flags = '', expression] = /^(?:\/(\S*))?\s*(.*)$/s.exec(args)!;
+  const letter = flags.replace(/[rs]/g, '') || undefined;
   return {
     expression,
     options: {
       ...printOptions(context),
       letter: letter === undefined ? undefined : parseChoice(letter, FORMAT_LETTERS),
       showsPointerType: true,
+      isRaw: flags.includes('r'),
     },
   };
 }
@@ -33,11 +35,19 @@ function checkIsReadable(value: Value): void {
   if (value.bare.kind === 'function' || value.isImplicitPointer || (value.bare.kind === 'array' && !value.bare.count))
     return;
   attempt(
-    () => value.storage.read(value.bitOffset, value.bare.kind === 'record' && !value.bare.size ? 0 : 1),
+    () => value.storage.read(value.bitOffset, 'size' in value.bare && !value.bare.size ? 0 : 1),
     (error) => {
       if (!(error instanceof OptimizedOutError)) throw error;
     },
   );
+}
+
+function print(args: string, context: CommandContext, skipsVoid: boolean): void {
+  const { options, expression } = splitFormat(args, context);
+  const value = context.dbg.evaluate(expression || '$');
+  checkIsReadable(value);
+  if (value.bare.kind === 'void' && skipsVoid) return;
+  context.print(`$${context.dbg.history.add(value)} = ${formatValue(value, options)}`);
 }
 
 export const valueCommands: readonly Command[] = [
@@ -45,12 +55,25 @@ export const valueCommands: readonly Command[] = [
     name: 'print',
     aliases: ['p', 'inspect'],
     usage: '[/FORMAT] EXPRESSION',
-    summary: `Show a value. FORMAT is one of ${FORMAT_LETTERS.join(' ')}.`,
+    summary: `Show a value. FORMAT is one of ${FORMAT_LETTERS.join(' ')}, and r for the plain fields behind a printer.`,
+    completes: 'expression',
+    run: (args, context) => print(args, context, false),
+  },
+  {
+    name: 'call',
+    usage: 'EXPRESSION',
+    summary: 'Like print, but show nothing for void.',
+    completes: 'expression',
+    run: (args, context) => print(args, context, true),
+  },
+  {
+    name: 'output',
+    usage: '[/FORMAT] EXPRESSION',
+    summary: 'Show a value alone, with no number and no newline.',
+    completes: 'expression',
     run(args, context) {
       const { options, expression } = splitFormat(args, context);
-      const value = context.dbg.evaluate(expression || '$');
-      checkIsReadable(value);
-      context.print(`$${context.dbg.history.add(value)} = ${formatValue(value, options)}`);
+      context.write(formatValue(context.dbg.evaluate(expression), options));
     },
   },
   {

@@ -5,7 +5,7 @@ import type { MachineFrame } from '../unwind/machine-frame.ts';
 import type { Plan } from './plan.ts';
 import type { Thread } from './thread.ts';
 
-const LONGJMP = ['longjmp', '_longjmp', 'siglongjmp', '__longjmp_chk'];
+export const LONGJMP = ['longjmp', '_longjmp', 'siglongjmp', '__longjmp_chk'];
 /** Every personality routine, C++'s and Rust's, calls this with the landing pad as its second argument. */
 const SET_LANDING_PAD = ['_Unwind_SetIP'];
 /** longjmp takes about a hundred instructions, and at most this much stack. */
@@ -17,7 +17,7 @@ const MAX_FRAMES = 1_000_000;
 
 const hooksByBinary = new WeakMap<Binary, Map<readonly string[], bigint[]>>();
 
-function hookAddresses({ space }: Thread, names: readonly string[]): Set<bigint> {
+export function hookAddresses({ space }: Thread, names: readonly string[]): Set<bigint> {
   const addresses = space.modules.flatMap((module) => {
     const { binary } = module;
     const known = cached(hooksByBinary, binary, () => new Map<readonly string[], bigint[]>());

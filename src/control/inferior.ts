@@ -1,8 +1,10 @@
 import { attempt, LodeError } from '../support/errors.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
-import type { Binary } from '../symbols/binary.ts';
 import type { BinaryStore } from '../symbols/binary-store.ts';
+import type { Binary } from '../symbols/binary.ts';
 import type { LiveTarget, Target, ThreadId } from '../target/target.ts';
+import type { MachineCall } from '../values/calls.ts';
+import type { Value } from '../values/value.ts';
 import { ModuleDiscovery } from './module-discovery.ts';
 import { OutOfLine } from './out-of-line.ts';
 import type { ControlSettings } from './settings.ts';
@@ -15,6 +17,7 @@ export interface Session {
   readonly settings: ControlSettings;
   readonly binaries: BinaryStore;
   nextThreadNumber(): number;
+  call(thread: Thread, call: MachineCall): Value;
   notify(notice: Notice): void;
 }
 
@@ -32,7 +35,7 @@ export class Inferior {
 
   constructor(
     readonly target: Target,
-    private readonly session: Session,
+    readonly session: Session,
     /** Whether Lode found it running, and so must leave it running. */
     readonly isAttached: boolean,
     program?: Binary,

@@ -1,7 +1,10 @@
 import { attempt, LodeError } from '../support/errors.ts';
 import { repairedPlace } from '../symbols/places.ts';
 import type { LiveTarget, ResumeAction, TargetEvent } from '../target/target.ts';
+import type { MachineCall } from '../values/calls.ts';
+import type { Value } from '../values/value.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
+import { callInThread } from './function-call.ts';
 import { Inferior, type Session } from './inferior.ts';
 import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
 import { DEBUGGER_SIGNALS } from './signal-policies.ts';
@@ -12,6 +15,7 @@ import type { Watchpoints } from './watchpoints.ts';
 export interface ControlHooks {
   /** A process has new modules. A promise holds the program until it settles. */
   modulesChanged(inferior: Inferior): Promise<void> | undefined;
+  endedInCall(stop: Stop): void;
 }
 
 export interface RunRequest {
@@ -102,6 +106,22 @@ export class RunControl {
     } finally {
       this.guarded(() => this.advance());
     }
+  }
+
+  /** Calls one of the program's functions, at a stop or from a breakpoint's condition. */
+  call(thread: Thread, call: MachineCall): Value {
+    return callInThread(thread, call, {
+      haltAll: () => this.haltAll(),
+      librariesChanged: ({ inferior }) =>
+        void (inferior.updateModules() && this.breakpoints.bindAll(inferior.space, inferior.sites)),
+      absorb: ({ inferior }, event) => {
+        // A run that waits for the program must hear of its end in the usual way.
+        if (this.run && event.kind === 'exited') return void this.events.push([inferior, event]);
+        const stop = this.handle(inferior, event);
+        if (stop?.reason === 'exited') this.hooks.endedInCall(stop);
+        else if (stop) this.deferred.push(stop);
+      },
+    });
   }
 
   /** Ends a launched process and lets an attached one go, or does the one that `how` says to all. */

@@ -1,4 +1,5 @@
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
+import type { Printer } from '../values/printers/view.ts';
 import { SignalPolicies } from './signal-policies.ts';
 import { SkipList } from './skip-list.ts';
 
@@ -11,6 +12,9 @@ export class ControlSettings {
   followChildren = false;
   /** When the other threads stay stopped: never, while one thread steps, or whenever one runs. */
   schedulerLocking: 'off' | 'step' | 'on' = 'off';
+  /** How long a function that an expression calls may run. */
+  callTimeoutSeconds = 5;
+  readonly printers: Printer[] = [];
   readonly signals = new SignalPolicies();
   readonly skips = new SkipList();
 }

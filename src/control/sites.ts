@@ -2,7 +2,7 @@ import { type AddressRange, contains } from '../support/ranges.ts';
 import type { LiveTarget } from '../target/target.ts';
 
 /** Why an address has a trap. */
-export type Reason = 'user' | 'step' | 'loader' | 'watch-scope';
+export type Reason = 'user' | 'step' | 'call' | 'loader' | 'watch-scope';
 
 /** The trapped addresses of one process. A trap stays for as long as any reason wants it. */
 export class Sites {

@@ -1,3 +1,4 @@
+import type { RegisterInfo } from '../arch/architecture.ts';
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { LodeError } from '../support/errors.ts';
 import type { Memory } from '../support/memory.ts';
@@ -7,8 +8,9 @@ import type { ThreadId } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { MachineFrame } from '../unwind/machine-frame.ts';
 import { Stack } from '../unwind/stack.ts';
-import type { ThreadState } from '../unwind/unwinder.ts';
 import { UNWINDER_CHOICES } from '../unwind/unwinder-choice.ts';
+import type { ThreadState } from '../unwind/unwinder.ts';
+import type { Printer } from '../values/printers/view.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { Scope } from '../values/scope.ts';
 import type { Inferior } from './inferior.ts';
@@ -43,6 +45,19 @@ export class Thread implements ThreadState, ProgramState {
 
   get memory(): Memory {
     return this.inferior.target.memory;
+  }
+
+  get printers(): readonly Printer[] {
+    return this.inferior.settings.printers;
+  }
+
+  get call(): ProgramState['call'] {
+    return this.inferior.target.live && ((call) => this.inferior.session.call(this, call));
+  }
+
+  /** The registers that the target gives. */
+  availableRegisters(): RegisterInfo[] {
+    return this.space.arch.registers.filter(({ number }) => this.readRegister(number) !== undefined);
   }
 
   readRegister(register: number): Buffer | undefined {

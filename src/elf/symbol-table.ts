@@ -133,7 +133,7 @@ export class SymbolTable {
   }
 
   /** The symbols whose names contain `text`: the way into mangled names without demangling them all. */
-  mentioning(text: string): ElfSymbol[] {
+  mentioning(text: string, limit = Infinity): ElfSymbol[] {
     const needle = Buffer.from(text);
     const found: Row[] = [];
     for (const strings of new Set(this.rows.map((row) => row.strings))) {
@@ -146,7 +146,7 @@ export class SymbolTable {
       if (starts.size === 0) continue;
       for (const row of this.rows) if (row.strings === strings && starts.has(row.nameOffset)) found.push(row);
     }
-    return distinct(found.map(toSymbol));
+    return distinct(found.slice(0, limit).map(toSymbol));
   }
 
   all(): ElfSymbol[] {

@@ -50,9 +50,14 @@ export class AddressSpace {
     return symbol && demangle(symbol.name) + (address > symbol.address ? `+${address - symbol.address}` : '');
   }
 
+  /** The modules in the order that a name is looked for from `first`. */
+  searchOrder(first: Module | undefined): Module[] {
+    return [...new Set([...(first ? [first] : []), ...this.list])];
+  }
+
   /** The definitions that a name may mean, module by module, so that a caller can stop before the next is indexed. */
-  *definitions(kind: NameKind, pattern: NamePattern, first?: Module): Generator<Definition[]> {
-    for (const module of new Set([...(first ? [first] : []), ...this.list])) {
+  *definitions(kind: NameKind, pattern: NamePattern, modules = this.list): Generator<Definition[]> {
+    for (const module of modules) {
       const entries = module.binary.debugInfo?.names.find(kind, pattern.baseName) ?? [];
       const matching = entries.filter((entry) => pattern.matches(qualifiedName(entry), entry.unit.ignoresCase));
       if (matching.length > 0) yield matching.map((entry) => ({ module, entry }));

@@ -44,7 +44,9 @@ export function functionNameAt({ module, address, place }: CodeLocation): string
 export function functionSymbols(table: SymbolTable, pattern: NamePattern): ElfSymbol[] {
   const identifier = /^~?(\w+)$/.exec(pattern.baseName)?.[1];
   const mangled = identifier ? table.mentioning(`${identifier.length}${identifier}`) : [];
+  // A thunk only adjusts `this` and jumps to the function.
   const demangledMatches = mangled.filter((symbol) => {
+    if (/^_ZT[hvc]/.test(symbol.name)) return false;
     const name = demangle(symbol.name).replace(/ \[clone .*/, '');
     // A template function's name begins with its result type.
     const { components, parameters } = splitName(name);

@@ -11,7 +11,7 @@ import { CodeUnit } from './code-unit.ts';
 import { demangle } from './demangle.ts';
 import type { LineRow } from './line-table.ts';
 import { NameIndex } from './name-index.ts';
-import { type NamePattern, qualifiedName, splitName, withoutSpaces } from './names.ts';
+import { type NamePattern, normalise, qualifiedName, splitName } from './names.ts';
 
 export interface FunctionCopy {
   readonly code: CodeUnit;
@@ -124,7 +124,7 @@ function isCopyOf({ kind, entry }: Block, pattern: NamePattern): boolean {
 }
 
 export function parametersMatch(demangled: string, wanted: string): boolean {
-  const actual = withoutSpaces(splitName(demangled).parameters);
-  const typed = withoutSpaces(wanted).replace('(void)', '()');
+  const actual = normalise(splitName(demangled).parameters);
+  const typed = normalise(wanted).replace('(void)', '()');
   return actual === '' || actual === typed || actual === `${typed}const`;
 }

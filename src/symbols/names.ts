@@ -68,7 +68,7 @@ export function splitName(name: string): { components: string[]; parameters: str
   return { components: [...components, name.slice(start, end).trim()], parameters: name.slice(end) };
 }
 
-export function withoutSpaces(name: string): string {
+function withoutSpaces(name: string): string {
   return name.replace(/\s+/g, '');
 }
 
@@ -77,8 +77,36 @@ function withoutTemplateArguments(component: string): string {
   return operator + component.slice(operator.length).replace(/<.*/s, '');
 }
 
-function normalise(component: string): string {
-  return withoutSpaces(component.replace(/\[abi:\w+\]/g, ''));
+const INLINE_NAMESPACE = /^(__cxx11|__\d|__ndk1)$/;
+
+/** `const T` as `T const`, at every depth. */
+function constLast(text: string): string {
+  const pending = [false];
+  return text.replace(/(?<=^|[<,(] ?)const\b|[<(>),*&]/g, (token) => {
+    if (token === 'const') pending[pending.length - 1] = true;
+    if (token === '<' || token === '(') pending.push(false);
+    if (token === 'const' || token === '<' || token === '(') return token === 'const' ? '' : token;
+    const prefix = pending.pop() ? ' const' : '';
+    if ((token !== '>' && token !== ')') || pending.length === 0) pending.push(false);
+    return prefix + token;
+  });
+}
+
+/** gcc, clang, the demangler and people each spell one type in their own way. */
+export function normalise(component: string): string {
+  if (!/[<([\s]/.test(component)) return component;
+  const respelt = component
+    .replace(/\[abi:\w+\]|\b(__cxx11|__\d|__ndk1)::/g, '')
+    .replace(/\b(long long|long|short|__int128) unsigned\b/g, 'unsigned $1')
+    .replace(/\b(long|short) int\b/g, '$1')
+    .replace(/\b(\d+)[uUlL]+\b/g, '$1')
+    .replace(/std::string\b/g, 'std::basic_string<char, std::char_traits<char>, std::allocator<char>>');
+  return withoutSpaces(constLast(respelt));
+}
+
+/** Whether `actual` is `wanted` with more template arguments that look like the standard library's defaults. */
+function addsDefaults(actual: string, wanted: string): boolean {
+  return wanted.endsWith('>') && actual.startsWith(`${wanted.slice(0, -1)},std::`);
 }
 
 /** A name as a user types it, which may leave out leading scopes, template arguments, parameters and ABI tags. */
@@ -95,7 +123,7 @@ export class NamePattern {
     const { components, parameters } = splitName(this.isRooted ? text.slice(2) : text);
     this.components = components.map(normalise);
     this.parameters = parameters;
-    this.baseName = withoutTemplateArguments(components[components.length - 1])
+    this.baseName = withoutTemplateArguments(components[components.length - 1].replace(/\[abi:\w+\]/g, ''))
       .trim()
       .replace(/^operator\s+(?=\W)/, 'operator');
   }
@@ -103,13 +131,21 @@ export class NamePattern {
   matches(name: string, ignoreCase = false): boolean {
     const fold = (text: string): string => (ignoreCase ? text.toLowerCase() : text);
     const actual = splitName(name)
-      .components.filter((component) => component !== ANONYMOUS_NAMESPACE || this.text.includes(component))
+      .components.filter(
+        (component) =>
+          (component !== ANONYMOUS_NAMESPACE && !INLINE_NAMESPACE.test(component)) ||
+          this.components.includes(normalise(component)),
+      )
       .map(normalise);
     const skipped = actual.length - this.components.length;
     if (skipped < 0 || (this.isRooted && skipped > 0)) return false;
     return this.components.every((wanted, index) => {
       const component = actual[skipped + index];
-      return fold(wanted) === fold(component) || fold(wanted) === fold(withoutTemplateArguments(component));
+      return (
+        fold(wanted) === fold(component) ||
+        fold(wanted) === fold(withoutTemplateArguments(component)) ||
+        addsDefaults(component, wanted)
+      );
     });
   }
 }

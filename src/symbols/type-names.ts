@@ -30,6 +30,7 @@ export function declare(type: Type, declarator = '', depth = 0): string {
       return text.startsWith(`${qualifier} `) ? text : `${qualifier} ${text}`;
     }
     case 'array':
+      if (type.isRust) return named(`[${inner(type.element, '')}; ${Number(type.count)}]`);
       return inner(
         type.element,
         `${declarator}[${typeof type.count === 'object' ? 'variable length' : (type.count ?? '')}]`,

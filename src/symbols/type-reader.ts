@@ -6,6 +6,7 @@ import { decodeOperations, Op } from '../dwarf/operations.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { decodeUnsigned, spanBytes } from '../support/cursor.ts';
 import { followSignature, qualifiedName } from './names.ts';
+import { stringDefinition } from './string-abi.ts';
 import {
   type ArrayType,
   bare,
@@ -180,6 +181,7 @@ export class TypeReader {
         kind: 'array',
         count: counts.at(index),
         isVector: entry.flag(At.GnuVector),
+        isRust: entry.unit.language === 'rust',
         get element() {
           return element();
         },
@@ -200,7 +202,7 @@ export class TypeReader {
     const enumerators = children.map((child) => {
       const value = readConstant(child, At.ConstValue) ?? 0n;
       return {
-        name: qualifiedName(child),
+        name: entry.unit.language === 'rust' ? (child.name ?? '') : qualifiedName(child),
         value: signed ? BigInt.asIntN(size * 8, value) : BigInt.asUintN(size * 8, value),
       };
     });
@@ -235,6 +237,11 @@ export class TypeReader {
   }
 
   private readRecord(entry: Entry): RecordType {
+    const fromAbi =
+      entry.flag(At.Declaration) &&
+      /^(basic_string<|_Alloc_hider$)/.test(entry.name ?? '') &&
+      stringDefinition(qualifiedName(entry), this.arch);
+    if (fromAbi) return fromAbi;
     const definition = lazy(() => (entry.flag(At.Declaration) ? this.findDefinition(entry) : entry));
     const children = lazy(() => definition()?.children() ?? []);
     const members = lazy(() => this.readMembers(children()));
@@ -266,9 +273,13 @@ export class TypeReader {
   }
 
   private readMembers(children: readonly Entry[]): Member[] {
-    return children
-      .filter(({ tag }) => tag === Tag.Member || tag === Tag.Inheritance || tag === Tag.Variable)
-      .map((child) => this.readMember(child));
+    return (
+      children
+        .filter(({ tag }) => tag === Tag.Member || tag === Tag.Inheritance || tag === Tag.Variable)
+        // clang's own name for the vtable is no member.
+        .filter((child) => child.name !== '_vtable$')
+        .map((child) => this.readMember(child))
+    );
   }
 
   private readMember(entry: Entry): Member {

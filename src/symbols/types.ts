@@ -50,6 +50,7 @@ export interface ArrayType {
   /** Absent for `[]`. */
   readonly count: number | DynamicBound | undefined;
   readonly isVector?: boolean;
+  readonly isRust?: boolean;
 }
 
 export interface Member {
@@ -85,6 +86,8 @@ export interface RecordType {
   readonly size: number | undefined;
   readonly members: readonly Member[];
   readonly variantPart?: VariantPart;
+  /** Set where that is known without an entry: the class cannot be copied bit by bit. */
+  readonly isNonTrivial?: boolean;
   /** The definition, where there is one. */
   readonly entry?: Entry;
 }

@@ -79,6 +79,10 @@ export interface LiveTarget extends Target {
   /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. */
   halt(): TargetEvent[];
 
+  /** Runs one thread of a halted target, and waits until it stops again. No events means that `deadline` came first. */
+  runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[];
+  /** Sets aside all of a thread's registers and the signal that it stopped with. The result puts them back. */
+  saveThread(thread: ThreadId): () => void;
   writeMemory(address: bigint, bytes: Buffer): void;
   /** A new pc abandons the system call that the thread was in, unless it `isSamePlace` in a copy of the code. */
   writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace?: boolean): void;

@@ -1,36 +1,16 @@
 import { attempt } from '../support/errors.ts';
 import { sizeOf } from '../symbols/types.ts';
+import { pointee } from './dynamic-type.ts';
 import { activeMembers, memberValue } from './members.ts';
+import { viewOf } from './printers/choice.ts';
+import { type Child, type Contents, indexed } from './printers/view.ts';
 import type { Value } from './value.ts';
 
-export interface Child {
-  /** `name`, `[3]`, or `<Base>` for a base class. Empty for an anonymous member. */
-  readonly label: string;
-  readonly value: Value;
-  /** What to append to the parent's expression to name this child, where something does. */
-  readonly accessor?: string;
-}
-
-/** What is inside a value, for printing and for an editor's tree alike. Elements are made a page at a time. */
-export type Contents =
-  | { readonly kind: 'fields'; readonly fields: readonly Child[] }
-  | { readonly kind: 'elements'; readonly count: number; slice(start: number, end: number): Child[] };
-
-export function contentsOf(value: Value): Contents | undefined {
+/** An array's elements or a record's members, as the debug info has them. */
+export function plainContents(value: Value): Contents | undefined {
   const type = value.bare;
-  if (type.kind === 'array' && typeof type.count === 'number') {
-    const { count } = type;
-    const element = (index: number): Child => ({
-      label: `[${index}]`,
-      value: value.element(index),
-      accessor: `[${index}]`,
-    });
-    return {
-      kind: 'elements',
-      count,
-      slice: (start, end) => Array.from({ length: Math.min(end, count) - start }, (_, index) => element(start + index)),
-    };
-  }
+  if (type.kind === 'array' && typeof type.count === 'number')
+    return { ...indexed(type.count, (index) => value.element(index)), isContiguous: true };
   if (type.kind !== 'record') return undefined;
   sizeOf(type);
   const fields = activeMembers(value).map((member): Child => {
@@ -41,18 +21,58 @@ export function contentsOf(value: Value): Contents | undefined {
   return { kind: 'fields', fields };
 }
 
-/** What an editor shows under a value: a pointer opens to what it points to. */
-export function expansionOf(value: Value): { contents: Contents; isDereferenced: boolean } | undefined {
+export interface Expansion {
+  readonly contents: Contents;
+  /** Whether the contents are those of what the value points to. */
+  readonly isDereferenced: boolean;
+  /** The value's own fields, where a printer stands in front of them. */
+  readonly raw?: Child;
+}
+
+const NOTHING: Contents = { kind: 'fields', fields: [] };
+
+function behind(target: Value): Contents {
+  const inner = target.bare.kind === 'pointer' ? undefined : expansionOf(target);
+  const isPlain = inner && !inner.isDereferenced && inner.contents !== NOTHING;
+  return isPlain ? inner.contents : { kind: 'fields', fields: [{ label: '*', value: target, accessor: '' }] };
+}
+
+/** What an editor shows under a value: a pointer opens to what it points to, and a container to its elements. */
+export function expansionOf(value: Value, isRaw = false): Expansion | undefined {
+  const raw: Child = { label: '[raw]', value, accessor: '', isRaw: true };
+  const view = isRaw
+    ? undefined
+    : attempt(
+        () => viewOf(value),
+        () => ({ contents: NOTHING, target: undefined, notation: undefined }),
+      );
   return attempt(() => {
     const type = value.bare;
+    if (view) {
+      const contents =
+        view.contents ??
+        (view.target ? { kind: 'fields', fields: [{ label: '*', value: view.target, accessor: '' }] } : NOTHING);
+      const showsAllFields =
+        view.notation === 'tuple' ||
+        (view.notation === 'struct' && type.kind === 'record' && !/^(core|std)::/.test(type.name));
+      const opened =
+        view.target?.bare.kind === 'record' && !attempt(() => viewOf(view.target!)?.target)
+          ? behind(view.target)
+          : contents;
+      return { contents: opened, isDereferenced: view.target !== undefined, raw: showsAllFields ? undefined : raw };
+    }
     if (type.kind !== 'pointer') {
-      const contents = contentsOf(value);
+      const contents = plainContents(value);
       return contents && { contents, isDereferenced: false };
     }
     if (!value.isImplicitPointer && value.bits() === 0n) return undefined;
-    const target = value.dereference();
+    const target = pointee(value);
     if (target.bare.kind === 'void' || target.bare.kind === 'function') return undefined;
-    const contents = contentsOf(target) ?? { kind: 'fields', fields: [{ label: '*', value: target, accessor: '' }] };
-    return { contents, isDereferenced: type.symbol === '*' };
+    return (
+      (type.symbol === '*' ? undefined : expansionOf(target)) ?? {
+        contents: behind(target),
+        isDereferenced: type.symbol === '*',
+      }
+    );
   });
 }

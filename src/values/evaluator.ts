@@ -1,16 +1,22 @@
-import { LodeError } from '../support/errors.ts';
+import { attempt, LodeError } from '../support/errors.ts';
+import { suggest } from '../support/suggestions.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { sizeOf, type Type, VOID } from '../symbols/types.ts';
-import { applyBinary, applyUnary, commonType, truth } from './arithmetic.ts';
+import { callMethod, callOneOf, callOperator, callValue, index, member } from './access.ts';
+import { applyBinary, applyUnary, commonType, COMPARISONS, truth } from './arithmetic.ts';
 import { byteWindow } from './bits.ts';
 import { integerType } from './builtin-types.ts';
+import { autoDereference, compareTexts, targetOf } from './container-operations.ts';
 import { addressOf, convert, decay, isTrue } from './conversions.ts';
+import { methodsNamed } from './functions.ts';
 import type { History } from './history.ts';
-import { findMember } from './members.ts';
+import { viewOf } from './printers/choice.ts';
 import type { Scope } from './scope.ts';
+import { shapeOf } from './shapes.ts';
 import type { Storage } from './storage.ts';
 import type { Expression } from './syntax.ts';
 import { Value } from './value.ts';
+import { namesLike } from './visible-names.ts';
 
 export interface Evaluation {
   readonly scope: Scope;
@@ -50,7 +56,7 @@ function evaluateNode(node: Expression, context: Evaluation): Value {
       );
     case 'name': {
       const value = scope.lookUp(node.name);
-      if (!value) throw new LodeError(`No symbol "${node.name}" in current context.`);
+      if (!value) throw unknownName(node.name, scope);
       return value;
     }
     case 'dollar':
@@ -66,12 +72,16 @@ function evaluateNode(node: Expression, context: Evaluation): Value {
       );
     }
     case 'cast':
-      return convert(evaluate(node.operand, context), node.type, {
-        reinterprets: node.reinterprets,
-        saturates: scope.language === 'rust',
-      });
+      return convert(
+        node.operand.kind === 'call' ? call(node.operand, context, node.type) : evaluate(node.operand, context),
+        node.type,
+        {
+          reinterprets: node.reinterprets,
+          saturates: scope.language === 'rust',
+        },
+      );
     case 'unary':
-      return unary(node.operator, evaluate(node.operand, context), context);
+      return unary(node.operator, object(node.operand, context), context);
     case 'binary':
       return binary(node, context);
     case 'conditional':
@@ -79,32 +89,36 @@ function evaluateNode(node: Expression, context: Evaluation): Value {
     case 'assign':
       return assign(node, context);
     case 'member':
-      return member(evaluate(node.object, context), node.name);
+      return member(object(node.object, context), node.name);
     case 'index':
-      return index(evaluate(node.object, context).referent(), evaluate(node.index, context).referent());
+      return index(object(node.object, context), autoDereference(object(node.index, context)), context);
     case 'call':
-      throw new LodeError("Lode cannot call the program's functions.");
+      return call(node, context);
   }
 }
 
-function unary(operator: string, operand: Value, { scope }: Evaluation): Value {
+function unary(operator: string, operand: Value, context: Evaluation): Value {
   const value = operand.referent();
   if (operator === '&') return addressOf(value);
-  if (operator !== '*') return applyUnary(operator, value, scope.language);
+  if (operator !== '*') return applyUnary(operator, autoDereference(value), context.scope.language);
   const type = value.bare;
   if (type.kind === 'array') return value.element(0);
   if (type.kind === 'function') return value;
   // As in gdb, `*0x601040` is the int there.
   if (type.kind === 'integer')
     return Value.at(value.program, integerType(value.program.space.arch, 'int'), value.bits());
-  const target = value.dereference();
+  const target = targetOf(value) ?? callOperator(value, 'operator*', [], context) ?? value.dereference();
   if (target.bare.kind === 'void') throw new LodeError('Attempt to take contents of a void pointer. Cast it first.');
   return target;
 }
 
 /** Evaluates both operands; a Rust number without a suffix takes the other one's type. */
-function operands(node: { left: Expression; right: Expression }, context: Evaluation): [Value, Value] {
-  const [left, right] = [evaluate(node.left, context).referent(), evaluate(node.right, context).referent()];
+function operands(node: Expression & { kind: 'binary' | 'assign' }, context: Evaluation): [Value, Value] {
+  const isAssignment = node.kind === 'assign';
+  const { mode } = context;
+  const operand = (side: Expression): Value =>
+    mode === 'type' || isAssignment ? evaluate(side, context).referent() : autoDereference(evaluate(side, context));
+  const [left, right] = [operand(node.left), operand(node.right)];
   const isUntyped = (side: Expression): boolean =>
     (side.kind === 'literal' && side.isUntyped === true) || (side.kind === 'unary' && isUntyped(side.operand));
   const adapt = (side: Expression, value: Value, other: Value): Value => {
@@ -144,7 +158,12 @@ function binary(node: Expression & { kind: 'binary' }, context: Evaluation): Val
     );
   if (operator === 'top,' && node.left.kind !== 'assign' && ['pointer', 'array'].includes(left.bare.kind))
     return repeat(decay(left).dereference(), right);
-  return operator.endsWith(',') ? right : applyBinary(operator, left, right, language);
+  if (operator.endsWith(',')) return right;
+  const comparison = COMPARISONS[operator];
+  if (comparison && context.mode === 'type') return truth(left, language, true);
+  const order = comparison && compareTexts(left, right, node.left.kind === 'string' || node.right.kind === 'string');
+  if (comparison && order !== undefined) return truth(left, language, comparison(order));
+  return callOperator(left, `operator${operator}`, [right], context) ?? applyBinary(operator, left, right, language);
 }
 
 function conditional(node: Expression & { kind: 'conditional' }, context: Evaluation): Value {
@@ -152,7 +171,7 @@ function conditional(node: Expression & { kind: 'conditional' }, context: Evalua
     ? [node.whenTrue, node.whenFalse]
     : [node.whenFalse, node.whenTrue];
   const value = evaluate(taken, context);
-  const other = evaluate(skipped, { ...context, mode: 'type' });
+  const other = attempt(() => evaluate(skipped, { ...context, mode: 'type' })) ?? value;
   const areNumbers = [value, other].every(({ bare }) => bare.kind === 'integer' || bare.kind === 'float');
   return areNumbers && value.bare !== other.bare
     ? convert(value, commonType('?:', value, other, context.scope.language))
@@ -169,6 +188,8 @@ function assign(node: Expression & { kind: 'assign' }, context: Evaluation): Val
     if (mode === 'full') history.set(node.left.name, result);
     return old ?? result;
   }
+  if (target.bare.kind === 'record' && (shapeOf(target.type).isNonTrivial || viewOf(target)?.text))
+    throw new LodeError(`Cannot assign to a \`${typeName(target.type)}': only the program's own code can copy one.`);
   const size = sizeOf(target.type);
   if (target.bare.kind === 'array' && sizeOf(result.type) > size)
     throw new LodeError(`The value does not fit in \`${typeName(target.type)}'.`);
@@ -182,20 +203,24 @@ function assign(node: Expression & { kind: 'assign' }, context: Evaluation): Val
   return old ?? (target.bitSize === undefined ? stored : target);
 }
 
-/** `.` and `->` both look through pointers, as in gdb and in Rust. */
-function member(operand: Value, name: string): Value {
-  let object = operand;
-  for (let depth = 0; depth < 8 && object.bare.kind === 'pointer'; depth++) object = object.dereference();
-  const type = object.bare;
-  if (type.kind !== 'record') throw new LodeError(`A value of type \`${typeName(operand.type)}' has no members.`);
-  sizeOf(type);
-  const found = findMember(object, /^\d/.test(name) ? `__${name}` : name);
-  if (!found) throw new LodeError(`There is no member named ${name} in \`${typeName(object.type)}'.`);
-  return found;
+/** A container's printer needs its real bytes, even where only a type is wanted. */
+function object(node: Expression, context: Evaluation): Value {
+  const value = evaluate(node, context);
+  return (context.mode === 'type' && attempt(() => evaluate(node, { ...context, mode: 'read' }))) || value;
 }
 
-function index(object: Value, position: Value): Value {
-  if (object.bare.kind === 'array') return object.element(Number(position.integer()));
-  if (object.bare.kind === 'pointer') return object.dereference(position.integer());
-  throw new LodeError(`A value of type \`${typeName(object.type)}' cannot be indexed.`);
+function unknownName(name: string, scope: Scope): LodeError {
+  return new LodeError(`No symbol "${name}" in current context.${suggest(name, namesLike(scope, name))}`);
+}
+
+function call({ callee, args }: Expression & { kind: 'call' }, context: Evaluation, castTo?: Type): Value {
+  const { scope } = context;
+  const values = args.map((argument) => object(argument, context).referent());
+  if (callee.kind === 'member') return callMethod(object(callee.object, context), callee.name, values, context);
+  if (callee.kind !== 'name' || scope.hasVariable(callee.name))
+    return callValue(evaluate(callee, context), values, context, castTo);
+  const methods = scope.implicitObjects().flatMap((self) => methodsNamed(self, callee.name));
+  const candidates = methods.length > 0 ? methods : scope.functions(callee.name);
+  if (candidates.length === 0) throw unknownName(callee.name, scope);
+  return callOneOf(callee.name, candidates, values, context, castTo);
 }

@@ -1,7 +1,11 @@
 import { attempt, type LodeError } from '../support/errors.ts';
+import { hex } from '../support/text.ts';
 import { typeName } from '../symbols/type-names.ts';
-import { type ArrayType, sizeOf } from '../symbols/types.ts';
-import { type Child, type Contents, contentsOf } from './contents.ts';
+import { type ArrayType, type PointerType, sizeOf } from '../symbols/types.ts';
+import { plainContents } from './contents.ts';
+import { pointee, withDynamicType } from './dynamic-type.ts';
+import { viewOf } from './printers/choice.ts';
+import { type Child, type Contents, type Elements, InvalidContainer, type Text, type View } from './printers/view.ts';
 import {
   characterKind,
   formatAddress,
@@ -28,6 +32,8 @@ export interface FormatOptions {
   readonly isBrief?: boolean;
   /** One member to a line. */
   readonly isPretty?: boolean;
+  /** Use no printer. */
+  readonly isRaw?: boolean;
 }
 
 const DEFAULT_MAX_ELEMENTS = 200;
@@ -36,17 +42,27 @@ const DEFAULT_MAX_DEPTH = 20;
 const REPEAT_THRESHOLD = 9;
 /** The most elements that are read in search of a run's end. */
 const MAX_SCANNED_ELEMENTS = 65_536;
-const PAGE = 256;
+const PAGE = 64;
 const MAX_OPAQUE_BYTES = 16;
+const BRACKETS = { list: '[]', set: '{}', tuple: '()', struct: '{}' };
+
+/** Rust's `&T` and `Box<T>` always lead to a value, and are shown as that value. */
+export function isRustReference({ name }: PointerType): boolean {
+  return name !== undefined && /^(&|alloc::boxed::Box<)/.test(name);
+}
 
 class Formatter {
   private budget: number;
   private scanned = 0;
-  /** A class can have a static member of its own type. */
-  private readonly openStatics = new Set<string>();
+  /** The objects being shown, so that one that leads back to itself is shown once. */
+  private readonly open = new Set<string>();
 
   constructor(private readonly options: FormatOptions) {
-    this.budget = options.maxElements ?? DEFAULT_MAX_ELEMENTS;
+    this.budget = this.maxElements;
+  }
+
+  private get maxElements(): number {
+    return this.options.maxElements ?? DEFAULT_MAX_ELEMENTS;
   }
 
   format(value: Value, depth: number): string {
@@ -57,6 +73,7 @@ class Formatter {
   }
 
   private formatFailure(error: LodeError, depth: number): string {
+    if (error instanceof InvalidContainer) return `<invalid: ${error.message}>`;
     if (!(error instanceof OptimizedOutError)) return `<error: ${error.message}>`;
     const detail = depth === 0 && !this.options.isBrief ? error.detail() : undefined;
     return `<optimized out>${detail ? ` (${detail})` : ''}`;
@@ -64,12 +81,11 @@ class Formatter {
 
   private formatReadable(value: Value, depth: number): string {
     const type = value.bare;
-    const { letter, showsPointerType } = this.options;
-    if (type.kind === 'pointer' && type.symbol !== '*') {
-      const prefix = depth === 0 && showsPointerType ? `(${typeName(value.type)}) ` : '';
-      return `${prefix}@${value.isImplicitPointer ? '<synthetic pointer>' : `0x${value.bits().toString(16)}`}: ${this.format(value.dereference(), depth + 1)}`;
-    }
-    if (letter && ['integer', 'enum', 'float', 'pointer'].includes(type.kind)) return formatWithLetter(value, letter);
+    const { letter, isRaw } = this.options;
+    const view = isRaw ? undefined : viewOf(value);
+    if (view) return this.formatView(value, view, depth);
+    if (type.kind === 'pointer') return this.formatIndirect(value, type, depth);
+    if (letter && ['integer', 'enum', 'float'].includes(type.kind)) return formatWithLetter(value, letter);
     switch (type.kind) {
       case 'void':
         // A variable whose type could not be read has no bytes either, and this says why.
@@ -82,12 +98,6 @@ class Formatter {
       case 'float':
       case 'complex':
         return formatReal(value);
-      case 'pointer': {
-        const text = formatPointer(value, type, this.options.maxElements ?? DEFAULT_MAX_ELEMENTS);
-        return depth === 0 && showsPointerType && !characterKind(type.target)
-          ? `(${typeName(value.type)}) ${text}`
-          : text;
-      }
       case 'function':
         return `{${typeName(type)}} ${formatAddress(value, value.requireAddress())}`;
       case 'opaque': {
@@ -99,74 +109,127 @@ class Formatter {
       case 'array':
         return this.formatArray(value, type, depth);
       case 'record':
-        return type.size === undefined ? '<incomplete type>' : this.formatAggregate(value, depth);
+        return type.size === undefined
+          ? '<incomplete type>'
+          : this.formatView(value, { contents: plainContents(value) }, depth);
     }
   }
 
+  private formatIndirect(pointer: Value, type: PointerType, depth: number): string {
+    const { letter, showsPointerType, isRaw, isBrief } = this.options;
+    if (isRustReference(type) && !isRaw && !isBrief) return this.formatTarget(pointer.dereference(), depth);
+    const showsType = depth === 0 && showsPointerType && (type.symbol !== '*' || !characterKind(type.target));
+    const value = showsType ? withDynamicType(pointer) : pointer;
+    const prefix = showsType ? `(${typeName(value.type)}) ` : '';
+    if (type.symbol === '*')
+      return letter ? formatWithLetter(pointer, letter) : prefix + formatPointer(value, type, this.maxElements);
+    return `${prefix}@${value.isImplicitPointer ? '<synthetic pointer>' : hex(value.bits())}: ${this.formatTarget(pointee(value), depth + 1)}`;
+  }
+
+  /** Something that is reached through a pointer, and so may be part of a cycle or of a graph without end. */
+  private formatTarget(target: Value, depth: number): string {
+    const key = `${target.address} ${typeName(target.type)}`;
+    if (this.open.has(key)) return '<shown above>';
+    if (this.open.size > 0 && (this.budget-- <= 0 || this.open.size >= DEFAULT_MAX_DEPTH)) return '...';
+    if (target.address !== undefined) this.open.add(key);
+    const text = this.format(target, depth);
+    this.open.delete(key);
+    return text;
+  }
+
   private formatArray(value: Value, type: ArrayType, depth: number): string {
-    if (typeof type.count !== 'number' || (type.count === 0 && value.address !== undefined))
+    if (typeof type.count !== 'number' || (type.count === 0 && value.address !== undefined && !type.isRust))
       return formatAddress(value, value.requireAddress());
     const character =
-      this.options.letter || type.isVector || this.options.isBrief ? undefined : characterKind(type.element);
+      this.options.letter || type.isVector || type.isRust || this.options.isBrief
+        ? undefined
+        : characterKind(type.element);
     // Characters that are only partly available are shown one by one.
     const text = character && attempt(() => this.formatCharacters(value, character));
-    return text ?? this.formatAggregate(value, depth);
+    return (
+      text ??
+      this.formatView(value, { contents: plainContents(value), notation: type.isRust ? 'list' : undefined }, depth)
+    );
   }
 
   private formatCharacters(value: Value, { width, prefix }: { width: number; prefix: string }): string {
     const size = sizeOf(value.type);
     const bytes = value.bytes(Math.min(size, MAX_SCANNED_ELEMENTS));
     // The zeros that fill the rest of a buffer are not part of its text.
-    const length = Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / width) * width;
-    const shown = Math.min(length, (this.options.maxElements ?? DEFAULT_MAX_ELEMENTS) * width);
-    return (
-      prefix +
-      quoteText(bytes.subarray(0, shown), width, value.littleEndian) +
-      (shown < length || bytes.length < size ? '...' : '')
-    );
+    const length = Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / width);
+    const text = this.formatText(value, { length, width, prefix, read: (count) => bytes.subarray(0, count * width) });
+    return bytes.length < size && text.endsWith('"') ? `${text}...` : text;
   }
 
-  private formatAggregate(value: Value, depth: number): string {
-    if (this.options.isBrief) return '...';
-    if (depth >= (this.options.maxDepth ?? DEFAULT_MAX_DEPTH)) return '{...}';
-    const contents = contentsOf(value)!;
+  private formatText({ littleEndian }: Value, text: Text): string {
+    const shown = Math.min(text.length, this.maxElements);
+    return text.prefix + quoteText(text.read(shown), text.width, littleEndian) + (shown < text.length ? '...' : '');
+  }
+
+  private formatView(
+    value: Value,
+    { summary = '', text, contents, target, isPointer, notation, isSummaryWhole }: View,
+    depth: number,
+  ): string {
+    const isRust = notation !== undefined || (value.bare.kind === 'record' && value.bare.language === 'rust');
+    const after = (rest: string): string => (summary ? `${summary}${isRust ? ' ' : ' = '}${rest}` : rest);
+    if (text) return after(this.formatText(value, text));
+    if (target)
+      return after(`${isPointer ? `${hex(target.requireAddress())} -> ` : ''}${this.formatTarget(target, depth + 1)}`);
+    const isEmpty = contents?.kind === 'fields' ? contents.fields.length === 0 : contents?.count === 0;
+    if (!contents || isSummaryWhole || (isEmpty && summary && notation !== 'list')) return summary;
+    if (this.options.isBrief) return notation === 'tuple' ? `${summary}(...)` : summary ? after('{...}') : '...';
+
+    const [opening, closing] = BRACKETS[notation ?? 'set'];
+    const parts =
+      depth >= (this.options.maxDepth ?? DEFAULT_MAX_DEPTH) && !isEmpty
+        ? ['...']
+        : this.formatParts(value, contents, notation, depth + 1);
+    const hasLabels = contents.kind === 'fields' && notation !== 'tuple' && !isEmpty;
+    const padding = notation === 'struct' ? ' ' : '';
+    const body =
+      this.options.isPretty && hasLabels
+        ? `\n${parts.map((part) => `  ${part.replaceAll('\n', '\n  ')}`).join(',\n')}\n`
+        : padding + parts.join(', ') + padding;
+    return notation === 'tuple'
+      ? `${summary}(${body}${!summary && parts.length === 1 ? ',' : ''})`
+      : after(opening + body + closing);
+  }
+
+  private formatParts(value: Value, contents: Contents, notation: View['notation'], depth: number): string[] {
     const parts =
       contents.kind === 'fields'
-        ? contents.fields.map((field) => this.formatField(field, depth + 1))
-        : this.formatElements(contents, depth + 1);
+        ? contents.fields.map((field) => this.formatField(field, notation, depth))
+        : this.formatElements(contents, notation, depth);
     // Where nothing at all can be read, the reason is worth more than a list of failures.
     if (parts.length > 0 && parts.every((part) => /<(optimized out|error: .*)>( <repeats \d+ times>)?$/.test(part)))
       value.bytes(1);
-    if (!this.options.isPretty || contents.kind !== 'fields' || parts.length === 0) return `{${parts.join(', ')}}`;
-    return `{\n${parts.map((part) => `  ${part.replaceAll('\n', '\n  ')}`).join(',\n')}\n}`;
+    return parts;
   }
 
-  private formatField({ label, value }: Child, depth: number): string {
-    if (!label.startsWith('static ')) return `${label && `${label} = `}${this.format(value, depth)}`;
-    const key = `${label} ${value.address}`;
-    if (this.openStatics.has(key)) return `${label} = <same as static member of an already seen type>`;
-    this.openStatics.add(key);
-    const text = this.format(value, depth);
-    this.openStatics.delete(key);
-    return `${label} = ${text}`;
+  private formatField({ label, value }: Child, notation: View['notation'], depth: number): string {
+    const prefix = notation === 'tuple' || label === '' ? '' : `${label}${notation ? ': ' : ' = '}`;
+    // A class can have a static member of its own type.
+    return prefix + (label.startsWith('static ') ? this.formatTarget(value, depth) : this.format(value, depth));
   }
 
-  private formatElements(contents: Contents & { kind: 'elements' }, depth: number): string[] {
+  private formatElements(contents: Elements, notation: View['notation'], depth: number): string[] {
     const parts: string[] = [];
     let [page, pageStart] = [[] as Child[], 0];
-    const valueAt = (index: number): Value => {
+    const childAt = (index: number): Child => {
       if (index < pageStart || index >= pageStart + page.length)
         [page, pageStart] = [contents.slice(index, index + PAGE), index];
-      return page[index - pageStart].value;
+      return page[index - pageStart];
     };
-    const bytesAt = (index: number): Buffer | undefined => attempt(() => valueAt(index).bytes());
-
+    const bytesAt = (index: number): Buffer | undefined => attempt(() => childAt(index).value.bytes());
     let index = 0;
     while (index < contents.count && this.budget > 0) {
       const budgetBefore = this.budget;
-      const text = this.format(valueAt(index), depth);
+      const { key, value } = childAt(index);
+      const label = !key ? '' : notation ? `${this.format(key, depth)}: ` : `[${this.format(key, depth)}] = `;
+      const text = label + this.format(value, depth);
       if (this.budget === budgetBefore) this.budget--;
-      const first = bytesAt(index);
+      const first = contents.isContiguous && contents.count - index > REPEAT_THRESHOLD ? bytesAt(index) : undefined;
       let run = 1;
       while (
         first &&
@@ -178,12 +241,12 @@ class Formatter {
       parts.push(run > REPEAT_THRESHOLD ? `${text} <repeats ${run} times>` : text);
       index += run > REPEAT_THRESHOLD ? run : 1;
     }
-    if (index < contents.count) parts.push(`${parts.pop() ?? ''}...`);
+    if (index < contents.count || contents.hasMore) parts.push(`${parts.pop() ?? ''}...`);
     return parts;
   }
 }
 
-/** A value as text, in gdb's shapes. It never throws: what cannot be read says so in place. */
+/** A value as text, in gdb's shapes for C and C++ and in `{:?}`'s for Rust. It never throws: what cannot be read says so in place. */
 export function formatValue(value: Value, options: FormatOptions = {}): string {
   return new Formatter(options).format(value, 0);
 }

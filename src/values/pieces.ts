@@ -62,6 +62,10 @@ class PieceStorage implements Storage {
     let bytes: Buffer;
     try {
       bytes = location.kind === 'register' ? context.frame().registerBytes(location.register) : location.bytes;
+      const upper =
+        location.kind === 'register' ? context.program.space.arch.upperHalves?.get(location.register) : undefined;
+      if (upper !== undefined && sourceOffset + within + count > bytes.length * 8)
+        bytes = Buffer.concat([bytes, context.frame().registerBytes(upper)]);
     } catch (error) {
       throw error instanceof UnavailableError ? context.missing(error.message) : error;
     }
@@ -91,6 +95,8 @@ class PieceStorage implements Storage {
       const bytes = Buffer.from(current);
       copyBits(bytes, bit, data, done, count, this.littleEndian);
       const home = location.kind === 'register' ? this.context.frame().home(location.register) : undefined;
+      if (location.kind === 'register' && bytes.length > this.context.frame().registerBytes(location.register).length)
+        throw new LodeError('Lode cannot change the upper half of a vector register.');
       if (location.kind === 'memory')
         writes.push(() => program.writeMemory(location.address + BigInt((piece.sourceOffset + within) >> 3), bytes));
       else if (home?.kind === 'saved') writes.push(() => program.writeMemory(home.address, bytes));

@@ -88,6 +88,7 @@ export function fillRegisters(
 ): [register: number, bytes: Buffer][] {
   const { wordSize, littleEndian } = thread.space.arch;
   const isSmallInteger = (value.bare.kind === 'integer' || value.bare.kind === 'enum') && value.bare.size < wordSize;
+  if (parts.length === 0) return [];
   if (isSmallInteger) return [[parts[0].register, encodeInteger(value.integer(), wordSize, littleEndian)]];
   const registers = new Map<number, Buffer>();
   for (const { register, offset, size, registerOffset } of parts) {

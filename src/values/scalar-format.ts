@@ -7,7 +7,7 @@ import { quoteCharacter, quoteText } from './text-format.ts';
 import type { Value } from './value.ts';
 
 /** The letters of gdb's `print/FMT`. */
-export const FORMAT_LETTERS = ['x', 'z', 'o', 't', 'd', 'u', 'c', 'a'] as const;
+export const FORMAT_LETTERS = ['x', 'z', 'o', 't', 'd', 'u', 'c', 'a', 'f'] as const;
 export type FormatLetter = (typeof FORMAT_LETTERS)[number];
 
 const CHARACTER_PREFIXES: Readonly<Record<string, string | undefined>> = {
@@ -54,11 +54,16 @@ export function formatWithLetter(value: Value, letter: FormatLetter): string {
       return `${value.bare.kind === 'integer' && !value.bare.signed ? bits & 0xffn : BigInt.asIntN(8, bits)} ${quoteCharacter(Number(bits & 0xffn), 1)}`;
     case 'a':
       return formatAddress(value, bits);
+    case 'f':
+      return value.bare.kind === 'float' ? formatReal(value) : String(value.integer());
   }
 }
 
 export function formatInteger(value: Value, type: IntegerType): string {
   const number = value.integer();
+  if (type.size === 0) return '()';
+  // Rust's `char`.
+  if (type.name === 'char' && type.size === 4) return quoteCharacter(Number(number), 4);
   if (type.shownAs === 'boolean' && number <= 1n) return String(number === 1n);
   const character = characterKind(value.type);
   return character
@@ -87,7 +92,9 @@ export function formatEnum(value: Value, { enumerators }: EnumType): string {
 
 export function formatReal(value: Value): string {
   const type = value.bare;
-  if (type.kind === 'float') return formatFloat(value.bits(), type.format);
+  // Rust writes a whole number with a point.
+  if (type.kind === 'float')
+    return formatFloat(value.bits(), type.format).replace(/^-?\d+$/, /^f\d/.test(type.name) ? '$&.0' : '$&');
   if (type.kind !== 'complex') return '';
   const [real, imaginary] = [0, type.part.size * 8].map((offset) => formatReal(value.part(type.part, offset)));
   return `${real} ${imaginary.startsWith('-') ? `- ${imaginary.slice(1)}` : `+ ${imaginary}`}i`;

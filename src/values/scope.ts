@@ -1,24 +1,24 @@
-import { registerNamed, type RegisterInfo } from '../arch/architecture.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import type { Language } from '../dwarf/unit.ts';
 import { cached } from '../support/cache.ts';
-import { LodeError } from '../support/errors.ts';
+import { attempt, LodeError } from '../support/errors.ts';
 import type { Definition } from '../symbols/address-space.ts';
 import type { Block } from '../symbols/blocks.ts';
 import { type CodeLocation, functionSymbols } from '../symbols/code-locations.ts';
 import { type Local, localsOf, visibleBlocks } from '../symbols/locals.ts';
 import type { Module } from '../symbols/module.ts';
 import { NamePattern, qualifiedName, splitName } from '../symbols/names.ts';
-import { type Type, VOID } from '../symbols/types.ts';
+import type { Type } from '../symbols/types.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { ownFrame } from '../unwind/frame-host.ts';
-import { builtinType, integerType, pointerTo } from './builtin-types.ts';
+import { builtinType, integerType } from './builtin-types.ts';
+import { type Callable, functionsNamed } from './functions.ts';
 import { findMember } from './members.ts';
-import { pieceStorage } from './pieces.ts';
+import { pointedType } from './printers/layout.ts';
 import type { ProgramState } from './program-state.ts';
-import { OptimizedOutError } from './storage.ts';
+import { CODE, registerValue } from './registers.ts';
+import { failingStorage } from './storage.ts';
 import { threadLocalAddress } from './thread-local.ts';
 import { Value } from './value.ts';
 import { VariableReader } from './variables.ts';
@@ -37,6 +37,9 @@ const TAGS_BY_KEYWORD: Readonly<Record<string, readonly Tag[] | undefined>> = {
 
 /** What each name outside a function meant in each block. A condition asks again at every hit. */
 const outerNames = new WeakMap<Block, Map<string, Definition | undefined>>();
+
+/** The user's own code comes first, so that no name inside a system library hides one of its names. */
+type Reach = 'own' | 'all';
 
 /** What names mean at one place of the program: in a frame, at a breakpoint's location, or outside any function. */
 export class Scope {
@@ -96,18 +99,39 @@ export class Scope {
   }
 
   lookUp(name: string): Value | undefined {
-    return this.local(name) ?? this.memberOfThis(name) ?? this.global(name) ?? this.function(name) ?? this.symbol(name);
+    const outer = (reach: Reach): Value | undefined => this.global(name, reach) ?? this.function(name, reach);
+    return this.local(name) ?? this.memberOfThis(name) ?? outer('own') ?? outer('all') ?? this.symbol(name);
+  }
+
+  private modules(reach: Reach): Module[] {
+    const here = this.location?.module;
+    return this.program.space
+      .searchOrder(here)
+      .filter((module) => reach === 'all' || module === here || !module.isSystemLibrary);
+  }
+
+  /** The objects whose members need no prefix here: in a lambda, its closure and the object that it captured. */
+  implicitObjects(): Value[] {
+    const self = this.language === 'c++' ? (this.local('this') ?? this.local('__closure')) : undefined;
+    if (self?.bare.kind !== 'pointer') return [];
+    const follow = (pointer: Value): Value =>
+      attempt(
+        () => pointer.dereference(),
+        (error) => new Value(this.program, pointedType(pointer.type), failingStorage(error)),
+      );
+    const object = follow(self);
+    const captured = findMember(object, 'this') ?? findMember(object, '__this');
+    return captured?.bare.kind === 'pointer' ? [object, follow(captured)] : [object];
   }
 
   private memberOfThis(name: string): Value | undefined {
-    const self = this.language === 'c++' ? (this.local('this') ?? this.local('__closure')) : undefined;
-    if (self?.bare.kind !== 'pointer' || !findMember(Value.at(this.program, self.bare.target, 0n), name))
-      return undefined;
-    return findMember(self.dereference(), name);
+    return this.implicitObjects()
+      .map((object) => findMember(object, name))
+      .find(Boolean);
   }
 
-  private global(name: string): Value | undefined {
-    const found = this.definition(NameKind.Data, name) ?? this.localEnumerator(name);
+  private global(name: string, reach: Reach): Value | undefined {
+    const found = this.definition(NameKind.Data, name, reach) ?? this.localEnumerator(name);
     if (found?.entry.tag !== Tag.Enumerator) return found && this.copiedVariable(found, name);
     const type = this.program.space.types.read(found.entry.parent!);
     return Value.ofInteger(this.program, type, found.entry.constant(At.ConstValue) ?? 0n);
@@ -133,7 +157,7 @@ export class Scope {
   }
 
   /** The definition that the source would mean here: from the current unit if it has one, and else the nearest module. */
-  private definition(kind: NameKind, name: string, tags?: readonly Tag[]): Definition | undefined {
+  private definition(kind: NameKind, name: string, reach: Reach, tags?: readonly Tag[]): Definition | undefined {
     const search = (): Definition | undefined => {
       const pattern = new NamePattern(name);
       const accepts = (entry: Entry): boolean =>
@@ -149,7 +173,7 @@ export class Scope {
         true,
       );
       if (nearest) return nearest;
-      for (const found of this.program.space.definitions(kind, pattern, module)) {
+      for (const found of this.program.space.definitions(kind, pattern, this.modules(reach))) {
         const chosen = this.choose(
           found.filter(({ entry }) => accepts(entry)),
           name,
@@ -161,7 +185,7 @@ export class Scope {
     };
     if (!this.block) return search();
     const known = cached(outerNames, this.block, () => new Map<string, Definition | undefined>());
-    const key = `${kind} ${tags?.join()} ${name}`;
+    const key = `${kind} ${reach} ${tags?.join()} ${name}`;
     const result = known.get(key) ?? search();
     known.set(key, result);
     return result;
@@ -187,17 +211,13 @@ export class Scope {
     throw new LodeError(`"${name}" is ambiguous here: it could be ${names.slice(0, 4).join(', ')}.`);
   }
 
-  private function(name: string): Value | undefined {
-    const { space } = this.program;
-    const pattern = new NamePattern(name);
-    for (const module of new Set([this.location?.module ?? space.modules[0], ...space.modules])) {
-      const copies =
-        module.binary.debugInfo?.functionCopies(pattern).filter(({ block }) => block.kind === 'function') ?? [];
-      const block = (copies.find((copy) => copy.block.entry.unit === this.block?.entry.unit) ?? copies.at(0))?.block;
-      if (block?.entryAddress !== undefined)
-        return Value.at(this.program, space.types.read(block.entry), module.relocate(block.entryAddress));
-    }
-    return undefined;
+  functions(name: string, reach: Reach = 'all'): Callable[] {
+    return functionsNamed(this.program.space, name, this.modules(reach), this.block?.entry.unit);
+  }
+
+  private function(name: string, reach: Reach): Value | undefined {
+    const found = this.functions(name, reach).at(0);
+    return found && Value.at(this.program, found.type ?? CODE, found.address());
   }
 
   /** A name that only the symbol table knows has an address, and no type to read it by. */
@@ -230,6 +250,7 @@ export class Scope {
     const found = this.definition(
       NameKind.Type,
       name,
+      'all',
       keyword ? TAGS_BY_KEYWORD[keyword] : this.language === 'c' ? [Tag.Typedef, Tag.BaseType] : undefined,
     );
     return found ? space.types.read(found.entry) : builtin;
@@ -238,52 +259,13 @@ export class Scope {
   /** Whether a name means a variable, without the search for functions and symbols that a miss would cost. */
   hasVariable(name: string): boolean {
     return (
-      this.hasLocal(name) || this.memberOfThis(name) !== undefined || this.definition(NameKind.Data, name) !== undefined
+      this.hasLocal(name) ||
+      this.memberOfThis(name) !== undefined ||
+      this.definition(NameKind.Data, name, 'own') !== undefined
     );
   }
 
   register(name: string): Value | undefined {
-    const { frame, program } = this;
-    const info = registerNamed(program.space.arch, name);
-    if (!info) return undefined;
-    if (!frame) throw new LodeError('No registers.');
-    const type = this.registerType(info);
-    if (info.number === program.space.arch.pc && frame.activation.tailCall)
-      return Value.ofInteger(program, type, frame.pc);
-    const storage = pieceStorage(
-      [{ location: { kind: 'register', register: info.number }, bitSize: info.size * 8, bitOffset: 0 }],
-      () => info.size,
-      {
-        program,
-        frame: () => ownFrame(frame.activation),
-        readVariable: (entry) => this.read(frame.module!, entry),
-        missing: (reason) => new OptimizedOutError(() => reason),
-      },
-    );
-    return new Value(program, type, storage);
-  }
-
-  private registerType({ number, size, group }: RegisterInfo): Type {
-    const { arch } = this.program.space;
-    if (number === arch.pc) return pointerTo(arch, CODE);
-    if (number === arch.sp || number === arch.fp) return pointerTo(arch, VOID);
-    if (group === 'float')
-      return size === 10 ? { kind: 'float', name: 'long double', size, format: 'x87' } : builtinType(arch, 'double')!;
-    if (size <= 8) return integerType(arch, size === 8 ? (arch.wordSize === 8 ? 'long' : 'long long') : 'int');
-    const lanes = { float: 'f32', double: 'f64', int8: 'i8', int16: 'i16', int32: 'i32', int64: 'i64' };
-    const members = Object.entries(lanes).map(([suffix, lane]) => {
-      const element = integerType(arch, lane);
-      const count = size / element.size;
-      return {
-        name: `v${count}_${suffix}`,
-        type: { kind: 'array', element, count } as const,
-        role: 'field' as const,
-        bitOffset: 0,
-      };
-    });
-    return { kind: 'record', keyword: 'union', language: 'c', name: `vec${size * 8}`, size, members };
+    return registerValue(this.program, this.frame, name);
   }
 }
-
-/** The type of a function that has no debug info. */
-const CODE: Type = { kind: 'function', result: VOID, parameters: [], isVariadic: false };

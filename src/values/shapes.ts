@@ -78,7 +78,8 @@ function isNonTrivial(type: Type, depth = 0): boolean {
   checkTypeDepth(depth);
   const actual = bare(type);
   if (actual.kind === 'array') return isNonTrivial(actual.element, depth + 1);
-  if (actual.kind !== 'record' || actual.language !== 'c++' || !actual.entry) return false;
+  if (actual.kind !== 'record' || actual.language !== 'c++') return false;
+  if (!actual.entry) return actual.isNonTrivial ?? false;
   const { entry } = actual;
   if (entry.has(At.CallingConvention)) return entry.number(At.CallingConvention) === CC_PASS_BY_REFERENCE;
   return (

@@ -18,7 +18,7 @@ const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['character', /'(?:[^'\\]|\\x[\da-f]+|\\[0-7]{1,3}|\\.)'/iuy],
   // gdb's way to write a name that has odd characters in it.
   ['name', /'[^']+'|[\p{L}_][\p{L}\p{N}_$]*/uy],
-  ['number', /0x[\da-f_]+\w*|(?:\d[\d_]*(?:\.(?![a-df-z_.]|f\w|len)\d*)?|\.\d+)(?:e[+-]?\d+)?\w*/iy],
+  ['number', /0x[\da-f_]+\w*|(?:\d[\d_]*(?:\.(?![a-dg-km-z_.]|[fl]\w)\d*)?|\.\d+)(?:e[+-]?\d+)?\w*/iy],
   ['string', /"(?:[^"\\]|\\.)*"/uy],
   ['dollar', /\$\$?\w*/y],
   ['symbol', /<<=|>>=|->|\+\+|--|<<|>>|&&|\|\||::|[-+*/%&|^<>=!]=|[-+*/%&|^<>=!~?:.,()[\]@{}#;]/y],

@@ -140,7 +140,7 @@ static napi_value spawn(napi_env env, napi_callback_info info) {
   return result;
 }
 
-// ptrace(request, thread, address, data)
+// ptrace(request, thread, address, data). Reading a register set gives its size.
 static napi_value trace(napi_env env, napi_callback_info info) {
   ARGUMENTS(4);
   int request = integer(env, argv[0]);
@@ -150,7 +150,8 @@ static napi_value trace(napi_env env, napi_callback_info info) {
     set = bytes(env, argv[3]);
     data = &set;
   }
-  return outcome(env, syscall(SYS_ptrace, request, integer(env, argv[1]), word(env, argv[2]), data));
+  long result = syscall(SYS_ptrace, request, integer(env, argv[1]), word(env, argv[2]), data);
+  return outcome(env, result == 0 && request == PTRACE_GETREGSET ? (long)set.iov_len : result);
 }
 
 static int64_t microseconds(void) {

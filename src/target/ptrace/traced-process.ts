@@ -185,6 +185,20 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     return this.events.splice(0);
   }
 
+  runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[] {
+    this.resumeThread(this.thread(thread), action);
+    while (this.events.length === 0 || (this.threads.size === 0 && this.isRunning)) {
+      const status = tracer.waitUntil((_, owner) => owner === this, deadline);
+      if (!status) break;
+      this.interpret(status);
+    }
+    return this.halt();
+  }
+
+  saveThread(thread: ThreadId): () => void {
+    return this.thread(thread).save();
+  }
+
   receive(status: WaitStatus): void {
     this.interpret(status);
     this.flushEvents();

@@ -1,5 +1,5 @@
-import { type Architecture, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
-import { LodeError } from '../../support/errors.ts';
+import { type Architecture, registerInfo, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
 import { registerSlot } from '../register-sets.ts';
 import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
@@ -11,6 +11,8 @@ const SIGTRAP = linuxSignalNumber('SIGTRAP');
 /** `struct ptrace_syscall_info`. */
 const [CALL_INFO_SIZE, CALL_INFO_NUMBER_OFFSET, CALL_INFO_ENTRY] = [88, 24, 1];
 const MAX_PEEKED_SIGNALS = 32;
+/** The XSAVE area, with room for AMX's tiles. */
+const LARGEST_REGISTER_SET = 16_384;
 
 const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
   (mask, name) => mask & ~(1n << BigInt(linuxSignalNumber(name) - 1)),
@@ -75,13 +77,15 @@ export class TracedThread {
 
   readRegister(register: number): Buffer | undefined {
     const slot = registerSlot(this.arch, register);
+    if (slot?.set.isExtension && !attempt(() => this.registerSet(slot.set))) return undefined;
     return slot && this.registerSet(slot.set).bytes.subarray(slot.offset, slot.offset + slot.size);
   }
 
   /** The kernel gets the change when the thread next runs. */
   writeRegister(register: number, bytes: Buffer): void {
     const slot = registerSlot(this.arch, register);
-    if (!slot) throw new LodeError(`register ${register} cannot be written.`);
+    if (!slot || slot.set.isExtension)
+      throw new LodeError(`Lode cannot change ${registerInfo(this.arch, register)?.name ?? 'that register'}.`);
     const set = this.registerSet(slot.set);
     bytes.copy(set.bytes, slot.offset, 0, slot.size);
     set.isChanged = true;
@@ -212,6 +216,25 @@ export class TracedThread {
     return result;
   }
 
+  /** Returns a function that puts back every register, wide vector registers too, and the signals that are owed. */
+  save(): () => void {
+    if (this.isInsideCall) this.stepNow();
+    this.flushRegisters();
+    const read = (noteType: number): [number, Buffer] => {
+      const bytes = Buffer.allocUnsafe(LARGEST_REGISTER_SET);
+      return [noteType, bytes.subarray(0, Math.max(this.request(Request.GetRegisterSet, noteType, bytes), 0))];
+    };
+    const sets = this.arch.registerSets.map(({ noteType }) => read(noteType));
+    const [reported, owed] = [this.reported, this.owed.splice(0)];
+    this.reported = undefined;
+    return () => {
+      this.sets.clear();
+      for (const [noteType, bytes] of sets) if (bytes.length > 0) this.request(Request.SetRegisterSet, noteType, bytes);
+      this.reported = reported;
+      this.owed.unshift(...owed);
+    };
+  }
+
   /** At a system call stop: the call that is about to be made, or `undefined` on the way out of one. */
   enteringCall(): { number: number; args: bigint[] } | undefined {
     const info = Buffer.alloc(CALL_INFO_SIZE);
@@ -253,11 +276,15 @@ export class TracedThread {
     this.maskBeforeStep = before;
   }
 
-  /** A failure means that the thread was killed, which its wait status will say. */
-  run(request: Request, signal = 0): void {
+  private flushRegisters(): void {
     for (const [set, { bytes, isChanged }] of this.sets)
       if (isChanged) this.request(Request.SetRegisterSet, set.noteType, bytes);
     this.sets.clear();
+  }
+
+  /** A failure means that the thread was killed, which its wait status will say. */
+  run(request: Request, signal = 0): void {
+    this.flushRegisters();
     this.isRunning = true;
     this.request(request, 0, signal);
   }

@@ -1,3 +1,4 @@
+import { sleep } from '../../support/sleep.ts';
 import { ANY_THREAD, BLOCK, waitFor, type WaitStatus } from './system-calls.ts';
 
 /** A traced process, as the tracer sees it. */
@@ -12,6 +13,14 @@ const POLL_MICROSECONDS = 150;
 /** How long a stream of stops may keep the event loop, and so a request to pause, waiting. */
 const SLICE_MS = 15;
 const FOREVER_MS = 2 ** 30;
+
+function waitBefore(deadline: number): WaitStatus | undefined {
+  for (;;) {
+    const status = waitFor(ANY_THREAD, POLL_MICROSECONDS);
+    if (status || performance.now() > deadline) return status;
+    sleep(1);
+  }
+}
 
 /** Routes wait statuses to their processes. There is one, as the kernel has one queue of them for all of Lode. */
 class Tracer {
@@ -45,12 +54,15 @@ class Tracer {
     setImmediate(() => this.pump());
   };
 
-  /** Blocks until there is a status that `accepts`; others are kept for later. */
-  waitUntil(accepts: (thread: number, owner: Tracee | undefined) => boolean): WaitStatus | undefined {
+  /** Blocks until there is a status that `accepts`, or until `deadline`; other statuses are kept for later. */
+  waitUntil(
+    accepts: (thread: number, owner: Tracee | undefined) => boolean,
+    deadline?: number,
+  ): WaitStatus | undefined {
     for (;;) {
       const kept = this.takeEarly(accepts);
       if (kept) return kept;
-      const status = waitFor(ANY_THREAD, BLOCK);
+      const status = deadline === undefined ? waitFor(ANY_THREAD, BLOCK) : waitBefore(deadline);
       if (!status || accepts(status.thread, this.owners.get(status.thread))) return status;
       this.putBack(status);
     }

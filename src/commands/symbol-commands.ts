@@ -1,0 +1,132 @@
+import { attempt, LodeError } from '../support/errors.ts';
+import { alignColumns, hex } from '../support/text.ts';
+import { type CodeLocation, locationAt } from '../symbols/code-locations.ts';
+import { describeType } from '../symbols/type-description.ts';
+import { typeName } from '../symbols/type-names.ts';
+import { decay } from '../values/conversions.ts';
+import { formatValue } from '../values/format.ts';
+import { parseExpression } from '../values/parser.ts';
+import { required, splitList } from './arguments.ts';
+import type { Command, CommandContext } from './command.ts';
+import { parseLocation, resolveLocation } from './locations.ts';
+
+function whatis(args: string, { dbg, print }: CommandContext): void {
+  const text = required(args, 'an expression or a type');
+  const { type } = dbg.evaluate(text, dbg.scope(), 'type');
+  // Of a typedef's own name, what it stands for is the answer.
+  const isTypedefName = type.kind === 'alias' && parseExpression(text, dbg.scope(), true).kind === 'type';
+  print(`type = ${typeName(isTypedefName ? type.target : type)}`);
+}
+
+function ptype(args: string, { dbg, print }: CommandContext): void {
+  const [, flag, text] = /^(\/\S*)?\s*(.*)$/s.exec(args)!;
+  if (flag && flag !== '/o') throw new LodeError(`ptype has no flag ${flag}; its one flag is /o.`);
+  print(
+    describeType(
+      dbg.evaluate(required(text, 'an expression or a type'), dbg.scope(), 'type').type,
+      dbg.scope().program.space.types,
+      flag !== undefined,
+    ),
+  );
+}
+
+function infoSymbol(args: string, { dbg, print }: CommandContext): void {
+  const address = decay(dbg.evaluate(required(args, 'an address'))).integer();
+  const [module, label] = [dbg.space.moduleAt(address), dbg.space.label(address)];
+  if (!module || !label) return print(`No symbol matches ${args}.`);
+  const linked = module.linkAddress(address);
+  const section = module.binary.elf
+    .sections()
+    .findLast((each) => each.address !== 0n && each.address <= linked && linked < each.address + BigInt(each.size));
+  print(
+    `${label.replace(/\+(\d+)$/, ' + $1')}${section ? ` in section ${section.name}` : ''}${module.role === 'program' ? '' : ` of ${module.path}`}`,
+  );
+}
+
+function infoLine(args: string, context: CommandContext): void {
+  const { dbg, print } = context;
+  const labelled = (address: bigint): string => `${hex(address)} <${dbg.space.label(address) ?? '??'}>`;
+  // A function's line is that of its first instruction, not the one after its prologue.
+  const atEntry = (location: CodeLocation): CodeLocation => {
+    const entry = location.place?.block?.frame.entryAddress;
+    return location.module && entry !== undefined && parseLocation(args, context).kind === 'function'
+      ? locationAt(location.module, location.module.relocate(entry))
+      : location;
+  };
+  for (const { module, address, place } of resolveLocation(args, context).map(atEntry)) {
+    const lines = module?.codeAt(address)?.lines;
+    const row = place && lines?.rowFor(place.address);
+    if (!module || !place?.position || !row)
+      print(`No line number information available for address ${labelled(address)}.`);
+    else {
+      const [start, end] = [row.address, lines!.nextAddress(row.address)!].map((each) =>
+        labelled(module.relocate(each)),
+      );
+      print(
+        `Line ${place.position.line} of "${place.position.file.name}" starts at address ${start} and ends at ${end}.`,
+      );
+    }
+  }
+}
+
+function infoRegisters(args: string, { dbg, print }: CommandContext, groups: readonly string[]): void {
+  if (dbg.inferiors.length === 0) throw new LodeError('The program has no registers now.');
+  const scope = dbg.thread.scope(dbg.frame);
+  const inGroups = (wanted: readonly string[]): string[] =>
+    dbg.thread
+      .availableRegisters()
+      .filter(({ group }) => wanted.includes(group))
+      .map(({ name }) => name);
+  const names =
+    args === ''
+      ? inGroups(groups)
+      : splitList(args).flatMap((word) => (inGroups([word]).length > 0 ? inGroups([word]) : word.replace(/^\$/, '')));
+  const rows = names.map((name) => {
+    const value = scope.register(name);
+    if (!value) throw new LodeError(`There is no register named ${name}.`);
+    const bits = attempt(() => value.bits());
+    if (bits === undefined) return [name, '<not saved>'];
+    return value.bare.kind === 'record' ? [name, formatValue(value)] : [name, hex(bits), formatValue(value)];
+  });
+  alignColumns(rows).forEach(print);
+}
+
+export const typeCommands: readonly Command[] = [
+  {
+    name: 'whatis',
+    usage: 'EXPRESSION | TYPE',
+    summary: "Show an expression's type by name.",
+    completes: 'expression',
+    run: whatis,
+  },
+  {
+    name: 'ptype',
+    usage: '[/o] EXPRESSION | TYPE',
+    summary: 'Spell a type out; with /o, with offsets, sizes and holes.',
+    completes: 'expression',
+    run: ptype,
+  },
+];
+
+export const symbolInfoCommands: readonly Command[] = [
+  {
+    name: 'symbol',
+    usage: 'ADDRESS',
+    summary: 'Name the symbol at an address.',
+    completes: 'expression',
+    run: infoSymbol,
+  },
+  { name: 'line', usage: '[LOCATION]', summary: "Show where a line's code is.", completes: 'location', run: infoLine },
+  {
+    name: 'registers',
+    aliases: ['r'],
+    usage: '[NAME… | float | vector]',
+    summary: 'Show the general registers, or those named.',
+    run: (args, context) => infoRegisters(args, context, ['general']),
+  },
+  {
+    name: 'all-registers',
+    summary: 'Show every register, vector registers too.',
+    run: (args, context) => infoRegisters(args, context, ['general', 'float', 'vector', 'system']),
+  },
+];

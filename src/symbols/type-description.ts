@@ -1,0 +1,144 @@
+import { At, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { attempt } from '../support/errors.ts';
+import { declare, typeName } from './type-names.ts';
+import type { TypeReader } from './type-reader.ts';
+import {
+  bare,
+  checkTypeDepth,
+  type EnumType,
+  type FunctionType,
+  type Member,
+  type RecordType,
+  sizeOf,
+  type Type,
+} from './types.ts';
+
+const INDENT = '    ';
+const MARGIN_WIDTH = 27;
+
+/** Writes a type out in full, as `ptype` does; with `showsOffsets`, also where each member lies and the holes between. */
+class Describer {
+  constructor(
+    private readonly types: TypeReader,
+    private readonly showsOffsets: boolean,
+  ) {}
+
+  private margin(text = ''): string {
+    return this.showsOffsets ? text.padEnd(MARGIN_WIDTH) : '';
+  }
+
+  /** Typedefs are looked through, and the struct or enum at the heart of the type is spelt out. */
+  describe(type: Type, name: string, level: number, base: number): string {
+    checkTypeDepth(level);
+    const expand = (part: Type, depth: number): Type => {
+      checkTypeDepth(depth);
+      if (part.kind === 'alias') return expand(part.target, depth + 1);
+      if (part.kind === 'qualified' || (part.kind === 'pointer' && !part.name))
+        return { ...part, target: expand(part.target, depth + 1) };
+      if (part.kind === 'array') return { ...part, element: expand(part.element, depth + 1) };
+      if (part.kind !== 'record' && part.kind !== 'enum') return part;
+      return {
+        kind: 'opaque',
+        size: 0,
+        name: part.kind === 'enum' ? describeEnum(part) : this.describeRecord(part, level, base),
+      };
+    };
+    return declare(expand(type, 0), name);
+  }
+
+  private describeRecord(record: RecordType, level: number, base: number): string {
+    const indent = INDENT.repeat(level + 1);
+    const bases = record.members
+      .filter(({ role }) => role === 'base')
+      .map(({ name, entry }) => `${entry?.flag(At.Virtuality) ? 'virtual ' : ''}${name}`);
+    const heading = `${record.variantPart ? 'enum' : record.keyword} ${record.name && `${record.name} `}${bases.length > 0 ? `: ${bases.join(', ')} ` : ''}{`;
+    const lines: string[] = [];
+    let end = 0;
+    const gap = (until: number, what: string): void => {
+      const [bits, bytes] = [(until - end) % 8, (until - end) >> 3];
+      if (!this.showsOffsets || until <= end || record.keyword === 'union' || record.variantPart) return;
+      if (bits > 0) lines.push(`/* XXX ${String(bits).padStart(2)}-bit ${what.padEnd(10)} */`);
+      if (bytes > 0) lines.push(`/* XXX ${String(bytes).padStart(2)}-byte ${what.padEnd(9)} */`);
+    };
+    for (const member of record.members.toSorted((a, b) => (this.showsOffsets ? a.bitOffset - b.bitOffset : 0))) {
+      const size = member.role === 'static' ? 0 : (attempt(() => sizeOf(member.type)) ?? 0);
+      gap(member.bitOffset, 'hole');
+      end = Math.max(end, member.bitOffset + (member.bitSize ?? size * 8));
+      if (member.role !== 'base')
+        lines.push(
+          this.margin(member.role === 'static' ? '' : position(member, base, size)) +
+            indent +
+            this.describeMember(member, record, level, base),
+        );
+    }
+    gap((record.size ?? 0) * 8, 'padding');
+    const others = [
+      ...(record.size === undefined ? ['<incomplete type>'] : []),
+      ...(record.variantPart?.variants.flatMap(({ members }) => members).map(describeVariant) ?? []),
+      ...(level > 0 || this.showsOffsets
+        ? []
+        : (record.entry?.children() ?? []).flatMap((entry) => this.describeMethod(entry))),
+      ...(this.showsOffsets ? [`/* total size (bytes): ${String(record.size ?? '?').padStart(4)} */`] : []),
+    ];
+    return [
+      heading,
+      ...lines,
+      ...others.map((line) => this.margin() + indent + line),
+      `${this.margin()}${INDENT.repeat(level)}}`,
+    ].join('\n');
+  }
+
+  private describeMember(
+    { name, type, role, bitOffset, bitSize }: Member,
+    { language }: RecordType,
+    level: number,
+    base: number,
+  ): string {
+    if (language === 'rust') return `${name.replace(/^__(?=\d)/, '')}: ${typeName(type)},`;
+    const isSpeltOut = role === 'field' && type.kind === 'record' && (this.showsOffsets || type.name === '');
+    const text = isSpeltOut ? this.describe(type, name, level + 1, base + bitOffset) : declare(type, name);
+    return `${role === 'static' ? 'static ' : ''}${text}${bitSize === undefined ? '' : ` : ${bitSize}`};`;
+  }
+
+  private describeMethod(entry: Entry): string[] {
+    if (entry.tag !== Tag.Subprogram || entry.flag(At.Artificial) || entry.unit.language === 'rust') return [];
+    const { parameters, result, isVariadic } = this.types.read(entry) as FunctionType;
+    const hidden = entry
+      .children()
+      .filter((child) => child.tag === Tag.FormalParameter && child.flag(At.Artificial)).length;
+    const self = hidden > 0 ? bare(parameters[0]) : undefined;
+    const text = declare({ kind: 'function', result, isVariadic, parameters: parameters.slice(hidden) }, entry.name);
+    const isStructor = entry.name?.replace('~', '') === entry.parent?.name?.replace(/<.*/s, '');
+    const prefix = entry.flag(At.Virtuality) ? 'virtual ' : self ? '' : 'static ';
+    return [
+      `${prefix}${isStructor ? text.replace(/^void /, '') : text}${self?.kind === 'pointer' && self.target.kind === 'qualified' ? ' const' : ''};`,
+    ];
+  }
+}
+
+function position({ bitOffset, bitSize }: Member, base: number, size: number): string {
+  const bit = base + bitOffset;
+  return `/* ${String(Math.floor(bit / 8)).padStart(6)}${bitSize === undefined ? '    ' : `: ${String(bit % 8).padStart(2)}`}  |  ${String(size).padStart(6)} */`;
+}
+
+function describeVariant({ name, type }: Member): string {
+  const variant = bare(type);
+  const members = variant.kind === 'record' ? variant.members : [];
+  if (members.length === 0) return `${name},`;
+  const isTuple = members[0].name === '__0';
+  const list = members.map((member) => (isTuple ? '' : `${member.name}: `) + typeName(member.type)).join(', ');
+  return isTuple ? `${name}(${list}),` : `${name} { ${list} },`;
+}
+
+function describeEnum({ name, enumerators }: EnumType): string {
+  const list = enumerators.map((each, index) =>
+    each.value === (enumerators[index - 1]?.value ?? -1n) + 1n ? each.name : `${each.name} = ${each.value}`,
+  );
+  return `enum ${name && `${name} `}{${list.join(', ')}}`;
+}
+
+export function describeType(type: Type, types: TypeReader, showsOffsets: boolean): string {
+  const heading = showsOffsets && bare(type).kind === 'record' ? '/* offset      |    size */  ' : '';
+  return `${heading}type = ${new Describer(types, heading !== '').describe(type, '', 0, 0)}`;
+}

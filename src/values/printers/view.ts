@@ -1,0 +1,78 @@
+import { LodeError } from '../../support/errors.ts';
+import type { Value } from '../value.ts';
+
+export interface Child {
+  /** `name`, `[3]`, or `<Base>` for a base class. Empty for an anonymous member. */
+  readonly label: string;
+  readonly value: Value;
+  /** What to append to the parent's expression to name this child, where something does. */
+  readonly accessor?: string;
+  /** Set for an entry of a map. */
+  readonly key?: Value;
+  /** To be shown by its plain fields, whatever printer it has. */
+  readonly isRaw?: boolean;
+}
+
+export interface Elements {
+  readonly kind: 'elements';
+  readonly count: number;
+  /** Set where counting was given up, so that there are more than `count`. */
+  readonly hasMore?: boolean;
+  /** Set where equal bytes mean equal values, and reading many is cheap. */
+  readonly isContiguous?: boolean;
+  slice(this: void, start: number, end: number): Child[];
+}
+
+/** What is inside a value, for printing and for an editor's tree alike. Elements are made a page at a time. */
+export type Contents = { readonly kind: 'fields'; readonly fields: readonly Child[] } | Elements;
+
+export interface Text {
+  /** In characters of `width` bytes. */
+  readonly length: number;
+  readonly width: number;
+  /** As in `L"text"`. */
+  readonly prefix: string;
+  read(characters: number): Buffer;
+}
+
+/** A value as its author thinks of it, rather than as its fields are. */
+export interface View {
+  readonly summary?: string;
+  /** Whether the summary says all that the contents do. */
+  readonly isSummaryWhole?: boolean;
+  readonly text?: Text;
+  readonly contents?: Contents;
+  /** The one value that this one holds or leads to. */
+  readonly target?: Value;
+  /** Whether the target is elsewhere in memory, so that its address is worth showing. */
+  readonly isPointer?: boolean;
+  /** How Rust writes the contents: `[a]`, `{a}`, `Name(a)` or `Name { x: a }`. The default is C's braces. */
+  readonly notation?: 'list' | 'set' | 'tuple' | 'struct';
+}
+
+/** Gives `undefined`, or throws `UnknownLayout`, to leave the value to its plain fields. */
+export type Printer = (value: Value) => View | undefined;
+
+/** The type lacks a field that its printer knows it by. */
+export class UnknownLayout extends LodeError {
+  constructor() {
+    super('its layout is not known');
+  }
+}
+
+/** The bytes cannot be a container: it is not constructed yet, or has been overwritten. */
+export class InvalidContainer extends LodeError {}
+
+export function fields(named: Readonly<Record<string, Value>>): Contents {
+  return { kind: 'fields', fields: Object.entries(named).map(([label, value]) => ({ label, value })) };
+}
+
+/** `count` elements, each made when it is asked for. */
+export function indexed(count: number, at: (index: number) => Value): Elements {
+  const child = (index: number): Child => ({ label: `[${index}]`, accessor: `[${index}]`, value: at(index) });
+  return {
+    kind: 'elements',
+    count,
+    slice: (start, end) => Array.from({ length: Math.min(end, count) - start }, (_, offset) => child(start + offset)),
+  };
+}

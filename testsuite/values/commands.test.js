@@ -1,0 +1,102 @@
+import assert from 'node:assert/strict';
+import { gdb } from '../harness/command-line.js';
+import { collections, looking } from '../harness/expectations.js';
+import { at, compile } from '../harness/programs.js';
+import { debug } from '../harness/session.js';
+
+const stopped = async () => (await debug('values.c')).runTo(at('values.c', 'inner'));
+
+describe('commands on values', () => {
+  const LIKE_GDB = [
+    'x/5dw primes',
+    'x/10xb &word',
+    'x/2gx &big',
+    'x/3c buffer',
+    'x/s head.name',
+    'x/2ob &port',
+    'x/tb &tiny',
+    'whatis corner',
+    'whatis point',
+    'whatis &grid[1]',
+    'whatis primes[0] + 1.0f',
+    'ptype point',
+    'ptype list',
+    'ptype shade',
+    'ptype inspect',
+    'info symbol &primes[2]',
+    'info line inspect',
+    'print/x head.where',
+    'print/t 10',
+    'print/c 65',
+    'print/o 8',
+    'print *primes@3',
+    'output grid[1]',
+  ];
+
+  it("print what gdb's print", async () => {
+    const session = await stopped();
+    const theirs = gdb(
+      [`break ${at('values.c', 'inner')}`, 'run', ...LIKE_GDB.flatMap((command) => ['echo ---\\n', command])],
+      compile('values.c'),
+    )
+      .split('---\n')
+      .slice(1);
+    for (const [index, command] of LIKE_GDB.entries())
+      assert.equal(await session.run(command), theirs[index].trimEnd().replace(/ of \/.*/, ''), command);
+  });
+
+  it('show offsets, holes and padding', async () => {
+    const text = await (await looking(compile('scalars.c'))).run('ptype/o struct packet');
+    const lines = text.split('\n').map((line) => line.replace(/\s+/g, ' ').trim());
+    assert.deepEqual(lines.slice(0, 5), [
+      '/* offset | size */ type = struct packet {',
+      '/* 0 | 1 */ char kind;',
+      '/* XXX 3-byte hole */',
+      '/* 4 | 4 */ union {',
+      '/* 4 | 4 */ int number;',
+    ]);
+    assert.deepEqual(lines.slice(-6), [
+      '/* 8: 0 | 4 */ unsigned int flag : 3;',
+      '/* XXX 5-bit hole */',
+      '/* XXX 7-byte hole */',
+      '/* 16 | 8 */ long stamp;',
+      '/* total size (bytes): 24 */',
+      '}',
+    ]);
+  });
+
+  it('spell out a Rust enum', async () => {
+    assert.match(
+      await (await looking(collections())).run('ptype shapes[0]'),
+      /^type = enum collections::Shape \{\n +Dot,\n +Circle\(f32\),\n +Rect \{ corner: collections::Point, filled: bool \},\n\}$/,
+    );
+  });
+
+  it('display an expression at each stop where it is in scope', async () => {
+    const session = await stopped();
+    assert.equal(await session.run('display/x shadowed', 'display scale'), '1: /x shadowed = 0x3\n2: scale = 2.5');
+    assert.match(await session.run('next'), /\n1: \/x shadowed = 0x2\n2: scale = 2.5$/);
+    assert.match(await session.run('finish'), /\n1: \/x shadowed = 0x1$/);
+    assert.equal(await session.run('undisplay 1', 'info display'), '2: scale');
+  });
+
+  it('show and change registers, vector registers too', async () => {
+    const session = await stopped();
+    assert.match(
+      await session.run('set var $rax = -2', 'info registers rax eax'),
+      /^rax +0xfffffffffffffffe +-2\neax +0xfffffffe +-2$/,
+    );
+    await session.run('set var $xmm1.v2_double[1] = 2.5');
+    await session.expectValues({ '$ymm1.v4_double[1]': '2.5', '$ymm1.v4_int64[3]': '0' });
+  });
+
+  it('suggest near names', async () => {
+    await (
+      await stopped()
+    ).expectValues({
+      cornre: 'error: No symbol "cornre" in current context. Did you mean "corner"?',
+      prmies: 'error: No symbol "prmies" in current context. Did you mean "primes"?',
+      'list->nxet': /Did you mean "next"\?$/,
+    });
+  });
+});
