@@ -55,10 +55,11 @@ export function announceStop(stop: Stop, context: AdapterContext, reason?: strin
   context.stopState.clear();
   if (stop.reason === 'exited') {
     const { status } = stop;
-    if ('signal' in status) context.say(`The program ${describeExit(status)}.`);
-    context.send('exited', {
-      exitCode: 'code' in status ? status.code : SIGNAL_EXIT_BASE + linuxSignalNumber(status.signal.name),
-    });
+    if (!('code' in status)) context.say(`The program ${describeExit(status)}.`);
+    if (!('lost' in status))
+      context.send('exited', {
+        exitCode: 'code' in status ? status.code : SIGNAL_EXIT_BASE + linuxSignalNumber(status.signal.name),
+      });
     return context.send('terminated');
   }
   context.stopState.current = stop;

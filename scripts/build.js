@@ -11,7 +11,11 @@ mkdirSync(dist, { recursive: true });
 // CommonJS starts sooner than an ES module.
 await build({
   absWorkingDir: root,
-  entryPoints: { lode: 'src/cli/main.ts', 'decompress-worker': 'src/elf/decompress-worker.ts' },
+  entryPoints: {
+    lode: 'src/cli/main.ts',
+    'decompress-worker': 'src/elf/decompress-worker.ts',
+    'transport-worker': 'src/target/remote/transport-worker.ts',
+  },
   outdir: dist,
   outExtension: { '.js': '.cjs' },
   bundle: true,

@@ -68,12 +68,12 @@ describe('layers', () => {
     );
   });
 
-  it('starts no other program', () => {
+  it('starts no other program than the stub that a user names', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path),
-      [],
+      ['src/target/remote/transport-worker.ts'],
     );
   });
 });

@@ -13,6 +13,7 @@ import type { Notice, Stop, ThreadStop } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
 import { Watchpoints } from '../control/watchpoints.ts';
 import { FileType } from '../elf/constants.ts';
+import { Disassembler } from '../inspect/disassembly.ts';
 import { Diagnostics } from '../support/diagnostics.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
@@ -25,6 +26,7 @@ import { Module } from '../symbols/module.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
 import { inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
+import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { evaluate, type Evaluation } from '../values/evaluator.ts';
 import { History } from '../values/history.ts';
@@ -34,6 +36,7 @@ import type { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
 import { findProgram, type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
+import { Remote } from './remote.ts';
 import { Sources } from './sources.ts';
 import { fileContents, unstartedProgram } from './unstarted-program.ts';
 
@@ -45,6 +48,10 @@ export interface Host {
   resumed?(): void;
   stopped?(stop: Stop): void;
   readonly progress?: ProgressSink;
+  /** What a stub, or the program behind it, has written. */
+  remoteOutput?(bytes: Buffer): void;
+  /** Gets a line for each packet. */
+  log?(line: string): void;
   /** The standard streams for a program that is being launched; by default, Lode's own. */
   createIo?(): ProgramIo;
 }
@@ -58,6 +65,7 @@ export class Debugger {
   readonly diagnostics: Diagnostics;
   readonly downloads: Downloads;
   readonly session: Session;
+  readonly remote: Remote;
   program: Binary | undefined;
   /** The process of the open core file. */
   core: (Inferior & { readonly target: CoreFile }) | undefined;
@@ -88,12 +96,21 @@ export class Debugger {
       call: (thread, call) => this.control.call(thread, call),
       notify,
     };
+    const connectionHost = {
+      timeoutSeconds: () => this.settings.remoteTimeoutSeconds,
+      output: (bytes: Buffer) => host.remoteOutput?.(bytes),
+      log: host.log?.bind(host),
+    };
+    this.remote = new Remote(connectionHost, () => {
+      for (const thread of this.threads()) thread.settledAt = thread.place = undefined;
+      this.stacksChanged();
+    });
     this.binder = new Binder(this.sources.paths);
     const judge = new HitJudge(this.history, notify);
     this.table = new BreakpointTable(this.binder, judge, notify);
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
-      endedInCall: (stop) => {
+      endedAtRest: (stop) => {
         this.processesGone();
         host.stopped?.(stop);
       },
@@ -142,6 +159,10 @@ export class Debugger {
     this.search.sysroot = sysroot === '' || sysroot === '/' ? '' : resolve(sysroot);
     this.session.binaries.searchAgain();
     if (this.core) this.findCoreModules(this.core);
+    for (const inferior of this.control.inferiors.filter(({ discovery }) => discovery.missing.length > 0)) {
+      inferior.updateModules();
+      inferior.watchLoader();
+    }
     this.symbolsChanged();
   }
 
@@ -158,14 +179,23 @@ export class Debugger {
       this.select(this.selection.thread);
   }
 
-  private requestDebugInfo({ space }: Inferior): void {
+  private requestDebugInfo({ space, target, discovery }: Inferior): void {
     this.downloads.request(space.modules.map(({ binary }) => binary));
+    for (const file of target.files ? discovery.missing : []) this.diagnostics.warn(describeMissing(file));
   }
 
   // Targets
 
   /** Starts the program, and leaves it stopped before its first instruction. */
   async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
+    if (this.remote.isExtended) {
+      this.release();
+      return this.adoptRemote(await this.remote.run(this.program, options), false);
+    }
+    if (this.remote.isConnected)
+      throw new LodeError(
+        "This stub's program is already running; use `continue`. `target extended-remote` can start one.",
+      );
     if (!this.program) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
     // It may have been rebuilt since.
     const program =
@@ -187,6 +217,7 @@ export class Debugger {
 
   async attach(pid: number): Promise<ThreadStop> {
     this.release();
+    if (this.remote.isExtended) return this.adoptRemote(await this.remote.attach(pid, this.program), true);
     const target = attachToProcess(localArchitecture(), pid);
     const early = target.halt();
     if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
@@ -199,6 +230,30 @@ export class Debugger {
     this.adopt(inferior, () => this.control.add(inferior, early));
     await this.downloads.settled();
     return this.firstStop(inferior, 'pause');
+  }
+
+  /** Connects to a stub. Only in extended mode can it have no program yet. */
+  async connect(address: string, isExtended = false): Promise<ThreadStop | undefined> {
+    this.disconnect();
+    const target = await this.remote.connect(address, isExtended, this.program);
+    return target && this.adoptRemote(target, target.isAttached());
+  }
+
+  private async adoptRemote(target: LiveTarget, isAttached: boolean): Promise<ThreadStop> {
+    try {
+      const inferior = new Inferior(target, this.session, isAttached, this.program);
+      this.adopt(inferior, () => this.control.add(inferior));
+      await this.downloads.settled();
+      return this.firstStop(inferior, 'entry');
+    } catch (error) {
+      this.disconnect('detach');
+      throw error;
+    }
+  }
+
+  disconnect(how?: 'kill' | 'detach'): void {
+    this.release(how);
+    this.remote.close();
   }
 
   async openCore(path: string): Promise<ThreadStop> {
@@ -255,7 +310,7 @@ export class Debugger {
     this.downloads.close();
     // With no program left to bind breakpoints in, ending costs no lookups.
     this.fileSpace = undefined;
-    this.release();
+    this.disconnect();
     this.session.binaries.close();
   }
 
@@ -321,6 +376,11 @@ export class Debugger {
     return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
   }
 
+  disassembler(): Promise<Disassembler> {
+    const { space, memory } = this.scope().program;
+    return Disassembler.open(space, memory, this.settings.disassemblerOptions.get(space.arch.name) ?? []);
+  }
+
   locate(spec: BreakpointSpec): Binding {
     return this.binder.bind(spec, this.space);
   }
@@ -355,7 +415,10 @@ export class Debugger {
   /** Pauses the program, or gives up the downloads that it waits for. Returns whether there was anything to interrupt. */
   interrupt(): boolean {
     const wasRunning = this.isRunning;
-    this.control.pause();
+    attempt(
+      () => this.control.pause(),
+      ({ message }) => this.host.warn(message),
+    );
     return this.downloads.cancel() || wasRunning;
   }
 }

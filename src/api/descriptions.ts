@@ -7,6 +7,7 @@ import type { ExitStatus } from '../target/target.ts';
 // The words that every front end uses for the same things.
 
 export function describeExit(status: ExitStatus): string {
+  if ('lost' in status) return `is out of reach. ${status.lost.replace(/\.$/, '')}`;
   if ('signal' in status) return `was ended by signal ${describeSignal(status.signal)}`;
   // gdb writes the code in octal, which reads the same only below 8.
   return status.code === 0 ? 'exited normally' : `exited with code ${String(status.code).padStart(2, '0')}`;

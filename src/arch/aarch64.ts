@@ -9,6 +9,8 @@ import {
   slots,
 } from './architecture.ts';
 import { inConsecutiveRegisters, type ResultPlace, type Shape } from './calling-convention.ts';
+import { capstoneWriter, renameRegisters } from './capstone.ts';
+import { aarch64Flow } from './flow.ts';
 
 const [FP, LR, SP, PC] = [29, 30, 31, 32];
 const TPIDR = FIRST_PRIVATE_REGISTER + 1;
@@ -47,6 +49,7 @@ export const aarch64: Architecture = {
   charIsSigned: false,
   longDouble: 'quad',
   registers: [...general, ...vectors, { name: 'tpidr', number: TPIDR, size: 8, group: 'system' }],
+  aliases: [{ ...general[LR], name: 'lr' }],
   pc: PC,
   sp: SP,
   fp: FP,
@@ -63,16 +66,40 @@ export const aarch64: Architecture = {
     setUp: Buffer.from('fd030091', 'hex'), // mov x29, sp
     frameless: [Buffer.from('c0035fd6', 'hex')], // ret
   },
-  signalTrampoline: {
-    code: Buffer.from('681180d2010000d4', 'hex'), // mov x8, #SYS_rt_sigreturn; svc #0
-    savedRegisters: new Map(slots(general, generalNames, SIGNAL_REGISTERS_OFFSET, 8)),
-  },
+  signalTrampolines: [
+    // mov x8, #SYS_rt_sigreturn; svc #0
+    {
+      code: Buffer.from('681180d2010000d4', 'hex'),
+      savedRegisters: new Map(slots(general, generalNames, SIGNAL_REGISTERS_OFFSET, 8)),
+    },
+  ],
   // Bit 55 says whether the address is the kernel's, whose top bits are ones.
   codeAddress: (address) =>
     BigInt.asUintN(ADDRESS_BITS, address) |
     ((address >> 55n) & 1n ? BigInt.asUintN(64, -1n << BigInt(ADDRESS_BITS)) : 0n),
   trap: Buffer.from('000020d4', 'hex'),
   systemCall: Buffer.from('010000d4', 'hex'),
+  decoder: () => aarch64Flow,
+  disassembly: {
+    options: { 'reg-names-abi': 'fp and lr rather than x29 and x30' },
+    async writer(options) {
+      const write = await capstoneWriter('ARCH_ARM64');
+      const names = options.length > 0 ? { x29: 'fp', x30: 'lr' } : { fp: 'x29', lr: 'x30' };
+      return (bytes, instruction) => renameRegisters(write(bytes, instruction), names);
+    },
+  },
+  remote: {
+    name: /^(aarch64|arm64)/,
+    defaultLayout: [
+      ...[...general, ...vectors].map(({ name, size }) => [name, size] as const),
+      ['fpsr', 4],
+      ['fpcr', 4],
+    ],
+    // With SVE, a vector register is the start of a longer one.
+    otherNames: (name) => [[{ x29: 'fp', x30: 'lr', tpidr: 'tpidr_el0' }[name] ?? name.replace(/^v/, 'z'), 0]],
+    pcAfterTrap: 0,
+    watchesStopEarly: true,
+  },
   registerSets: [
     { noteType: NoteType.Status, size: 272, layout: new Map(slots(general, generalNames, 0, 8)) },
     {

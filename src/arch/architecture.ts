@@ -1,3 +1,4 @@
+import type { CodeMode } from '../elf/code-modes.ts';
 import type { Machine } from '../elf/constants.ts';
 import { attempt } from '../support/errors.ts';
 import { type Memory, PAGE_SIZE } from '../support/memory.ts';
@@ -35,6 +36,8 @@ export interface Instruction {
   readonly target?: bigint;
   /** Where a computed target is loaded from, when that is a fixed address such as a GOT slot. */
   readonly targetSlot?: bigint;
+  /** The fixed address that it reads, writes or takes. */
+  readonly memoryOperand?: bigint;
 }
 
 /** An instruction rewritten to run elsewhere. It ends by jumping back behind the original. */
@@ -49,9 +52,15 @@ export interface MemoryAccess extends AddressRange {
   readonly reads: boolean;
 }
 
-export interface InstructionSet {
+export type { CodeMode };
+
+export interface Decoder {
   readonly maxLength: number;
   decode(code: Buffer, address: bigint): Instruction[];
+}
+
+/** What running an instruction elsewhere, and telling what it touches, need on top of decoding. */
+export interface Rewriter extends Decoder {
   /** The memory that an instruction is about to use. */
   accesses(code: Buffer, address: bigint, register: (name: string) => bigint): MemoryAccess[];
   /** Gives `undefined` for an instruction that cannot run at `to`. */
@@ -62,6 +71,41 @@ export interface InstructionSet {
 export interface SignalTrampoline {
   readonly code: Buffer;
   readonly savedRegisters: RegisterLayout;
+}
+
+/** The registers that a microcontroller has pushed for an interrupt handler. */
+export interface ExceptionFrame {
+  /** Addresses by register number. */
+  readonly saved: ReadonlyMap<number, bigint>;
+  readonly callerSp: bigint;
+}
+
+export interface Disassembly {
+  /** Each name with what it does. Of options that contradict each other, the last counts. */
+  readonly options: Readonly<Record<string, string>>;
+  /** Where the options override what the symbols say. */
+  modeFor?(options: readonly string[]): 'thumb' | undefined;
+  writer(options: readonly string[], mode: CodeMode): Promise<(bytes: Buffer, instruction: Instruction) => string>;
+}
+
+/** How stubs present the CPU. */
+export interface RemoteFacts {
+  /** Matches a target description's `<architecture>`. */
+  readonly name: RegExp;
+  /** Names and sizes, for a stub that describes none. */
+  readonly defaultLayout: readonly (readonly [string, number])[];
+  /** Other registers of a stub's that hold this one, each with its offset there. */
+  otherNames(name: string): readonly (readonly [string, number])[] | undefined;
+  /** How far the pc is past a trap that a stub does not know of. */
+  readonly pcAfterTrap: number;
+  /** Whether a watchpoint stops before the access is made. */
+  readonly watchesStopEarly: boolean;
+}
+
+export interface Trap {
+  readonly code: Buffer;
+  /** As the remote protocol has it. */
+  readonly kind: number;
 }
 
 export interface FrameRecord {
@@ -78,6 +122,8 @@ export interface FrameRecord {
 export interface Architecture {
   readonly name: string;
   readonly machine: Machine;
+  /** Tells the CPU's calling conventions apart by an ELF header's flags. */
+  readonly fitsFlags?: (flags: number) => boolean;
   readonly wordSize: 4 | 8;
   readonly littleEndian: boolean;
   readonly charIsSigned: boolean;
@@ -105,14 +151,26 @@ export interface Architecture {
   readonly callerSpOffset: bigint;
   /** What the frame pointer points at, by offsets from it; absent where the ABI fixes no such record. */
   readonly frameRecord?: FrameRecord;
-  readonly signalTrampoline?: SignalTrampoline;
+  readonly signalTrampolines?: readonly SignalTrampoline[];
+  /** Recognises the return address of an interrupt handler. */
+  readonly exceptionFrame?: (
+    pc: bigint,
+    register: (number: number) => bigint | undefined,
+    load: (address: bigint) => bigint,
+  ) => ExceptionFrame | undefined;
   /** Clears what is not address from a return address: a signature, or an instruction-set bit. */
   codeAddress(returnAddress: bigint): bigint;
 
   readonly trap: Buffer;
+  /** Where the trap depends on the instruction that it replaces. */
+  readonly trapOver?: (firstHalfword: number, mode: CodeMode | undefined) => Trap;
   readonly systemCall: Buffer;
-  /** Loads the decoder, which is slow; absent where Lode has none. */
-  readonly instructions?: () => InstructionSet;
+  /** For x86, the first call is slow. */
+  decoder(mode: CodeMode): Decoder;
+  /** Only for the CPU that Lode runs programs on itself. */
+  readonly rewriter?: () => Rewriter;
+  readonly disassembly: Disassembly;
+  readonly remote: RemoteFacts;
 
   /** The first is the general set, NT_PRSTATUS. */
   readonly registerSets: readonly RegisterSet[];
@@ -148,8 +206,12 @@ export function readWord(arch: Architecture, memory: Memory, address: bigint): b
   return BigInt(arch.littleEndian ? bytes.readUInt32LE() : bytes.readUInt32BE());
 }
 
+export function trapFor(arch: Architecture, memory: Memory, address: bigint, mode: CodeMode | undefined): Trap {
+  return arch.trapOver?.(memory.read(address, 2).readUInt16LE(), mode) ?? { code: arch.trap, kind: arch.trap.length };
+}
+
 /** Enough bytes for the instruction at an address, even where it is the last one mapped. */
-export function readInstruction(memory: Memory, address: bigint, { maxLength }: InstructionSet): Buffer {
+export function readInstruction(memory: Memory, address: bigint, { maxLength }: Decoder): Buffer {
   return (
     attempt(() => memory.read(address, maxLength)) ?? memory.read(address, Number(PAGE_SIZE - (address % PAGE_SIZE)))
   );

@@ -1,6 +1,8 @@
 import { Machine } from '../elf/constants.ts';
 import { type Architecture, NoteType, numbersFrom, registerBank, type RegisterInfo, slots } from './architecture.ts';
 import type { ResultPlace, Shape } from './calling-convention.ts';
+import { capstoneWriter } from './capstone.ts';
+import { s390xFlow } from './flow.ts';
 
 const [FP, LR, SP, ACCESS_0, PSW_MASK, PC] = [11, 14, 15, 48, 64, 65];
 /** Every caller reserves this much for its callee to save registers in, and the CFA lies above it. */
@@ -56,6 +58,24 @@ export const s390x: Architecture = {
   codeAddress: (address) => address,
   trap: Buffer.from([0x00, 0x01]),
   systemCall: Buffer.from([0x0a]),
+  signalTrampolines: [
+    // svc SYS_sigreturn, and svc SYS_rt_sigreturn, whose frame has a `siginfo_t` too.
+    { code: Buffer.from('0a77', 'hex'), savedRegisters: new Map(layOut(general, Number(SAVE_AREA_SIZE) + 16)) },
+    { code: Buffer.from('0aad', 'hex'), savedRegisters: new Map(layOut(general, Number(SAVE_AREA_SIZE) + 176)) },
+  ],
+  decoder: () => s390xFlow,
+  disassembly: { options: {}, writer: () => capstoneWriter('ARCH_SYSZ', 'MODE_BIG_ENDIAN') },
+  remote: {
+    name: /^s390(:64-bit|x)$/,
+    defaultLayout: [
+      ...[...general, ...access].map(({ name, size }) => [name, size] as const),
+      ['fpc', 4],
+      ...floats.map(({ name, size }) => [name, size] as const),
+    ],
+    otherNames: () => undefined,
+    pcAfterTrap: 2,
+    watchesStopEarly: false,
+  },
   registerSets: [
     { noteType: NoteType.Status, size: 216, layout: new Map([...layOut(general, 0), ...layOut(access, 144)]) },
     { noteType: NoteType.FloatRegisters, size: 136, layout: new Map(layOut(floats, 8)) },

@@ -9,7 +9,7 @@ import {
   slots,
 } from './architecture.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
-import { loadX86Instructions } from './x86-instructions.ts';
+import { loadX86Instructions, x86Writer } from './x86-instructions.ts';
 
 // prettier-ignore
 const NUMBERS = {
@@ -54,6 +54,8 @@ const SIGCONTEXT = 'r8 r9 r10 r11 r12 r13 r14 r15 rdi rsi rbp rbx rdx rax rcx rs
 const MCONTEXT_OFFSET = 40;
 const namesOf = (bank: readonly RegisterInfo[]): string[] => bank.map(({ name }) => name);
 
+const rewriter = lazy(loadX86Instructions);
+
 export const x86_64: Architecture = {
   name: 'x86-64',
   machine: Machine.X64,
@@ -86,14 +88,39 @@ export const x86_64: Architecture = {
     setUp: Buffer.from('4889e5', 'hex'), // mov %rsp, %rbp
     frameless: [Buffer.from('c3', 'hex'), Buffer.from('554889e5', 'hex')], // ret; the push before the set-up
   },
-  signalTrampoline: {
-    code: Buffer.from('48c7c00f0000000f05', 'hex'), // mov $SYS_rt_sigreturn, %rax; syscall
-    savedRegisters: new Map(slots(registers, SIGCONTEXT, MCONTEXT_OFFSET, 8)),
-  },
+  signalTrampolines: [
+    // mov $SYS_rt_sigreturn, %rax; syscall
+    {
+      code: Buffer.from('48c7c00f0000000f05', 'hex'),
+      savedRegisters: new Map(slots(registers, SIGCONTEXT, MCONTEXT_OFFSET, 8)),
+    },
+  ],
   codeAddress: (address) => address,
   trap: Buffer.from([0xcc]),
   systemCall: Buffer.from([0x0f, 0x05]),
-  instructions: lazy(loadX86Instructions),
+  decoder: rewriter,
+  rewriter,
+  disassembly: {
+    options: { att: "AT&T's syntax", intel: "Intel's syntax" },
+    writer: (options) => Promise.resolve(x86Writer(options.at(-1) === 'intel')),
+  },
+  remote: {
+    name: /^(i386:)?x86[-_]64/,
+    defaultLayout: [
+      ...registers.slice(0, 24).map(({ name }, index) => [name, index <= NUMBERS.rip ? 8 : 4] as const),
+      ...floats.map(({ name, size }) => [name, size] as const),
+      ...'fctrl fstat ftag fiseg fioff foseg fooff fop'.split(' ').map((name) => [name, 4] as const),
+      ...vectors.map(({ name, size }) => [name, size] as const),
+      ['mxcsr', 4],
+      ['orig_rax', 8],
+      ['fs_base', 8],
+      ['gs_base', 8],
+    ],
+    otherNames: (name) =>
+      name === 'eflags' ? [['rflags', 0]] : name.endsWith('h') ? [[name.slice(0, -1), 16]] : undefined,
+    pcAfterTrap: 1,
+    watchesStopEarly: false,
+  },
   registerSets: [
     { noteType: NoteType.Status, size: USER_REGS.length * 8, layout: new Map(slots(registers, USER_REGS, 0, 8)) },
     {

@@ -1,6 +1,6 @@
 import type * as Iced from 'iced-x86';
 import { requireLater } from '../support/installation.ts';
-import type { Instruction, InstructionSet, MemoryAccess, Relocation } from './architecture.ts';
+import type { Instruction, MemoryAccess, Relocation, Rewriter } from './architecture.ts';
 
 const JUMP = 0xe9;
 const JUMP_LENGTH = 5;
@@ -26,7 +26,7 @@ function withJumps(body: Buffer, address: bigint, exits: readonly bigint[]): Rel
   return { code, progress };
 }
 
-export function loadX86Instructions(): InstructionSet {
+export function loadX86Instructions(): Rewriter {
   const iced = requireLater('iced-x86') as typeof Iced;
   const { FlowControl } = iced;
 
@@ -43,7 +43,11 @@ export function loadX86Instructions(): InstructionSet {
   }
 
   function describe(raw: Iced.Instruction): Instruction {
-    const place = { address: raw.ip, length: raw.length };
+    const place = {
+      address: raw.ip,
+      length: raw.length,
+      memoryOperand: raw.isIpRelMemoryOperand ? raw.ipRelMemoryAddress : undefined,
+    };
     const computed = (): { targetSlot?: bigint } =>
       raw.isIpRelMemoryOperand ? { targetSlot: raw.ipRelMemoryAddress } : {};
     switch (raw.flowControl) {
@@ -139,4 +143,29 @@ export function loadX86Instructions(): InstructionSet {
   }
 
   return { maxLength: 15, decode, accesses, relocate };
+}
+
+/** Writes instructions as GNU's tools do. */
+export function x86Writer(isIntel: boolean): (bytes: Buffer, instruction: Instruction) => string {
+  const iced = requireLater('iced-x86') as typeof Iced;
+  return (bytes, { address }) => {
+    const formatter = new iced.Formatter(isIntel ? iced.FormatterSyntax.Intel : iced.FormatterSyntax.Gas);
+    const style = {
+      hexPrefix: '0x',
+      hexSuffix: '',
+      uppercaseHex: false,
+      smallHexNumbersInDecimal: false,
+      branchLeadingZeros: false,
+      showBranchSize: false,
+      ripRelativeAddresses: true,
+      firstOperandCharIndex: 7,
+    };
+    Object.assign(formatter, style);
+    const decoder = new iced.Decoder(64, bytes, iced.DecoderOptions.None);
+    decoder.ip = address;
+    const raw = decoder.decode();
+    const text = formatter.format(raw);
+    for (const each of [raw, decoder, formatter]) each.free();
+    return text;
+  };
 }

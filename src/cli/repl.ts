@@ -42,6 +42,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     stopped: (stop) => console.stopped?.(stop),
     createIo: console.createIo?.bind(console),
     progress: console.progress,
+    remoteOutput: (bytes) => standardOutput.write(bytes.toString().replaceAll('\r\n', '\n')),
   });
   closeOnExit(() => {
     console.close();

@@ -1,39 +1,6 @@
 import type { LaunchOptions, Redirection } from '../api/launching.ts';
 import { LodeError } from '../support/errors.ts';
-
-interface Word {
-  readonly text: string;
-  /** An unquoted `<`, `>`, `2>&1` and the like. */
-  readonly isOperator: boolean;
-}
-
-const PART =
-  /(?<space>\s+)|(?<operator>&>>?|[012]?>>|[012]?>&[012]|[012]?[<>])|'(?<single>[^']*)'|"(?<double>(?:[^"\\]|\\.)*)"|\\(?<escaped>.)|(?<plain>[^\s'"\\<>]+|\\$)/suy;
-
-/** Splits as a shell would, by spaces and quotes. No shell is involved, so `$`, `*`, `;` and `|` are plain text. */
-function scan(line: string, allowsOperators: boolean): Word[] {
-  const words: Word[] = [];
-  let current: string | undefined;
-  const finishWord = (): void => {
-    if (current !== undefined) words.push({ text: current, isOperator: false });
-    current = undefined;
-  };
-  for (PART.lastIndex = 0; PART.lastIndex < line.length;) {
-    const groups = PART.exec(line)?.groups;
-    if (!groups) throw new LodeError('A quote is not closed.');
-    const { space, operator, single, double, escaped, plain } = groups as Record<string, string | undefined>;
-    if (space || (operator && allowsOperators)) finishWord();
-    if (operator && allowsOperators) words.push({ text: operator, isOperator: true });
-    else if (!space)
-      current = (current ?? '') + (operator ?? single ?? double?.replace(/\\(["\\$`])/g, '$1') ?? escaped ?? plain);
-  }
-  finishWord();
-  return words;
-}
-
-export function splitWords(line: string): string[] {
-  return scan(line, false).map(({ text }) => text);
-}
+import { scanWords, splitWords } from '../support/words.ts';
 
 /** A list that may be written with commas, spaces or both. */
 export function splitList(line: string): string[] {
@@ -46,7 +13,7 @@ export function splitList(line: string): string[] {
 export function parseRunLine(line: string): Required<Pick<LaunchOptions, 'args' | 'redirections'>> {
   const args: string[] = [];
   const redirections: Redirection[] = [];
-  const words = scan(line, true);
+  const words = scanWords(line, true);
   for (let word = words.shift(); word; word = words.shift()) {
     if (!word.isOperator) {
       args.push(word.text);

@@ -1,8 +1,10 @@
 import { breakpointCommands, infoBreakpoints } from './breakpoint-commands.ts';
 import type { Command } from './command.ts';
+import { disassembleCommand } from './disassembly-commands.ts';
 import { displayCommands, infoDisplay } from './display-commands.ts';
 import { examineCommand } from './examine-command.ts';
 import { listCommand } from './list-command.ts';
+import { remoteCommands } from './remote-commands.ts';
 import { runningCommands } from './running-commands.ts';
 import { infoSharedLibrary, sessionCommands } from './session-commands.ts';
 import { settingCommands } from './setting-commands.ts';
@@ -39,7 +41,9 @@ export const COMMANDS: readonly Command[] = [
   ...sessionCommands,
   ...typeCommands,
   ...displayCommands,
+  ...remoteCommands,
   examineCommand,
+  disassembleCommand,
   listCommand,
   handleCommand,
   skipCommand,

@@ -1,4 +1,4 @@
-import { attempt, LodeError } from '../support/errors.ts';
+import { describeError, LodeError } from '../support/errors.ts';
 import { formatValue } from '../values/format.ts';
 import { parseCount, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
@@ -16,7 +16,7 @@ export class Displays {
   }
 }
 
-function show(number: number, args: string, context: CommandContext): void {
+async function show(number: number, args: string, context: CommandContext): Promise<void> {
   if (/^\/\w*[is]/.test(args)) {
     context.print(`${number}: x${args}`);
     return examine(args, context);
@@ -26,13 +26,12 @@ function show(number: number, args: string, context: CommandContext): void {
 }
 
 /** An expression whose names are not in scope here is left out, as in gdb. */
-export function showDisplays(context: CommandContext): void {
+export async function showDisplays(context: CommandContext): Promise<void> {
   for (const [number, args] of context.state.displays.byNumber) {
-    attempt(
-      () => show(number, args, context),
-      ({ message }) =>
-        message.startsWith('No symbol') ? undefined : context.print(`${number}: ${args} = <error: ${message}>`),
-    );
+    await show(number, args, context).catch((error: unknown) => {
+      if (!describeError(error).startsWith('No symbol'))
+        context.print(`${number}: ${args} = <error: ${describeError(error)}>`);
+    });
   }
 }
 
@@ -42,18 +41,15 @@ export const displayCommands: readonly Command[] = [
     usage: '[/FORMAT] [EXPRESSION]',
     summary: 'Show an expression now and at every stop.',
     completes: 'expression',
-    run(args, context) {
+    async run(args, context) {
       if (args === '') return showDisplays(context);
       const { displays } = context.state;
       const number = displays.add(args);
       if (!context.dbg.stoppedThread) return;
-      attempt(
-        () => show(number, args, context),
-        (error) => {
-          displays.byNumber.delete(number);
-          throw error;
-        },
-      );
+      await show(number, args, context).catch((error: unknown) => {
+        displays.byNumber.delete(number);
+        throw error;
+      });
     },
   },
   {

@@ -63,7 +63,7 @@ function examineUnits(
   return start + BigInt(count * size);
 }
 
-export function examine(args: string, context: CommandContext): void {
+export async function examine(args: string, context: CommandContext): Promise<void> {
   const { dbg, state } = context;
   const [, flags = '', expression] = /^(?:\/(\S*))?\s*(.*)$/s.exec(args)!;
   const [, digits, letters] = /^(\d*)([xduotacfsizbhwg]*)$/.exec(flags) ?? [];
@@ -89,7 +89,7 @@ export function examine(args: string, context: CommandContext): void {
 
   const next =
     letter === 'i'
-      ? printInstructions(start, count, context)
+      ? await printInstructions(start, count, context)
       : letter === 's'
         ? examineStrings(start, count, Math.min(size, 4), context)
         : examineUnits(start, { count, letter, size }, context);

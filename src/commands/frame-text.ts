@@ -1,6 +1,6 @@
+import type { Thread } from '../control/thread.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
-import type { Thread } from '../control/thread.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { formatValue } from '../values/format.ts';
 import type { CommandContext } from './command.ts';
@@ -36,7 +36,10 @@ export function numberedFrame(thread: Thread, frame: Frame): string {
 }
 
 /** The frame's line with its number, or why it cannot be shown. */
-export async function sourceLine({ position, module }: Frame, { dbg }: CommandContext): Promise<string | undefined> {
+export async function sourceLine(
+  { position, module }: Pick<Frame, 'position' | 'module'>,
+  { dbg }: CommandContext,
+): Promise<string | undefined> {
   if (!position?.line) return undefined;
   try {
     const text = (await dbg.sources.lines(position.file, module)).at(position.line - 1);

@@ -110,7 +110,7 @@ export class Interpreter {
         const isSilent = lists.length > 0 && lists.every((list) => list[0] === 'silent');
         if (!this.options.printsStops || isSilent) return;
         await printStop(stop, origin, context);
-        if (dbg.stoppedThread) showDisplays(context);
+        if (dbg.stoppedThread) await showDisplays(context);
       },
     };
     return context;

@@ -1,5 +1,5 @@
 import type { Breakpoint } from '../control/breakpoint.ts';
-import { type StepMode, stepLine } from '../control/line-stepping.ts';
+import { stepLine, type StepMode } from '../control/line-stepping.ts';
 import type { Plan } from '../control/plan.ts';
 import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../control/plans.ts';
 import type { ThreadStop } from '../control/stop.ts';
@@ -75,7 +75,9 @@ function endProcesses(how: 'kill' | 'detach', { dbg, print }: CommandContext): v
   if (pids.length === 0) throw new LodeError('The program is not being run.');
   dbg.release(how);
   pids.forEach((pid, index) =>
-    print(`[Inferior ${index + 1} (process ${pid}) ${how === 'kill' ? 'killed' : 'detached'}]`),
+    print(
+      `[Inferior ${index + 1} (${pid === undefined ? 'Remote target' : `process ${pid}`}) ${how === 'kill' ? 'killed' : 'detached'}]`,
+    ),
   );
 }
 

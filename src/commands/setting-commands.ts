@@ -1,11 +1,14 @@
 import { delimiter } from 'node:path';
 import { programEnvironment } from '../api/launching.ts';
 import { LodeError } from '../support/errors.ts';
+import { splitWords } from '../support/words.ts';
 import { UNWINDER_CHOICES, type UnwinderChoice } from '../unwind/unwinder-choice.ts';
-import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required, splitWords } from './arguments.ts';
+import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
+import { DISASSEMBLY_SETTINGS } from './disassembly-commands.ts';
 
-interface Setting {
+export interface Setting {
+  readonly completes?: Command['completes'];
   /** One or two words. */
   readonly name: string;
   readonly usage: string;
@@ -31,7 +34,7 @@ function switchSetting(
   };
 }
 
-function secondsSetting(name: string, summary: string, field: 'callTimeoutSeconds'): Setting {
+function secondsSetting(name: string, summary: string, field: 'callTimeoutSeconds' | 'remoteTimeoutSeconds'): Setting {
   return {
     name,
     usage: 'SECONDS',
@@ -178,6 +181,15 @@ const SETTINGS: readonly Setting[] = [
     'How long a function that an expression calls may run before the call is undone.',
     'callTimeoutSeconds',
   ),
+  secondsSetting('remotetimeout', "How long to wait for a stub's answer.", 'remoteTimeoutSeconds'),
+  {
+    name: 'remote exec-file',
+    usage: 'PATH',
+    summary: "The program that run starts on the stub's machine.",
+    get: ({ dbg }) => dbg.remote.programPath ?? '',
+    set: (text, { dbg }) => void (dbg.remote.programPath = splitWords(text).join(' ') || undefined),
+  },
+  ...DISASSEMBLY_SETTINGS,
   alwaysOff('pagination'),
   alwaysOff('confirm'),
 ];
@@ -228,7 +240,11 @@ export const settingCommands: readonly Command[] = [
         summary: "Change one of the program's variables.",
         run: assign,
       },
-      ...settingTree((setting) => ({ usage: setting.usage, run: (args, context) => setting.set(args, context) })),
+      ...settingTree((setting) => ({
+        usage: setting.usage,
+        completes: setting.completes,
+        run: (args, context) => setting.set(args, context),
+      })),
     ],
     run: assign,
   },

@@ -1,7 +1,8 @@
 import { describeExit, describeHit, describeSignalStop } from '../api/descriptions.ts';
 import type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';
+import { LodeError } from '../support/errors.ts';
 import { describeSignal } from '../target/signals.ts';
-import { type Frame, formatFrameId } from '../unwind/frame.ts';
+import { formatFrameId, type Frame } from '../unwind/frame.ts';
 import { formatValue } from '../values/format.ts';
 import type { CommandContext } from './command.ts';
 import { describeFrame, describeThread, paddedAddress, showsAddress, sourceLine } from './frame-text.ts';
@@ -59,10 +60,11 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
   const { dbg, print } = context;
   if (stop.reason === 'exited') {
     const { status, inferior } = stop;
+    if ('lost' in status) throw new LodeError(status.lost);
     return print(
       'signal' in status
         ? `\nProgram terminated with signal ${describeSignal(status.signal)}.\nThe program no longer exists.`
-        : `[Inferior 1 (process ${inferior.target.pid}) ${describeExit(status)}]`,
+        : `[Inferior 1 (${inferior.target.pid === undefined ? 'Remote target' : `process ${inferior.target.pid}`}) ${describeExit(status)}]`,
     );
   }
   const { thread, returned } = stop;

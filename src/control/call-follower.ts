@@ -3,6 +3,7 @@ import { attempt } from '../support/errors.ts';
 import { type AddressRange, anyContains } from '../support/ranges.ts';
 import type { Block } from '../symbols/blocks.ts';
 import type { CodeUnit } from '../symbols/code-unit.ts';
+import { instructionsAt } from '../symbols/instructions.ts';
 import type { Module } from '../symbols/module.ts';
 import { entryPlace, type Place } from '../symbols/places.ts';
 import { findFde } from '../unwind/cfi-unwinder.ts';
@@ -75,9 +76,8 @@ export class CallFollower {
       }
     }
 
-    const instructions = space.arch.instructions?.();
-    const reach =
-      instructions && attempt(() => walkCode(instructions, memory, extentAround(module, pc, func), pc, () => false));
+    const instructions = instructionsAt(space, pc);
+    const reach = attempt(() => walkCode(instructions, memory, extentAround(module, pc, func), pc, () => false));
     // The loader's calls only bind a name; its last jump is the call that the user made.
     const followsCalls = settings.justMyCode && module.role !== 'loader';
     for (const transfer of [...(reach?.escapes ?? []), ...(followsCalls ? (reach?.calls ?? []) : [])])

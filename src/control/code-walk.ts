@@ -1,4 +1,4 @@
-import type { Instruction, InstructionSet } from '../arch/architecture.ts';
+import type { Decoder, Instruction } from '../arch/architecture.ts';
 import type { Memory } from '../support/memory.ts';
 import { type AddressRange, contains } from '../support/ranges.ts';
 
@@ -9,19 +9,21 @@ export interface Reach {
   readonly calls: Instruction[];
   /** Jumps whose target is computed or lies outside the function. */
   readonly escapes: Instruction[];
+  /** Whether control only ever goes on to the next instruction. */
+  isStraight: boolean;
 }
 
 const CHUNK_BYTES = 128;
 
 /** Follows every path from `start`, so that a step needs traps only where it can really end. */
 export function walkCode(
-  instructions: InstructionSet,
+  instructions: Decoder,
   memory: Memory,
   ranges: readonly AddressRange[],
   start: bigint,
   isStop: (address: bigint) => boolean,
 ): Reach {
-  const reach: Reach = { stops: new Set(), calls: [], escapes: [] };
+  const reach: Reach = { stops: new Set(), calls: [], escapes: [], isStraight: true };
   const decoded = new Map<bigint, Instruction>();
   const instructionAt = (address: bigint): Instruction | undefined => {
     const range = decoded.has(address) ? undefined : ranges.find((candidate) => contains(candidate, address));
@@ -40,6 +42,7 @@ export function walkCode(
     const instruction = instructionAt(address);
     if (!instruction) continue;
     const { flow, target } = instruction;
+    if (flow !== 'next') reach.isStraight = false;
     if (flow === 'call') reach.calls.push(instruction);
     if (flow === 'jump' || flow === 'branch') {
       if (target !== undefined && ranges.some((range) => contains(range, target))) visit(target);

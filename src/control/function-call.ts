@@ -87,7 +87,7 @@ class Call {
     for (let [passing, deliverSignal]: [bigint | undefined, boolean] = [undefined, false]; ;) {
       if (passing !== undefined) live.removeTrap(passing);
       const events = live.runAlone(thread.id, { step: passing !== undefined, deliverSignal }, deadline);
-      if (passing !== undefined) attempt(() => live.insertTrap(passing!));
+      if (passing !== undefined) attempt(() => thread.inferior.sites.restore(passing!));
       thread.inferior.generation++;
       [passing, deliverSignal] = [undefined, false];
       if (events.length === 0)
@@ -98,7 +98,8 @@ class Call {
           if (signal.fault || signal.name === 'SIGABRT')
             return { what: `got ${describeSignal(signal)} in ${thread.frame().name ?? 'unknown code'}` };
           deliverSignal = settings.signals.get(signal.name).pass;
-        } else if (event.kind === 'trap') {
+        } else if (event.kind === 'refused') return { what: `failed: ${event.message}` };
+        else if (event.kind === 'trap') {
           const failure = thread.pc === this.returnAddress ? undefined : this.atTrap();
           if (failure || thread.pc === this.returnAddress) return failure;
           passing = thread.pc;

@@ -66,7 +66,10 @@ export class Inferior {
   }
 
   private ownTraps(): NonNullable<Inferior['traps']> {
-    return (this.traps ??= { sites: new Sites(this.live), outOfLine: new OutOfLine(this.live, this.space) });
+    return (this.traps ??= {
+      sites: new Sites(this.live, this.space),
+      outOfLine: new OutOfLine(this.live, this.space),
+    });
   }
 
   /** Starts afresh, as after exec. */

@@ -1,9 +1,10 @@
 import type { Instruction } from '../arch/architecture.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import { anyContains } from '../support/ranges.ts';
+import { type AddressRange, anyContains } from '../support/ranges.ts';
 import type { Block } from '../symbols/blocks.ts';
 import type { CodeUnit } from '../symbols/code-unit.ts';
+import { instructionsAt } from '../symbols/instructions.ts';
 import type { Module } from '../symbols/module.ts';
 import {
   callerPlace,
@@ -49,6 +50,8 @@ class LineStep {
   private readonly ownTransfers = new Set<bigint>();
   private readonly walked = new Set<bigint>();
   private wanted: ReadonlySet<bigint> = new Set();
+  /** Code with no branch from the pc to where the step ends, which a stub can run without traps. */
+  private straight: AddressRange | undefined;
 
   constructor(
     private readonly thread: Thread,
@@ -95,8 +98,11 @@ class LineStep {
     this.walked.add(pc);
     const { module, code, place } = this.origin;
     const { space, memory, inferior } = this.thread;
+    // Each trap of a stub costs a round trip, and a board has only a few.
     const instructions =
-      this.mode === 'into' || this.candidates.size > FEW_PLACES ? space.arch.instructions?.() : undefined;
+      this.mode === 'into' || this.candidates.size > FEW_PLACES || inferior.target.files
+        ? instructionsAt(space, pc)
+        : undefined;
     if (!instructions) return this.trapEveryPlace();
 
     const reach = walkCode(
@@ -107,6 +113,14 @@ class LineStep {
       (address) => this.placeAt(address) !== undefined,
     );
     for (const stop of reach.stops) this.stops.add(stop);
+    const [end] = reach.stops;
+    if (
+      reach.isStraight &&
+      end > pc &&
+      inferior.live.stepsRanges &&
+      !memory.read(pc, Number(end - pc)).includes(space.arch.systemCall)
+    )
+      this.straight = { start: pc, end };
     for (const { address, target } of reach.escapes) if (target === undefined) this.forks.add(address);
     const mayEnter = ({ address }: Instruction): boolean => {
       const block = code.blockExecuting(module.linkAddress(address));
@@ -146,7 +160,7 @@ class LineStep {
         // A switch in a loop would cost a stop each turn; with every place trapped, it needs none.
         if (isStillInside && this.walked.has(thread.pc) && this.mode !== 'into') this.trapEveryPlace();
         else if (isStillInside) this.lookAheadFrom(thread.pc);
-      } else yield this.nextMove();
+      } else yield this.straight?.start === from ? this.straight : this.nextMove();
 
       const exit = yield* exits.check();
       if (exit && exit !== 'landed') return exit;

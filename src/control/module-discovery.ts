@@ -6,11 +6,12 @@ import { attempt } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { type Memory, PAGE_SIZE } from '../support/memory.ts';
 import { alignDown, contains } from '../support/ranges.ts';
-import { Binary } from '../symbols/binary.ts';
 import type { BinaryStore } from '../symbols/binary-store.ts';
+import { Binary } from '../symbols/binary.ts';
 import { buildIdPaths } from '../symbols/debug-files.ts';
 import { Module } from '../symbols/module.ts';
-import { Auxiliary, type FileMapping, type Target } from '../target/target.ts';
+import { Auxiliary, type FileMapping, type LoadedLibrary, type RemoteFiles, type Target } from '../target/target.ts';
+import { fetchedPath, fetchedSource, HEAD_BYTES, readLinkMap } from './remote-modules.ts';
 
 const VDSO = '[vdso]';
 const MAX_VDSO_BYTES = 2 ** 20;
@@ -47,10 +48,57 @@ export class ModuleDiscovery {
 
   /** Modules that are still loaded are returned as the same objects. */
   discover(known: readonly Module[]): Module[] {
-    const mappings = this.target.fileMappings();
+    const { target } = this;
+    const vector = target.auxiliaryVector();
+    this.missing = [];
+    const mappings = target.fileMappings();
+    const modules = mappings.length > 0 ? this.fromMappings(mappings, known) : this.fromLoader(target.files, known);
+    this.vdso ??= attempt(() => this.readVdso(vector.get(Auxiliary.Vdso)));
+    return this.vdso ? [...modules, this.vdso] : modules;
+  }
+
+  /** For a stub, and for a core that lists no files. */
+  private fromLoader(files: RemoteFiles | undefined, known: readonly Module[]): Module[] {
+    const vector = this.target.auxiliaryVector();
+    const open = ({ path, bias }: LoadedLibrary, role: Module['role']): Module[] => {
+      const same = known.find((module) => module.bias === bias && module.role !== 'program');
+      const binary = same
+        ? undefined
+        : this.findFile({ path, start: bias, end: bias + BigInt(HEAD_BYTES), offset: 0n, openAs: [] }, role);
+      return same ? [same] : binary ? [new Module(binary, bias, role, path)] : [];
+    };
+    const program = known.find(({ role }) => role === 'program') ?? this.loadedProgram(files);
+    const [path, bias] = [attempt(() => program?.binary.elf.interpreter()), vector.get(Auxiliary.LoaderBase)];
+    if (!program || !path || !bias) return program ? [program] : [];
+    const loader = open({ path, bias }, 'loader');
+    const listed = files?.libraries() ?? loader.flatMap((module) => readLinkMap(this.target, module));
+    const libraries = listed.filter(
+      (each) => each.path.includes('/') && each.bias !== bias && each.bias !== program.bias,
+    );
+    return [program, ...loader, ...libraries.flatMap((library) => open(library, 'library'))];
+  }
+
+  private loadedProgram(files: RemoteFiles | undefined): Module | undefined {
+    const vector = this.target.auxiliaryVector();
+    // The program headers lie in the first page of the file, where the build id is too.
+    const [entry, headers] = [vector.get(Auxiliary.Entry), vector.get(Auxiliary.ProgramHeaders)];
+    const start = headers === undefined ? undefined : alignDown(headers, PAGE_SIZE);
+    const path = this.program?.path ?? files?.programPath();
+    const binary =
+      start === undefined || !path
+        ? this.program
+        : this.findFile({ path, start, end: start + BigInt(HEAD_BYTES), offset: 0n, openAs: [] }, 'program');
+    return (
+      binary &&
+      (entry === undefined
+        ? new Module(binary, files?.programBias() ?? 0n, 'program')
+        : this.placeByEntry(binary, entry))
+    );
+  }
+
+  private fromMappings(mappings: readonly FileMapping[], known: readonly Module[]): Module[] {
     const vector = this.target.auxiliaryVector();
     const modules: Module[] = [];
-    this.missing = [];
     for (const mapping of mappings) {
       if (mapping.offset !== 0n || modules.some((module) => contains(module.range, mapping.start))) continue;
       const siblings = mappings.filter(({ path, start }) => path === mapping.path && start >= mapping.start);
@@ -62,10 +110,7 @@ export class ModuleDiscovery {
         this.load(mapping, siblings, role);
       if (module) modules.push(module);
     }
-    if (mappings.length === 0 && this.program)
-      modules.push(this.placeByEntry(this.program, vector.get(Auxiliary.Entry)));
-    this.vdso ??= attempt(() => this.readVdso(vector.get(Auxiliary.Vdso)));
-    return this.vdso ? [...modules, this.vdso] : modules;
+    return modules;
   }
 
   /** All that is left to go by where the target lists no files. */
@@ -113,7 +158,9 @@ export class ModuleDiscovery {
       ...(sysroot
         ? [join(sysroot, path), join(sysroot, path.replace(/^\/usr/, '')), join(sysroot, basename(path))]
         : []),
-      path,
+      // On another machine, a path alone says nothing of the file that it names here.
+      ...(buildId || !target.files ? [path] : []),
+      fetchedPath(buildId),
       ...(buildId
         ? [
             ...debugDirectories.map((directory) => join(directory, basename(path))),
@@ -123,7 +170,8 @@ export class ModuleDiscovery {
     ];
     let mismatch: string | undefined;
     for (const candidate of [named?.path, ...candidates]) {
-      const binary = candidate === undefined ? undefined : open(candidate);
+      const binary =
+        candidate === undefined ? undefined : open(candidate, candidate === fetchedPath(buildId) ? path : candidate);
       if (binary && (!buildId || attempt(binary.elf.buildId) === buildId)) {
         if (named && binary !== named)
           store.context.diagnostics.warn(
@@ -133,8 +181,23 @@ export class ModuleDiscovery {
       }
       mismatch ??= binary?.path;
     }
+    const fetched = this.fetch(role === 'program' ? (target.files?.programPath() ?? path) : path);
+    if (fetched && named)
+      store.context.diagnostics.warn(
+        `${named.path} is not the program that runs, and is not used; using the target's ${fetched.path} instead.`,
+      );
+    if (fetched) return fetched;
     if (image || role !== 'library') this.missing.push({ path, buildId, mismatch });
     return undefined;
+  }
+
+  private fetch(path: string): Binary | undefined {
+    return attempt(() => {
+      const remote = this.target.files?.open(path);
+      if (!remote) return undefined;
+      const { source, buildId } = fetchedSource(remote);
+      return this.store.adopt(`${path} ${buildId ?? Math.random()}`, () => new ElfFile(source));
+    });
   }
 
   /** The kernel's own library exists only in memory. */

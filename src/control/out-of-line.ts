@@ -58,7 +58,7 @@ export class OutOfLine {
 
   private copyInstruction(original: bigint): Copy | undefined {
     const module = this.space.moduleAt(original);
-    const instructions = this.target.patchCode && module && this.space.arch.instructions?.();
+    const instructions = this.target.patchCode && module && this.space.arch.rewriter?.();
     if (!module || !instructions || module.path === '[vdso]') return undefined;
     const code = readInstruction(this.target.memory, original, instructions);
     const [instruction] = instructions.decode(code, original);

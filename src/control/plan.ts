@@ -1,10 +1,11 @@
 import { attempt } from '../support/errors.ts';
+import { type AddressRange, contains } from '../support/ranges.ts';
 import type { Place } from '../symbols/places.ts';
 import type { Value } from '../values/value.ts';
 import type { Thread } from './thread.ts';
 
-/** What a plan wants next of its thread: one instruction, or a free run until it reaches one of some addresses. */
-export type Move = 'instruction' | ReadonlySet<bigint>;
+/** What a plan wants next of its thread: one instruction, to step out of a range, or to run until it reaches one of some addresses. */
+export type Move = 'instruction' | AddressRange | ReadonlySet<bigint>;
 
 export interface PlanResult {
   readonly place?: Place;
@@ -18,10 +19,16 @@ export type Plan<Result = PlanResult> = Generator<Move, Result, void>;
 
 const NOWHERE: ReadonlySet<bigint> = new Set();
 
+function isAddressSet(move: Move): move is ReadonlySet<bigint> {
+  return move instanceof Set;
+}
+
 /** A plan under way, and the traps that it has planted. */
 export class ActivePlan {
   private move: Move = NOWHERE;
   private planted = NOWHERE;
+  /** A target with too few breakpoints gets there an instruction at a time. */
+  private lacksTraps = false;
 
   constructor(
     readonly thread: Thread,
@@ -29,11 +36,17 @@ export class ActivePlan {
   ) {}
 
   get wantsInstruction(): boolean {
-    return this.move === 'instruction';
+    return !isAddressSet(this.move) || this.lacksTraps;
   }
 
-  waitsAt(address: bigint): boolean {
-    return this.move !== 'instruction' && this.move.has(address);
+  get range(): AddressRange | undefined {
+    return this.move === 'instruction' || isAddressSet(this.move) ? undefined : this.move;
+  }
+
+  isMoveDone(pc: bigint, hasStepped: boolean, hasMoved: boolean): boolean {
+    const { move } = this;
+    if (isAddressSet(move)) return hasMoved && move.has(pc);
+    return move === 'instruction' ? hasStepped : !contains(move, pc);
   }
 
   /** Tells the plan that its move is done. Returns its result if it has finished. */
@@ -45,7 +58,7 @@ export class ActivePlan {
     if (next.done) return next.value;
     this.move = next.value;
     // Traps stay through single instructions: most are wanted again straight afterwards.
-    if (next.value !== 'instruction') this.plant(next.value);
+    if (isAddressSet(next.value)) this.plant(next.value);
     return undefined;
   }
 
@@ -54,8 +67,15 @@ export class ActivePlan {
     if (wanted === planted) return;
     const { sites } = this.thread.inferior;
     // A return address from a damaged stack can be anywhere, and must not spoil the other traps.
-    for (const address of wanted) if (!planted.has(address)) attempt(() => sites.add(address, 'step'));
+    const refused = (address: bigint): void =>
+      void (this.lacksTraps ||= this.thread.space.moduleAt(address) !== undefined);
     for (const address of planted) if (!wanted.has(address)) sites.remove(address, 'step');
+    for (const address of wanted)
+      if (!planted.has(address) && !this.lacksTraps)
+        attempt(
+          () => sites.add(address, 'step'),
+          () => refused(address),
+        );
     this.planted = wanted;
   }
 

@@ -15,7 +15,8 @@ import type { Watchpoints } from './watchpoints.ts';
 export interface ControlHooks {
   /** A process has new modules. A promise holds the program until it settles. */
   modulesChanged(inferior: Inferior): Promise<void> | undefined;
-  endedInCall(stop: Stop): void;
+  /** The program has ended while no run was waiting for it. */
+  endedAtRest(stop: Stop): void;
 }
 
 export interface RunRequest {
@@ -64,6 +65,11 @@ export class RunControl {
     inferior.live.onEvents = (events) => {
       for (const event of events) this.events.push([inferior, event]);
       this.guarded(() => (this.run ? this.advance() : this.absorbEvents()));
+      const ending =
+        this.run || this.inferiors.length > 0
+          ? undefined
+          : this.deferred.splice(0).find(({ reason }) => reason === 'exited');
+      if (ending) this.hooks.endedAtRest(ending);
     };
     this.plantAll(inferior);
     for (const event of early) this.events.push([inferior, event]);
@@ -94,7 +100,10 @@ export class RunControl {
 
   pause(): void {
     const { run } = this;
-    if (run) this.guarded(() => this.stop({ reason: 'pause', thread: run.thread }));
+    if (!run) return;
+    // A target that cannot be stopped throws here, and the run goes on.
+    this.haltAll();
+    this.guarded(() => this.stop({ reason: 'pause', thread: run.thread }));
   }
 
   /** Runs `action` with every thread stopped. If the program was running it goes on, and notices nothing. */
@@ -118,7 +127,7 @@ export class RunControl {
         // A run that waits for the program must hear of its end in the usual way.
         if (this.run && event.kind === 'exited') return void this.events.push([inferior, event]);
         const stop = this.handle(inferior, event);
-        if (stop?.reason === 'exited') this.hooks.endedInCall(stop);
+        if (stop?.reason === 'exited') this.hooks.endedAtRest(stop);
         else if (stop) this.deferred.push(stop);
       },
     });
@@ -126,7 +135,16 @@ export class RunControl {
 
   /** Ends a launched process and lets an attached one go, or does the one that `how` says to all. */
   release(how?: 'kill' | 'detach'): void {
-    this.pause();
+    const { run } = this;
+    attempt(() => this.pause());
+    // A stub that cannot be stopped is left as it is.
+    if (this.run)
+      run?.finish({
+        reason: 'exited',
+        inferior: run.thread.inferior,
+        status: { lost: 'The program could not be stopped, and Lode has left it.' },
+      });
+    [this.run, this.isHalted] = [undefined, true];
     this.deferred = [];
     for (const inferior of this.inferiors.slice()) {
       if ((how ?? (inferior.isAttached ? 'detach' : 'kill')) === 'kill') inferior.live.kill();
@@ -181,6 +199,7 @@ export class RunControl {
         ? { ...(isAboutThread ? { reason: 'pause' } : cause), thread: survivor }
         : (this.deferred.findLast(({ reason }) => reason === 'exited') ?? cause);
     }
+    for (const inferior of this.inferiors) this.watchpoints.warnOfMisses(inferior);
     if (stop.reason === 'exited') this.deferred = [];
     else if (stop.reason === 'breakpoint') this.retireTemporary(stop.hits);
     run.finish(stop);
@@ -204,13 +223,13 @@ export class RunControl {
 
   private haltAll(): void {
     if (this.isHalted) return;
-    this.isHalted = true;
     for (const inferior of this.inferiors) {
       for (const event of inferior.live.halt()) this.events.push([inferior, event]);
       inferior.generation++;
       if (inferior.outOfLine.isInUse) for (const id of inferior.target.threadIds()) this.bringBack(inferior, id);
       inferior.outOfLine.recycle();
     }
+    this.isHalted = true;
     this.endPassing();
   }
 
@@ -229,7 +248,7 @@ export class RunControl {
     if (!this.passing) return;
     const { thread, address } = this.passing;
     this.passing = undefined;
-    if (thread.inferior.sites.has(address)) attempt(() => thread.inferior.live.insertTrap(address));
+    if (thread.inferior.sites.has(address)) attempt(() => thread.inferior.sites.restore(address));
   }
 
   private handle(inferior: Inferior, event: TargetEvent): Stop | undefined {
@@ -241,6 +260,7 @@ export class RunControl {
     if (event.kind === 'thread-created' || event.kind === 'thread-exited') return this.threadsChanged(inferior);
     if (event.kind === 'exec') return this.imageReplaced(inferior);
     const thread = inferior.threads.get(event.thread);
+    if (event.kind === 'refused') return thread && { reason: 'step', note: event.message, thread };
     if (event.kind === 'fork') return this.forked(inferior, thread, event);
     // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
     if (!thread || attempt(() => thread.pc) === undefined) return undefined;
@@ -269,7 +289,7 @@ export class RunControl {
       ? this.watchHits(thread, () => this.watchpoints.frameReturned(thread))
       : undefined;
     if (expiry) return expiry;
-    const isAwaited = plan?.wantsInstruction ? hasStepped : hasMoved && plan?.waitsAt(pc);
+    const isAwaited = plan?.isMoveDone(pc, hasStepped, hasMoved);
     return this.conclude(thread, isAwaited ? plan?.advance() : undefined, hasMoved ? -Infinity : Infinity);
   }
 
@@ -433,7 +453,8 @@ export class RunControl {
         const thread = inferior.threads.get(id);
         if (thread ? isHeld(thread) : run.alone) return undefined;
         if (thread) thread.place = undefined;
-        return { step: thread !== undefined && isStepping(thread), deliverSignal: this.takeSignal(thread) };
+        const step = thread !== undefined && isStepping(thread);
+        return { step, range: step ? run.plan?.range : undefined, deliverSignal: this.takeSignal(thread) };
       });
     }
     return true;

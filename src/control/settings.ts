@@ -14,6 +14,9 @@ export class ControlSettings {
   schedulerLocking: 'off' | 'step' | 'on' = 'off';
   /** How long a function that an expression calls may run. */
   callTimeoutSeconds = 5;
+  remoteTimeoutSeconds = 5;
+  /** By the CPU's name. */
+  readonly disassemblerOptions = new Map<string, readonly string[]>();
   readonly printers: Printer[] = [];
   readonly signals = new SignalPolicies();
   readonly skips = new SkipList();

@@ -1,4 +1,6 @@
 import { type AddressRange, contains } from '../support/ranges.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
+import { codeModeAt } from '../symbols/instructions.ts';
 import type { LiveTarget } from '../target/target.ts';
 
 /** Why an address has a trap. */
@@ -8,7 +10,10 @@ export type Reason = 'user' | 'step' | 'call' | 'loader' | 'watch-scope';
 export class Sites {
   private readonly reasons = new Map<bigint, Set<Reason>>();
 
-  constructor(private readonly target: LiveTarget) {}
+  constructor(
+    private readonly target: LiveTarget,
+    private readonly space: AddressSpace,
+  ) {}
 
   has(address: bigint, reason?: Reason): boolean {
     const reasons = this.reasons.get(address);
@@ -18,8 +23,13 @@ export class Sites {
   add(address: bigint, reason: Reason): void {
     const reasons = this.reasons.get(address);
     if (reasons) return void reasons.add(reason);
-    this.target.insertTrap(address);
+    this.restore(address);
     this.reasons.set(address, new Set([reason]));
+  }
+
+  /** Puts back a trap that was taken out for a moment. */
+  restore(address: bigint): void {
+    this.target.insertTrap(address, codeModeAt(this.space, address));
   }
 
   remove(address: bigint, reason: Reason): void {

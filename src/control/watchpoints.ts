@@ -5,8 +5,8 @@ import type { Watch, WatchMethod } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { History } from '../values/history.ts';
 import type { Scope } from '../values/scope.ts';
-import type { Breakpoint, BreakpointSpec } from './breakpoint.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
+import type { Breakpoint, BreakpointSpec } from './breakpoint.ts';
 import type { HitJudge } from './hit-judge.ts';
 import type { Inferior, Session } from './inferior.ts';
 import type { BreakpointHit } from './stop.ts';
@@ -109,6 +109,19 @@ export class Watchpoints {
         );
     }
     if (this.watches.size > 0) this.reapply(thread.inferior);
+  }
+
+  /** Lode cannot try a stub's watchpoints beforehand, so it looks at each stop whether they have let a change through. */
+  warnOfMisses(inferior: Inferior): void {
+    for (const [{ id, isEnabled }, { expression, reading, home }] of inferior.target.files
+      ? this.armedIn(inferior)
+      : []) {
+      const now = isEnabled && !home ? expression.read().bytes : undefined;
+      if (now && reading.bytes && !now.equals(reading.bytes))
+        this.session.binaries.context.diagnostics.warn(
+          `the value of watchpoint ${id} has changed and the stub did not stop there; its machine's debug registers may not work.`,
+        );
+    }
   }
 
   /** For a process that is gone. A watch on a global waits for the next run. */

@@ -7,9 +7,14 @@ export const enum FileType {
 
 export const enum SectionType {
   SymbolTable = 2,
+  RelocationsWithAddends = 4,
+  Dynamic = 6,
   Note = 7,
   NoBits = 8,
+  Relocations = 9,
   DynamicSymbols = 11,
+  GnuAttributes = 0x6ffffff5,
+  ProcessorAttributes = 0x70000003,
 }
 
 export const enum SectionFlag {

@@ -12,6 +12,8 @@ export interface FileHeader extends Layout {
   readonly type: FileType;
   readonly machine: Machine;
   readonly entry: bigint;
+  /** Their meaning depends on the machine. */
+  readonly flags: number;
   readonly segmentTable: Table;
   readonly sectionTable: Table;
   readonly sectionNamesIndex: number;
@@ -33,6 +35,7 @@ export interface Section {
   readonly link: number;
   readonly info: number;
   readonly alignment: number;
+  readonly entrySize: number;
 }
 
 export interface Segment {
@@ -40,6 +43,7 @@ export interface Segment {
   readonly flags: number;
   readonly offset: number;
   readonly address: bigint;
+  readonly physicalAddress: bigint;
   readonly fileSize: number;
   readonly memorySize: bigint;
   readonly alignment: bigint;
@@ -80,10 +84,21 @@ export function readFileHeader(source: ByteSource): FileHeader {
   const entry = cursor.big(wordSize);
   const segmentsOffset = cursor.uint(wordSize);
   const sectionsOffset = cursor.uint(wordSize);
-  cursor.skip(6); // e_flags, e_ehsize
+  const flags = cursor.u32();
+  cursor.u16(); // e_ehsize
   const segmentTable = { offset: segmentsOffset, entrySize: cursor.u16(), count: cursor.u16() };
   const sectionTable = { offset: sectionsOffset, entrySize: cursor.u16(), count: cursor.u16() };
-  return { wordSize, littleEndian, type, machine, entry, segmentTable, sectionTable, sectionNamesIndex: cursor.u16() };
+  return {
+    wordSize,
+    littleEndian,
+    type,
+    machine,
+    entry,
+    flags,
+    segmentTable,
+    sectionTable,
+    sectionNamesIndex: cursor.u16(),
+  };
 }
 
 function describeForeignFile(source: ByteSource): string {
@@ -122,6 +137,7 @@ function readUnnamedSections(source: ByteSource, header: FileHeader, count: numb
     link: cursor.u32(),
     info: cursor.u32(),
     alignment: cursor.uint(wordSize),
+    entrySize: cursor.uint(wordSize),
   }));
 }
 
@@ -144,10 +160,10 @@ export function readSegments(source: ByteSource, header: FileHeader): Segment[] 
     const earlyFlags = wordSize === 8 ? cursor.u32() : undefined;
     const offset = cursor.uint(wordSize);
     const address = cursor.big(wordSize);
-    cursor.skip(wordSize); // p_paddr
+    const physicalAddress = cursor.big(wordSize);
     const fileSize = cursor.uint(wordSize);
     const memorySize = cursor.big(wordSize);
     const flags = earlyFlags ?? cursor.u32();
-    return { type, flags, offset, address, fileSize, memorySize, alignment: cursor.big(wordSize) };
+    return { type, flags, offset, address, physicalAddress, fileSize, memorySize, alignment: cursor.big(wordSize) };
   });
 }

@@ -61,6 +61,11 @@ const SYSTEM_PHRASES: Readonly<Record<string, string>> = {
   ENAMETOOLONG: 'the name is too long',
   ENOEXEC: 'it is not an executable format',
   ETXTBSY: 'the file is being written',
+  ECONNREFUSED: 'connection refused; is the stub listening there?',
+  ECONNRESET: 'it reset the connection',
+  EHOSTUNREACH: 'the host cannot be reached',
+  ENOTFOUND: 'there is no such host',
+  EADDRINUSE: 'the port is in use',
   E2BIG: 'the argument list is too long',
 };
 

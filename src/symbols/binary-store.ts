@@ -19,7 +19,12 @@ export class BinaryStore {
     } catch {
       // Opening it gives the better message.
     }
-    return cached(this.binaries, identity, () => new Binary(ElfFile.open(path, name), this.context));
+    return this.adopt(identity, () => ElfFile.open(path, name));
+  }
+
+  /** For a file that is not on this machine. */
+  adopt(identity: string, open: () => ElfFile): Binary {
+    return cached(this.binaries, identity, () => new Binary(open(), this.context));
   }
 
   /** Returns whether any binary may now have more debug info. */

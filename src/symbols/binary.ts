@@ -1,9 +1,11 @@
 import { basename } from 'node:path';
 import { DwarfFile } from '../dwarf/dwarf-file.ts';
 import { bufferSource } from '../elf/byte-source.ts';
+import { type CodeMode, hasCodeModes, readCodeModes } from '../elf/code-modes.ts';
 import { decompressXz } from '../elf/compression.ts';
 import { ElfFile } from '../elf/elf-file.ts';
-import { SymbolTable } from '../elf/symbol-table.ts';
+import { readPltSymbols } from '../elf/plt.ts';
+import { type ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
@@ -50,6 +52,41 @@ export class Binary {
 
   /** The symbols in the file itself, which cost no search for a debug file. */
   readonly ownSymbols = lazy((): SymbolTable => this.readSymbols(() => [this.elf]) ?? new SymbolTable([]));
+
+  readonly pltSymbols = lazy(
+    (): readonly ElfSymbol[] =>
+      this.context.diagnostics.tolerate('its PLT entries have no names', () => readPltSymbols(this.elf)) ?? [],
+  );
+
+  private readonly codeModes = lazy(() =>
+    hasCodeModes(this.elf)
+      ? attempt(() => readCodeModes([...new Set([this.elf, this.debugFiles.main() ?? this.elf])]))
+      : undefined,
+  );
+
+  codeModeAt(address: bigint): CodeMode {
+    return this.codeModes()?.(address) ?? 'plain';
+  }
+
+  /** The symbol or PLT entry around a link-time address. */
+  symbolAt(address: bigint): ElfSymbol | undefined {
+    const symbol = this.symbols.containing(address);
+    const isInPlt = (): boolean =>
+      this.elf
+        .sections()
+        .some(
+          (section) =>
+            /^\.i?plt/.test(section.name) &&
+            section.address <= address &&
+            address < section.address + BigInt(section.size),
+        );
+    return (
+      (!symbol?.size &&
+        attempt(isInPlt) &&
+        this.pltSymbols().find((entry) => entry.address <= address && address < entry.address + BigInt(entry.size))) ||
+      symbol
+    );
+  }
 
   /** Takes a new place to look, or a finished download, into account. Returns whether anything may have changed. */
   searchAgain(): boolean {

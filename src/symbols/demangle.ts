@@ -24,6 +24,7 @@ const names = new Map<string, string>();
 /** The source name of a C++ or Rust symbol; any other name comes back unchanged. */
 export function demangle(name: string): string {
   if (!name.startsWith('_Z') && !name.startsWith('_R')) return name;
+  if (name.endsWith('@plt')) return `${demangle(name.slice(0, -'@plt'.length))}@plt`;
   return cached(names, name, () => {
     const addon = RUST.test(name) ? undefined : loadAddon();
     const native = addon && 'exports' in addon ? (addon.exports as DemanglingAddon).demangle(name) : undefined;

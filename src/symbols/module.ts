@@ -49,7 +49,7 @@ export class Module {
 
   /** The symbol around an address of the process, with its own address relocated too. */
   symbolAt(address: bigint): ElfSymbol | undefined {
-    const symbol = this.binary.symbols.containing(this.linkAddress(address));
+    const symbol = this.binary.symbolAt(this.linkAddress(address));
     return symbol && { ...symbol, address: this.relocate(symbol.address) };
   }
 }

@@ -19,6 +19,7 @@ export function stringDefinition(
   name: string,
   { wordSize: word, littleEndian, charIsSigned }: Architecture,
 ): RecordType | undefined {
+  if (/^std::(__1::)?allocator<(char|wchar_t)>$/.test(name)) return { ...record('struct', 1, []), name };
   const [, library, characterName, isHider] = STRING.exec(name) ?? [];
   if (!library || (library === '__1' && !littleEndian)) return undefined;
   const width = characterName === 'char' ? 1 : 4;

@@ -239,7 +239,7 @@ export class TypeReader {
   private readRecord(entry: Entry): RecordType {
     const fromAbi =
       entry.flag(At.Declaration) &&
-      /^(basic_string<|_Alloc_hider$)/.test(entry.name ?? '') &&
+      /^(basic_string<|allocator<|_Alloc_hider$)/.test(entry.name ?? '') &&
       stringDefinition(qualifiedName(entry), this.arch);
     if (fromAbi) return fromAbi;
     const definition = lazy(() => (entry.flag(At.Declaration) ? this.findDefinition(entry) : entry));

@@ -63,7 +63,7 @@ export function linuxSignalNumber(name: string): number {
 
 /** As in `SIGSEGV, Segmentation fault`. */
 export function describeSignal({ name }: Signal): string {
-  return `${name}, ${LINUX_SIGNALS.find(([known]) => known === name)?.[1] ?? `Real-time event ${name.slice(3)}`}`;
+  return `${name}, ${LINUX_SIGNALS.find(([known]) => known === name)?.[1] ?? (/^SIG\d+$/.test(name) ? `Real-time event ${name.slice(3)}` : 'Unknown signal')}`;
 }
 
 /** Reads a `siginfo_t`, from ptrace or a core file. */

@@ -1,4 +1,5 @@
-import type { Architecture, MemoryAccess } from '../arch/architecture.ts';
+import type { Architecture, CodeMode, MemoryAccess } from '../arch/architecture.ts';
+import type { ByteSource } from '../elf/byte-source.ts';
 import type { Memory } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { Signal } from './signals.ts';
@@ -17,6 +18,20 @@ export interface FileMapping extends AddressRange {
   readonly openAs: readonly string[];
 }
 
+export interface LoadedLibrary {
+  readonly path: string;
+  /** What loading added to each link-time address. */
+  readonly bias: bigint;
+}
+
+/** What a stub says of its program's files. Each method gives `undefined` where it cannot. */
+export interface RemoteFiles {
+  programPath(): string | undefined;
+  programBias(): bigint | undefined;
+  libraries(): LoadedLibrary[] | undefined;
+  open(path: string): ByteSource | undefined;
+}
+
 /** Something with threads and memory to look at: a process, a core file or a remote stub. */
 export interface Target {
   readonly arch: Architecture;
@@ -32,16 +47,22 @@ export interface Target {
   readRegister(thread: ThreadId, register: number): Buffer | undefined;
   auxiliaryVector(): ReadonlyMap<number, bigint>;
   fileMappings(): FileMapping[];
+  /** Set where the files are on another machine, and no mappings are known. */
+  readonly files?: RemoteFiles;
 }
 
-export type ExitStatus = { readonly code: number } | { readonly signal: Signal };
+export type ExitStatus =
+  | { readonly code: number }
+  | { readonly signal: Signal }
+  /** Not an exit, but the end of all that can be known of it: this says why the connection is gone. */
+  | { readonly lost: string };
 
 export interface Watch extends AddressRange {
   readonly access: 'write' | 'read' | 'access';
 }
 
 export type WatchMethod =
-  { readonly kind: 'debug registers' } | { readonly kind: 'page protection'; readonly because: string };
+  { readonly kind: 'debug registers' | 'the stub' } | { readonly kind: 'page protection'; readonly because: string };
 
 /** What a running target reports. The thread that an event names is stopped; others may still run. */
 export type TargetEvent =
@@ -56,6 +77,8 @@ export type TargetEvent =
       readonly note?: string;
     }
   | { readonly kind: 'thread-created' | 'thread-exited'; readonly thread: ThreadId }
+  /** The target is stopped, since it could not do as it was told. */
+  | { readonly kind: 'refused'; readonly thread: ThreadId; readonly message: string }
   /** The child is stopped, and starts with its parent's patches. */
   | { readonly kind: 'fork'; readonly thread: ThreadId; readonly child: LiveTarget; readonly sharesMemory: boolean }
   /** Memory is new: every patch is gone, and so is every other thread. */
@@ -65,6 +88,8 @@ export type TargetEvent =
 export interface ResumeAction {
   /** Run one instruction. A signal that the instruction did not cause waits for the next free run. */
   readonly step: boolean;
+  /** With `step`: go on stepping while the pc is in here, if the target can do that by itself. */
+  readonly range?: AddressRange;
   /** Let the program have the signal that the thread last reported. */
   readonly deliverSignal: boolean;
 }
@@ -76,7 +101,7 @@ export interface LiveTarget extends Target {
 
   /** Asks what each stopped thread is to do; `undefined` keeps it stopped. */
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void;
-  /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. */
+  /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. Throws where it runs on. */
   halt(): TargetEvent[];
 
   /** Runs one thread of a halted target, and waits until it stops again. No events means that `deadline` came first. */
@@ -86,7 +111,9 @@ export interface LiveTarget extends Target {
   writeMemory(address: bigint, bytes: Buffer): void;
   /** A new pc abandons the system call that the thread was in, unless it `isSamePlace` in a copy of the code. */
   writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace?: boolean): void;
-  insertTrap(address: bigint): void;
+  /** Whether it honours a step's `range`. */
+  readonly stepsRanges?: boolean;
+  insertTrap(address: bigint, mode?: CodeMode): void;
   removeTrap(address: bigint): void;
   /** Drops the patches in memory that the program has unmapped, without writing to it. */
   forgetPatches(range: AddressRange): void;
@@ -109,6 +136,7 @@ export interface LiveTarget extends Target {
 }
 
 export const enum Auxiliary {
+  ProgramHeaders = 3,
   LoaderBase = 7,
   Entry = 9,
   Vdso = 33,

@@ -80,14 +80,9 @@ export class MachineFrame {
     const home = returnAddress.kind === 'callee' ? this.home(returnAddress.register) : returnAddress;
     if (home.kind === 'lost') throw new UnavailableError('the return address was not saved');
     const stored = this.decode(this.bytesAt(home, this.arch.pc));
-    if (stored === 0n && !isSignalFrame) return undefined;
-    return new MachineFrame(
-      this.thread,
-      this.unwinders,
-      this,
-      isSignalFrame ? stored : this.arch.codeAddress(stored),
-      isSignalFrame,
-    );
+    const pc = isSignalFrame ? stored : this.arch.codeAddress(stored);
+    if (pc === 0n && !isSignalFrame) return undefined;
+    return new MachineFrame(this.thread, this.unwinders, this, pc, isSignalFrame);
   }
 
   /** Where this frame keeps one of its caller's registers. */

@@ -1,5 +1,6 @@
 import { cfiUnwinder } from './cfi-unwinder.ts';
 import { entryUnwinder } from './entry-unwinder.ts';
+import { exidxUnwinder } from './exidx-unwinder.ts';
 import { framePointerUnwinder } from './frame-pointer-unwinder.ts';
 import { sframeUnwinder } from './sframe-unwinder.ts';
 import { signalUnwinder } from './signal-unwinder.ts';
@@ -7,7 +8,7 @@ import type { Unwinder } from './unwinder.ts';
 
 /** The unwinders that each setting tries, in order. */
 export const UNWINDER_CHOICES = {
-  auto: [signalUnwinder, sframeUnwinder, cfiUnwinder, framePointerUnwinder, entryUnwinder],
+  auto: [signalUnwinder, sframeUnwinder, cfiUnwinder, exidxUnwinder, framePointerUnwinder, entryUnwinder],
   sframe: [signalUnwinder, sframeUnwinder, entryUnwinder],
   cfi: [signalUnwinder, cfiUnwinder, entryUnwinder],
   fp: [signalUnwinder, framePointerUnwinder, entryUnwinder],

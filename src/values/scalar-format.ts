@@ -29,8 +29,8 @@ export function characterKind(type: Type): { readonly width: number; readonly pr
   return actual.shownAs === 'character' ? { width: actual.size, prefix: '' } : undefined;
 }
 
-export function formatAddress(value: Value, address: bigint): string {
-  const label = attempt(() => value.program.space.label(address));
+export function formatAddress(value: Value, address: bigint, labelled = address): string {
+  const label = attempt(() => value.program.space.label(labelled));
   return label ? `${hex(address)} <${label}>` : hex(address);
 }
 
@@ -104,7 +104,14 @@ export function formatPointer(value: Value, type: PointerType, maxCharacters: nu
   if (value.isImplicitPointer) return '<synthetic pointer>';
   const address = value.bits();
   const character = type.name ? undefined : characterKind(type.target);
-  if (address === 0n || !character) return address === 0n ? hex(0) : formatAddress(value, address);
+  if (address === 0n) return hex(0);
+  // A pointer to a function can carry a signature or an instruction-set bit.
+  if (!character)
+    return formatAddress(
+      value,
+      address,
+      bare(type.target).kind === 'function' ? value.program.space.arch.codeAddress(address) : address,
+    );
   const { width, prefix } = character;
   const text = attempt(
     () => {

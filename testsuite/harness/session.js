@@ -18,6 +18,7 @@ export class Session {
     this.dbg = new Debugger({
       warn: (message) => this.warnings.push(message),
       notice: (notice) => write(describeNotice(notice) ?? ''),
+      remoteOutput: (bytes) => this.output.add(bytes.toString()),
       createIo: () => capturedIo((bytes) => this.output.add(bytes.toString())),
     });
     this.interpreter = new Interpreter(this.dbg, { write, error: write });

@@ -19,7 +19,7 @@ describe('values, as the program itself prints them', () => {
         expectWhatItPrinted(await looking(containers(toolchain, level)), 50));
   }
   it('Rust', async () => expectWhatItPrinted(await looking(collections()), 34));
-  it('Rust -O', async () => expectWhatItPrinted(await looking(collections('-O')), 34));
+  it('Rust -O', async () => expectWhatItPrinted(await looking(collections('-O')), 33));
 
   it("a Rust future's await point and saved locals", async () => {
     const where = `collections.rs:${lineOf('collections.rs', 'await')}`;

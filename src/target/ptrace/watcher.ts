@@ -125,7 +125,7 @@ export class Watcher {
 
   private accessesOf(thread: TracedThread): MemoryAccess[] {
     const { arch, memory } = this.process;
-    const instructions = arch.instructions?.();
+    const instructions = arch.rewriter?.();
     if (!instructions) throw new LodeError(`Lode cannot decode ${arch.name} instructions.`);
     const pc = BigInt.asUintN(64, thread.word('pc'));
     return instructions.accesses(readInstruction(memory, pc, instructions), pc, (name) => thread.word(name));

@@ -65,7 +65,7 @@ export function textInside(buffer: Value, character: Type, length: bigint): Text
     length: Number(length),
     width,
     prefix,
-    read: (characters) => buffer.bytes().subarray(0, characters * width),
+    read: (characters) => buffer.bytes(characters * width),
   };
 }
 

@@ -1,0 +1,51 @@
+import { hex } from '../support/text.ts';
+import { required } from './arguments.ts';
+import type { Command } from './command.ts';
+
+function targetCommand(name: string, isExtended: boolean, summary: string): Command {
+  return {
+    name,
+    usage: 'HOST:PORT | SOCKET | "|" COMMAND',
+    summary,
+    async run(args, context) {
+      const stop = await context.dbg.connect(required(args, "a stub's address"), isExtended);
+      context.print(`Remote debugging using ${args}`);
+      if (stop) await context.report({ ...stop, reason: 'entry' });
+    },
+  };
+}
+
+export const remoteCommands: readonly Command[] = [
+  {
+    name: 'target',
+    summary: 'Connect to gdbserver, QEMU or a probe.',
+    subcommands: [
+      targetCommand('remote', false, "Debug a stub's program."),
+      targetCommand('extended-remote', true, 'The same, and let run and attach start programs there.'),
+    ],
+  },
+  {
+    name: 'monitor',
+    aliases: ['mon'],
+    usage: 'COMMAND',
+    summary: "Pass a command, such as a reset, to the stub's own interpreter.",
+    run: (args, { dbg, write }) => write(dbg.remote.monitor(args)),
+  },
+  {
+    name: 'load',
+    summary: "Write the program into the target's memory or flash, and set the pc to its start.",
+    run(_, { dbg, print }) {
+      const sections = dbg.remote.load(dbg.thread);
+      for (const { name, address, bytes } of sections)
+        print(`Loading section ${name}, size ${hex(bytes.length)} lma ${hex(address)}`);
+      print(
+        `Start address ${hex(dbg.thread.pc)}, load size ${sections.reduce((sum, { bytes }) => sum + bytes.length, 0)}`,
+      );
+    },
+  },
+  {
+    name: 'disconnect',
+    summary: "Let the stub's program go, and close the connection.",
+    run: (_, { dbg }) => dbg.disconnect('detach'),
+  },
+];

@@ -1,0 +1,35 @@
+import { Cursor, stringAt } from '../support/cursor.ts';
+import { SectionType } from './constants.ts';
+import type { ElfFile } from './elf-file.ts';
+import type { Section } from './headers.ts';
+import { type RawSymbol, rawSymbolAt, symbolStrings } from './raw-symbols.ts';
+
+export interface Relocation {
+  /** An address, or in an object file an offset into the section that it applies to. */
+  readonly place: bigint;
+  readonly type: number;
+  /** Absent where it is stored at the place. */
+  readonly addend: bigint | undefined;
+  symbol(): (RawSymbol & { readonly name: string }) | undefined;
+}
+
+export function isRelocationSection({ type }: Section): boolean {
+  return type === SectionType.Relocations || type === SectionType.RelocationsWithAddends;
+}
+
+export function readRelocations(elf: ElfFile, section: Section): Relocation[] {
+  const { wordSize } = elf.header;
+  const table = section.link === 0 ? undefined : elf.sections().at(section.link);
+  const typeBits = wordSize === 8 ? 32n : 8n;
+  const relocations: Relocation[] = [];
+  for (const cursor = new Cursor(elf.read(section)); !cursor.atEnd;) {
+    const [place, info] = [cursor.big(wordSize), cursor.big(wordSize)];
+    const addend = section.type === SectionType.RelocationsWithAddends ? cursor.signedBig(wordSize) : undefined;
+    const symbol: Relocation['symbol'] = () => {
+      const raw = table && info >> typeBits !== 0n ? rawSymbolAt(elf, table, Number(info >> typeBits)) : undefined;
+      return raw && { ...raw, name: stringAt(symbolStrings(elf, table!), raw.nameOffset) };
+    };
+    relocations.push({ place, type: Number(BigInt.asUintN(Number(typeBits), info)), addend, symbol });
+  }
+  return relocations;
+}

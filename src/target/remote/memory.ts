@@ -1,0 +1,80 @@
+import { attempt, MemoryError } from '../../support/errors.ts';
+import { alignDown } from '../../support/ranges.ts';
+import type { RawMemory } from '../patches.ts';
+import { ConnectionError } from './connection.ts';
+import { escapeBinary } from './packets.ts';
+import { describeRefusal, isRefusal, type Stub } from './stub.ts';
+
+const LINE_BYTES = 1024;
+
+/** A stub's memory, remembered until the program runs. */
+export class RemoteMemory implements RawMemory {
+  private readonly lines = new Map<string, Buffer | undefined>();
+
+  /** `readsAhead` is for a process, where reading memory has no effect on it. */
+  constructor(
+    private readonly stub: Stub,
+    private readonly readsAhead: () => boolean,
+    private readonly checkIsStopped: () => void,
+  ) {}
+
+  forget(): void {
+    this.lines.clear();
+  }
+
+  private fetch(address: bigint, size: number): Buffer {
+    this.checkIsStopped();
+    let bytes = Buffer.alloc(0);
+    while (bytes.length < size) {
+      const at = address + BigInt(bytes.length);
+      const reply = this.stub.request(
+        `m${at.toString(16)},${Math.min(size - bytes.length, this.stub.payloadSize >> 1).toString(16)}`,
+      );
+      if (isRefusal(reply) || !/^([\da-f]{2})+$/i.test(reply)) throw new MemoryError(at);
+      bytes = Buffer.concat([bytes, Buffer.from(reply, 'hex')]);
+    }
+    return bytes.subarray(0, size);
+  }
+
+  private remembered(address: bigint, size: number): Buffer | undefined {
+    const key = `${address} ${size}`;
+    const rethrowLoss = (error: Error): undefined => {
+      if (error instanceof ConnectionError || !(error instanceof MemoryError)) throw error;
+    };
+    if (!this.lines.has(key))
+      this.lines.set(
+        key,
+        attempt(() => this.fetch(address, size), rethrowLoss),
+      );
+    return this.lines.get(key);
+  }
+
+  read(address: bigint, size: number): Buffer {
+    if (size === 0) return Buffer.alloc(0);
+    if (!this.readsAhead() || size > LINE_BYTES)
+      return Buffer.from(this.remembered(address, size) ?? this.fetch(address, size));
+    const first = alignDown(address, BigInt(LINE_BYTES));
+    const lines: Buffer[] = [];
+    for (let start = first; start < address + BigInt(size); start += BigInt(LINE_BYTES)) {
+      const line = this.remembered(start, LINE_BYTES);
+      if (!line) throw new MemoryError(start > address ? start : address);
+      lines.push(line);
+    }
+    return Buffer.concat(lines).subarray(Number(address - first), Number(address - first) + size);
+  }
+
+  write(address: bigint, bytes: Buffer): void {
+    this.checkIsStopped();
+    this.forget();
+    // Hexadecimal and escapes both double the size at worst.
+    const size = this.stub.payloadSize >> 1;
+    for (let done = 0; done < bytes.length; done += size) {
+      const [at, part] = [address + BigInt(done), bytes.subarray(done, done + size)];
+      const header = `${at.toString(16)},${part.length.toString(16)}:`;
+      const reply =
+        this.stub.optional('X', Buffer.concat([Buffer.from(header), escapeBinary(part)])) ??
+        this.stub.request(`M${header}${part.toString('hex')}`);
+      if (reply !== 'OK') throw new MemoryError(at, `the stub refused the write: ${describeRefusal(reply)}`);
+    }
+  }
+}

@@ -1,0 +1,153 @@
+/**
+ * A client of gdb's remote protocol ("Remote Protocol" in gdb's manual). How real stubs differ, and what Lode assumes:
+ *
+ * - All-stop mode only: when one thread reports, every thread has stopped.
+ * - Only `?`, `g`, `G`, `m`, `M`, `c` and `s` are taken for granted. An empty reply to anything else selects its fallback.
+ * - gdbserver lists libraries, serves files, steps through ranges and reports forks. It gives x86 registers in XML only
+ *   to a client that says `xmlRegisters=i386`.
+ * - lldb-server numbers signals as its system does, gives each register's offset, stops with SIGSTOP when it is
+ *   interrupted, and refuses the library list until the loader has made it.
+ * - qemu-user 7 serves no files and no library list, so that is read from memory. It cannot be interrupted, and has no watchpoints.
+ * - qemu-system and probes have no auxiliary vector. Their memory may be device registers, so no more is read than is asked for.
+ * - Some stubs move the pc back onto a trap and some do not, so both places are looked at.
+ */
+import { attempt, LodeError } from '../../support/errors.ts';
+import { Connection, type ConnectionHost } from './connection.ts';
+import type { Endpoint } from './transport.ts';
+
+const OFFERED =
+  'multiprocess+;swbreak+;hwbreak+;fork-events+;vfork-events+;exec-events+;vContSupported+;xmlRegisters=i386';
+/** What every stub can take. */
+const DEFAULT_PACKET_SIZE = 400;
+const [SMALLEST_PACKET_SIZE, LARGEST_PACKET_SIZE] = [64, 0x20000];
+/** Room in a packet for its name, an address and a length. */
+const HEADER_BYTES = 48;
+const MAX_OBJECT_BYTES = 2 ** 24;
+
+export const toHex = (text: string): string => Buffer.from(text).toString('hex');
+export const fromHex = (digits: string): string => Buffer.from(digits, 'hex').toString();
+
+export function isRefusal(reply: string): boolean {
+  return /^E([\da-f]{2}(;.*)?|\..*)$/is.test(reply);
+}
+
+/** A stub's own words for a refusal, where it has any. */
+export function describeRefusal(reply: string): string {
+  return reply === ''
+    ? 'it does not support that'
+    : reply.startsWith('E.')
+      ? reply.slice(2)
+      : `it answered ${JSON.stringify(reply.slice(0, 40))}`;
+}
+
+/** A stub, and what it has said that it can do. It outlives its process in extended mode. */
+export class Stub {
+  readonly connection: Connection;
+  /** How many bytes of data fit one packet. */
+  readonly payloadSize: number;
+  private readonly features: ReadonlyMap<string, string>;
+  /** The optional packets that it has turned out not to know. */
+  private readonly unknown = new Set<string>();
+
+  constructor(
+    endpoint: Endpoint,
+    readonly name: string,
+    readonly isExtended: boolean,
+    host: ConnectionHost,
+  ) {
+    const connection = (this.connection = new Connection(endpoint, name, host));
+    try {
+      const items = connection.request(`qSupported:${OFFERED}`).split(';');
+      this.features = new Map(
+        items.map((item) =>
+          item.includes('=') ? (item.split('=', 2) as [string, string]) : [item.slice(0, -1), item.slice(-1)],
+        ),
+      );
+      const size = parseInt(this.features.get('PacketSize') ?? '', 16) || DEFAULT_PACKET_SIZE;
+      this.payloadSize = Math.min(Math.max(size, SMALLEST_PACKET_SIZE), LARGEST_PACKET_SIZE) - HEADER_BYTES;
+      if (this.has('QStartNoAckMode') && connection.request('QStartNoAckMode') === 'OK') connection.usesAcks = false;
+      if (isExtended && connection.request('!') !== 'OK')
+        throw new LodeError(`${name} has no extended mode. Use \`target remote\`.`);
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  }
+
+  has(feature: string): boolean {
+    return this.features.get(feature) === '+';
+  }
+
+  request(payload: string | Buffer): string {
+    return this.connection.request(payload);
+  }
+
+  /** Sends a packet that the stub may not know, and then never again if it does not. */
+  optional(name: string, rest: string | Buffer = ''): string | undefined {
+    if (this.unknown.has(name)) return undefined;
+    const reply = this.request(Buffer.concat([Buffer.from(name), typeof rest === 'string' ? Buffer.from(rest) : rest]));
+    if (reply === '') this.unknown.add(name);
+    return reply || undefined;
+  }
+
+  expectOk(payload: string | Buffer, what: string): void {
+    const reply = this.request(payload);
+    if (reply !== 'OK') throw new LodeError(`${this.name} refused to ${what}: ${describeRefusal(reply)}.`);
+  }
+
+  /** One of the stub's special data areas, whole. Gives `undefined` where it has none. */
+  readObject(object: string, annex = ''): Buffer | undefined {
+    if (!this.has(`qXfer:${object}:read`) || /[$#}*:]/.test(annex)) return undefined;
+    for (let bytes = Buffer.alloc(0); bytes.length <= MAX_OBJECT_BYTES;) {
+      const reply = this.connection.requestBytes(
+        `qXfer:${object}:read:${annex}:${bytes.length.toString(16)},${this.payloadSize.toString(16)}`,
+      );
+      const marker = String.fromCharCode(reply[0]);
+      if (marker !== 'l' && marker !== 'm') return undefined;
+      bytes = Buffer.concat([bytes, reply.subarray(1)]);
+      if (marker === 'l' || reply.length === 1) return bytes;
+    }
+    throw new LodeError(`${this.name} sent more than ${MAX_OBJECT_BYTES} bytes for ${object}.`);
+  }
+
+  /** Passes a command to the stub's own interpreter. Returns what it has not sent as console output. */
+  monitor(command: string): string {
+    const reply = this.request(`qRcmd,${toHex(command)}`);
+    if (reply === '' || isRefusal(reply))
+      throw new LodeError(`${this.name} refused the monitor command: ${describeRefusal(reply)}.`);
+    return reply === 'OK' ? '' : fromHex(reply);
+  }
+
+  /** Starts a program in extended mode, and returns its first stop reply. */
+  run(
+    path: string,
+    args: readonly string[],
+    cwd: string | undefined,
+    environment: Readonly<Record<string, string | null>>,
+  ): string {
+    // gdbserver would otherwise hand the arguments to a shell.
+    if (this.has('QStartupWithShell')) this.expectOk('QStartupWithShell:0', 'start the program without a shell');
+    if (cwd !== undefined) this.expectOk(`QSetWorkingDir:${toHex(cwd)}`, "set the program's folder");
+    for (const [name, value] of Object.entries(environment))
+      this.expectOk(
+        value === null ? `QEnvironmentUnset:${toHex(name)}` : `QEnvironmentHexEncoded:${toHex(`${name}=${value}`)}`,
+        `set ${name}`,
+      );
+    return this.startWith(`vRun;${[path, ...args].map(toHex).join(';')}`, `run ${path}`);
+  }
+
+  attach(pid: number): string {
+    return this.startWith(`vAttach;${pid.toString(16)}`, `attach to process ${pid}`);
+  }
+
+  private startWith(payload: string, what: string): string {
+    const reply = this.request(payload);
+    if (!/^[TS][\da-f]{2}/i.test(reply))
+      throw new LodeError(`${this.name} could not ${what}: ${describeRefusal(reply)}.`);
+    return reply;
+  }
+
+  close(): void {
+    attempt(() => this.connection.close());
+  }
+}

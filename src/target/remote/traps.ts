@@ -1,0 +1,127 @@
+import { type Architecture, type CodeMode, trapFor } from '../../arch/architecture.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { type AddressRange, contains } from '../../support/ranges.ts';
+import { hex } from '../../support/text.ts';
+import type { PatchedMemory, RawMemory } from '../patches.ts';
+import type { Watch } from '../target.ts';
+import type { MemoryRegion } from './flash.ts';
+import { describeRefusal, type Stub } from './stub.ts';
+
+interface Trap {
+  /** The stub's software or hardware kind, or bytes that Lode wrote. */
+  readonly method: '0' | '1' | 'own';
+  readonly kind: number;
+  readonly code: Buffer;
+}
+
+const WATCH_PACKETS = { write: '2', read: '3', access: '4' };
+
+/** Breakpoints and watchpoints: the stub's where it has them, and otherwise traps of Lode's own. */
+export class RemoteTraps {
+  private readonly traps = new Map<bigint, Trap>();
+  /** Removal waits until the program runs, since a step often wants the same trap straight back. */
+  private readonly unwanted = new Set<bigint>();
+  private watches: readonly Watch[] = [];
+
+  constructor(
+    private readonly stub: Stub,
+    private readonly arch: Architecture,
+    private readonly memory: { readonly patched: PatchedMemory; readonly raw: RawMemory },
+    private readonly map: () => readonly MemoryRegion[],
+  ) {}
+
+  has(address: bigint, method?: 'own'): boolean {
+    return this.traps.has(address) && (!method || this.traps.get(address)?.method === method);
+  }
+
+  insert(address: bigint, mode: CodeMode | undefined): void {
+    if (this.unwanted.delete(address) || this.traps.has(address)) return;
+    const { code, kind } = trapFor(this.arch, this.memory.patched, address, mode);
+    const isReadOnly = this.map().some((region) => region.type !== 'ram' && contains(region, address));
+    let refusal = '';
+    const tries = (method: Trap['method']): boolean => {
+      const reply = method === 'own' ? undefined : this.stub.optional(`Z${method}`, `,${address.toString(16)},${kind}`);
+      if (reply !== undefined && reply !== 'OK') refusal = reply;
+      const isIn = method === 'own' ? refusal === '' && this.patch(address, code) : reply === 'OK';
+      if (isIn) this.traps.set(address, { method, kind, code });
+      return isIn;
+    };
+    const methods: Trap['method'][] = isReadOnly ? ['1'] : ['0', 'own', '1'];
+    // The few hardware breakpoints may be taken by traps that nobody wants any more.
+    if (methods.some(tries) || (this.flush() && methods.some(tries))) return;
+    const hint = isReadOnly ? ' It is in flash, so it needs one of the few hardware breakpoints; delete another.' : '';
+    throw new LodeError(
+      `${this.stub.name} refused a breakpoint at ${hex(address)}: ${describeRefusal(refusal)}.${hint}`,
+    );
+  }
+
+  /** A write to ROM can succeed and change nothing. */
+  private patch(address: bigint, code: Buffer): boolean {
+    const { patched, raw } = this.memory;
+    const isIn = attempt(() => (patched.apply(address, code), raw.read(address, code.length).equals(code))) ?? false;
+    if (!isIn) attempt(() => patched.undo(address));
+    return isIn;
+  }
+
+  remove(address: bigint): void {
+    if (this.traps.has(address)) this.unwanted.add(address);
+  }
+
+  /** Really removes the traps that are no longer wanted. Returns whether there were any. */
+  flush(): boolean {
+    const addresses = [...this.unwanted];
+    for (const address of addresses) {
+      const trap = this.traps.get(address)!;
+      if (trap.method === 'own') this.memory.patched.undo(address);
+      else this.stub.request(`z${trap.method},${address.toString(16)},${trap.kind}`);
+      this.traps.delete(address);
+      this.unwanted.delete(address);
+    }
+    return addresses.length > 0;
+  }
+
+  removeAll(): void {
+    for (const address of this.traps.keys()) this.unwanted.add(address);
+    this.flush();
+    this.setWatches([]);
+  }
+
+  /** Puts every trap in, or takes it out, in the process that the stub has selected, without changing Lode's own list. */
+  applyAll(isIn: boolean): void {
+    for (const [address, { method, kind }] of this.traps)
+      if (method !== 'own') this.stub.request(`${isIn ? 'Z' : 'z'}${method},${address.toString(16)},${kind}`);
+    for (const { address, code, original } of this.memory.patched.all())
+      this.memory.raw.write(address, isIn ? code : original);
+  }
+
+  /** For memory that is gone. The stub still remembers its own traps, and would "restore" whatever comes there next. */
+  forget(range: AddressRange, tellsStub: boolean): void {
+    this.memory.patched.forget(range);
+    for (const [address, { method, kind }] of this.traps) {
+      if (!contains(range, address)) continue;
+      if (tellsStub && method !== 'own') this.stub.request(`z${method},${address.toString(16)},${kind}`);
+      this.traps.delete(address);
+      this.unwanted.delete(address);
+    }
+  }
+
+  get watched(): readonly Watch[] {
+    return this.watches;
+  }
+
+  setWatches(watches: readonly Watch[]): void {
+    const rest = ({ start, end }: Watch): string => `,${start.toString(16)},${(end - start).toString(16)}`;
+    for (const watch of this.watches) this.stub.request(`z${WATCH_PACKETS[watch.access]}${rest(watch)}`);
+    this.watches = [];
+    for (const watch of watches) {
+      const reply = this.stub.optional(`Z${WATCH_PACKETS[watch.access]}`, rest(watch)) ?? '';
+      if (reply === 'OK') this.watches = [...this.watches, watch];
+      else {
+        this.setWatches([]);
+        throw new LodeError(
+          `${this.stub.name} cannot watch ${watch.end - watch.start} bytes at ${hex(watch.start)}: ${describeRefusal(reply)}.`,
+        );
+      }
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import { readFileSync } from 'node:fs';
+import { compile, eventually, fixture, freePort, start } from './programs.js';
+import { open } from './session.js';
+
+/** QEMU and lldb-server say nothing once they listen, and a probing connection would be taken for the debugger. */
+function isListening(port) {
+  return readFileSync('/proc/net/tcp', 'utf8').includes(
+    `:${port.toString(16).toUpperCase().padStart(4, '0')} 00000000:0000 0A`,
+  );
+}
+
+/** `command` is given a free port. Resolves to the stub's process, with its `address`. */
+export async function startStub(command, options) {
+  const port = await freePort();
+  const [program, ...args] = command(port).map(String);
+  const child = start(program, args, options);
+  await eventually(() => isListening(port) || child.exitCode !== null);
+  return Object.assign(child, { address: `127.0.0.1:${port}` });
+}
+
+export const gdbserver = (...args) =>
+  startStub((port) => ['gdbserver', '--once', '--no-startup-with-shell', `127.0.0.1:${port}`, ...args]);
+
+export async function connectTo(stub, program, ...commands) {
+  return Object.assign(await open(program, ...commands, `target remote ${stub.address}`), { stub });
+}
+
+const hosted = (compiler, flags) => compile('portable.c', ['-DHOSTED', ...flags], compiler);
+
+export function firmware(...flags) {
+  return compile(
+    'portable.c',
+    [fixture('firmware.c'), '-mcpu=cortex-m3', '-nostdlib', '-T', fixture('firmware.ld'), ...flags, '-lgcc'],
+    'arm-none-eabi-gcc',
+  );
+}
+
+export const board = (...args) =>
+  startStub((port) => [
+    'qemu-system-arm',
+    '-M',
+    'mps2-an385',
+    '-nodefaults',
+    '-display',
+    'none',
+    '-S',
+    '-gdb',
+    `tcp:127.0.0.1:${port}`,
+    ...args,
+  ]);
+
+export function emulated(cpu) {
+  const sysroot = `/usr/${cpu}-linux-gnu`;
+  return {
+    name: `qemu-${cpu}`,
+    isHosted: true,
+    async open(flags = [], program = hosted(`${cpu}-linux-gnu-gcc`, flags)) {
+      const stub = await startStub((port) => [`qemu-${cpu}`, '-L', sysroot, '-g', port, program]);
+      return connectTo(stub, program, `set sysroot ${sysroot}`);
+    },
+  };
+}
+
+/** Each opens portable.c, built with some flags, stopped before it has begun. */
+export const TARGETS = [
+  { name: 'ptrace', isHosted: true, open: (flags = []) => open(hosted('gcc', flags), 'starti') },
+  {
+    name: 'gdbserver',
+    isHosted: true,
+    open: async (flags = []) => connectTo(await gdbserver(hosted('gcc', flags)), hosted('gcc', flags)),
+  },
+  {
+    name: 'lldb-server',
+    isHosted: true,
+    open: async (flags = []) =>
+      connectTo(
+        await startStub((port) => ['lldb-server-22', 'g', `127.0.0.1:${port}`, hosted('gcc', flags)]),
+        hosted('gcc', flags),
+      ),
+  },
+  ...['aarch64', 'riscv64', 's390x'].map(emulated),
+  {
+    name: 'qemu-system-arm',
+    isHosted: false,
+    open: async (flags = []) => connectTo(await board('-kernel', firmware(...flags)), firmware(...flags)),
+  },
+];
