@@ -14,7 +14,9 @@ import {
 } from '../src/api/front-end.ts';
 import { addressSpec } from '../src/commands/locations.ts';
 import type { AdapterContext, Handlers } from './context.ts';
+import { parseReference } from './machine.ts';
 import { Handles } from './stop-state.ts';
+import { findEntry } from './variables.ts';
 
 export const EXCEPTION_FILTERS: (DebugProtocol.ExceptionBreakpointsFilter & { filter: CaughtEvent | 'signal' })[] = [
   { filter: 'throw', label: 'C++: throw', supportsCondition: true },
@@ -60,13 +62,16 @@ export function presentBreakpoint(
     };
   }
   const position = first.place?.position;
+  if (spec.kind === 'line' && first.module) dbg.sources.warnIfNewer(spec.file, first.module);
   const source =
-    position && positions.toClientSource(spec.kind === 'line' ? spec.file : dbg.sources.paths.local(position.file));
+    position &&
+    positions.toClientSource(spec.kind === 'line' ? spec.file : dbg.sources.paths.local(position.file, first.module));
   return {
     id,
     verified: true,
     source,
     line: position && positions.toClientLine(position.line),
+    column: position && spec.kind === 'line' && spec.column ? positions.toClientColumn(position.column) : undefined,
     instructionReference: hex(first.address),
   };
 }
@@ -139,9 +144,31 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
             kind: 'line',
             file,
             line: positions.fromClientLine(each.line),
+            column: each.column === undefined ? undefined : positions.fromClientColumn(each.column),
           })),
         ),
       );
+    },
+
+    breakpointLocations({
+      source,
+      line,
+      endLine = line,
+    }: DebugProtocol.BreakpointLocationsArguments): DebugProtocol.BreakpointLocationsResponse['body'] {
+      const found =
+        source.path && (dbg.program || dbg.inferiors.length > 0)
+          ? dbg.statementsIn(
+              positions.fromClientPath(source.path),
+              positions.fromClientLine(line),
+              positions.fromClientLine(endLine),
+            )
+          : [];
+      return {
+        breakpoints: found.map((each) => ({
+          line: positions.toClientLine(each.line),
+          column: positions.toClientColumn(each.column),
+        })),
+      };
     },
 
     setFunctionBreakpoints: ({ breakpoints }: DebugProtocol.SetFunctionBreakpointsArguments) =>
@@ -151,11 +178,8 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       ),
 
     setInstructionBreakpoints({ breakpoints }: DebugProtocol.SetInstructionBreakpointsArguments) {
-      const specOf = ({ instructionReference, offset = 0 }: DebugProtocol.InstructionBreakpoint): BreakpointSpec => {
-        if (!/^(0x[\da-f]+|\d+)$/i.test(instructionReference))
-          throw new LodeError(`"${instructionReference}" is not an address.`);
-        return addressSpec(dbg, BigInt(instructionReference) + BigInt(offset));
-      };
+      const specOf = ({ instructionReference, offset }: DebugProtocol.InstructionBreakpoint): BreakpointSpec =>
+        addressSpec(dbg, parseReference(instructionReference, offset));
       return replace(
         'instructions',
         breakpoints.map((each) => wanting(each, `${each.instructionReference}+${each.offset}`, () => specOf(each))),
@@ -184,12 +208,8 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       frameId,
     }: DebugProtocol.DataBreakpointInfoArguments): DebugProtocol.DataBreakpointInfoResponse['body'] {
       const container = variablesReference ? stopState.variables.get(variablesReference) : undefined;
-      const { thread, scope } =
-        container ??
-        (frameId === undefined ? { thread: dbg.stoppedThread, scope: dbg.scope() } : stopState.frame(frameId));
-      const index = Number(/^\[(\d+)\]$/.exec(name)?.[1] ?? NaN);
-      const entries = container?.indexedCount ? container.entries(index, index + 1) : container?.entries(0, Infinity);
-      const expression = container ? entries?.find((entry) => entry.name === name)?.expression : name;
+      const { thread, scope } = container ?? stopState.owner(frameId, dbg);
+      const expression = container ? findEntry(container, name)?.expression : name;
       const problem = !expression
         ? 'Lode has no expression for this value.'
         : attempt(
@@ -200,7 +220,7 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       const create = (options: BreakpointOptions, access: 'write' | 'read' | 'access'): Breakpoint => {
         // Behind a pointer, the user picked one object, not whatever the pointer may lead to later.
         const breakpoint = dbg.breakpoints.watch(
-          { kind: 'watch', expression, access, isLocation: /->|\*/.test(expression) },
+          { kind: 'watch', expression, access, isLocation: /->|[*[]/.test(expression) },
           options,
           scope,
           thread,

@@ -1,4 +1,6 @@
+import type { DebugProtocol } from '@vscode/debugprotocol';
 import type { Debugger } from '../src/api/debugger.ts';
+import type { ProgramIo } from '../src/api/front-end.ts';
 import type { Interpreter } from '../src/commands/interpreter.ts';
 import type { Positions } from './positions.ts';
 import type { StopState } from './stop-state.ts';
@@ -9,11 +11,27 @@ export interface AdapterContext {
   readonly interpreter: Interpreter;
   readonly positions: Positions;
   readonly stopState: StopState;
+  /** What the client has said that it can do. */
+  client: Partial<DebugProtocol.InitializeRequestArguments>;
+  /** The launch or attach request's. */
+  fields: Readonly<Record<string, unknown>>;
+  /** The terminal for the next launch. */
+  terminal: ProgramIo | undefined;
+  showsHex: boolean;
+  /** Set while the program is being ended for a reason that the client knows. */
+  isQuiet: boolean;
   send(event: string, body?: object): void;
+  /** Makes a request of the client. */
+  ask(command: string, args: object): Promise<unknown>;
   /** Writes a line of Lode's own to the Debug Console. */
-  say(text: string): void;
+  say(this: void, text: string): void;
   /** Runs `action` once the current response is on its way, so that the events it causes come after that. */
   afterResponse(action: () => unknown): void;
+  /** Runs `action` when the session is over. */
+  onEnd(action: () => void): void;
+  /** Says that the program is over, once its children are too. */
+  announceEnd(): void;
+  end(): void;
 }
 
 /** Takes a request's arguments, and gives its response's body. It throws to fail the request. */

@@ -1,6 +1,8 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import {
+  callsAhead,
   type CodeLocation,
+  escapeControls,
   hex,
   jumpTo,
   LodeError,
@@ -8,11 +10,12 @@ import {
   stepInstruction,
   stepLine,
   stepOut,
+  type StepTarget,
   type Thread,
 } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
-import { Handles } from './stop-state.ts';
 import { announceStop } from './stop-events.ts';
+import { Handles } from './stop-state.ts';
 
 type StepArguments = DebugProtocol.NextArguments;
 
@@ -20,6 +23,8 @@ type StepArguments = DebugProtocol.NextArguments;
 export function executionHandlers(context: AdapterContext): Handlers {
   const { dbg, positions } = context;
   const gotoTargets = new Handles<readonly CodeLocation[]>('jump target');
+
+  const stepTargets = new Handles<StepTarget>('call');
 
   function resume({ threadId, singleThread }: StepArguments, planFor?: (thread: Thread) => Plan): void {
     if (dbg.isRunning) throw new LodeError('The program is already running.');
@@ -33,11 +38,16 @@ export function executionHandlers(context: AdapterContext): Handlers {
 
   const step =
     (mode: 'over' | 'into') =>
-    (args: StepArguments): void =>
+    (args: StepArguments & { targetId?: number }): void =>
       resume(args, (thread) =>
         args.granularity === 'instruction'
           ? stepInstruction(thread, mode === 'over')
-          : stepLine(thread, thread.frame(), mode),
+          : stepLine(
+              thread,
+              thread.frame(),
+              mode,
+              args.targetId === undefined ? undefined : stepTargets.get(args.targetId),
+            ),
       );
 
   return {
@@ -49,6 +59,17 @@ export function executionHandlers(context: AdapterContext): Handlers {
     stepIn: step('into'),
     stepOut: (args: StepArguments) => resume(args, (thread) => stepOut(thread, thread.frame())),
     pause: () => context.afterResponse(() => dbg.interrupt()),
+
+    stepInTargets({ frameId }: DebugProtocol.StepInTargetsArguments): DebugProtocol.StepInTargetsResponse['body'] {
+      const { thread, frame } = context.stopState.frame(frameId);
+      stepTargets.clear();
+      return {
+        targets: (frame.level === 0 ? callsAhead(thread) : []).map(({ name, target }) => ({
+          id: stepTargets.add(target),
+          label: escapeControls(name),
+        })),
+      };
+    },
 
     gotoTargets({ source, line }: DebugProtocol.GotoTargetsArguments): DebugProtocol.GotoTargetsResponse['body'] {
       const { locations } = dbg.locate({

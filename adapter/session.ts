@@ -1,84 +1,120 @@
-import { StringDecoder } from 'node:string_decoder';
+import type { Readable, Writable } from 'node:stream';
 import { Event, Response } from '@vscode/debugadapter/lib/messages.js';
 import { ProtocolServer } from '@vscode/debugadapter/lib/protocol.js';
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { Debugger } from '../src/api/debugger.ts';
 import {
-  capturedIo,
+  type Child,
+  closeOnExit,
   describeError,
   escapeControls,
+  frameMessage,
   LodeError,
+  MessageSplitter,
   type Notice,
+  type ProgramIo,
   type ProgressTask,
 } from '../src/api/front-end.ts';
 import { Interpreter } from '../src/commands/interpreter.ts';
 import { describeNotice } from '../src/commands/stop-report.ts';
 import { breakpointHandlers, presentBreakpoint } from './breakpoints.ts';
+import { type ChildTicket, forwardTo, hasChild, offerChild } from './children.ts';
+import { consoleHandlers } from './console.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { executionHandlers } from './execution.ts';
 import { inspectionHandlers } from './inspection.ts';
 import { lifecycleHandlers } from './lifecycle.ts';
+import { machineHandlers } from './machine.ts';
+import { moduleHandlers, presentModule } from './modules.ts';
 import { Positions } from './positions.ts';
+import { stackHandlers } from './stack.ts';
 import { announceStop } from './stop-events.ts';
 import { StopState } from './stop-state.ts';
 
+type Log = (line: string) => void;
+
 /** These must get through while another request waits, as for a download. */
 const URGENT_REQUESTS = ['cancel', 'disconnect'];
+/** The library wants a time limit for a request to the client, whose user may be slow. */
+const REVERSE_TIMEOUT_MS = 600_000;
 
 /** One client's session: answers its requests in order, and turns what the debugger reports into events. */
-export class LodeSession extends ProtocolServer implements AdapterContext {
+class LodeSession extends ProtocolServer implements AdapterContext {
   readonly dbg: Debugger;
   readonly interpreter: Interpreter;
   readonly positions = new Positions();
   readonly stopState = new StopState();
+  client: AdapterContext['client'] = {};
+  fields: AdapterContext['fields'] = {};
+  terminal: ProgramIo | undefined;
+  showsHex = false;
+  isQuiet = false;
   private readonly handlers: Handlers;
   private queue = Promise.resolve();
-  private followUps: (() => unknown)[] = [];
-  private showsProgress = false;
+  private readonly waiting = new Map<number, { isCancelled: boolean }>();
+  private readonly followUps: (() => unknown)[] = [];
+  private readonly endings: (() => void)[] = [];
+  private readonly children: Promise<void>[] = [];
+  /** The requests so far, while the session may yet turn out to be another adapter's. */
+  private early: DebugProtocol.Request[] | undefined = [];
+  private forward: ((request: DebugProtocol.Request) => void) | undefined;
   private progressCount = 0;
-  private isDisconnecting = false;
 
-  constructor(onEnd: () => void) {
+  constructor(
+    private readonly wire: Writable,
+    private readonly log: Log | undefined,
+  ) {
     super();
-    const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
     this.dbg = new Debugger({
       warn: (message) => this.say(`warning: ${message}`),
       notice: (notice) => this.announce(notice),
       resumed: () => this.stopState.clear(),
-      stopped: (stop) => (this.isDisconnecting ? undefined : announceStop(stop, this)),
+      stopped: (stop) => {
+        if (this.isQuiet) return;
+        announceStop(stop, this);
+        this.interpreter.stopped(stop).catch((error: unknown) => this.say(describeError(error)));
+      },
       progress: (title) => this.showProgress(title),
-      createIo: () => capturedIo((bytes, category) => this.output(decoders[category].write(bytes), category)),
+      createIo: () => this.terminal,
+      capturesOutput: true,
+      output: (text, stream) => this.output(text, stream),
+      handOver: (child) => this.handOver(child),
+      log,
     });
     const write = (text: string): void => this.output(escapeControls(text), 'console');
     this.interpreter = new Interpreter(this.dbg, { write, error: write }, { printsStops: false });
-    const onDisconnect = (): void => {
-      this.isDisconnecting = true;
-      this.afterResponse(onEnd);
-    };
-    this.handlers = {
-      ...lifecycleHandlers(
-        this,
-        (args) => (this.showsProgress = args.supportsProgressReporting === true),
-        onDisconnect,
-      ),
-      ...breakpointHandlers(this),
-      ...executionHandlers(this),
-      ...inspectionHandlers(this),
-    };
-    this.on('error', (event: Event) => this.say(String((event as DebugProtocol.Event).body)));
+    const groups = [
+      lifecycleHandlers,
+      breakpointHandlers,
+      executionHandlers,
+      stackHandlers,
+      inspectionHandlers,
+      consoleHandlers,
+      machineHandlers,
+      moduleHandlers,
+    ];
+    this.handlers = Object.assign(
+      { cancel: (args: DebugProtocol.CancelArguments) => this.cancel(args) },
+      ...groups.map((group) => group(this)),
+    ) as Handlers;
+    this.endings.push(
+      closeOnExit(() => this.dbg.close()),
+      () => this.dbg.close(),
+    );
   }
 
-  close(): void {
-    this.isDisconnecting = true;
-    this.dbg.close();
-  }
+  readonly say = (text: string): void => this.output(`${escapeControls(text)}\n`, 'console');
 
   send(event: string, body?: object): void {
     this.sendEvent(new Event(event, body));
   }
 
-  say(text: string): void {
-    this.output(`${escapeControls(text)}\n`, 'console');
+  ask(command: string, args: object): Promise<unknown> {
+    return new Promise((resolve, reject) =>
+      this.sendRequest(command, args, REVERSE_TIMEOUT_MS, ({ success, body, message }) =>
+        success ? resolve(body) : reject(new LodeError(`The editor refused ${command}: ${message}`)),
+      ),
+    );
   }
 
   private output(output: string, category: string): void {
@@ -89,28 +125,84 @@ export class LodeSession extends ProtocolServer implements AdapterContext {
     this.followUps.push(action);
   }
 
+  onEnd(action: () => void): void {
+    this.endings.push(action);
+  }
+
+  /** The editor would end this process, and with it the children that it traces. */
+  announceEnd(): void {
+    void Promise.all(this.children).then(() => this.send('terminated'));
+  }
+
+  end(): void {
+    this.isQuiet = true;
+    for (const ending of this.endings.splice(0)) ending();
+  }
+
+  private handOver(child: Child): boolean {
+    if (this.client.supportsStartDebuggingRequest)
+      this.children.push(offerChild(child, this.fields, this, (input, output) => serveClient(input, output, this.log)));
+    return this.client.supportsStartDebuggingRequest === true;
+  }
+
+  receive(body: Buffer | LodeError): void {
+    let message: DebugProtocol.Request;
+    try {
+      if (body instanceof LodeError) throw body;
+      this.log?.(`dap <- ${body.toString()}`);
+      message = { ...(JSON.parse(body.toString()) as DebugProtocol.Request) };
+    } catch (error) {
+      return this.say(`A message from the editor cannot be read: ${(error as Error).message}`);
+    }
+    if (this.forward) this.forward(message);
+    else this.handleMessage(message);
+  }
+
   protected override dispatchRequest(request: DebugProtocol.Request): void {
+    const ticket =
+      request.command === 'attach' ? (request.arguments as { child?: ChildTicket } | undefined)?.child : undefined;
+    if (ticket && this.early && !hasChild(ticket)) {
+      this.forward = forwardTo(ticket, this.early, this.wire, (problem) =>
+        problem ? this.sendResponse(new Response(request, problem)) : this.end(),
+      );
+      return this.forward(request);
+    }
+    this.early = request.command === 'launch' || request.command === 'attach' ? undefined : this.early?.concat(request);
+    this.waiting.set(request.seq, { isCancelled: false });
     if (URGENT_REQUESTS.includes(request.command)) void this.answer(request);
     else this.queue = this.queue.then(() => this.answer(request));
+  }
+
+  private cancel({ requestId = -1, progressId }: DebugProtocol.CancelArguments): void {
+    const request = this.waiting.get(requestId);
+    if (request) request.isCancelled = true;
+    if (progressId !== undefined) this.dbg.downloads.cancel();
   }
 
   private async answer(request: DebugProtocol.Request): Promise<void> {
     const response: DebugProtocol.Response = new Response(request);
     try {
+      if (this.waiting.get(request.seq)?.isCancelled) throw new LodeError('cancelled');
       const handler = Object.hasOwn(this.handlers, request.command) ? this.handlers[request.command] : undefined;
       if (!handler) throw new LodeError(`Lode does not support the request "${request.command}".`);
       response.body = await handler((request.arguments ?? {}) as never);
     } catch (error) {
       response.success = false;
       response.message = escapeControls(describeError(error));
+      // The text goes in a variable, since braces in a format are special.
       response.body = {
-        error: { id: 1, format: response.message, showUser: ['launch', 'attach'].includes(request.command) },
+        error: {
+          id: 1,
+          format: '{_text}',
+          variables: { _text: response.message },
+          showUser: ['launch', 'attach', 'restart'].includes(request.command),
+        },
       };
     }
+    this.waiting.delete(request.seq);
     this.sendResponse(response);
-    for (const action of this.followUps.splice(0)) {
+    for (const action of this.followUps.splice(0))
       new Promise((resolve) => resolve(action())).catch((error: unknown) => this.say(describeError(error)));
-    }
   }
 
   private announce(notice: Notice): void {
@@ -124,15 +216,20 @@ export class LodeSession extends ProtocolServer implements AdapterContext {
         reason: notice.kind === 'breakpoint-changed' ? 'changed' : 'removed',
         breakpoint: presentBreakpoint(notice.breakpoint, this),
       });
+    } else if (notice.kind === 'module-loaded' || notice.kind === 'module-unloaded') {
+      this.send('module', {
+        reason: notice.kind === 'module-loaded' ? 'new' : 'removed',
+        module: presentModule(notice.module),
+      });
     } else this.output(escapeControls(describeNotice(notice) ?? ''), 'console');
   }
 
   private showProgress(title: string): ProgressTask {
     const progressId = String(++this.progressCount);
     const send = (event: string, body: object): void =>
-      this.showsProgress ? this.send(event, { progressId, ...body }) : undefined;
+      this.client.supportsProgressReporting ? this.send(event, { progressId, ...body }) : undefined;
     let shown: number | undefined;
-    send('progressStart', { title: escapeControls(title), cancellable: true });
+    send('progressStart', { title: escapeControls(title), cancellable: title.startsWith('Downloading') });
     return {
       update(done, total) {
         const percentage = total && Math.floor((100 * done) / total);
@@ -141,4 +238,20 @@ export class LodeSession extends ProtocolServer implements AdapterContext {
       end: () => send('progressEnd', {}),
     };
   }
+}
+
+/** Serves one client until it disconnects or goes away. */
+export function serveClient(input: Readable, output: Writable, log?: Log): Promise<void> {
+  const session = new LodeSession(output, log);
+  const splitter = new MessageSplitter();
+  session.onDidSendMessage((message) => {
+    const text = JSON.stringify(message);
+    log?.(`dap -> ${text}`);
+    if (output.writable) output.write(frameMessage(text));
+  });
+  // The library's own reader has no size limit, and stalls for good at a bad header.
+  input.on('data', (chunk: Buffer) => splitter.push(chunk).forEach((body) => session.receive(body)));
+  for (const event of ['end', 'close']) input.on(event, () => session.end());
+  output.on('error', () => session.end());
+  return new Promise((resolve) => session.onEnd(resolve));
 }

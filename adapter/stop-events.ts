@@ -60,7 +60,7 @@ export function announceStop(stop: Stop, context: AdapterContext, reason?: strin
       context.send('exited', {
         exitCode: 'code' in status ? status.code : SIGNAL_EXIT_BASE + linuxSignalNumber(status.signal.name),
       });
-    return context.send('terminated');
+    return context.announceEnd();
   }
   context.stopState.current = stop;
   const body: StoppedBody = {

@@ -1,5 +1,6 @@
+import type { Debugger } from '../src/api/debugger.ts';
 import { type Frame, LodeError, type Scope, type Thread, type ThreadStop } from '../src/api/front-end.ts';
-import type { VariableContainer } from './variables.ts';
+import type { Owner, VariableContainer } from './variables.ts';
 
 /** Numbers for things that last one stop. None is used twice, so a stale one is refused and never means something else. */
 export class Handles<T> {
@@ -40,6 +41,11 @@ export class StopState {
     const { thread, level } = this.frames.get(id);
     const frame = thread.frame(level);
     return { thread, frame, scope: thread.scope(frame) };
+  }
+
+  /** Where an expression is evaluated: in a frame, or else where the debugger is. */
+  owner(frameId: number | undefined, dbg: Debugger): Owner {
+    return frameId ? this.frame(frameId) : { thread: dbg.stoppedThread, scope: dbg.scope() };
   }
 
   clear(): void {

@@ -1,9 +1,12 @@
-// Writes dist/: the `lode` bundle, its workers and, on Linux, the addon.
-import { chmodSync, mkdirSync, statSync } from 'node:fs';
+// Writes dist/: the engine's bundle with its two entries, its workers, its types and, on Linux, the addon.
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
-import { root, run } from './shell.js';
+import { buildAddon } from './build-addon.js';
+import { root } from './shell.js';
+
+const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
 
 const dist = join(root, 'dist');
 mkdirSync(dist, { recursive: true });
@@ -12,7 +15,7 @@ mkdirSync(dist, { recursive: true });
 await build({
   absWorkingDir: root,
   entryPoints: {
-    lode: 'src/cli/main.ts',
+    engine: 'src/engine.ts',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
@@ -21,17 +24,17 @@ await build({
   bundle: true,
   platform: 'node',
   target: 'node20',
-  banner: { js: '#!/usr/bin/env node' },
   define: { 'import.meta.filename': '__filename' },
   supported: { 'dynamic-import': false },
   logLevel: 'warning',
 });
-chmodSync(join(dist, 'lode.cjs'), 0o755);
 
-const source = join(root, 'src/target/ptrace/addon.c');
-const addon = join(dist, 'lode.node');
-const isCurrent = statSync(addon, { throwIfNoEntry: false })?.mtimeMs > statSync(source).mtimeMs;
-if (process.platform === 'linux' && !isCurrent) {
-  const flags = ['-std=gnu11', '-O2', '-Wall', '-Wextra', '-fPIC', '-shared', '-fvisibility=hidden', '-s'];
-  run(process.env.CC ?? 'cc', [...flags, '-I', nodeHeaders.include_dir, source, '-o', addon, '-ldl']);
-}
+const write = (name, text, mode) => writeFileSync(join(dist, name), text, { mode });
+write('lode.cjs', "#!/usr/bin/env node\nrequire('./engine.cjs').main();\n", 0o755);
+write('import.cjs', 'module.exports = (url) => import(url);\n');
+write('index.js', `import engine from './engine.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
+write('package.json', '{ "type": "module" }\n');
+const declarations = EXPORTS.map((name) => `export declare const ${name}: Library['${name}'];\n`).join('');
+write('index.d.ts', readFileSync(join(root, 'src/api/public/types.ts'), 'utf8') + declarations);
+
+buildAddon(nodeHeaders.include_dir);

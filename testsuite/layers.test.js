@@ -16,7 +16,9 @@ const LAYERS = [
   'inspect',
   'api',
   'commands',
+  'rpc',
   'cli',
+  'engine.ts',
 ];
 
 function sources(folder) {
@@ -68,12 +70,12 @@ describe('layers', () => {
     );
   });
 
-  it('starts no other program than the stub that a user names', () => {
+  it('starts no other program than the stub and the cargo that a user asks for', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path),
-      ['src/target/remote/transport-worker.ts'],
+      ['src/target/remote/transport-worker.ts', 'adapter/cargo.ts'],
     );
   });
 });

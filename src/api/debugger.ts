@@ -1,4 +1,6 @@
+import { EventEmitter } from 'node:events';
 import { basename, resolve } from 'node:path';
+import { StringDecoder } from 'node:string_decoder';
 import { architectureOf, hostArchitecture } from '../arch/known.ts';
 import { Binder } from '../control/binder.ts';
 import { BreakpointTable } from '../control/breakpoint-table.ts';
@@ -20,18 +22,21 @@ import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
 import type { Binary } from '../symbols/binary.ts';
+import { statementPositions } from '../symbols/code-locations.ts';
 import type { SearchContext } from '../symbols/debug-files.ts';
 import { Debuginfod } from '../symbols/debuginfod.ts';
+import type { SourcePosition } from '../symbols/line-table.ts';
 import { Module } from '../symbols/module.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
-import { inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
+import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { evaluate, type Evaluation } from '../values/evaluator.ts';
 import { History } from '../values/history.ts';
 import { parseExpression } from '../values/parser.ts';
 import { Scope } from '../values/scope.ts';
+import type { Expression } from '../values/syntax.ts';
 import type { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
@@ -39,6 +44,14 @@ import { findProgram, type LaunchOptions, localArchitecture, startProgram } from
 import { Remote } from './remote.ts';
 import { Sources } from './sources.ts';
 import { fileContents, unstartedProgram } from './unstarted-program.ts';
+
+const MAX_READ_BYTES = 2 ** 24;
+
+/** A stopped child process on its way from its parent's session to its own. */
+export interface Child {
+  readonly target: LiveTarget;
+  readonly isAttached: boolean;
+}
 
 /** What a debugger needs of the front end that it serves. */
 export interface Host {
@@ -48,12 +61,15 @@ export interface Host {
   resumed?(): void;
   stopped?(stop: Stop): void;
   readonly progress?: ProgressSink;
-  /** What a stub, or the program behind it, has written. */
-  remoteOutput?(bytes: Buffer): void;
+  /** What a stub has written, and with `capturesOutput` what a launched program has. */
+  output?(text: string, stream: 'stdout' | 'stderr'): void;
+  readonly capturesOutput?: boolean;
+  /** May take a followed child, to debug it in a session of its own. */
+  handOver?(child: Child): boolean;
   /** Gets a line for each packet. */
   log?(line: string): void;
   /** The standard streams for a program that is being launched; by default, Lode's own. */
-  createIo?(): ProgramIo;
+  createIo?(): ProgramIo | undefined;
 }
 
 /** One debugging session: the door through which every front end reaches the engine. */
@@ -66,7 +82,14 @@ export class Debugger {
   readonly downloads: Downloads;
   readonly session: Session;
   readonly remote: Remote;
+  /** For scripts: `resume`, `stop`, `output`, `warning` and `close`. */
+  readonly events = new EventEmitter();
   program: Binary | undefined;
+  lastStop: Stop | undefined;
+  /** Changes whenever the program moves on, which ends the life of every frame and value. */
+  epoch = 0;
+  isInCallback = false;
+  interruptCount = 0;
   /** The process of the open core file. */
   core: (Inferior & { readonly target: CoreFile }) | undefined;
   private readonly search: SearchContext;
@@ -78,13 +101,18 @@ export class Debugger {
   private selection: { readonly thread: Thread; readonly level: number } | undefined;
   private io: ProgramIo | undefined;
   private threadCount = 0;
+  /** A character can be split across two reads. */
+  private readonly decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
 
   constructor(private readonly host: Host) {
-    this.diagnostics = new Diagnostics((message) => host.warn(message));
+    this.diagnostics = new Diagnostics((message) => {
+      host.warn(message);
+      this.events.emit('warning', message);
+    });
     const debuginfod = Debuginfod.fromEnvironment(process.env, this.diagnostics, host.progress ?? NO_PROGRESS);
     this.search = { debugDirectories: [], sysroot: '', debuginfod, diagnostics: this.diagnostics };
     this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
-    this.sources = new Sources(this.downloads);
+    this.sources = new Sources(this.downloads, this.diagnostics);
     const notify = (notice: Notice): void => {
       this.io?.flush();
       host.notice?.(notice);
@@ -98,7 +126,7 @@ export class Debugger {
     };
     const connectionHost = {
       timeoutSeconds: () => this.settings.remoteTimeoutSeconds,
-      output: (bytes: Buffer) => host.remoteOutput?.(bytes),
+      output: (bytes: Buffer) => this.output(bytes, 'stdout'),
       log: host.log?.bind(host),
     };
     this.remote = new Remote(connectionHost, () => {
@@ -112,14 +140,28 @@ export class Debugger {
     this.control = new RunControl(this.session, this.table, watchpoints, {
       endedAtRest: (stop) => {
         this.processesGone();
-        host.stopped?.(stop);
+        this.announce(stop);
       },
+      handOver: (target, isAttached) => host.handOver?.({ target, isAttached }) ?? false,
       modulesChanged: (inferior) => {
         this.requestDebugInfo(inferior);
         return this.table.hasUnbound ? this.downloads.settled() : undefined;
       },
     });
     this.breakpoints = new Breakpoints(this.table, watchpoints, this.control);
+  }
+
+  private output(bytes: Buffer, stream: 'stdout' | 'stderr'): void {
+    const text = this.decoders[stream].write(bytes);
+    if (text === '') return;
+    this.host.output?.(text, stream);
+    this.events.emit('output', { stream, text });
+  }
+
+  private announce(stop: Stop): void {
+    this.lastStop = stop;
+    this.host.stopped?.(stop);
+    this.events.emit('stop', stop);
   }
 
   // Files
@@ -190,7 +232,7 @@ export class Debugger {
   async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
     if (this.remote.isExtended) {
       this.release();
-      return this.adoptRemote(await this.remote.run(this.program, options), false);
+      return this.adoptTarget(this.remote.run(this.program, options), false);
     }
     if (this.remote.isConnected)
       throw new LodeError(
@@ -204,7 +246,9 @@ export class Debugger {
         : await this.loadProgram(this.program.path);
     localArchitecture(program);
     this.release();
-    this.io = this.host.createIo?.() ?? inheritedIo();
+    this.io =
+      this.host.createIo?.() ??
+      (this.host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo());
     const inferior = new Inferior(
       startProgram(program, options, this.io, this.diagnostics),
       this.session,
@@ -217,7 +261,7 @@ export class Debugger {
 
   async attach(pid: number): Promise<ThreadStop> {
     this.release();
-    if (this.remote.isExtended) return this.adoptRemote(await this.remote.attach(pid, this.program), true);
+    if (this.remote.isExtended) return this.adoptTarget(this.remote.attach(pid, this.program), true);
     const target = attachToProcess(localArchitecture(), pid);
     const early = target.halt();
     if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
@@ -235,11 +279,12 @@ export class Debugger {
   /** Connects to a stub. Only in extended mode can it have no program yet. */
   async connect(address: string, isExtended = false): Promise<ThreadStop | undefined> {
     this.disconnect();
-    const target = await this.remote.connect(address, isExtended, this.program);
-    return target && this.adoptRemote(target, target.isAttached());
+    const target = this.remote.connect(address, isExtended, this.program);
+    return target && this.adoptTarget(target, target.isAttached());
   }
 
-  private async adoptRemote(target: LiveTarget, isAttached: boolean): Promise<ThreadStop> {
+  /** Takes charge of a stopped process that a stub or another session has handed over. */
+  async adoptTarget(target: LiveTarget, isAttached: boolean): Promise<ThreadStop> {
     try {
       const inferior = new Inferior(target, this.session, isAttached, this.program);
       this.adopt(inferior, () => this.control.add(inferior));
@@ -267,7 +312,7 @@ export class Debugger {
     this.adopt(core, () => this.table.bindAll(core.space, undefined));
     await this.downloads.settled();
     const stop = this.firstStop(core, 'pause');
-    return target.signal ? { reason: 'signal', signal: target.signal, thread: stop.thread } : stop;
+    return (this.lastStop = target.signal ? { reason: 'signal', signal: target.signal, thread: stop.thread } : stop);
   }
 
   private findCoreModules(core: Inferior): void {
@@ -287,7 +332,7 @@ export class Debugger {
     const program = inferior.space.program?.binary;
     if (program) this.warnOfNoDebugInfo(program);
     this.select(thread);
-    return { reason, thread };
+    return (this.lastStop = { reason, thread });
   }
 
   /** Ends a launched program, lets an attached one go and closes a core file; or does what `how` says. */
@@ -303,6 +348,7 @@ export class Debugger {
     this.io?.close();
     this.io = this.selection = undefined;
     this.threadCount = 0;
+    this.epoch++;
     if (this.fileSpace) this.table.bindAll(this.fileSpace, undefined);
   }
 
@@ -312,6 +358,7 @@ export class Debugger {
     this.fileSpace = undefined;
     this.disconnect();
     this.session.binaries.close();
+    this.events.emit('close');
   }
 
   // State
@@ -376,9 +423,30 @@ export class Debugger {
     return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
   }
 
+  /** Stores the value of `text` in an object of the program, converted as an assignment would. */
+  assign(target: Value, text: string, scope: Scope): void {
+    const left: Expression = { kind: 'value', value: target };
+    evaluate(
+      { kind: 'assign', left, right: parseExpression(text, scope) },
+      { scope, history: this.history, mode: 'full' },
+    );
+  }
+
+  readMemory(address: bigint, size: number): Buffer {
+    if (!Number.isInteger(size) || size < 0 || size > MAX_READ_BYTES)
+      throw new LodeError(`Memory is read at most ${MAX_READ_BYTES} bytes at a time.`);
+    return this.scope().program.memory.read(address, size);
+  }
+
   disassembler(): Promise<Disassembler> {
     const { space, memory } = this.scope().program;
     return Disassembler.open(space, memory, this.settings.disassemblerOptions.get(space.arch.name) ?? []);
+  }
+
+  statementsIn(file: string, firstLine: number, lastLine: number): SourcePosition[] {
+    return this.space.modules
+      .filter((module) => !module.isSystemLibrary)
+      .flatMap((module) => statementPositions(module, this.sources.paths.matcher(file, module), firstLine, lastLine));
   }
 
   locate(spec: BreakpointSpec): Binding {
@@ -391,12 +459,14 @@ export class Debugger {
   async resume(thread = this.thread, plan?: Plan, alone?: boolean): Promise<Stop> {
     thread.inferior.requireLive();
     const locking = this.settings.schedulerLocking;
+    if (!this.isRunning) this.epoch++;
     const running = this.control.resume({
       thread,
       plan,
       alone: alone ?? (locking === 'on' || (locking === 'step' && plan !== undefined)),
     });
     this.host.resumed?.();
+    this.events.emit('resume');
     const stop = await running.catch((error: unknown): Stop => ({
       reason: 'step',
       thread,
@@ -408,13 +478,25 @@ export class Debugger {
       this.select(stop.thread);
       await this.downloads.settled();
     }
-    this.host.stopped?.(stop);
+    this.announce(stop);
     return stop;
+  }
+
+  /** Runs a script's callback at a hit. What it is given lasts no longer. */
+  callBack<T>(callback: () => T): T {
+    this.isInCallback = true;
+    try {
+      return this.control.holdingStill(callback);
+    } finally {
+      this.isInCallback = false;
+      this.epoch++;
+    }
   }
 
   /** Pauses the program, or gives up the downloads that it waits for. Returns whether there was anything to interrupt. */
   interrupt(): boolean {
     const wasRunning = this.isRunning;
+    this.interruptCount++;
     attempt(
       () => this.control.pause(),
       ({ message }) => this.host.warn(message),

@@ -3,8 +3,8 @@ import type { Thread } from '../control/thread.ts';
 import { LodeError } from '../support/errors.ts';
 import type { Binary } from '../symbols/binary.ts';
 import type { ConnectionHost } from '../target/remote/connection.ts';
-import type { RemoteTarget } from '../target/remote/remote-target.ts';
-import type { Stub } from '../target/remote/stub.ts';
+import { RemoteTarget } from '../target/remote/remote-target.ts';
+import { Stub } from '../target/remote/stub.ts';
 import { loadableSections } from './firmware.ts';
 import type { LaunchOptions } from './launching.ts';
 import { parseEndpoint } from './remote-address.ts';
@@ -37,22 +37,20 @@ export class Remote {
   }
 
   /** Gives the stub's process; in extended mode it may have none yet. */
-  async connect(address: string, isExtended: boolean, program: Binary | undefined): Promise<RemoteTarget | undefined> {
+  connect(address: string, isExtended: boolean, program: Binary | undefined): RemoteTarget | undefined {
     const endpoint = parseEndpoint(address);
-    const { Stub } = await import('../target/remote/stub.ts');
     this.close();
     const stub = (this.stub = new Stub(endpoint, address, isExtended, this.host));
     try {
       const reply = stub.request('?');
-      return isExtended && !/^[ST]/.test(reply) ? undefined : await this.adopt(reply, program);
+      return isExtended && !/^[ST]/.test(reply) ? undefined : this.adopt(reply, program);
     } catch (error) {
       this.close();
       throw error;
     }
   }
 
-  private async adopt(reply: string, program: Binary | undefined): Promise<RemoteTarget> {
-    const { RemoteTarget } = await import('../target/remote/remote-target.ts');
+  private adopt(reply: string, program: Binary | undefined): RemoteTarget {
     return (this.target = new RemoteTarget(
       this.connected,
       reply,
@@ -60,15 +58,12 @@ export class Remote {
     ));
   }
 
-  run(
-    program: Binary | undefined,
-    { args = [], cwd, env = {}, redirections = [] }: LaunchOptions,
-  ): Promise<RemoteTarget> {
+  run(program: Binary | undefined, { args = [], cwd, env = {}, redirections = [] }: LaunchOptions): RemoteTarget {
     if (redirections.length > 0) throw new LodeError("A remote program's input and output cannot be redirected.");
     return this.adopt(this.connected.run(this.programPath ?? program?.path ?? '', args, cwd, env), program);
   }
 
-  attach(pid: number, program: Binary | undefined): Promise<RemoteTarget> {
+  attach(pid: number, program: Binary | undefined): RemoteTarget {
     return this.adopt(this.connected.attach(pid), program);
   }
 

@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
 import type { SourceFile } from '../dwarf/line-header.ts';
-import { describeSystemError, LodeError } from '../support/errors.ts';
-import { isFile } from '../support/files.ts';
-import { decodeTextFile, splitLines } from '../support/text.ts';
+import type { Diagnostics } from '../support/diagnostics.ts';
+import { LodeError } from '../support/errors.ts';
+import { isFile, modifiedAt, readTextFile } from '../support/files.ts';
+import { splitLines } from '../support/text.ts';
 import type { Module } from '../symbols/module.ts';
 import { SourcePaths } from '../symbols/source-paths.ts';
 import type { Downloads } from './downloads.ts';
@@ -11,23 +11,36 @@ import type { Downloads } from './downloads.ts';
 export class Sources {
   readonly paths = new SourcePaths();
 
-  constructor(private readonly downloads: Downloads) {}
+  constructor(
+    private readonly downloads: Downloads,
+    private readonly diagnostics: Diagnostics,
+  ) {}
 
   /** The file on this machine, downloaded if need be; `undefined` where it cannot be had. */
   async locate(file: SourceFile, module: Module | undefined): Promise<string | undefined> {
-    const local = this.paths.local(file);
-    if (isFile(local)) return local;
+    const local = this.paths.local(file, module);
+    if (isFile(local)) {
+      if (module) this.warnIfNewer(local, module);
+      return local;
+    }
     const downloaded = module && (await this.downloads.fetchSource(module.binary, file));
     return downloaded && isFile(downloaded) ? downloaded : undefined;
+  }
+
+  warnIfNewer(path: string, { binary, isSystemLibrary }: Module): void {
+    // A package manager gives installed files times that mean nothing.
+    if (
+      isSystemLibrary ||
+      /^\/usr\/|\/\.(rustup|cargo)\//.test(path) ||
+      !((modifiedAt(path) ?? 0) > (modifiedAt(binary.path) ?? Infinity))
+    )
+      return;
+    this.diagnostics.warn(`${path} is newer than ${binary.path}, so its lines may not match. Build again.`);
   }
 
   async lines(file: SourceFile, module: Module | undefined): Promise<string[]> {
     const path = await this.locate(file, module);
     if (!path) throw new LodeError(`${file.path}: no such file (see \`set substitute-path\`).`);
-    try {
-      return splitLines(decodeTextFile(readFileSync(path)));
-    } catch (error) {
-      throw new LodeError(`${path}: ${describeSystemError(error)}.`);
-    }
+    return splitLines(readTextFile(path));
   }
 }

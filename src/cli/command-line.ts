@@ -1,10 +1,15 @@
+import { openSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
-import { UsageError } from '../support/errors.ts';
+import { importScript } from '../commands/script-commands.ts';
+import { describeSystemError, LodeError, UsageError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
+import { escapeControls } from '../support/text.ts';
 import { type Instruction, runRepl } from './repl.ts';
 import { printStacks, symbolize } from './reports.ts';
-import { standardOutput } from './standard-streams.ts';
+import { serveApi, serveDap, type ServerOptions } from './servers.ts';
+import { standardOutput, writeFully } from './standard-streams.ts';
 
 /** gdb writes long flags with one dash. */
 const GDB_FLAGS: Readonly<Record<string, string | undefined>> = {
@@ -50,14 +55,59 @@ function withSearchOptions(command: Command): Command {
     );
 }
 
-function addSubcommands(lode: Command): void {
+const LOG_HELP = 'write the DAP and remote traffic to a file, for a bug report';
+
+function openLog(path: string | undefined): ((line: string) => void) | undefined {
+  if (path === undefined) return undefined;
+  try {
+    const descriptor = openSync(path, 'w', 0o600);
+    return (line) =>
+      writeFully(descriptor, `${performance.now().toFixed(1)} ${escapeControls(line).replaceAll('\n', '\\n')}\n`);
+  } catch (error) {
+    throw new LodeError(`cannot write ${path}: ${describeSystemError(error)}.`);
+  }
+}
+
+/** `end` sets the exit status. */
+function addSubcommands(lode: Command, end: (status: number | undefined) => void): void {
   lode
     .command('dap')
-    .description('speak the Debug Adapter Protocol on standard input and output')
-    .action(async () => {
-      const { serveDap } = await import('./dap.ts');
-      await serveDap();
+    .description('speak the Debug Adapter Protocol, by default on standard input and output')
+    .option('--port <number>', 'listen on a loopback TCP port; 0 picks one')
+    .option('--ws <number>', 'listen for WebSockets on a loopback port; 0 picks one')
+    .option('--log <file>', LOG_HELP)
+    .action((options: ServerOptions & { log?: string }) => serveDap(options, openLog(options.log)));
+
+  lode
+    .command('serve')
+    .description('offer the API as JSON-RPC, by default on standard input and output')
+    .option('--ws <number>', 'listen for WebSockets on a loopback port; 0 picks one')
+    .action(serveApi);
+
+  lode
+    .command('run')
+    .description("run a JavaScript module that imports 'lode-debugger'")
+    .argument('<script>')
+    .argument('[argument...]')
+    .passThroughOptions()
+    .action(async (script: string, args: string[]) => {
+      // From here on the process is the script's: it ends when that has nothing left to do, as under `node`.
+      end(undefined);
+      process.argv.splice(1, Infinity, resolve(script), ...args);
+      await importScript(script).catch((error: unknown) =>
+        Promise.reject(
+          error instanceof LodeError
+            ? error
+            : new LodeError(error instanceof Error ? (error.stack ?? error.message) : String(error)),
+        ),
+      );
     });
+
+  lode
+    .command('terminal', { hidden: true })
+    .argument('<socket>')
+    .action(async (socket: string) => (await import('./terminal-relay.ts')).relayTerminal(socket));
+
   withSearchOptions(lode.command('stack'))
     .description("print every thread's backtrace")
     .argument('[core]', 'a core file')
@@ -78,8 +128,8 @@ function addSubcommands(lode: Command): void {
     .action(symbolize);
 }
 
-/** Runs `lode` with these arguments, and returns its exit status. */
-export async function runCommandLine(argv: readonly string[]): Promise<number> {
+/** Runs `lode` with these arguments, and returns its exit status, or `undefined` to leave the process running. */
+export async function runCommandLine(argv: readonly string[]): Promise<number | undefined> {
   const lode = new Command('lode')
     .description('A source-level debugger for C, C++ and Rust programs.')
     .usage(
@@ -93,11 +143,11 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
       writeErr: standardOutput.error,
       outputError: (text, write) => write(text.replace(/^error:/, 'lode:')),
     });
-  addSubcommands(lode);
+  let status: number | undefined = 0;
+  addSubcommands(lode, (wanted) => (status = wanted));
   const isSubcommand = lode.commands.some((command) => command.name() === argv[0]);
   const { own, command } = isSubcommand ? { own: [...argv], command: undefined } : splitGdbArguments(argv);
 
-  let status = 0;
   const early: Instruction[] = [];
   const instructions: Instruction[] = [];
   lode
@@ -107,19 +157,22 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
     .option('-p, --pid <pid>', 'attach to a process')
     .option('-c, --core <core>', 'open a core file')
     .option('--ex <command>', 'run a command (also -ex)', (line) => instructions.push({ command: line }))
-    .option('-x, --command <file>', 'run a file of commands', (file) => instructions.push({ file }))
+    .option('-x, --command <file>', 'run a file of commands, or load a .js script', (file) =>
+      instructions.push({ file }),
+    )
     .option('--iex <command>', 'run a command before loading the program (also -iex)', (line) =>
       early.push({ command: line }),
     )
     .option('--ix <file>', 'run a file before loading the program (also -ix)', (file) => early.push({ file }))
     .option('--batch', 'exit after the commands (also -batch)')
+    .option('--log <file>', LOG_HELP)
     .option('-q, --quiet', 'print no banner')
     .option('--nx', 'accepted for gdb; Lode reads no start-up file (also -nx)')
     .action(
       async (
         program: string | undefined,
         second: string | undefined,
-        options: { pid?: string; core?: string; batch?: boolean; quiet?: boolean },
+        options: { pid?: string; core?: string; batch?: boolean; quiet?: boolean; log?: string },
       ) => {
         if (command?.length === 0 || (command && program))
           throw new UsageError('--args must be followed by the program and its arguments.');
@@ -135,6 +188,7 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
           early,
           instructions,
           isBatch: options.batch ?? false,
+          log: openLog(options.log),
           banner:
             options.batch || options.quiet ? undefined : `Lode ${packageJson.version}. Type "help" for the commands.`,
         });

@@ -17,5 +17,10 @@ function fail(error: unknown): never {
   process.exit(error instanceof UsageError ? ExitStatus.WrongUsage : ExitStatus.Failure);
 }
 
-process.on('uncaughtException', fail);
-runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then((status) => process.exit(status), fail);
+export function main(): void {
+  process.on('uncaughtException', fail);
+  runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then(
+    (status) => (status === undefined ? undefined : process.exit(status)),
+    fail,
+  );
+}

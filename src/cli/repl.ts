@@ -1,12 +1,16 @@
-import { fstatSync } from 'node:fs';
 import { Debugger } from '../api/debugger.ts';
+import { describeThrown } from '../api/public/extensions.ts';
 import { quoteWord } from '../commands/arguments.ts';
+import type { Output } from '../commands/command.ts';
 import { Interpreter } from '../commands/interpreter.ts';
 import { describeNotice } from '../commands/stop-report.ts';
+import { isTerminal, wantsColour } from '../support/colour.ts';
+import { closeOnExit } from '../support/ending.ts';
 import { describeError } from '../support/errors.ts';
+import { escapeControls } from '../support/text.ts';
 import { type Console, plainConsole } from './console.ts';
-import { closeOnExit } from './ending.ts';
-import { printWarning, standardOutput } from './standard-streams.ts';
+import { highlight } from './highlighting.ts';
+import { printWarning, standardOutput, writeFully } from './standard-streams.ts';
 
 /** A command, or a file of them. */
 export type Instruction = { readonly command: string } | { readonly file: string };
@@ -21,20 +25,23 @@ export interface ReplOptions {
   readonly instructions: readonly Instruction[];
   readonly isBatch: boolean;
   readonly banner?: string;
+  readonly log?: (line: string) => void;
 }
 
 const PROMPT = '(lode) ';
+const CONTEXT_LINES = 2;
 
-async function openConsole(interrupt: () => void): Promise<Console> {
-  // The check spares loading the terminal modules for a script.
-  const isTerminal = fstatSync(0).isCharacterDevice() && (await import('node:tty')).isatty(0);
-  return isTerminal ? new (await import('./terminal-console.ts')).TerminalConsole(interrupt) : plainConsole();
+function replOutput(): Output {
+  const { write, error } = standardOutput;
+  return { write: wantsColour(1) ? (text) => writeFully(1, highlight(escapeControls(text))) : write, error };
 }
 
 /** Returns the exit status: 1 if a command of a script failed. */
 export async function runRepl(options: ReplOptions): Promise<number> {
   const interrupt = (): void => void dbg.interrupt();
-  const console = await openConsole(interrupt);
+  const console: Console = isTerminal(0)
+    ? new (await import('./terminal-console.ts')).TerminalConsole(interrupt, (line) => interpreter.complete(line))
+    : plainConsole();
   const dbg: Debugger = new Debugger({
     warn: printWarning,
     notice: (notice) => standardOutput.write(describeNotice(notice) ?? ''),
@@ -42,7 +49,8 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     stopped: (stop) => console.stopped?.(stop),
     createIo: console.createIo?.bind(console),
     progress: console.progress,
-    remoteOutput: (bytes) => standardOutput.write(bytes.toString().replaceAll('\r\n', '\n')),
+    output: (text) => standardOutput.write(text.replaceAll('\r\n', '\n')),
+    log: options.log,
   });
   closeOnExit(() => {
     console.close();
@@ -50,9 +58,13 @@ export async function runRepl(options: ReplOptions): Promise<number> {
   });
   process.on('SIGINT', interrupt);
 
-  const interpreter = new Interpreter(dbg, standardOutput);
+  const interpreter: Interpreter = new Interpreter(dbg, replOutput());
   const { state } = interpreter;
   state.launch = { args: options.args };
+  if (console.isInteractive && !options.isBatch) state.contextLines = CONTEXT_LINES;
+  const moreLines = Object.assign((prompt: string) => console.readLine(prompt), { isInteractive: true });
+  // A script's stray promise must not take the session with it.
+  process.on('unhandledRejection', (error) => printWarning(`a script failed: ${describeThrown(error)}`));
   let hasFailed = false;
   const succeeds = (work: Promise<void>, prefix = ''): Promise<boolean> =>
     work.then(
@@ -90,7 +102,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     if (typed === undefined) standardOutput.write('quit\n');
     const line: string = typed?.trim() === '' && console.isInteractive ? repetition : (typed ?? 'quit');
     repetition = interpreter.repetitionOf(line);
-    await succeeds(interpreter.execute(line, () => console.readLine('>')));
+    await succeeds(interpreter.execute(line, moreLines));
   }
   if (typeof state.quitWith === 'number') return state.quitWith;
   const hasTypo = dbg.breakpoints.all().some(({ id, wasEverBound }) => state.doubtful.has(id) && !wasEverBound);

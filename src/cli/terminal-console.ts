@@ -1,20 +1,24 @@
-import { createInterface } from 'node:readline';
+import { createInterface, type Interface } from 'node:readline';
+import { PassThrough } from 'node:stream';
 import { isatty } from 'node:tty';
+import type { Completions } from '../commands/completion.ts';
 import type { ProgressTask } from '../support/progress.ts';
 import { escapeControls } from '../support/text.ts';
 import { type ProgramIo, type TerminalIo, terminalIo } from '../target/ptrace/program-io.ts';
 import type { Console } from './console.ts';
-import { PassThrough } from 'node:stream';
+import { appendHistory, HISTORY_SIZE, readHistory, ReverseSearch } from './history.ts';
 import { writeFully } from './standard-streams.ts';
 
 const CTRL_C = 0x03;
 const CLEAR_LINE = '\r\x1b[K';
-const HISTORY_SIZE = 1000;
+const BAR_WIDTH = 30;
 
 /** A real terminal: line editing at the prompt, and the program's own keyboard and screen while it runs. */
 export class TerminalConsole implements Console {
   readonly isInteractive = true;
-  private history: string[] = [];
+  private history = readHistory();
+  private search: ReverseSearch | undefined;
+  private lineEditor: Interface | undefined;
   private program: TerminalIo | undefined;
   /** Keys that were typed ahead of the prompt that they are for. */
   private typedAhead = Buffer.alloc(0);
@@ -22,7 +26,10 @@ export class TerminalConsole implements Console {
   private isRunning = false;
   private hasEnded = false;
 
-  constructor(private readonly interrupt: () => void) {
+  constructor(
+    private readonly interrupt: () => void,
+    private readonly complete: (line: string) => Completions,
+  ) {
     process.stdin.on('data', (bytes: Buffer) => this.route(bytes));
     process.stdin.on('end', () => {
       this.hasEnded = true;
@@ -44,12 +51,37 @@ export class TerminalConsole implements Console {
   /** One line at a time, so that the rest of a paste waits for its own prompt. */
   private feedEditor(): void {
     while (this.editor && this.typedAhead.length > 0) {
-      const end = this.typedAhead.findIndex((byte) => byte === 0x0a || byte === 0x0d) + 1 || this.typedAhead.length;
+      if (this.search || this.typedAhead[0] === ReverseSearch.KEY) {
+        this.searchWithNextKey();
+        continue;
+      }
+      const searchAt = this.typedAhead.indexOf(ReverseSearch.KEY);
+      const lineEnd = this.typedAhead.findIndex((byte) => byte === 0x0a || byte === 0x0d) + 1 || this.typedAhead.length;
+      const end = searchAt < 0 ? lineEnd : Math.min(searchAt, lineEnd);
       const keys = this.typedAhead.subarray(0, end);
       this.typedAhead = this.typedAhead.subarray(end);
       this.editor.write(keys);
       if (keys.at(-1) === 0x0a || keys.at(-1) === 0x0d) return;
     }
+  }
+
+  private searchWithNextKey(): void {
+    const [key] = this.typedAhead.toString('utf8', 0, 4);
+    const isFirst = !this.search;
+    const search = (this.search ??= new ReverseSearch(this.history));
+    const outcome = isFirst ? 'searching' : search.press(key);
+    if (outcome !== 'accepted')
+      this.typedAhead = this.typedAhead.subarray(key === '\ufffd' ? 1 : Buffer.byteLength(key));
+    if (outcome === 'searching') return writeFully(1, CLEAR_LINE + escapeControls(search.display));
+    this.search = undefined;
+    if (outcome === 'accepted') this.replaceLine(search.match);
+    this.lineEditor?.prompt(true);
+  }
+
+  private replaceLine(text: string): void {
+    this.lineEditor?.write(null, { ctrl: true, name: 'e' });
+    this.lineEditor?.write(null, { ctrl: true, name: 'u' });
+    this.lineEditor?.write(text);
   }
 
   private listen(isOn: boolean): void {
@@ -69,19 +101,24 @@ export class TerminalConsole implements Console {
       prompt,
       history: this.history,
       historySize: HISTORY_SIZE,
+      completer: (line: string) => {
+        const { start, candidates } = this.complete(line);
+        return [candidates.map(escapeControls), line.slice(start)];
+      },
     });
+    this.lineEditor = editor;
     return new Promise((resolve) => {
       let line: string | undefined;
       editor.on('history', (history) => (this.history = history));
       editor.on('SIGINT', () => {
         line = undefined;
-        editor.write(null, { ctrl: true, name: 'e' });
-        editor.write(null, { ctrl: true, name: 'u' });
+        this.replaceLine('');
         writeFully(1, 'Quit\n');
         editor.prompt();
       });
       editor.once('line', (text) => {
         line = text;
+        if (text.trim() !== '') appendHistory(text);
         editor.close();
       });
       editor.once('close', () => {
@@ -97,7 +134,7 @@ export class TerminalConsole implements Console {
   }
 
   createIo(): ProgramIo {
-    const io = terminalIo((bytes) => writeFully(isatty(1) ? 1 : 2, bytes));
+    const io = terminalIo((bytes) => writeFully(isatty(1) ? 1 : 2, bytes), { descriptor: 0, replacesAll: false });
     this.program = io;
     return {
       ...io,
@@ -124,7 +161,12 @@ export class TerminalConsole implements Console {
     };
     show(`${title}…`);
     return {
-      update: (done, total) => show(`${title}… ${total ? `${Math.floor((100 * done) / total)}%` : `${done >> 10} kB`}`),
+      update: (done, total) =>
+        show(
+          total
+            ? `${title} [${'#'.repeat(Math.min((BAR_WIDTH * done) / total, BAR_WIDTH)).padEnd(BAR_WIDTH)}] ${Math.floor((100 * done) / total)}%`
+            : `${title}… ${done >> 10} kB`,
+        ),
       end: () => show(''),
     };
   };

@@ -175,12 +175,14 @@ export const breakpointCommands: readonly Command[] = [
     name: 'break',
     aliases: ['b', 'br'],
     usage: LOCATION_USAGE,
+    completes: 'location',
     summary: 'Stop at FUNCTION, FILE:LINE, LINE or *ADDRESS.',
     run: (args, context) => breakAt(args, context, false),
   },
   {
     name: 'tbreak',
     usage: LOCATION_USAGE,
+    completes: 'location',
     summary: 'Like break, but deleted when it is hit.',
     run: (args, context) => breakAt(args, context, true),
   },
@@ -226,6 +228,7 @@ export const breakpointCommands: readonly Command[] = [
   {
     name: 'clear',
     usage: '[LOCATION]',
+    completes: 'location',
     summary: 'Delete the breakpoints at a location.',
     run(args, context) {
       const { dbg } = context;
@@ -278,10 +281,10 @@ export const breakpointCommands: readonly Command[] = [
     name: 'commands',
     usage: '[NUMBER…]',
     summary: 'Give the commands to run at a breakpoint, up to `end`. Begin with `silent` to hide the stop.',
-    opensBlock: true,
+    opensBlock: () => true,
     async run(args, context) {
       // The block is read first, so that after a bad number its lines are not run as commands.
-      const lines = await context.readBlock();
+      const lines = (await context.readBlock()).map(({ text }) => text);
       const breakpoints = args === '' ? context.dbg.breakpoints.all().slice(-1) : selected(args, context);
       if (breakpoints.length === 0) throw new LodeError('No breakpoints specified.');
       for (const breakpoint of breakpoints) breakpoint.commands = lines;

@@ -1,11 +1,13 @@
 import { breakpointCommands, infoBreakpoints } from './breakpoint-commands.ts';
 import type { Command } from './command.ts';
+import { controlCommands } from './control-commands.ts';
 import { disassembleCommand } from './disassembly-commands.ts';
 import { displayCommands, infoDisplay } from './display-commands.ts';
 import { examineCommand } from './examine-command.ts';
 import { listCommand } from './list-command.ts';
 import { remoteCommands } from './remote-commands.ts';
 import { runningCommands } from './running-commands.ts';
+import { jsCommand } from './script-commands.ts';
 import { infoSharedLibrary, sessionCommands } from './session-commands.ts';
 import { settingCommands } from './setting-commands.ts';
 import { handleCommand, infoSignals } from './signal-commands.ts';
@@ -42,6 +44,8 @@ export const COMMANDS: readonly Command[] = [
   ...typeCommands,
   ...displayCommands,
   ...remoteCommands,
+  ...controlCommands,
+  jsCommand,
   examineCommand,
   disassembleCommand,
   listCommand,

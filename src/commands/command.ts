@@ -1,5 +1,6 @@
 import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions } from '../api/launching.ts';
+import type * as Public from '../api/public/types.ts';
 import type { Stop } from '../control/stop.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import type { Module } from '../symbols/module.ts';
@@ -19,6 +20,8 @@ export interface CommandState {
   pendingBreakpoints: 'auto' | 'on' | 'off';
   printElements: number;
   printPretty: boolean;
+  /** How many source lines to show on each side of a stop's. */
+  contextLines: number;
   /** Where a plain `list` goes on. */
   listing:
     | { readonly file: SourceFile; readonly module: Module | undefined; readonly first: number; readonly next: number }
@@ -32,17 +35,31 @@ export interface CommandState {
   quitWith: number | 'default' | undefined;
 }
 
+export interface Line {
+  readonly text: string;
+  /** Its file and line, for errors. */
+  readonly where?: string;
+}
+
 export interface CommandContext {
   readonly dbg: Debugger;
+  /** The session, as scripts see it. */
+  readonly api: Public.Debugger;
+  readonly isInteractive: boolean;
   readonly state: CommandState;
   print(this: void, line: string): void;
   write(this: void, text: string): void;
   warn(this: void, line: string): void;
   /** Runs another command. */
   execute(this: void, line: string): Promise<void>;
+  executeLines(this: void, lines: readonly Line[]): Promise<void>;
+  addCommand(this: void, command: Command): void;
+  /** Long commands call this now and then. It throws once the user has pressed Ctrl-C. */
+  checkpoint(this: void): Promise<void>;
+  readLine(this: void, prompt: string): Promise<string | undefined>;
   source(this: void, path: string): Promise<void>;
   /** The lines that follow, up to the matching `end`. */
-  readBlock(this: void): Promise<string[]>;
+  readBlock(this: void): Promise<Line[]>;
   /** Shows why the program stopped. `origin` is the frame that a step began in. */
   report(this: void, stop: Stop, origin?: string): Promise<void>;
   readonly commands: readonly Command[];
@@ -59,7 +76,7 @@ export interface Command {
   /** Whether an empty line at the prompt repeats it. */
   readonly repeats?: boolean;
   /** Whether lines up to an `end` belong to it. */
-  readonly opensBlock?: boolean;
+  readonly opensBlock?: (args: string) => boolean;
   /** What Tab completes in its arguments. */
   readonly completes?: 'expression' | 'location' | 'file' | ((context: CommandContext) => readonly string[]);
   readonly subcommands?: readonly Command[];

@@ -65,6 +65,7 @@ async function disassemble(args: string, context: CommandContext): Promise<void>
   for (const { start, end } of ranges) {
     if (ranges.length > 1) print(`Address range ${hex(start)} to ${hex(end)}:`);
     for (let address = start; address < end;) {
+      await context.checkpoint();
       const module = dbg.space.moduleAt(address);
       const position = /[sm]/.test(flags)
         ? module?.codeAt(address)?.lines.rowFor(module.linkAddress(address))

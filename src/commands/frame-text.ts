@@ -20,19 +20,19 @@ export function showsAddress({ place, activation, machine }: Frame): boolean {
 }
 
 /** As in `0x0000555555555160 in f (n=1) at a.c:12`. */
-export function describeFrame(thread: Thread, frame: Frame): string {
+export function describeFrame(thread: Thread, frame: Frame, shownName?: string): string {
   if (frame.kind === 'signal') return frame.name ?? '';
   const { position, module } = frame;
   const parameters = attempt(() => thread.scope(frame).parameters()) ?? [];
   const args = parameters.map(({ name, value }) => `${name}=${formatValue(value, { isBrief: true })}`).join(', ');
   const address = showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)} in ` : '';
   const source = position && ` at ${position.file.name}${position.line ? `:${position.line}` : ''}`;
-  const name = attempt(() => frame.name) ?? '??';
+  const name = shownName ?? attempt(() => frame.name) ?? '??';
   return `${address}${name} (${args})${source ?? (module && module.role !== 'program' ? ` from ${module.path}` : '')}`;
 }
 
-export function numberedFrame(thread: Thread, frame: Frame): string {
-  return `${`#${frame.level}`.padEnd(3)} ${describeFrame(thread, frame)}`;
+export function numberedFrame(thread: Thread, frame: Frame, shownName?: string): string {
+  return `${`#${frame.level}`.padEnd(3)} ${describeFrame(thread, frame, shownName)}`;
 }
 
 /** The frame's line with its number, or why it cannot be shown. */
@@ -50,9 +50,24 @@ export async function sourceLine(
   }
 }
 
+/** The frame's line, marked, among its neighbours; `undefined` where none are wanted or the file cannot be read. */
+export async function sourceAround(
+  { position, module }: Frame,
+  { dbg, state }: CommandContext,
+): Promise<string | undefined> {
+  const lines =
+    position?.line && state.contextLines > 0 ? await dbg.sources.lines(position.file, module).catch(() => []) : [];
+  if (!position || position.line > lines.length || lines.length === 0) return undefined;
+  const first = Math.max(position.line - state.contextLines, 1);
+  return lines
+    .slice(first - 1, position.line + state.contextLines)
+    .map((text, index) => `${first + index === position.line ? '=> ' : '   '}${first + index}\t${text}`)
+    .join('\n');
+}
+
 export async function printFrame(thread: Thread, frame: Frame, context: CommandContext): Promise<void> {
   context.print(numberedFrame(thread, frame));
-  const line = await sourceLine(frame, context);
+  const line = (await sourceAround(frame, context)) ?? (await sourceLine(frame, context));
   if (line) context.print(line);
 }
 

@@ -1,17 +1,36 @@
 import { resolve } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
+import { publicDebugger } from '../api/public/debugger.ts';
+import { describeThrown } from '../api/public/extensions.ts';
+import type * as Public from '../api/public/types.ts';
+import type { Stop } from '../control/stop.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
+import { readTextFile } from '../support/files.ts';
+import { splitLines } from '../support/text.ts';
 import { COMMANDS } from './command-table.ts';
-import type { CommandContext, CommandState, Output } from './command.ts';
+import type { Command, CommandContext, CommandState, Line, Output } from './command.ts';
+import { complete, type Completions } from './completion.ts';
+import { LoopExit } from './control-commands.ts';
 import { Displays, showDisplays } from './display-commands.ts';
-import { resolveCommand } from './lookup.ts';
-import { readCommandFile } from './session-commands.ts';
+import { parseLocation } from './locations.ts';
+import { opensBlock, resolveCommand } from './lookup.ts';
+import { isScript, loadScript } from './script-commands.ts';
 import { printStop } from './stop-report.ts';
 
-/** Gives the next line of a block; `undefined` at the end of the input. */
-export type LineSource = () => Promise<string | undefined> | string | undefined;
+/** Where the lines of a block come from. */
+export interface LineSource {
+  /** Gives `undefined` at the end of the input. */
+  (prompt: string): Promise<string | undefined> | Line | string | undefined;
+  /** Whether someone is there to answer a prompt. */
+  readonly isInteractive?: boolean;
+}
 
 const NO_MORE_LINES: LineSource = () => undefined;
+/** How long a command may keep the event loop, and so Ctrl-C, waiting. */
+const SLICE_MS = 30;
+
+/** A failure that already names its file and line. */
+class LocatedError extends LodeError {}
 
 export interface InterpreterOptions {
   /** False where the front end shows stops in its own way. */
@@ -25,26 +44,120 @@ export class Interpreter {
     pendingBreakpoints: 'auto',
     printElements: 200,
     printPretty: false,
+    contextLines: 0,
     listing: undefined,
     displays: new Displays(),
     lastStop: undefined,
     doubtful: new Set(),
     quitWith: undefined,
   };
+  commands = COMMANDS;
   /** The command lists of the breakpoints that have just been hit. */
   private triggered: string[] = [];
   private stopCount = 0;
   private readonly sourcing: string[] = [];
+  private scriptFace: Public.Debugger | undefined;
+  private interruptsAtStart = 0;
+  private sliceEnd = 0;
+  private nesting = 0;
 
   constructor(
     private readonly dbg: Debugger,
-    private readonly output: Output,
+    private output: Output,
     private readonly options: InterpreterOptions = { printsStops: true },
   ) {}
 
+  /** The session, as scripts see it. */
+  get api(): Public.Debugger {
+    return (this.scriptFace ??= publicDebugger(this.dbg, {
+      execute: (command) => this.capture(command),
+      parseLocation: (text) => parseLocation(text, this.context(NO_MORE_LINES)),
+      addCommand: (name, summary, action) =>
+        this.addCommand({
+          name,
+          summary,
+          async run(args, { print }) {
+            const text = await (async () => action(args))().catch((error: unknown) =>
+              Promise.reject(new LodeError(`${name}: ${describeThrown(error)}`)),
+            );
+            if (typeof text === 'string') print(text);
+          },
+        }),
+    }));
+  }
+
   /** Runs one command, and then whatever the breakpoints that it hit ask for. */
   async execute(line: string, more = NO_MORE_LINES): Promise<void> {
-    await this.run(line, more);
+    if (this.nesting++ === 0) this.interruptsAtStart = this.dbg.interruptCount;
+    try {
+      await this.run(line, more);
+      await this.runTriggered();
+    } finally {
+      this.nesting--;
+    }
+  }
+
+  /** Runs lines of commands, and gives what they print instead of showing it. */
+  async capture(text: string): Promise<string> {
+    const { output } = this;
+    let printed = '';
+    const write = (part: string): void => void (printed += part);
+    this.output = { write, error: write };
+    await this.executeLines(splitLines(text).map((line) => ({ text: line }))).finally(() => (this.output = output));
+    return printed;
+  }
+
+  /** Runs a command file up to its first error, or loads a script. */
+  async source(path: string): Promise<void> {
+    if (isScript(path)) return loadScript(path, this.api);
+    if (this.sourcing.includes(resolve(path))) throw new LodeError(`${path} sources itself.`);
+    const lines = splitLines(readTextFile(path)).map((text, index) => ({ text, where: `${path}:${index + 1}` }));
+    this.sourcing.push(resolve(path));
+    await this.executeLines(lines).finally(() => this.sourcing.pop());
+  }
+
+  async executeLines(lines: readonly Line[]): Promise<void> {
+    for (let next = 0; next < lines.length && this.state.quitWith === undefined;) {
+      let { text, where } = lines[next++];
+      while (text.endsWith('\\') && !text.endsWith('\\\\') && next < lines.length)
+        text = text.slice(0, -1) + lines[next++].text;
+      await this.execute(text, () => lines[next++]).catch((error: unknown) => {
+        throw !where || error instanceof LocatedError || error instanceof LoopExit
+          ? error
+          : new LocatedError(`${where}: ${describeError(error)}`);
+      });
+    }
+  }
+
+  /** For a front end that lets the program run by itself: runs the command lists of the breakpoints that stopped it. */
+  async stopped(stop: Stop): Promise<void> {
+    if (this.nesting > 0) return;
+    await this.report(stop, undefined, this.context(NO_MORE_LINES));
+    if (this.triggered.length > 0) await this.execute('');
+  }
+
+  /** What an empty line does after this one. */
+  repetitionOf(line: string): string {
+    const resolved = attempt(() => resolveCommand(this.commands, line.trim()));
+    return resolved?.command.repeats ? resolved.path.join(' ') : '';
+  }
+
+  isCommand(line: string): boolean {
+    return /^[\w-]+(\s|\/|$)/.test(line) && attempt(() => resolveCommand(this.commands, line)) !== undefined;
+  }
+
+  complete(line: string): Completions {
+    return attempt(() => complete(line, this.context(NO_MORE_LINES))) ?? { start: line.length, candidates: [] };
+  }
+
+  private addCommand(command: Command): void {
+    if (!/^[\w-]+$/.test(command.name)) throw new LodeError(`"${command.name}" cannot be a command's name.`);
+    if (COMMANDS.some(({ name }) => name === command.name))
+      throw new LodeError(`"${command.name}" is one of Lode's own commands.`);
+    this.commands = [command, ...this.commands.filter(({ name }) => name !== command.name)];
+  }
+
+  private async runTriggered(): Promise<void> {
     // A loop, so that a list that ends in `continue` can go round for ever.
     while (this.triggered.length > 0 && this.state.quitWith === undefined) {
       const lines = this.triggered.splice(0);
@@ -54,34 +167,10 @@ export class Interpreter {
     }
   }
 
-  /** Runs a command file, up to its first error. */
-  async source(path: string): Promise<void> {
-    if (this.sourcing.includes(resolve(path))) throw new LodeError(`${path} sources itself.`);
-    const lines = readCommandFile(path);
-    let next = 0;
-    this.sourcing.push(resolve(path));
-    try {
-      while (next < lines.length && this.state.quitWith === undefined) {
-        const number = next + 1;
-        await this.execute(lines[next++], () => lines[next++]).catch((error: unknown) => {
-          throw new LodeError(`${path}:${number}: ${describeError(error)}`);
-        });
-      }
-    } finally {
-      this.sourcing.pop();
-    }
-  }
-
-  /** What an empty line does after this one. */
-  repetitionOf(line: string): string {
-    const resolved = attempt(() => resolveCommand(COMMANDS, line.trim()));
-    return resolved?.command.repeats ? resolved.path.join(' ') : '';
-  }
-
   private async run(text: string, more: LineSource): Promise<void> {
     const line = text.trim();
     if (line === '' || line.startsWith('#')) return;
-    const { command, path, args } = resolveCommand(COMMANDS, line);
+    const { command, path, args } = resolveCommand(this.commands, line);
     if (!command.run)
       throw new LodeError(
         `"${path.join(' ')}" must be followed by one of: ${command.subcommands?.map(({ name }) => name).join(', ')}.`,
@@ -89,41 +178,60 @@ export class Interpreter {
     await command.run(args, this.context(more));
   }
 
+  private async checkpoint(): Promise<void> {
+    if (performance.now() > this.sliceEnd) {
+      await new Promise(setImmediate);
+      this.sliceEnd = performance.now() + SLICE_MS;
+    }
+    if (this.dbg.interruptCount !== this.interruptsAtStart) throw new LodeError('Quit');
+  }
+
+  private async report(stop: Stop, origin: string | undefined, context: CommandContext): Promise<void> {
+    this.stopCount++;
+    this.state.lastStop = stop;
+    this.state.listing = undefined;
+    const lists = stop.reason === 'breakpoint' ? stop.hits.map(({ breakpoint }) => breakpoint.commands) : [];
+    this.triggered = lists.flat().filter((line) => line !== 'silent');
+    if (lists.length > 0 && lists.every((list) => list[0] === 'silent')) return;
+    if (this.options.printsStops) await printStop(stop, origin, context);
+    if (this.dbg.stoppedThread) await showDisplays(context);
+  }
+
+  private async readBlock(more: LineSource): Promise<Line[]> {
+    const lines: Line[] = [];
+    for (let depth = 0; ;) {
+      const next = await more('>');
+      if (next === undefined) throw new LodeError('The input ended before the `end` of this block.');
+      const line = typeof next === 'string' ? { text: next.trim() } : { ...next, text: next.text.trim() };
+      if (line.text === 'end' && depth-- === 0) return lines;
+      if (opensBlock(this.commands, line.text)) depth++;
+      lines.push(line);
+    }
+  }
+
   private context(more: LineSource): CommandContext {
-    const { dbg, state, output } = this;
+    const { dbg, state, output, commands } = this;
+    const api = (): Public.Debugger => this.api;
     const context: CommandContext = {
       dbg,
       state,
-      commands: COMMANDS,
+      commands,
+      get api() {
+        return api();
+      },
+      isInteractive: more.isInteractive ?? false,
       print: (line) => output.write(`${line}\n`),
       write: (text) => output.write(text),
       warn: (line) => output.error(`${line}\n`),
       execute: (line) => this.run(line, more),
+      executeLines: (lines) => this.executeLines(lines),
       source: (path) => this.source(path),
-      readBlock: () => readBlock(more),
-      report: async (stop, origin) => {
-        this.stopCount++;
-        state.lastStop = stop;
-        state.listing = undefined;
-        const lists = stop.reason === 'breakpoint' ? stop.hits.map(({ breakpoint }) => breakpoint.commands) : [];
-        this.triggered = lists.flat().filter((line) => line !== 'silent');
-        const isSilent = lists.length > 0 && lists.every((list) => list[0] === 'silent');
-        if (!this.options.printsStops || isSilent) return;
-        await printStop(stop, origin, context);
-        if (dbg.stoppedThread) await showDisplays(context);
-      },
+      addCommand: (command) => this.addCommand(command),
+      checkpoint: () => this.checkpoint(),
+      readLine: async (prompt) => (await more(prompt)) as string | undefined,
+      readBlock: () => this.readBlock(more),
+      report: (stop, origin) => this.report(stop, origin, context),
     };
     return context;
-  }
-}
-
-async function readBlock(more: LineSource): Promise<string[]> {
-  const lines: string[] = [];
-  for (let depth = 0; ;) {
-    const line = (await more())?.trim();
-    if (line === undefined) throw new LodeError('The input ended before the `end` of this block.');
-    if (line === 'end' && depth-- === 0) return lines;
-    if (attempt(() => resolveCommand(COMMANDS, line))?.command.opensBlock) depth++;
-    lines.push(line);
   }
 }

@@ -39,6 +39,7 @@ export const listCommand: Command = {
   usage: '[LOCATION | FIRST,LAST | -]',
   summary: 'Show source lines around a place; again for the next ones.',
   repeats: true,
+  completes: 'location',
   async run(args, context) {
     const { file, module, line: first, last } = chooseLines(args, context);
     const lines = await context.dbg.sources.lines(file, module);

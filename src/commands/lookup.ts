@@ -1,5 +1,7 @@
-import { LodeError } from '../support/errors.ts';
+import { attempt, LodeError } from '../support/errors.ts';
+import { suggest } from '../support/suggestions.ts';
 import type { Command } from './command.ts';
+import { LACKING } from './lacking.ts';
 
 export interface Resolved {
   readonly command: Command;
@@ -9,7 +11,7 @@ export interface Resolved {
 }
 
 function match(commands: readonly Command[], word: string): Command[] {
-  const exact = commands.find(({ name, aliases }) => name === word || aliases?.includes(word));
+  const exact = commands.find(({ name }) => name === word) ?? commands.find(({ aliases }) => aliases?.includes(word));
   return exact ? [exact] : commands.filter(({ name }) => word !== '' && name.startsWith(word));
 }
 
@@ -19,12 +21,22 @@ export function resolveCommand(commands: readonly Command[], line: string, paren
   const found = match(commands, word);
   // `set x = 1` assigns, even where a setting starts with x.
   const isAssignment = /^([-+*/%&|^]|<<|>>)?=|^[.[]|^->/.test(args) && !found.some(({ name }) => name === word);
-  if (parent?.command.run && (found.length !== 1 || isAssignment)) return parent;
   const prefix = parent ? `${parent.path.join(' ')} ` : '';
-  if (found.length === 0)
-    throw new LodeError(
-      `Undefined ${prefix}command: "${word || line}". Try "help${parent ? ` ${prefix.trim()}` : ''}".`,
-    );
+  const lacking =
+    Object.hasOwn(LACKING, prefix + word) && !found.some(({ name }) => name === word)
+      ? LACKING[prefix + word]
+      : undefined;
+  if (lacking !== undefined && !isAssignment)
+    throw new LodeError(`Lode lacks gdb's "${prefix}${word}"${lacking && `: ${lacking}`}.`);
+  if (parent?.command.run && (found.length !== 1 || isAssignment)) return parent;
+  if (found.length === 0) {
+    const advice =
+      suggest(
+        word,
+        commands.map(({ name }) => name),
+      ) || ` Try "help${parent ? ` ${prefix.trim()}` : ''}".`;
+    throw new LodeError(`Undefined ${prefix}command: "${word || line}".${advice}`);
+  }
   if (found.length > 1)
     throw new LodeError(
       `Ambiguous ${prefix}command "${word}": ${found
@@ -35,4 +47,9 @@ export function resolveCommand(commands: readonly Command[], line: string, paren
   const [command] = found;
   const resolved = { command, path: [...(parent?.path ?? []), command.name], args };
   return command.subcommands && args !== '' ? resolveCommand(command.subcommands, args, resolved) : resolved;
+}
+
+export function opensBlock(commands: readonly Command[], line: string): boolean {
+  const resolved = attempt(() => resolveCommand(commands, line));
+  return resolved?.command.opensBlock?.(resolved.args) ?? false;
 }

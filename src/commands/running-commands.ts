@@ -34,6 +34,7 @@ async function takeSteps(
 ): Promise<void> {
   const { dbg } = context;
   for (let left = count; left > 0; left--) {
+    await context.checkpoint();
     const { thread, frame } = dbg;
     const origin = frameKey(frame);
     const stop = await dbg.resume(thread, planFor(thread, frame));
@@ -100,6 +101,7 @@ export const runningCommands: readonly Command[] = [
   {
     name: 'file',
     usage: 'PROGRAM',
+    completes: 'file',
     summary: 'Choose the program to debug.',
     async run(args, { dbg }) {
       await dbg.loadProgram(parsePath(args, 'a program'));
@@ -109,6 +111,7 @@ export const runningCommands: readonly Command[] = [
     name: 'core-file',
     aliases: ['core'],
     usage: 'CORE',
+    completes: 'file',
     summary: 'Open a core file.',
     run: (args, context) => openCore(parsePath(args, 'a core file'), context),
   },
@@ -178,6 +181,7 @@ export const runningCommands: readonly Command[] = [
     name: 'until',
     aliases: ['u'],
     usage: '[LOCATION]',
+    completes: 'location',
     summary: 'Like next, but out of a loop; or run to a location in this frame.',
     repeats: true,
     run: (args, context) => (args === '' ? takeSteps(1, context, byLine('until')) : runTo(args, context, true)),
@@ -185,12 +189,14 @@ export const runningCommands: readonly Command[] = [
   {
     name: 'advance',
     usage: 'LOCATION',
+    completes: 'location',
     summary: 'Run to a location, or until the frame returns.',
     run: (args, context) => runTo(required(args, 'a location'), context, false),
   },
   {
     name: 'jump',
     usage: 'LOCATION',
+    completes: 'location',
     summary: 'Go on from another place in this function.',
     async run(args, context) {
       const { thread } = context.dbg;
@@ -204,6 +210,7 @@ export const runningCommands: readonly Command[] = [
   {
     name: 'return',
     usage: '[VALUE]',
+    completes: 'expression',
     summary: 'Make the selected frame return now.',
     async run(args, context) {
       const { dbg } = context;

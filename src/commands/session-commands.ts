@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { describeSystemError, LodeError } from '../support/errors.ts';
-import { alignColumns, decodeTextFile, splitLines } from '../support/text.ts';
+import { alignColumns } from '../support/text.ts';
 import { parseCount, parsePath } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
+import { complete } from './completion.ts';
 import { paddedAddress } from './frame-text.ts';
 import { resolveCommand } from './lookup.ts';
 
@@ -25,14 +24,6 @@ function help(args: string, context: CommandContext): void {
   print(`Usage: ${name} ${command.usage ?? (command.subcommands ? 'SUBCOMMAND' : '')}`.trimEnd());
   print(command.summary + (command.aliases ? ` Also: ${command.aliases.join(', ')}.` : ''));
   if (command.subcommands) printTable(command.subcommands, `${name} `, context);
-}
-
-export function readCommandFile(path: string): string[] {
-  try {
-    return splitLines(decodeTextFile(readFileSync(path)));
-  } catch (error) {
-    throw new LodeError(`cannot read ${path}: ${describeSystemError(error)}.`);
-  }
 }
 
 export const infoSharedLibrary: Command = {
@@ -61,8 +52,18 @@ export const sessionCommands: readonly Command[] = [
   {
     name: 'source',
     usage: 'FILE',
-    summary: 'Run the commands in a file.',
+    summary: 'Run the commands in a file, or load a .js or .mjs script.',
+    completes: 'file',
     run: (args, context) => context.source(parsePath(args, 'a file')),
+  },
+  {
+    name: 'complete',
+    usage: 'TEXT',
+    summary: 'List what Tab would offer after some text.',
+    run(args, context) {
+      const { start, candidates } = complete(args, context);
+      for (const candidate of candidates) context.print(args.slice(0, start) + candidate);
+    },
   },
   {
     name: 'quit',

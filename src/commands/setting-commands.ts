@@ -1,6 +1,7 @@
 import { delimiter } from 'node:path';
 import { programEnvironment } from '../api/launching.ts';
 import { LodeError } from '../support/errors.ts';
+import { suggest } from '../support/suggestions.ts';
 import { splitWords } from '../support/words.ts';
 import { UNWINDER_CHOICES, type UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from './arguments.ts';
@@ -48,14 +49,25 @@ function secondsSetting(name: string, summary: string, field: 'callTimeoutSecond
   };
 }
 
-/** gdb scripts begin with these; Lode has no pager and asks no questions. */
-function alwaysOff(name: string): Setting {
+/** gdb scripts begin with these. Lode has no pager, asks no questions, loads nothing by itself and always shows dynamic types. */
+const FIXED_SETTINGS = {
+  pagination: 'off',
+  confirm: 'off',
+  height: 'unlimited',
+  width: 'unlimited',
+  verbose: 'off',
+  'auto-load': 'off',
+  'print object': 'on',
+  'print demangle': 'on',
+};
+
+function fixedSetting([name, value]: [string, string]): Setting {
   return {
     name,
-    usage: 'on|off',
-    summary: "Accepted for gdb's scripts; it is always off.",
-    get: () => 'off',
-    set: (text) => void parseSwitch(text),
+    usage: 'ANYTHING',
+    summary: `Accepted for gdb's scripts; it is always ${value}.`,
+    get: () => value,
+    set() {},
   };
 }
 
@@ -190,8 +202,14 @@ const SETTINGS: readonly Setting[] = [
     set: (text, { dbg }) => void (dbg.remote.programPath = splitWords(text).join(' ') || undefined),
   },
   ...DISASSEMBLY_SETTINGS,
-  alwaysOff('pagination'),
-  alwaysOff('confirm'),
+  {
+    name: 'context-lines',
+    usage: 'COUNT',
+    summary: "How many source lines to show on each side of a stop's.",
+    get: ({ state }) => String(state.contextLines),
+    set: (text, { state }) => void (state.contextLines = parseCount(text, 'a count')),
+  },
+  ...Object.entries(FIXED_SETTINGS).map(fixedSetting),
 ];
 
 /** Even "unlimited" must end, should a length be garbage. */
@@ -221,7 +239,12 @@ function assign(args: string, { dbg }: CommandContext): void {
   if (!/=|\+\+|--/.test(args))
     throw new LodeError(
       args
-        ? `"${args}" is neither a setting nor an assignment. Try "help set".`
+        ? `"${args}" is neither a setting nor an assignment.${
+            suggest(
+              args.split(' ')[0],
+              SETTINGS.map(({ name }) => name.split(' ')[0]),
+            ) || ' Try "help set".'
+          }`
         : 'This command needs a setting or an assignment.',
     );
   dbg.evaluate(args);
@@ -232,12 +255,14 @@ export const settingCommands: readonly Command[] = [
     name: 'set',
     usage: 'SETTING VALUE | ASSIGNMENT',
     summary: 'Change a setting or a variable.',
+    completes: 'expression',
     subcommands: [
       {
         name: 'variable',
         aliases: ['var'],
         usage: 'ASSIGNMENT',
         summary: "Change one of the program's variables.",
+        completes: 'expression',
         run: assign,
       },
       ...settingTree((setting) => ({

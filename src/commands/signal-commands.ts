@@ -42,6 +42,7 @@ function printPolicies(names: readonly string[], { dbg, print }: CommandContext)
 export const handleCommand: Command = {
   name: 'handle',
   usage: 'SIGNAL… [no]stop|[no]print|[no]pass…',
+  completes: () => [...SIGNAL_NAMES, ...Object.keys(ACTIONS)],
   summary: 'Say whether a signal stops the program, is reported, and reaches it.',
   run(args, context) {
     const words = splitList(required(args, 'a signal'));

@@ -30,27 +30,35 @@ function variableLines(
   return lines.length > 0 ? lines : [which === 'locals' ? 'No locals.' : 'No arguments.'];
 }
 
-function backtrace(args: string, context: CommandContext): void {
+/** How many frames are written at once. */
+const BATCH = 500;
+
+async function backtrace(args: string, context: CommandContext): Promise<void> {
   const words = splitWords(args);
   const isFull = words.some((word) => /^-?full$/.test(word));
   const [count = ''] = words.filter((word) => !/^-?full$/.test(word));
   const limit = parseCount(count.replace(/^-/, ''), 'a number of frames', Infinity);
   const thread = stoppedThread(context);
   const { stack } = thread;
-  const frames = count.startsWith('-') ? stack.slice().slice(limit === 0 ? Infinity : -limit) : stack.slice(0, limit);
-  const lines = frames.flatMap((frame) => {
+  const linesOf = (frame: Frame): string[] => {
+    const { hidden, name } = thread.decorate(frame);
     const locals =
-      isFull && frame.kind !== 'signal'
+      isFull && !hidden && frame.kind !== 'signal'
         ? attempt(
             () => variableLines(thread, frame, 'locals', context),
             ({ message }) => [message],
           )
         : [];
-    return [numberedFrame(thread, frame), ...locals.map((line) => `        ${line}`)];
-  });
-  if (stack.at((frames.at(-1)?.level ?? -1) + 1)) lines.push('(More stack frames follow...)');
-  else if (stack.endReason) lines.push(`Backtrace stopped: ${stack.endReason}`);
-  context.print(lines.join('\n'));
+    return hidden ? [] : [numberedFrame(thread, frame, name), ...locals.map((line) => `        ${line}`)];
+  };
+  const first = count.startsWith('-') ? Math.max(stack.slice().length - limit, 0) : 0;
+  for (let start = first; start < first + limit && stack.at(start); start += BATCH) {
+    await context.checkpoint();
+    const lines = stack.slice(start, Math.min(start + BATCH, first + limit)).flatMap(linesOf);
+    if (lines.length > 0) context.print(lines.join('\n'));
+  }
+  if (stack.at(first + limit)) context.print('(More stack frames follow...)');
+  else if (stack.endReason) context.print(`Backtrace stopped: ${stack.endReason}`);
 }
 
 async function selectFrame(level: number, context: CommandContext): Promise<void> {
@@ -137,6 +145,7 @@ async function applyToThreads(args: string, context: CommandContext): Promise<vo
   const [original, level] = [dbg.stoppedThread, attempt(() => dbg.frame.level)];
   try {
     for (const thread of threads.filter(({ isAlive }) => isAlive)) {
+      await context.checkpoint();
       dbg.select(thread);
       context.print(`\nThread ${thread.number} (${describeThread(thread)}):`);
       await context.execute(option === '-ascending' ? rest : command);

@@ -5,7 +5,7 @@ import { describeSignal } from '../target/signals.ts';
 import { formatFrameId, type Frame } from '../unwind/frame.ts';
 import { formatValue } from '../values/format.ts';
 import type { CommandContext } from './command.ts';
-import { describeFrame, describeThread, paddedAddress, showsAddress, sourceLine } from './frame-text.ts';
+import { describeFrame, describeThread, paddedAddress, showsAddress, sourceAround, sourceLine } from './frame-text.ts';
 
 /** Tells frames apart across a step, so that a stop in the same one shows only its line. */
 export function frameKey(frame: Frame): string {
@@ -74,7 +74,10 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
   const line = await sourceLine(frame, context);
   const isSameFrame = stop.reason === 'step' && line !== undefined && origin === frameKey(frame);
   if (!isSameFrame) print(`${heading}${dbg.core ? '#0  ' : ''}${describeFrame(thread, frame)}`);
-  if (line) print(isSameFrame && showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)}\t${line}` : line);
+  const around = isSameFrame && showsAddress(frame) ? undefined : await sourceAround(frame, context);
+  if (around) print(around);
+  else if (line)
+    print(isSameFrame && showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)}\t${line}` : line);
   if (returned)
     print(`Value returned is $${dbg.history.add(returned)} = ${formatValue(returned, { showsPointerType: true })}`);
 }

@@ -9,6 +9,7 @@ function watchCommand(name: string, access: WatchAccess, summary: string): Comma
     name,
     usage: '[-l] EXPRESSION [thread N] [if CONDITION]',
     summary: `${summary} With -l, watch the memory that it means now.`,
+    completes: 'expression',
     run(args, context) {
       const { dbg, print } = context;
       const { subject, options } = splitQualifiers(args, context);

@@ -78,10 +78,9 @@ export class Binder {
   /** A system library's debug info is opened only if it exports the name or nothing else has it: that keeps starting quick. */
   private bindFunction(spec: BreakpointSpec & { kind: 'function' }, space: AddressSpace): Binding {
     const pattern = new NamePattern(spec.name);
-    const inFile = spec.file === undefined ? undefined : this.sources.matcher(spec.file);
-    const isInFile = ({ place }: CodeLocation): boolean => {
+    const isInFile = ({ place, module }: CodeLocation): boolean => {
       const file = place?.block && declaredPosition(place.block.frame.entry)?.file;
-      return !inFile || (file !== undefined && inFile(file));
+      return spec.file === undefined || (file !== undefined && this.sources.matcher(spec.file, module!)(file));
     };
     const search = (module: Module): CodeLocation[] =>
       this.once(spec, module, () => functionLocations(module, pattern).filter(isInFile));
@@ -96,9 +95,10 @@ export class Binder {
   }
 
   private bindLine(spec: BreakpointSpec & { kind: 'line' }, space: AddressSpace): Binding {
-    const accepts = this.sources.matcher(spec.file);
     const search = (module: Module): LineLocations | [] =>
-      this.once(spec, module, () => lineLocations(module, accepts, spec.line)) ?? [];
+      this.once(spec, module, () =>
+        lineLocations(module, this.sources.matcher(spec.file, module), spec.line, spec.column),
+      ) ?? [];
     let found = space.modules.filter((module) => !module.isSystemLibrary).flatMap(search);
     if (found.length === 0) found = space.modules.flatMap(search);
     if (found.length === 0)
@@ -124,11 +124,7 @@ function lackOfDebugInfo({ program }: AddressSpace): string {
 }
 
 function similarFile({ program }: AddressSpace, typed: string): string {
-  let similar: string | undefined;
-  program?.binary.debugInfo?.filesMatching(({ path }) => {
-    if (basename(path) === basename(typed)) similar ??= path;
-    return false;
-  });
+  const similar = program?.binary.debugInfo?.sourceFiles().find(({ path }) => basename(path) === basename(typed))?.path;
   return similar
     ? ` (the program was built from ${similar}; map its folder with \`set substitute-path\` or \`sourceMap\`)`
     : '';

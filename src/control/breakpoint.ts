@@ -2,7 +2,9 @@ import { LodeError } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
 import type { CodeLocation } from '../symbols/code-locations.ts';
 import type { Watch } from '../target/target.ts';
+import type { Frame } from '../unwind/frame.ts';
 import type { Scope } from '../values/scope.ts';
+import type { Thread } from './thread.ts';
 
 export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'fork' | 'exec';
 export type WatchAccess = Watch['access'];
@@ -10,7 +12,7 @@ export type WatchAccess = Watch['access'];
 /** What a breakpoint waits for. */
 export type BreakpointSpec =
   | { readonly kind: 'function'; readonly name: string; readonly file?: string }
-  | { readonly kind: 'line'; readonly file: string; readonly line: number }
+  | { readonly kind: 'line'; readonly file: string; readonly line: number; readonly column?: number }
   /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
   | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }
   | { readonly kind: 'catch'; readonly event: CaughtEvent }
@@ -25,6 +27,8 @@ export interface BreakpointOptions {
   readonly hitCondition?: string;
   /** Makes a line to print, instead of stopping. */
   readonly log?: (scope: Scope) => string;
+  /** A script's say in whether a hit stops. */
+  readonly decide?: (thread: Thread, frame: Frame) => boolean;
   readonly isTemporary?: boolean;
   /** Stop only this thread, by its number. */
   readonly thread?: number;

@@ -42,6 +42,7 @@ export class HitJudge {
       return { breakpoint, conditionError: holds.message };
     }
     if (!breakpoint.countHit()) return undefined;
+    if (options.decide && !options.decide(thread, thread.stackAt(place).at(0)!)) return undefined;
     if (!options.log) return { breakpoint };
     this.notify({
       kind: 'log',

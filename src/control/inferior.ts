@@ -90,6 +90,8 @@ export class Inferior {
       this.traps?.outOfLine.forget(module);
     }
     this.space.modules = modules;
+    for (const module of gone) this.session.notify({ kind: 'module-unloaded', module });
+    for (const module of modules) if (!before.includes(module)) this.session.notify({ kind: 'module-loaded', module });
     this.generation++;
     return gone.length > 0 || modules.length !== before.length;
   }

@@ -20,6 +20,7 @@ import { walkCode } from './code-walk.ts';
 import { type FrameExit, FrameExits, leaveFrame } from './frame-exits.ts';
 import type { Plan, PlanResult } from './plan.ts';
 import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
+import type { StepTarget } from './step-targets.ts';
 import type { Thread } from './thread.ts';
 
 /** `until` is `over` that does not go backwards, and `out` leaves an inlined call. */
@@ -57,6 +58,8 @@ class LineStep {
     private readonly thread: Thread,
     private readonly origin: Origin,
     private readonly mode: StepMode,
+    /** The only call to enter. */
+    private readonly target: StepTarget | undefined,
   ) {
     this.func = origin.place.block.function;
     this.candidates = cached(addressesByFunction, this.func, () => new Set(statementAddresses(origin.code, this.func)));
@@ -72,7 +75,9 @@ class LineStep {
     const { frame } = place.block;
     const { settings } = thread.inferior;
     if (!frame.encloses(start.block))
-      return mode === 'into' && treatmentWithin(place.block, start.block, settings) === 'enter';
+      return this.target !== undefined
+        ? frame === this.target
+        : mode === 'into' && treatmentWithin(place.block, start.block, settings) === 'enter';
     if (frame === start.block.frame) return mode !== 'out' && !sameLine(place.position, start.position);
     if (mode === 'out') return true;
     let seenFromCaller: Place | undefined = start;
@@ -123,6 +128,7 @@ class LineStep {
       this.straight = { start: pc, end };
     for (const { address, target } of reach.escapes) if (target === undefined) this.forks.add(address);
     const mayEnter = ({ address }: Instruction): boolean => {
+      if (this.target !== undefined) return address === this.target;
       const block = code.blockExecuting(module.linkAddress(address));
       return this.mode === 'into' && (!block || treatmentWithin(block, place.block, inferior.settings) !== 'skip');
     };
@@ -199,14 +205,14 @@ function originAfter(thread: Thread, exit: FrameExit): Origin | undefined {
 }
 
 /** `step`, `next`, `until`, and `finish` from an inlined call. It starts in `frame`, which need not be the innermost. */
-export function* stepLine(thread: Thread, frame: Frame, initialMode: StepMode): Plan {
+export function* stepLine(thread: Thread, frame: Frame, initialMode: StepMode, target?: StepTarget): Plan {
   let mode = initialMode;
   let exit: FrameExit | undefined = frame.machine.callee ? yield* leaveFrame(thread, frame.machine.callee) : undefined;
   let origin = exit === 'unwound' ? originAfter(thread, exit) : originAt(thread, () => frame.place);
   if (!origin && !exit && !new FrameExits(thread, frame.machine).hasCaller) return yield* stepWithoutLines();
   for (;;) {
     if (origin) {
-      const step = new LineStep(thread, origin, mode);
+      const step = new LineStep(thread, origin, mode, exit ? undefined : target);
       const end = step.placeAt(thread.pc, exit ? -Infinity : (origin.place.view ?? Infinity)) ?? (yield* step.run());
       if (typeof end !== 'string') return { place: end };
       exit = end;

@@ -17,6 +17,8 @@ export interface ControlHooks {
   modulesChanged(inferior: Inferior): Promise<void> | undefined;
   /** The program has ended while no run was waiting for it. */
   endedAtRest(stop: Stop): void;
+  /** Returns whether another session has taken a followed child. */
+  handOver(child: LiveTarget, isAttached: boolean): boolean;
 }
 
 export interface RunRequest {
@@ -47,6 +49,7 @@ export class RunControl {
   private passing: { readonly thread: Thread; readonly address: bigint } | undefined;
   private isHalted = true;
   private isWaiting = false;
+  private isJudging = false;
 
   constructor(
     private readonly session: Session,
@@ -110,10 +113,22 @@ export class RunControl {
   whileHalted<T>(action: () => T): T {
     if (!this.run) return action();
     this.haltAll();
+    if (this.isJudging) return action();
     try {
       return action();
     } finally {
       this.guarded(() => this.advance());
+    }
+  }
+
+  /** Runs a script in the middle of a hit. It may look at any thread and change breakpoints, and the run goes on only after it. */
+  holdingStill<T>(action: () => T): T {
+    this.haltAll();
+    this.isJudging = true;
+    try {
+      return action();
+    } finally {
+      this.isJudging = false;
     }
   }
 
@@ -423,6 +438,7 @@ export class RunControl {
   }
 
   private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): void {
+    if (this.hooks.handOver(child, parent.isAttached)) return;
     const inferior = new Inferior(
       child,
       this.session,

@@ -1,7 +1,15 @@
+import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
+import type { Unwinder } from '../unwind/unwinder.ts';
 import type { Printer } from '../values/printers/view.ts';
 import { SignalPolicies } from './signal-policies.ts';
 import { SkipList } from './skip-list.ts';
+import type { Thread } from './thread.ts';
+
+export interface FrameDecoration {
+  readonly hidden?: boolean;
+  readonly name?: string;
+}
 
 /** How the user wants programs to be run and stacks to be shown. */
 export class ControlSettings {
@@ -18,6 +26,8 @@ export class ControlSettings {
   /** By the CPU's name. */
   readonly disassemblerOptions = new Map<string, readonly string[]>();
   readonly printers: Printer[] = [];
+  readonly scriptUnwinders: Unwinder[] = [];
+  readonly frameFilters: ((thread: Thread, frame: Frame) => FrameDecoration | undefined)[] = [];
   readonly signals = new SignalPolicies();
   readonly skips = new SkipList();
 }

@@ -1,3 +1,4 @@
+import type { Module } from '../symbols/module.ts';
 import type { Signal } from '../target/signals.ts';
 import type { ExitStatus } from '../target/target.ts';
 import type { Value } from '../values/value.ts';
@@ -36,6 +37,7 @@ export type Stop = ThreadStop | { readonly reason: 'exited'; readonly inferior: 
 export type Notice =
   | { readonly kind: 'thread-created' | 'thread-exited'; readonly thread: Thread }
   | { readonly kind: 'signal'; readonly thread: Thread; readonly signal: Signal }
+  | { readonly kind: 'module-loaded' | 'module-unloaded'; readonly module: Module }
   | { readonly kind: 'log'; readonly text: string }
   | { readonly kind: 'breakpoint-changed' | 'breakpoint-deleted'; readonly breakpoint: Breakpoint }
   | { readonly kind: 'child-followed' | 'exec'; readonly inferior: Inferior }

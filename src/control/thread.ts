@@ -14,6 +14,7 @@ import type { Printer } from '../values/printers/view.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { Scope } from '../values/scope.ts';
 import type { Inferior } from './inferior.ts';
+import type { FrameDecoration } from './settings.ts';
 
 /** A thread of the debugged program. */
 export class Thread implements ThreadState, ProgramState {
@@ -104,7 +105,16 @@ export class Thread implements ThreadState, ProgramState {
   }
 
   machineFrame(): MachineFrame {
-    return MachineFrame.innermost(this, UNWINDER_CHOICES[this.inferior.settings.unwinder]);
+    const { unwinder, scriptUnwinders } = this.inferior.settings;
+    return MachineFrame.innermost(this, [...scriptUnwinders, ...UNWINDER_CHOICES[unwinder]]);
+  }
+
+  /** How scripts want a frame shown. */
+  decorate(frame: Frame): FrameDecoration {
+    return this.inferior.settings.frameFilters.reduce(
+      (decoration, filter) => ({ ...decoration, ...filter(this, frame) }),
+      {},
+    );
   }
 
   get stack(): Stack {

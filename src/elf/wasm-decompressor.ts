@@ -1,6 +1,6 @@
 import type * as Threads from 'node:worker_threads';
 import { lazy } from '../support/cache.ts';
-import { builtFile, requireLater } from '../support/installation.ts';
+import { builtFile, threads } from '../support/installation.ts';
 
 export interface DecompressRequest {
   readonly format: 'zstd' | 'xz';
@@ -18,8 +18,6 @@ export interface DecompressChannel {
 }
 
 const TIMEOUT_MS = 120_000;
-
-const threads = lazy(() => requireLater('node:worker_threads') as typeof Threads);
 
 const channel = lazy((): DecompressChannel => {
   const { port1, port2 } = new (threads().MessageChannel)();

@@ -1,4 +1,6 @@
-import { realpathSync, statSync } from 'node:fs';
+import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { describeSystemError, LodeError } from './errors.ts';
+import { decodeTextFile } from './text.ts';
 
 export function isFile(path: string): boolean {
   try {
@@ -14,5 +16,22 @@ export function realPath(path: string): string {
     return realpathSync.native(path);
   } catch {
     return path;
+  }
+}
+
+/** A text file's contents, however it was saved. */
+export function readTextFile(path: string): string {
+  try {
+    return decodeTextFile(readFileSync(path));
+  } catch (error) {
+    throw new LodeError(`cannot read ${path}: ${describeSystemError(error)}.`);
+  }
+}
+
+export function modifiedAt(path: string): number | undefined {
+  try {
+    return statSync(path).mtimeMs;
+  } catch {
+    return undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
+import type * as Threads from 'node:worker_threads';
 
 /** Lode runs from a bundle in dist/, or from this source file when a test imports it. */
 const here = import.meta.filename;
@@ -12,3 +13,7 @@ export function builtFile(name: string): string {
 
 /** For modules too heavy to load at start: the synchronous engine loads each when it first needs it. */
 export const requireLater: NodeJS.Require = createRequire(here);
+
+export function threads(): typeof Threads {
+  return requireLater('node:worker_threads') as typeof Threads;
+}

@@ -21,6 +21,9 @@ export function escapeControls(text: string): string {
 export function decodeTextFile(bytes: Buffer): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
+  // Without a mark, UTF-16 gives itself away by the zeros in its first characters.
+  if (bytes.length % 2 === 0 && (bytes[0] === 0) !== (bytes[1] === 0) && bytes.length > 1)
+    return new TextDecoder(bytes[0] === 0 ? 'utf-16be' : 'utf-16le').decode(bytes);
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {

@@ -6,7 +6,7 @@ import type { Block } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import { parametersMatch } from './debug-info.ts';
 import { demangle } from './demangle.ts';
-import type { LineRow } from './line-table.ts';
+import type { LineRow, SourcePosition } from './line-table.ts';
 import type { Module } from './module.ts';
 import { type NamePattern, qualifiedName, splitName } from './names.ts';
 import { entryPlace, type Place, prologueEnd, repairedPlace, rowPlace, sameLine } from './places.ts';
@@ -99,11 +99,20 @@ export function lineLocations(
   module: Module,
   accepts: (file: SourceFile) => boolean,
   wanted: number,
+  column?: number,
 ): LineLocations | undefined {
   const found = module.binary.debugInfo?.statementsFrom(accepts, wanted);
   if (!found) return undefined;
   const line = found.reduce((lowest, { rows }) => Math.min(lowest, rows[0].line), Infinity);
-  const places = found.filter(({ rows }) => rows[0].line === line).flatMap(({ code, rows }) => lineEntries(code, rows));
+  const onLine = found.filter(({ rows }) => rows[0].line === line);
+  // The statement at a column is the first that starts there or later.
+  const nearest =
+    column && line === wanted
+      ? Math.min(...onLine.flatMap(({ rows }) => rows.map((row) => row.column).filter((each) => each >= column)))
+      : Infinity;
+  const places = onLine.flatMap(({ code, rows }) =>
+    lineEntries(code, nearest === Infinity ? rows : rows.filter((row) => row.column === nearest)),
+  );
   return {
     line,
     locations: places.map((place) => located(module, place)).sort((a, b) => compareAddresses(a.address, b.address)),
@@ -145,4 +154,21 @@ function hasOtherLineBetween(code: CodeUnit, earlier: Place, later: Place): bool
       rowPlace(code, row)?.block?.frame === later.block?.frame
     );
   });
+}
+
+/** Where statements start on some lines of a file, in the order of the source. */
+export function statementPositions(
+  module: Module,
+  accepts: (file: SourceFile) => boolean,
+  first: number,
+  last: number,
+): SourcePosition[] {
+  const positions: SourcePosition[] = [];
+  for (let line = first; line <= last; line++) {
+    const rows = module.binary.debugInfo?.statementsFrom(accepts, line)?.flatMap((each) => each.rows) ?? [];
+    line = rows.reduce((lowest, row) => Math.min(lowest, row.line), Infinity);
+    const byColumn = new Map(rows.filter((row) => row.line === line && line <= last).map((row) => [row.column, row]));
+    positions.push(...[...byColumn.values()].sort((a, b) => a.column - b.column));
+  }
+  return positions;
 }

@@ -81,8 +81,15 @@ export class DebugInfo {
     });
   }
 
+  /** Every unit's, so with many repeats. */
+  sourceFiles(): SourceFile[] {
+    return this.compileUnits().flatMap(
+      (unit) => this.tolerate(() => unit.lineHeader)?.files.filter((file) => file !== undefined) ?? [],
+    );
+  }
+
   /** The source files that a predicate accepts, each with the units that mention it. Reads line headers only. */
-  filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
+  private filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
     return this.compileUnits().flatMap((unit) => {
       const numbers = new Set<number>();
       this.tolerate(() => unit.lineHeader)?.files.forEach(

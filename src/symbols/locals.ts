@@ -1,5 +1,6 @@
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
+import type { Unit } from '../dwarf/unit.ts';
 import { cached } from '../support/cache.ts';
 import type { Block } from './blocks.ts';
 
@@ -45,4 +46,19 @@ export function visibleBlocks(block: Block | undefined): Block[] {
   const blocks: Block[] = [];
   for (; block; block = block.kind === 'lexical' ? block.parent : undefined) blocks.push(block);
   return blocks;
+}
+
+/** The named variables with storage that a unit defines outside its functions. */
+export function unitVariables(unit: Unit): Entry[] {
+  const within = (scope: Entry): Entry[] =>
+    scope
+      .children()
+      .flatMap((entry) =>
+        entry.tag === Tag.Namespace
+          ? within(entry)
+          : entry.tag === Tag.Variable && entry.has(At.Location) && entry.name
+            ? entry
+            : [],
+      );
+  return within(unit.root);
 }

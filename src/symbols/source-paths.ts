@@ -1,32 +1,110 @@
-import { basename, isAbsolute, posix, resolve } from 'node:path';
+import { type Dirent, readdirSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { basename, isAbsolute, join, posix, resolve } from 'node:path';
 import type { SourceFile } from '../dwarf/line-header.ts';
-import { realPath } from '../support/files.ts';
+import { cached } from '../support/cache.ts';
+import { isFile, realPath } from '../support/files.ts';
+import type { Module } from './module.ts';
+
+/** Bounds the search of a workspace that is really a home folder. */
+const MAX_WORKSPACE_ENTRIES = 200_000;
+
+function entriesOf(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
+  }
+}
+
+/** A workspace's files by base name. */
+function listWorkspace(root: string): Map<string, string[]> {
+  const files = new Map<string, string[]>();
+  let count = 0;
+  for (const folders = [root]; folders.length > 0 && count < MAX_WORKSPACE_ENTRIES;) {
+    const folder = folders.shift()!;
+    for (const entry of entriesOf(folder)) {
+      count++;
+      if (!entry.isDirectory()) cached(files, entry.name, () => []).push(join(folder, entry.name));
+      else if (!/^(\.|node_modules$)/.test(entry.name)) folders.push(join(folder, entry.name));
+    }
+  }
+  return files;
+}
+
+/** Of some paths, the one that shares more of its end with `path` than any other does. */
+function byLongestSuffix(path: string, candidates: readonly string[]): string | undefined {
+  const parts = path.split('/').reverse();
+  const scores = candidates.map((candidate) =>
+    [...candidate.split('/').reverse(), '/'].findIndex((part, index) => part !== parts[index]),
+  );
+  const best = candidates.filter((_, index) => scores[index] === Math.max(...scores));
+  return best.length === 1 ? best[0] : undefined;
+}
+
+/** rustc records its standard library under the commit that built it, which rustup's manifest names too. */
+function rustSources(commit: string): string | undefined {
+  const toolchains = join(process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'), 'toolchains');
+  const libraries = entriesOf(toolchains).map(({ name }) => join(toolchains, name, 'lib/rustlib'));
+  const library = libraries.find(
+    (folder) =>
+      isFile(join(folder, 'multirust-channel-manifest.toml')) &&
+      readFileSync(join(folder, 'multirust-channel-manifest.toml')).includes(commit),
+  );
+  return library && join(library, 'src/rust');
+}
 
 /** Relates the paths that a compiler recorded to the files on this machine. */
 export class SourcePaths {
   /** Prefixes of recorded paths, and what replaces them. The first that fits is used. */
   substitutions: readonly (readonly [from: string, to: string])[] = [];
+  /** Where relative paths start, and where a tree that was built elsewhere is looked for. */
+  workspace: string | undefined;
+  private readonly workspaces = new Map<string, Map<string, string[]>>();
+  private readonly toolchains = new Map<string, string | undefined>();
+  private readonly moved = new WeakMap<SourceFile, string | undefined>();
 
   /** Where a recorded file should be on this machine. */
-  local({ path }: SourceFile): string {
+  local(file: SourceFile, module: Module | undefined): string {
+    const { path } = file;
     for (const [from, to] of this.substitutions) {
       const prefix = posix.normalize(from).replace(/\/$/, '');
+      if (prefix === '.' && !isAbsolute(path)) return resolve(to, path);
       if (path === prefix || path.startsWith(`${prefix}/`)) return resolve(to + path.slice(prefix.length));
     }
-    return resolve(path);
+    const [, commit, inLibrary] = /^\/rustc\/([\da-f]{40})\/(.*)/s.exec(path) ?? [];
+    if (commit) return join(cached(this.toolchains, commit, rustSources) ?? `/rustc/${commit}`, inLibrary);
+    const plain = resolve(this.workspace ?? '', path);
+    // A system library's abort.c is not the workspace's.
+    if (!module || module.isSystemLibrary || this.workspace === undefined || isFile(plain)) return plain;
+    return cached(this.moved, file, () => this.findMoved(path, module)) ?? plain;
   }
 
-  /** Accepts the recorded files that a user means by `typed`: a whole path, or the last parts of one. */
-  matcher(typed: string): (file: SourceFile) => boolean {
+  /** The match must hold both ways, or one util.c would stand in for another that the workspace lacks. */
+  private findMoved(path: string, { binary }: Module): string | undefined {
+    const found = byLongestSuffix(
+      path,
+      cached(this.workspaces, this.workspace!, listWorkspace).get(basename(path)) ?? [],
+    );
+    const namesakes = new Set(
+      (found ? binary.debugInfo?.sourceFiles() : [])
+        ?.map((other) => other.path)
+        .filter((other) => basename(other) === basename(path)),
+    );
+    return found && byLongestSuffix(found, [...namesakes]) === path ? found : undefined;
+  }
+
+  /** Accepts the recorded files of a module that a user means by `typed`: a whole path, or the last parts of one. */
+  matcher(typed: string, module: Module): (file: SourceFile) => boolean {
     const wanted = posix.normalize(typed);
     const real = realPath(resolve(typed));
     const names = [basename(wanted), basename(real)];
     return (file) => {
       if (!names.some((name) => file.path.endsWith(name))) return false;
       if (file.path === wanted || (!isAbsolute(wanted) && file.path.endsWith(`/${wanted}`))) return true;
+      const local = this.local(file, module);
       // A build that mapped its folder to `.` recorded only the end of each path.
-      if (!isAbsolute(file.path) && wanted.endsWith(`/${file.path}`)) return true;
-      return realPath(this.local(file)) === real;
+      return realPath(local) === real || (!isAbsolute(file.path) && !isFile(local) && wanted.endsWith(`/${file.path}`));
     };
   }
 }

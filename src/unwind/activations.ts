@@ -2,8 +2,8 @@ import { evaluateNumber } from '../dwarf/expression.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import {
-  type CallSite,
   callReturningTo,
+  type CallSite,
   computedTarget,
   directTarget,
   type LoadedFunction,
@@ -11,8 +11,8 @@ import {
 import type { CodeUnit } from '../symbols/code-unit.ts';
 import type { Module } from '../symbols/module.ts';
 import { instructionPlace, type Place } from '../symbols/places.ts';
-import { type Activation, functionOf } from './frame.ts';
 import { frameHost } from './frame-host.ts';
+import { type Activation, functionOf } from './frame.ts';
 import type { MachineFrame } from './machine-frame.ts';
 import { functionStartingAt, mayTailCallItself, type TailCalls, tailCallsBetween } from './tail-calls.ts';
 
@@ -76,8 +76,13 @@ export class RealActivation implements Activation {
     const { machine } = this;
     const callerFrame = machine.caller();
     if (!callerFrame) return {};
-    // With the return address in a register that nothing changes, the same frame would come for ever.
-    if (callerFrame.pc === machine.pc && machine.unwound?.returnAddress?.kind !== 'saved' && !machine.isInterrupted) {
+    // Unless the return address was loaded from a new place, the same frame would come for ever.
+    const spOf = (frame: MachineFrame): bigint => frame.register(frame.arch.sp);
+    const home = machine.unwound?.returnAddress?.kind;
+    if (
+      callerFrame.pc === machine.pc &&
+      (home === 'computed' ? spOf(callerFrame) === spOf(machine) : home !== 'saved' && !machine.isInterrupted)
+    ) {
       throw new LodeError('previous frame identical to this frame (corrupt stack?)');
     }
     const caller = new RealActivation(callerFrame);

@@ -4,8 +4,8 @@ import { type CodeLocation, functionNameAt } from '../symbols/code-locations.ts'
 import type { SourcePosition } from '../symbols/line-table.ts';
 import type { Module } from '../symbols/module.ts';
 import type { Place } from '../symbols/places.ts';
-import type { MachineFrame } from './machine-frame.ts';
 import { findFde } from './cfi-unwinder.ts';
+import type { MachineFrame } from './machine-frame.ts';
 
 /** What stays the same about a frame while it lives, and differs from every other frame on the stack. */
 export interface FrameId {
@@ -37,8 +37,8 @@ export function functionOf({ module, place }: Activation): LoadedFunction | unde
 }
 
 /** Where the real function starts; failing all else, the pc stands in. */
-export function functionStart({ module, place, address, pc }: Activation): bigint {
-  if (!module) return pc;
+export function functionStart({ module, place, address, pc, machine }: Activation): bigint {
+  if (!module) return machine.unwound?.code ?? pc;
   const entry = place?.block?.function.entryAddress;
   if (entry !== undefined) return module.relocate(entry);
   const fde = (): bigint | undefined => findFde(module.binary, module.linkAddress(address))?.start;

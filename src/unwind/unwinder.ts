@@ -1,5 +1,5 @@
-import type { AddressSpace } from '../symbols/address-space.ts';
 import type { Memory } from '../support/memory.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
 import type { MachineFrame } from './machine-frame.ts';
 
 /** One stopped thread, as unwinding needs it. */
@@ -25,6 +25,8 @@ export const LOST: RegisterHome = { kind: 'lost' };
 export interface Unwound {
   /** The canonical frame address: the stack pointer in the caller, give or take the ABI's constant. */
   readonly cfa: bigint;
+  /** Where the function starts, from an unwinder that knows code which has no symbols. */
+  readonly code?: bigint;
   /** Absent in the outermost frame. */
   readonly returnAddress: CallerHome | undefined;
   /** The "caller" was interrupted, so its pc is the next instruction to run, not one after a call. */

@@ -15,7 +15,7 @@ import { Value } from './value.ts';
 import { memberNames } from './visible-names.ts';
 
 /** A value, and what it leads to in turn: `.` and `->` both look through pointers, as in gdb and in Rust. */
-function* layers(operand: Value): Generator<Value> {
+export function* layers(operand: Value): Generator<Value> {
   let value: Value | undefined = operand;
   for (let depth = 0; value && depth < MAX_INDIRECTIONS; depth++) {
     const isPointer: boolean = value.bare.kind === 'pointer';

@@ -54,6 +54,8 @@ function evaluateNode(node: Expression, context: Evaluation): Value {
         { kind: 'array', element: integerType(arch, 'char'), count: node.bytes.length + 1 },
         Buffer.concat([node.bytes], node.bytes.length + 1),
       );
+    case 'value':
+      return node.value;
     case 'name': {
       const value = scope.lookUp(node.name);
       if (!value) throw unknownName(node.name, scope);

@@ -7,7 +7,7 @@ import { attempt, LodeError } from '../support/errors.ts';
 import type { Definition } from '../symbols/address-space.ts';
 import type { Block } from '../symbols/blocks.ts';
 import { type CodeLocation, functionSymbols } from '../symbols/code-locations.ts';
-import { type Local, localsOf, visibleBlocks } from '../symbols/locals.ts';
+import { type Local, localsOf, unitVariables, visibleBlocks } from '../symbols/locals.ts';
 import type { Module } from '../symbols/module.ts';
 import { NamePattern, qualifiedName, splitName } from '../symbols/names.ts';
 import type { Type } from '../symbols/types.ts';
@@ -80,6 +80,14 @@ export class Scope {
         .flatMap(localsOf)
         .filter(({ isParameter }) => !isParameter),
     );
+  }
+
+  /** The variables that the frame's unit defines outside its functions. */
+  statics(): NamedValue[] {
+    const unit = this.block?.function.entry.unit;
+    return (unit ? unitVariables(unit) : [])
+      .filter((entry) => !/^(std|__gnu_cxx|core|alloc)::|^</.test(qualifiedName(entry)))
+      .map((entry) => ({ name: qualifiedName(entry), value: this.read(this.location!.module!, entry) }));
   }
 
   private local(name: string): Value | undefined {

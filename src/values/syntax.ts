@@ -1,10 +1,13 @@
 import type { Type } from '../symbols/types.ts';
 import type { Literal } from './literals.ts';
+import type { Value } from './value.ts';
 
 /** A parsed expression. Types are resolved while parsing, as C's grammar needs; variables when it is evaluated. */
 export type Expression =
   | ({ readonly kind: 'literal' } & Literal)
   | { readonly kind: 'string'; readonly bytes: Buffer }
+  /** Never parsed: it lets a front end assign to a value that it holds. */
+  | { readonly kind: 'value'; readonly value: Value }
   | { readonly kind: 'name'; readonly name: string }
   /** A register, a convenience variable or an entry of the history, without its first `$`. */
   | { readonly kind: 'dollar'; readonly name: string }

@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { Debugger } from '../../src/api/debugger.ts';
 import { Interpreter } from '../../src/commands/interpreter.ts';
 import { describeNotice } from '../../src/commands/stop-report.ts';
-import { capturedIo } from '../../src/target/ptrace/program-io.ts';
 import { compile, markerAt, Transcript } from './programs.js';
 import { afterThisTest } from './scratch.js';
 
@@ -18,8 +17,8 @@ export class Session {
     this.dbg = new Debugger({
       warn: (message) => this.warnings.push(message),
       notice: (notice) => write(describeNotice(notice) ?? ''),
-      remoteOutput: (bytes) => this.output.add(bytes.toString()),
-      createIo: () => capturedIo((bytes) => this.output.add(bytes.toString())),
+      output: (text) => this.output.add(text),
+      capturesOutput: true,
     });
     this.interpreter = new Interpreter(this.dbg, { write, error: write });
     afterThisTest(() => this.dbg.close());

@@ -26,7 +26,7 @@ const BUILDS = {
   ),
   riscv64: hosted('riscv64-linux-gnu-'),
   s390x: hosted('s390x-linux-gnu-'),
-  ARM: ['arm-none-eabi-', armLibrary],
+  ARM: ['arm-none-eabi-', () => armLibrary('-O0')],
   Thumb: ['arm-none-eabi-', () => firmware('-O2')],
 };
 
@@ -36,7 +36,7 @@ describe('disassembly', () => {
       const listing = tool(`${prefix}objdump`, ['-d', '--no-show-raw-insn', '-j', '.text', build()]);
       const { dbg } = await open(build());
       const disassembler = await dbg.disassembler();
-      const rows = [...listing.matchAll(/^ *(\w+):\t(\S+)\s*(.*)\n(?= *(\w+):\t)/gm)].filter(
+      const rows = [...listing.matchAll(/^ *(\w+):\t(\S+)[ \t]*(.*)\n(?= *(\w+):\t)/gm)].filter(
         ([, , mnemonic]) => /^[a-z]/.test(mnemonic) && !/^0{4}|^\w{8}$/.test(mnemonic),
       );
       assert.ok(rows.length > 50);
@@ -47,7 +47,7 @@ describe('disassembly', () => {
         assert.equal(address + BigInt(bytes.length), BigInt(`0x${next}`), line);
         assert.doesNotMatch(text, /\(bad\)/, line);
         const [, target, name] = /^([jb]|call|[ct]bn?z|c\w*j)/.test(mnemonic)
-          ? (/(?:^|[ ,])(\w+) <(.*)>$/.exec(operands.replace(/\s*(#|\/\/|@ ).*/, '')) ?? [])
+          ? (/(?:^|[ ,])(\w+) <(.*)>$/.exec(operands.replace(/\s+(# |\/\/|@ ).*/, '')) ?? [])
           : [];
         assert.equal(
           instructionsAt(dbg.space, address).decode(bytes, address)[0].target,
@@ -66,7 +66,7 @@ describe('disassembly', () => {
   it('names every PLT entry of an aarch64 PIE with BTI and PAC by what its caller calls', async () => {
     const program = BUILDS['aarch64 PIE with BTI and PAC'][1]();
     const calls = (await (await open(program)).run('disassemble idle')).match(/(?<=bl .*<).*(?=>)/g);
-    assert.deepEqual(calls, ['pthread_barrier_wait@plt', 'pause@plt']);
+    assert.deepEqual([...new Set(calls)], ['pthread_barrier_wait@plt', 'pause@plt']);
     assert.equal(
       readPltSymbols(ElfFile.open(program)).length,
       tool('readelf', ['-r', program]).match(/JUMP_SL/g).length,

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { LodeError } from '../../src/support/errors.ts';
 import { batchArguments, startLode } from '../harness/command-line.js';
 import {
   allThreadsSleep,
@@ -76,7 +77,7 @@ describe('gdbserver', () => {
     await session.expectValues({ 'factorial(5) + half(3)': '121.5' });
     for (const how of ['fork', 'vfork']) {
       const forking = await throughGdbserver(compile('children.c'), how);
-      await forking.run('break work', 'continue');
+      await forking.runTo('shared');
       await forking.finishes();
     }
     const host = await throughGdbserver(compile('host.c'), compile('plugin.c', ['-shared', '-fPIC']));
@@ -109,9 +110,9 @@ describe('gdbserver', () => {
       `target extended-remote ${multi.address}`,
       'set environment GREETING=hello',
     );
-    await session.run("run 3 '$x y'");
+    await session.run("run 3 '$x;y'");
     assert.deepEqual(session.stop.status, { code: 3 });
-    await multi.output.until(/arg \$x\\x20y\nenv hello/);
+    await multi.output.until(/arg \$x;y\nenv hello/);
     assert.match(await session.run('start', 'kill', 'monitor help'), /killed/);
     assert.match(session.output.text, /monitor commands/);
 
@@ -243,7 +244,6 @@ describe('Cortex-M firmware', () => {
       await connectTo(await board('-kernel', firmware()), firmware())
     ).runTo(at('portable.c', 'call factorial'));
     const { live } = session.dbg.thread.inferior;
-    const { LodeError } = await import('../../src/support/errors.ts');
     live.insertTrap = () => {
       throw new LodeError('none left');
     };

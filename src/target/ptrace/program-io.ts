@@ -87,16 +87,20 @@ export interface TerminalIo extends ProgramIo {
 
 /**
  * The program gets a terminal of its own, with its own modes, which Lode relays. That leaves Lode to see Ctrl-C, and
- * to pause without a signal. Streams of Lode's that are no terminal are passed on as they are.
+ * to pause without a signal. `model` is the terminal whose size it takes; unless it `replacesAll`, streams of Lode's that
+ * are no terminal are passed on as they are.
  */
-export function terminalIo(sink: (bytes: Buffer) => void): TerminalIo {
+export function terminalIo(
+  sink: (bytes: Buffer) => void,
+  model: { descriptor: number; replacesAll: boolean },
+): TerminalIo {
   const { isatty, ReadStream } = requireLater('node:tty') as typeof Tty;
   const [ours, theirs] = system().openTerminal();
   if (ours < 0)
     throw new LodeError(`cannot open a terminal for the program: ${describeSystemError(systemError(ours))}.`);
   const relay = new Relay(new ReadStream(ours), ours, sink);
-  const choose = (descriptor: number): number => (isatty(descriptor) ? theirs : descriptor);
-  const resize = (): void => void system().copyWindowSize(0, ours);
+  const choose = (descriptor: number): number => (model.replacesAll || isatty(descriptor) ? theirs : descriptor);
+  const resize = (): void => void system().copyWindowSize(model.descriptor, ours);
   resize();
   return {
     descriptors: [choose(0), choose(1), choose(2)],

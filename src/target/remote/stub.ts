@@ -127,6 +127,10 @@ export class Stub {
   ): string {
     // gdbserver would otherwise hand the arguments to a shell.
     if (this.has('QStartupWithShell')) this.expectOk('QStartupWithShell:0', 'start the program without a shell');
+    if (this.has('QStartupWithShell') && args.some((argument) => /\s/.test(argument)))
+      throw new LodeError(
+        `${this.name} can pass an argument with a space in it only through a shell, which Lode does not allow. Give such arguments to gdbserver itself.`,
+      );
     if (cwd !== undefined) this.expectOk(`QSetWorkingDir:${toHex(cwd)}`, "set the program's folder");
     for (const [name, value] of Object.entries(environment))
       this.expectOk(

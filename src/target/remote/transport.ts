@@ -1,5 +1,5 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { builtFile } from '../../support/installation.ts';
+import type { MessagePort, Worker } from 'node:worker_threads';
+import { builtFile, threads } from '../../support/installation.ts';
 
 export type Endpoint =
   | { readonly host: string; readonly port: number }
@@ -29,9 +29,13 @@ export class Transport {
 
   /** `onMessage` gets what arrives while nothing waits in `receive`. */
   constructor(endpoint: Endpoint, onMessage: (message: TransportMessage) => void) {
-    const { port1, port2 } = new MessageChannel();
+    const { port1, port2 } = new (threads().MessageChannel)();
     const workerData: TransportSetUp = { endpoint, port: port2, arrivals: this.arrivals };
-    this.worker = new Worker(builtFile('transport-worker.cjs'), { workerData, transferList: [port2], execArgv: [] });
+    this.worker = new (threads().Worker)(builtFile('transport-worker.cjs'), {
+      workerData,
+      transferList: [port2],
+      execArgv: [],
+    });
     this.worker.unref();
     this.port = port1.on('message', onMessage);
     this.port.unref();
@@ -50,7 +54,7 @@ export class Transport {
   receive(deadline: number): TransportMessage | undefined {
     for (;;) {
       const seen = Atomics.load(this.arrivals, 0);
-      const waiting = receiveMessageOnPort(this.port);
+      const waiting = threads().receiveMessageOnPort(this.port);
       if (waiting) return waiting.message as TransportMessage;
       if (Atomics.wait(this.arrivals, 0, seen, deadline - performance.now()) === 'timed-out') return undefined;
     }

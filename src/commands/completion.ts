@@ -1,0 +1,95 @@
+import { readdirSync } from 'node:fs';
+import { basename } from 'node:path';
+import type { Debugger } from '../api/debugger.ts';
+import { attempt } from '../support/errors.ts';
+import { layers } from '../values/access.ts';
+import type { Scope } from '../values/scope.ts';
+import { localNames, memberNames, symbolNames } from '../values/visible-names.ts';
+import type { Command, CommandContext } from './command.ts';
+import { resolveCommand } from './lookup.ts';
+
+/** Each candidate replaces the line from `start` on. */
+export interface Completions {
+  readonly start: number;
+  readonly candidates: readonly string[];
+}
+
+const MAX_CANDIDATES = 200;
+
+/** `word` matches the end of the line that is being completed. */
+function completing(line: string, word: RegExp, namesFor: (typed: string) => Iterable<string>): Completions {
+  const typed = word.exec(line)![0];
+  const candidates = [...new Set(namesFor(typed))].filter((name) => name.startsWith(typed));
+  return { start: line.length - typed.length, candidates: candidates.sort().slice(0, MAX_CANDIDATES) };
+}
+
+/** The last part of a name is what a mangled symbol has in one piece. */
+function globalNames(scope: Scope, typed: string, kinds: readonly string[]): string[] {
+  const fragment = typed.split('::').findLast((part) => part !== '');
+  return fragment ? symbolNames(scope.program.space, fragment, kinds) : [];
+}
+
+const OBJECT_BEFORE_MEMBER = /((?:[\w$]|::|\.|->|\[[^\]]*\]|\([^()]*\))+)(?:\.|->)\w*$/;
+
+export function completeExpression(line: string, dbg: Debugger, scope: Scope): Completions {
+  const object = OBJECT_BEFORE_MEMBER.exec(line)?.[1];
+  if (object)
+    return completing(
+      line,
+      /\w*$/,
+      () =>
+        attempt(() => [...layers(dbg.evaluate(object, scope, 'read'))].flatMap(({ type }) => memberNames(type))) ?? [],
+    );
+  return completing(line, /[\w$:]*$/, (typed) =>
+    typed.startsWith('$')
+      ? scope.program.space.arch.registers.map(({ name }) => `$${name}`)
+      : [...localNames(scope), ...globalNames(scope, typed, ['function', 'object', 'thread-local'])],
+  );
+}
+
+function locationNames(typed: string, { dbg }: CommandContext): string[] {
+  // The units' own names are at hand without reading a line table; headers are not.
+  const units = dbg.space.modules
+    .filter((module) => !module.isSystemLibrary)
+    .flatMap(({ binary }) => binary.debugInfo?.compileUnits() ?? []);
+  const files = typed.includes(':')
+    ? []
+    : units.map((unit) => basename(attempt(() => unit.root.name) ?? '')).filter((name) => name.includes('.'));
+  return [...files, ...globalNames(dbg.scope(), typed, ['function'])];
+}
+
+function fileNames(typed: string): string[] {
+  const folder = typed.replace(/[^/]*$/, '');
+  try {
+    return readdirSync(folder || '.', { withFileTypes: true }).map(
+      (entry) => folder + entry.name + (entry.isDirectory() ? '/' : ''),
+    );
+  } catch {
+    return [];
+  }
+}
+
+const commandNames = (line: string, commands: readonly Command[]): Completions =>
+  completing(line, /[\w-]*$/, () => commands.map(({ name }) => name));
+
+export function complete(line: string, context: CommandContext): Completions {
+  const { commands, dbg } = context;
+  const topic = /^\s*h(?:elp)?\s+(.*)$/s.exec(line)?.[1];
+  const text = (topic ?? line).trimStart();
+  if (/^[\w-]*$/.test(text)) return commandNames(line, commands);
+  const { command, args } = resolveCommand(commands, text.replace(/[\w-]*$/, ''));
+  const subcommands = commandNames(line, args === '' ? (command.subcommands ?? []) : []);
+  if (subcommands.candidates.length > 0 || topic !== undefined) return subcommands;
+
+  const { completes, usage = '' } = command;
+  if (completes === 'expression' || (completes === 'location' && /\sif\s/.test(line)))
+    return completeExpression(line, dbg, dbg.scope());
+  if (completes === 'location') return completing(line, /[\w:.~-]*$/, (typed) => locationNames(typed, context));
+  if (completes === 'file') return completing(line, /\S*$/, fileNames);
+  // A setting's usage lists its choices, as in `on|off`.
+  return completing(
+    line,
+    /[^\s,]*$/,
+    () => completes?.(context) ?? (/^[a-z]+(\|[a-z]+)+$/.test(usage) ? usage.split('|') : []),
+  );
+}

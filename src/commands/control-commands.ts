@@ -1,0 +1,110 @@
+// The command language's own control flow.
+import { LodeError } from '../support/errors.ts';
+import { isTrue } from '../values/conversions.ts';
+import { required } from './arguments.ts';
+import type { Command, CommandContext, Line } from './command.ts';
+import { opensBlock } from './lookup.ts';
+
+/** `loop_break` and `loop_continue`, on their way out to their loop. */
+export class LoopExit extends LodeError {
+  constructor(readonly endsLoop: boolean) {
+    super('There is no loop to leave here.');
+  }
+}
+
+function holds(condition: string, { dbg }: CommandContext): boolean {
+  return isTrue(dbg.evaluate(required(condition, 'a condition')));
+}
+
+/** Splits a block at its own `else`, which is not that of a block inside it. */
+function branches(lines: readonly Line[], { commands }: CommandContext): [readonly Line[], readonly Line[]] {
+  let depth = 0;
+  const index = lines.findIndex(({ text }) => {
+    depth += opensBlock(commands, text) ? 1 : text === 'end' ? -1 : 0;
+    return depth === 0 && text === 'else';
+  });
+  return index < 0 ? [lines, []] : [lines.slice(0, index), lines.slice(index + 1)];
+}
+
+async function loop(condition: string, context: CommandContext): Promise<void> {
+  const body = await context.readBlock();
+  while (context.state.quitWith === undefined && holds(condition, context)) {
+    await context.checkpoint();
+    try {
+      await context.executeLines(body);
+    } catch (error) {
+      if (!(error instanceof LoopExit)) throw error;
+      if (error.endsLoop) return;
+    }
+  }
+}
+
+/** Spaces inside quotes and brackets do not end an argument. */
+const ARGUMENT = /(?:"(?:[^"\\]|\\.)*"|'[^']*'|\([^)]*\)|\S)+/g;
+const MAX_CALL_DEPTH = 1024;
+
+function userCommand(name: string, body: readonly Line[]): Command {
+  let depth = 0;
+  return {
+    name,
+    summary: 'A command of your own.',
+    async run(args, context) {
+      const words = args.match(ARGUMENT) ?? [];
+      const substitute = (_: string, which: string): string =>
+        which === 'c' ? String(words.length) : (words.at(Number(which)) ?? `$arg${which}`);
+      if (depth === MAX_CALL_DEPTH) throw new LodeError(`${name} calls itself more than ${MAX_CALL_DEPTH} deep.`);
+      depth++;
+      await context
+        .executeLines(body.map((line) => ({ ...line, text: line.text.replace(/\$arg(c|\d+)\b/g, substitute) })))
+        .finally(() => depth--);
+    },
+  };
+}
+
+const always = (): boolean => true;
+const exit = (endsLoop: boolean) => (): never => {
+  throw new LoopExit(endsLoop);
+};
+
+export const controlCommands: readonly Command[] = [
+  {
+    name: 'if',
+    usage: 'CONDITION',
+    summary: 'Run the lines up to `else` or `end` if a condition holds, and otherwise those after `else`.',
+    opensBlock: always,
+    completes: 'expression',
+    async run(args, context) {
+      const [whenTrue, whenFalse] = branches(await context.readBlock(), context);
+      await context.executeLines(holds(args, context) ? whenTrue : whenFalse);
+    },
+  },
+  {
+    name: 'while',
+    usage: 'CONDITION',
+    summary: 'Run the lines up to `end` for as long as a condition holds.',
+    opensBlock: always,
+    completes: 'expression',
+    run: loop,
+  },
+  { name: 'loop_break', summary: 'Leave the loop.', run: exit(true) },
+  { name: 'loop_continue', summary: "Go on with the loop's next turn.", run: exit(false) },
+  {
+    name: 'define',
+    usage: 'NAME',
+    summary: 'Make the lines up to `end` a command. They may use $arg0, $arg1, … and $argc.',
+    opensBlock: always,
+    run: async (name, context) => context.addCommand(userCommand(name, await context.readBlock())),
+  },
+  {
+    name: 'document',
+    usage: 'NAME',
+    summary: 'Make the lines up to `end` the help of your own command.',
+    opensBlock: always,
+    async run(name, context) {
+      const summary = (await context.readBlock()).map(({ text }) => text).join(' ');
+      const command = context.commands.find((each) => each.name === name);
+      if (!command) throw new LodeError(`Undefined command: "${name}".`);
+      context.addCommand({ ...command, summary });
+    },
+  },
+];

@@ -1,0 +1,56 @@
+import { readWord } from '../arch/architecture.ts';
+import { attempt } from '../support/errors.ts';
+import type { Block } from '../symbols/blocks.ts';
+import { instructionsAt } from '../symbols/instructions.ts';
+import { qualifiedName } from '../symbols/names.ts';
+import { callerPlace, instructionPlace, type Place, sameLine, statementPlaces } from '../symbols/places.ts';
+import { loadedRanges } from './call-follower.ts';
+import { walkCode } from './code-walk.ts';
+import type { Thread } from './thread.ts';
+
+/** A call that a step can be told to enter: the address of a real one, or an inlined one. */
+export type StepTarget = bigint | Block;
+
+/** The calls that the rest of the thread's line makes, in the order of their code. */
+export function callsAhead(thread: Thread): { readonly name: string; readonly target: StepTarget }[] {
+  const { space, memory, pc } = thread;
+  const { module, place } = thread.frame();
+  const code = module?.codeAt(pc);
+  const frame = place?.block?.frame;
+  if (!module || !code || !frame) return [];
+  const endsLine = (address: bigint): boolean =>
+    statementPlaces(code, module.linkAddress(address)).some(
+      (other) => other.block?.frame.encloses(frame) && !sameLine(other.position, place.position),
+    );
+  const isOwn = (other: Place | undefined): boolean => other?.block?.frame === frame;
+  const reach = walkCode(
+    instructionsAt(space, pc),
+    memory,
+    loadedRanges(module, frame.function.writtenRanges),
+    pc,
+    endsLine,
+  );
+  const real = reach.calls
+    .filter(({ address }) => isOwn(instructionPlace(code, module.linkAddress(address))))
+    .sort((a, b) => Number(a.address - b.address));
+  const inlined = frame
+    .innermostFirst()
+    .reverse()
+    .filter(
+      (block) =>
+        block.kind === 'inline' &&
+        isOwn(callerPlace({ ...place, block })) &&
+        sameLine(block.callPosition, place.position),
+    );
+  return [
+    ...real.map(({ address, target, targetSlot }) => {
+      const callee =
+        target ?? (targetSlot === undefined ? undefined : attempt(() => readWord(space.arch, memory, targetSlot)));
+      return {
+        target: address,
+        name: (callee !== undefined && space.label(callee)?.replace(/@plt$/, '')) || 'a call through a pointer',
+      };
+    }),
+    ...inlined.map((block) => ({ target: block, name: qualifiedName(block.entry) })),
+  ];
+}

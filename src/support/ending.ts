@@ -1,0 +1,25 @@
+import { constants } from 'node:os';
+
+const ENDING_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGINT'] as const;
+const closers = new Set<() => void>();
+
+function closeAll(): void {
+  for (const close of closers) close();
+}
+
+/** A signal that nothing else listens for would have ended the process, and still does. */
+function onSignal(signal: NodeJS.Signals): void {
+  if (process.listenerCount(signal) === 1) process.exit(128 + constants.signals[signal]);
+}
+
+function listen(method: 'on' | 'off'): void {
+  process[method]('exit', closeAll);
+  for (const signal of ENDING_SIGNALS) process[method](signal, onSignal);
+}
+
+/** Runs `close` however Lode ends, short of SIGKILL, so that no program is left with traps in it. The result undoes this. */
+export function closeOnExit(close: () => void): () => void {
+  if (closers.size === 0) listen('on');
+  closers.add(close);
+  return () => void (closers.delete(close) && closers.size === 0 && listen('off'));
+}
