@@ -1,15 +1,49 @@
 import * as vscode from 'vscode';
+import { configurationProvider, offeredConfigurations } from './configurations.ts';
+import { inlineValuesProvider } from './inline-values.ts';
+import { ModulesView } from './modules-view.ts';
+import { pickProcess } from './process-picker.ts';
+
+async function openCore(given?: vscode.Uri): Promise<void> {
+  const core = given ?? (await vscode.window.showOpenDialog({ title: 'Open a core file', openLabel: 'Debug' }))?.at(0);
+  if (!core) return;
+  const folder = vscode.workspace.getWorkspaceFolder(core) ?? vscode.workspace.workspaceFolders?.at(0);
+  await vscode.debug.startDebugging(folder, { type: 'lode', request: 'attach', name: 'Core file', core: core.fsPath });
+}
 
 export function activate(context: vscode.ExtensionContext): void {
+  const { commands, debug, languages, window } = vscode;
   // The adapter runs on VS Code's own Node, so nothing else has to be installed.
   const adapter = [context.asAbsolutePath('dist/lode.cjs'), 'dap'];
+  const sessions = new Set<vscode.DebugSession>();
+  const modules = new ModulesView();
+  let hex = false;
+  const applyHex = (session: vscode.DebugSession): void => void session.customRequest('setHexFormat', { hex });
+
   context.subscriptions.push(
-    vscode.debug.registerDebugAdapterDescriptorFactory('lode', {
+    debug.registerDebugAdapterDescriptorFactory('lode', {
       createDebugAdapterDescriptor: ({ workspaceFolder }) =>
-        new vscode.DebugAdapterExecutable(process.execPath, adapter, {
-          env: { ELECTRON_RUN_AS_NODE: '1' },
-          cwd: workspaceFolder?.uri.fsPath,
-        }),
+        new vscode.DebugAdapterExecutable(process.execPath, adapter, { env: { ELECTRON_RUN_AS_NODE: '1' }, cwd: workspaceFolder?.uri.fsPath }),
+    }),
+    debug.registerDebugConfigurationProvider('lode', configurationProvider),
+    debug.registerDebugConfigurationProvider('lode', { provideDebugConfigurations: offeredConfigurations }, vscode.DebugConfigurationProviderTriggerKind.Dynamic),
+    debug.registerDebugAdapterTrackerFactory('lode', {
+      createDebugAdapterTracker: () => ({ onDidSendMessage: ({ event }: { event?: string }) => void (event === 'module' && modules.refresh()) }),
+    }),
+    debug.onDidStartDebugSession((session) => {
+      if (session.type !== 'lode') return;
+      sessions.add(session);
+      if (hex) applyHex(session);
+    }),
+    debug.onDidTerminateDebugSession((session) => sessions.delete(session)),
+    debug.onDidChangeActiveDebugSession(() => modules.refresh()),
+    window.registerTreeDataProvider('lode.modules', modules),
+    languages.registerInlineValuesProvider(['c', 'cpp', 'rust'], inlineValuesProvider),
+    commands.registerCommand('lode.pickProcess', pickProcess),
+    commands.registerCommand('lode.openCore', openCore),
+    commands.registerCommand('lode.toggleHex', () => {
+      hex = !hex;
+      sessions.forEach(applyHex);
     }),
   );
 }

@@ -16,6 +16,7 @@ await build({
   absWorkingDir: root,
   entryPoints: {
     engine: 'src/engine.ts',
+    'xml-parser': 'fast-xml-parser',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },

@@ -15,7 +15,8 @@ export const TEST_PACKAGES = [
   ...BENCH_PACKAGES, 'clang-22', 'lld-22', 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
   'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
-  ...(succeeds('rustc', ['--version']) ? [] : ['rustc']),
+  'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'make', 'python3', 'bsdutils', 'git', 'valgrind',
+  ...(succeeds('rustc', ['--version']) ? [] : ['rustc', 'cargo']),
 ];
 
 export function installNodePackages() {

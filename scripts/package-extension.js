@@ -5,7 +5,7 @@ import { BUILD_PACKAGES, installAndBuild } from './install.js';
 import { root, run } from './shell.js';
 
 /** These load their WebAssembly from their own folders, so they cannot be bundled. */
-const UNBUNDLED = ['iced-x86', 'gecko-profiler-demangle'];
+const UNBUNDLED = ['iced-x86', 'gecko-profiler-demangle', '@alexaltea/capstone-js'];
 
 installAndBuild(BUILD_PACKAGES);
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
@@ -20,10 +20,10 @@ copy('dist', 'dist');
 copy('LICENSE', 'LICENSE');
 copy('extension/README.md', 'README.md');
 for (const name of UNBUNDLED) copy(`node_modules/${name}`, `dist/node_modules/${name}`);
-writeFileSync(
-  join(stage, 'package.json'),
-  JSON.stringify({ ...readJson('extension/manifest.json'), version }, undefined, 2),
-);
+const manifest = { ...readJson('extension/manifest.json'), version };
+const { launch, attach, both } = readJson('extension/fields.json');
+manifest.contributes.debuggers[0].configurationAttributes = { launch: { properties: { ...launch, ...both } }, attach: { properties: { ...attach, ...both } } };
+writeFileSync(join(stage, 'package.json'), JSON.stringify(manifest, undefined, 2));
 writeFileSync(join(stage, '.vscodeignore'), '');
 
 const { build } = await import('esbuild');

@@ -5,10 +5,9 @@ import { readFileSync } from 'node:fs';
 import { createServer as createHttpServer, type IncomingMessage } from 'node:http';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { PassThrough, type Readable, Writable } from 'node:stream';
-import type * as Ws from 'ws';
+import { WebSocketServer } from 'ws';
 import { describeSystemError, LodeError } from '../support/errors.ts';
 import { frameMessage, MAX_MESSAGE_BYTES, MessageSplitter } from '../support/framing.ts';
-import { requireLater } from '../support/installation.ts';
 
 /** Both streams carry messages with Content-Length headers, whatever the wire does. */
 export type Accept = (input: Readable, output: Writable) => void;
@@ -69,7 +68,6 @@ function isAdmitted({ url = '', headers: { origin } }: IncomingMessage, token: s
 
 /** Each WebSocket message is one JSON message. Gives the URL, whose token is the only way in. */
 export async function listenOnWebSocket(port: number, accept: Accept): Promise<string> {
-  const { WebSocketServer } = requireLater('ws') as typeof Ws;
   const token = randomBytes(24).toString('hex');
   const server = createHttpServer((_, response) => response.writeHead(426).end());
   const sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES });

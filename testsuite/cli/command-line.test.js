@@ -1,16 +1,12 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { batch, LODE, lode, startLode, startOnTerminal } from '../harness/command-line.js';
 import { compile, compileAfresh, eventually, processState, projectRoot, tool } from '../harness/programs.js';
-import { scratchFolder } from '../harness/scratch.js';
+import { scratchFile, scratchFolder } from '../harness/scratch.js';
 
-function file(contents) {
-  const path = join(scratchFolder(), 'file');
-  writeFileSync(path, contents, { mode: 0o755 });
-  return path;
-}
+const file = (contents) => scratchFile('file', contents, 0o755);
 
 describe('the lode command', () => {
   const BAD_INPUT = [

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { DebugClient } from '@vscode/debugadapter-testsupport';
+import { frameMessage, MessageSplitter } from '../../src/support/framing.ts';
 import { LODE } from './command-line.js';
 import { fixture, lineOf, Transcript } from './programs.js';
 import { afterThisTest } from './scratch.js';
@@ -22,6 +23,7 @@ export class Client extends DebugClient {
   console = new Transcript();
   #events = new Map(EVENTS.map((name) => [name, []]));
   #waiting = [];
+  #abilities = {};
 
   constructor(options, lode = LODE) {
     super(process.execPath, '', 'lode');
@@ -35,6 +37,18 @@ export class Client extends DebugClient {
         for (const wake of this.#waiting.splice(0)) wake();
       });
     }
+  }
+
+  /** Answers one of the adapter's own requests, and says in `begin` that it can. */
+  answer(command, handle) {
+    const splitter = new MessageSplitter();
+    this.#abilities[`supports${command[0].toUpperCase()}${command.slice(1)}Request`] = true;
+    this.adapter.stdout.on('data', async (chunk) => {
+      for (const request of splitter.push(chunk).map((body) => JSON.parse(body)).filter((each) => each.type === 'request' && each.command === command)) {
+        await handle(request.arguments);
+        this.adapter.stdin.write(frameMessage(JSON.stringify({ seq: 0, type: 'response', request_seq: request.seq, command, success: true, body: {} })));
+      }
+    });
   }
 
   async event(name) {
@@ -53,7 +67,7 @@ export class Client extends DebugClient {
       linesStartAt1: true,
       columnsStartAt1: true,
       pathFormat: 'path',
-      supportsProgressReporting: true,
+      supportsProgressReporting: true, ...this.#abilities,
     });
     await this.event('initialized');
     await this.ask(request, configuration);

@@ -1,4 +1,4 @@
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -21,4 +21,10 @@ export async function cleanUpTest() {
 
 export function cleanUpAll() {
   if (root) rmSync(root, { recursive: true, force: true });
+}
+
+export function scratchFile(name, contents, mode) {
+  const path = join(scratchFolder(), name);
+  writeFileSync(path, contents, { mode });
+  return path;
 }

@@ -1,7 +1,7 @@
 import type * as Xml from 'fast-xml-parser';
 import { lazy } from '../../support/cache.ts';
 import { LodeError } from '../../support/errors.ts';
-import { requireLater } from '../../support/installation.ts';
+import { builtFile, requireLater } from '../../support/installation.ts';
 
 export interface Element {
   readonly tag: string;
@@ -13,7 +13,7 @@ export interface Element {
 type Node = Record<string, unknown>;
 
 const parser = lazy(() => {
-  const { XMLParser } = requireLater('fast-xml-parser') as typeof Xml;
+  const { XMLParser } = requireLater(builtFile('xml-parser.cjs')) as typeof Xml;
   return new XMLParser({ preserveOrder: true, ignoreAttributes: false, attributeNamePrefix: '', parseTagValue: false });
 });
 
