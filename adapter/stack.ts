@@ -15,23 +15,19 @@ export function stackHandlers(context: AdapterContext): Handlers {
   /** Code with no file is shown as its instructions. */
   async function placeOf(frame: Frame): Promise<Pick<DebugProtocol.StackFrame, 'source' | 'line' | 'column'>> {
     const { position, module } = frame;
-    const path = position && (await dbg.sources.locate(position.file, module));
-    if (position && path)
-      return {
-        source: positions.toClientSource(path),
-        line: positions.toClientLine(position.line),
-        column: positions.toClientColumn(position.column),
-      };
-    // Disassembling every such frame of a stack would cost more than the stack does.
-    const listed = frame.level === 0 ? await listings.place(frame) : undefined;
-    if (listed)
+    if (!position) {
+      // Disassembling every such frame of a stack would cost more than the stack does.
+      const listed = frame.level === 0 ? await listings.place(frame) : undefined;
+      if (!listed) return { line: 0, column: 0 };
       return { source: listed.source, line: positions.toClientLine(listed.line), column: positions.toClientColumn(1) };
-    if (!position) return { line: 0, column: 0 };
-    const source = {
-      ...positions.toClientSource(dbg.sources.paths.local(position.file, module)),
-      presentationHint: 'deemphasize' as const,
+    }
+    const path = await dbg.sources.locate(position.file, module);
+    const source = positions.toClientSource(path ?? dbg.sources.paths.local(position.file, module));
+    return {
+      source: path ? source : { ...source, presentationHint: 'deemphasize' },
+      line: positions.toClientLine(position.line),
+      column: positions.toClientColumn(position.column),
     };
-    return { source, line: positions.toClientLine(position.line), column: positions.toClientColumn(position.column) };
   }
 
   async function presentFrame(thread: Thread, frame: Frame): Promise<DebugProtocol.StackFrame> {
@@ -52,12 +48,10 @@ export function stackHandlers(context: AdapterContext): Handlers {
       const process = (thread: Thread): string =>
         dbg.inferiors.length > 1 ? ` in process ${thread.inferior.target.pid}` : '';
       return {
-        threads: dbg
-          .threads()
-          .map((thread) => ({
-            id: thread.number,
-            name: escapeControls(`${thread.name ?? 'Thread'} (${thread.id})${process(thread)}`),
-          })),
+        threads: dbg.threads().map((thread) => ({
+          id: thread.number,
+          name: escapeControls(`${thread.name ?? 'Thread'} (${thread.id})${process(thread)}`),
+        })),
       };
     },
 

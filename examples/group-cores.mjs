@@ -16,4 +16,5 @@ for (const name of readdirSync(folder).sort()) {
   await dbg.close();
 }
 
-for (const [key, names] of [...groups].sort((a, b) => b[1].length - a[1].length)) console.log(`${names.length} ${key}\n  ${names.join(' ')}`);
+for (const [key, names] of [...groups].sort((a, b) => b[1].length - a[1].length))
+  console.log(`${names.length} ${key}\n  ${names.join(' ')}`);

@@ -18,7 +18,8 @@ function lineOf(dbg, frame, code) {
     if (kind >= 10 && kind <= 12) line += kind - 10;
     if (kind !== 13 && kind !== 14) continue;
     let number = 0;
-    for (let next = at + 1, shift = 0; shift === 0 || bytes[next - 1] & 0x40; shift += 6) number |= (bytes[next++] & 0x3f) << shift;
+    for (let next = at + 1, shift = 0; shift === 0 || bytes[next - 1] & 0x40; shift += 6)
+      number |= (bytes[next++] & 0x3f) << shift;
     line += number & 1 ? -(number >> 1) : number >> 1;
   }
   return line;
@@ -28,9 +29,15 @@ export default function (dbg) {
   dbg.addCommand('py-bt', "Show the Python program's stack.", () => {
     const lines = [];
     const state = dbg.evaluate('(PyThreadState *)_PyRuntime.gilstate.tstate_current._value');
-    for (let frame = state.member('cframe').member('current_frame'); frame.toBigInt() !== 0n; frame = frame.member('previous')) {
+    for (
+      let frame = state.member('cframe').member('current_frame');
+      frame.toBigInt() !== 0n;
+      frame = frame.member('previous')
+    ) {
       const code = frame.member('f_code');
-      lines.push(`File "${text(code.member('co_filename'))}", line ${lineOf(dbg, frame, code)}, in ${text(code.member('co_name'))}`);
+      lines.push(
+        `File "${text(code.member('co_filename'))}", line ${lineOf(dbg, frame, code)}, in ${text(code.member('co_name'))}`,
+      );
     }
     return lines.join('\n');
   });

@@ -8,7 +8,11 @@ const counts = new Map();
 const dbg = await attach(pid);
 for (let taken = 0; taken < samples; taken++) {
   for (const thread of dbg.threads()) {
-    const stack = thread.frames().map((frame) => frame.name ?? '??').reverse().join(';');
+    const stack = thread
+      .frames()
+      .map((frame) => frame.name ?? '??')
+      .reverse()
+      .join(';');
     counts.set(stack, (counts.get(stack) ?? 0) + 1);
   }
   const timer = setTimeout(() => dbg.pause(), INTERVAL_MS);

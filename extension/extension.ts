@@ -23,12 +23,23 @@ export function activate(context: vscode.ExtensionContext): void {
   context.subscriptions.push(
     debug.registerDebugAdapterDescriptorFactory('lode', {
       createDebugAdapterDescriptor: ({ workspaceFolder }) =>
-        new vscode.DebugAdapterExecutable(process.execPath, adapter, { env: { ELECTRON_RUN_AS_NODE: '1' }, cwd: workspaceFolder?.uri.fsPath }),
+        new vscode.DebugAdapterExecutable(process.execPath, adapter, {
+          env: { ELECTRON_RUN_AS_NODE: '1' },
+          cwd: workspaceFolder?.uri.fsPath,
+        }),
     }),
     debug.registerDebugConfigurationProvider('lode', configurationProvider),
-    debug.registerDebugConfigurationProvider('lode', { provideDebugConfigurations: offeredConfigurations }, vscode.DebugConfigurationProviderTriggerKind.Dynamic),
+    debug.registerDebugConfigurationProvider(
+      'lode',
+      { provideDebugConfigurations: offeredConfigurations },
+      vscode.DebugConfigurationProviderTriggerKind.Dynamic,
+    ),
     debug.registerDebugAdapterTrackerFactory('lode', {
-      createDebugAdapterTracker: () => ({ onDidSendMessage: ({ event }: { event?: string }) => void (event === 'module' && modules.refresh()) }),
+      createDebugAdapterTracker: () => ({
+        onDidSendMessage({ event }: { event?: string }) {
+          if (event === 'module') modules.refresh();
+        },
+      }),
     }),
     debug.onDidStartDebugSession((session) => {
       if (session.type !== 'lode') return;

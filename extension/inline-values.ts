@@ -11,7 +11,11 @@ export const inlineValuesProvider: vscode.InlineValuesProvider = {
     const values: vscode.InlineValue[] = [];
     for (let line = stoppedLocation.end.line; line >= 0 && vscode.debug.activeDebugSession?.type === 'lode'; line--) {
       const { text } = document.lineAt(line);
-      for (const { 1: name, index } of text.matchAll(TOKEN)) if (name) values.push(new vscode.InlineValueVariableLookup(new vscode.Range(line, index, line, index + name.length), name));
+      for (const { 1: name, index } of text.matchAll(TOKEN))
+        if (name)
+          values.push(
+            new vscode.InlineValueVariableLookup(new vscode.Range(line, index, line, index + name.length), name),
+          );
       if (OUTSIDE_BODY.test(text) || /^\s*(pub\S* )?(async )?fn /.test(text)) break;
     }
     return values;

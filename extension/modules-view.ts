@@ -13,11 +13,19 @@ export class ModulesView implements vscode.TreeDataProvider<DebugProtocol.Module
   async getChildren(): Promise<DebugProtocol.Module[]> {
     const session = vscode.debug.activeDebugSession;
     if (session?.type !== 'lode') return [];
-    return Promise.resolve(session.customRequest('modules')).then(({ modules }: DebugProtocol.ModulesResponse['body']) => modules, () => []);
+    return Promise.resolve(session.customRequest('modules')).then(
+      ({ modules }: DebugProtocol.ModulesResponse['body']) => modules,
+      () => [],
+    );
   }
 
   getTreeItem({ name, path, symbolStatus, symbolFilePath, addressRange }: DebugProtocol.Module): vscode.TreeItem {
     const tooltip = [path, addressRange, symbolFilePath && `Debug info: ${symbolFilePath}`].filter(Boolean).join('\n');
-    return { label: name, description: symbolStatus, tooltip, iconPath: new vscode.ThemeIcon(symbolFilePath ? 'pass' : 'circle-slash') };
+    return {
+      label: name,
+      description: symbolStatus,
+      tooltip,
+      iconPath: new vscode.ThemeIcon(symbolFilePath ? 'pass' : 'circle-slash'),
+    };
   }
 }

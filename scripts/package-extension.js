@@ -22,7 +22,10 @@ copy('extension/README.md', 'README.md');
 for (const name of UNBUNDLED) copy(`node_modules/${name}`, `dist/node_modules/${name}`);
 const manifest = { ...readJson('extension/manifest.json'), version };
 const { launch, attach, both } = readJson('extension/fields.json');
-manifest.contributes.debuggers[0].configurationAttributes = { launch: { properties: { ...launch, ...both } }, attach: { properties: { ...attach, ...both } } };
+manifest.contributes.debuggers[0].configurationAttributes = {
+  launch: { properties: { ...launch, ...both } },
+  attach: { properties: { ...attach, ...both } },
+};
 writeFileSync(join(stage, 'package.json'), JSON.stringify(manifest, undefined, 2));
 writeFileSync(join(stage, '.vscodeignore'), '');
 

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { basename, resolve } from 'node:path';
+import { basename } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { architectureOf, hostArchitecture } from '../arch/known.ts';
 import { Binder } from '../control/binder.ts';
@@ -23,7 +23,7 @@ import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
 import type { Binary } from '../symbols/binary.ts';
 import { statementPositions } from '../symbols/code-locations.ts';
-import type { SearchContext } from '../symbols/debug-files.ts';
+import { type SearchContext, searchPaths } from '../symbols/debug-files.ts';
 import { Debuginfod } from '../symbols/debuginfod.ts';
 import type { SourcePosition } from '../symbols/line-table.ts';
 import { Module } from '../symbols/module.ts';
@@ -105,7 +105,7 @@ export class Debugger {
   private readonly decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
 
   constructor(private readonly host: Host) {
-    this.diagnostics = new Diagnostics((message) => {
+    this.diagnostics = new Diagnostics(({ message }) => {
       host.warn(message);
       this.events.emit('warning', message);
     });
@@ -197,8 +197,7 @@ export class Debugger {
     debugDirectories = this.search.debugDirectories,
     sysroot = this.search.sysroot,
   }: Partial<Debugger['searchPaths']>): void {
-    this.search.debugDirectories = debugDirectories.map((directory) => resolve(directory));
-    this.search.sysroot = sysroot === '' || sysroot === '/' ? '' : resolve(sysroot);
+    Object.assign(this.search, searchPaths(sysroot, debugDirectories));
     this.session.binaries.searchAgain();
     if (this.core) this.findCoreModules(this.core);
     for (const inferior of this.control.inferiors.filter(({ discovery }) => discovery.missing.length > 0)) {

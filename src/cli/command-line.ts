@@ -1,11 +1,13 @@
 import { openSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { importScript } from '../commands/script-commands.ts';
 import { describeSystemError, LodeError, UsageError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { escapeControls } from '../support/text.ts';
+import type { CheckFlags } from './check.ts';
+import type { InspectFlags } from './inspect.ts';
 import { type Instruction, runRepl } from './repl.ts';
 import { printStacks, symbolize } from './reports.ts';
 import { serveApi, serveDap, type ServerOptions } from './servers.ts';
@@ -44,15 +46,14 @@ function splitGdbArguments(argv: readonly string[]): { own: string[]; command: s
   return { own, command: undefined };
 }
 
+function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
 function withSearchOptions(command: Command): Command {
   return command
     .option('--sysroot <folder>', 'the folder that stands for / of the machine that the program ran on')
-    .option(
-      '--debug-file-directory <folder>',
-      'look for debug files here too; may be repeated',
-      (folder, folders: string[]) => [...folders, folder],
-      [],
-    );
+    .option('--debug-file-directory <folder>', 'look for debug files here too; may be repeated', collect);
 }
 
 const LOG_HELP = 'write the DAP and remote traffic to a file, for a bug report';
@@ -126,6 +127,30 @@ function addSubcommands(lode: Command, end: (status: number | undefined) => void
     .option('-p, --pretty-print', 'one line for each frame')
     .option('-s, --basenames', 'leave out directories')
     .action(symbolize);
+  withSearchOptions(lode.command('inspect'))
+    .description('show what is in an ELF file')
+    .argument('[file]')
+    .option('--show <words>', 'the parts to show, with commas between; `help` lists them', collect)
+    .option('--json', 'print the parts as data')
+    .option('--columns <names>', "choose and order the section listing's columns")
+    .option('--exclude-symbols <names>', 'hide these names; may be repeated', collect)
+    .option('--exclude-symbols-file <file>', 'hide the names in a file; may be repeated', collect)
+    .action(async (file: string | undefined, options: InspectFlags) =>
+      end(await (await import('./inspect.ts')).inspect(file, options)),
+    );
+  withSearchOptions(lode.command('check'))
+    .description('tell whether a build will debug well')
+    .argument('<file...>')
+    .addOption(new Option('--format <format>', 'how to write the findings').choices(['text', 'sarif']).default('text'))
+    .addOption(
+      new Option('--fail-on <level>', 'exit with 1 from this level on')
+        .choices(['error', 'warning', 'note'])
+        .default('error'),
+    )
+    .option('--substitute-path <from=to>', 'look for sources under another prefix; may be repeated', collect)
+    .action(async (files: string[], options: CheckFlags) =>
+      end(await (await import('./check.ts')).check(files, options)),
+    );
 }
 
 /** Runs `lode` with these arguments, and returns its exit status, or `undefined` to leave the process running. */

@@ -1,6 +1,9 @@
 import { read, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import type { Output } from '../commands/command.ts';
+import { wantsColour } from '../support/colour.ts';
+import { diagnosticText } from '../support/diagnostic-text.ts';
+import type { Diagnostic } from '../support/diagnostics.ts';
 import { systemCode } from '../support/errors.ts';
 import { sleep } from '../support/sleep.ts';
 import { escapeControls } from '../support/text.ts';
@@ -31,8 +34,12 @@ export const standardOutput: Output = {
   error: (text) => writeFully(2, escapeControls(text)),
 };
 
+export function printDiagnostic(diagnostic: Diagnostic): void {
+  writeFully(2, diagnosticText({ ...diagnostic, rule: undefined }, wantsColour(2)));
+}
+
 export function printWarning(message: string): void {
-  standardOutput.error(`lode: warning: ${message}\n`);
+  printDiagnostic({ level: 'warning', message });
 }
 
 /** The lines of standard input, in the batches in which they arrive. Nothing is read until it is asked for. */

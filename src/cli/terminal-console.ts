@@ -9,7 +9,7 @@ import type { Console } from './console.ts';
 import { appendHistory, HISTORY_SIZE, readHistory, ReverseSearch } from './history.ts';
 import { writeFully } from './standard-streams.ts';
 
-const CTRL_C = 0x03;
+const [CTRL_C, TAB, SPACE] = [0x03, 0x09, 0x20];
 const CLEAR_LINE = '\r\x1b[K';
 const BAR_WIDTH = 30;
 
@@ -60,7 +60,8 @@ export class TerminalConsole implements Console {
       const end = searchAt < 0 ? lineEnd : Math.min(searchAt, lineEnd);
       const keys = this.typedAhead.subarray(0, end);
       this.typedAhead = this.typedAhead.subarray(end);
-      this.editor.write(keys);
+      // Node puts text that comes in one piece at the line's end, wherever the cursor is. A pasted tab completes nothing.
+      keys.forEach((byte, at) => this.editor?.write(Buffer.of(byte === TAB && at < keys.length - 1 ? SPACE : byte)));
       if (keys.at(-1) === 0x0a || keys.at(-1) === 0x0d) return;
     }
   }

@@ -118,7 +118,8 @@ export class Interpreter {
 
   async executeLines(lines: readonly Line[]): Promise<void> {
     for (let next = 0; next < lines.length && this.state.quitWith === undefined;) {
-      let { text, where } = lines[next++];
+      const { where } = lines[next];
+      let { text } = lines[next++];
       while (text.endsWith('\\') && !text.endsWith('\\\\') && next < lines.length)
         text = text.slice(0, -1) + lines[next++].text;
       await this.execute(text, () => lines[next++]).catch((error: unknown) => {

@@ -12,7 +12,9 @@ async function open(
   const write = (text: string): void => void process.stderr.write(escapeControls(text));
   const dbg: Debugger = new Debugger({
     // Whoever wants to listen can do so only once this function has returned.
-    warn: (message) => void (dbg.events.listenerCount('warning') === 0 && write(`lode: warning: ${message}\n`)),
+    warn(message) {
+      if (dbg.events.listenerCount('warning') === 0) write(`lode: warning: ${message}\n`);
+    },
     capturesOutput: options.captureOutput,
   });
   dbg.events.once(

@@ -136,8 +136,9 @@ export class RunControl {
   call(thread: Thread, call: MachineCall): Value {
     return callInThread(thread, call, {
       haltAll: () => this.haltAll(),
-      librariesChanged: ({ inferior }) =>
-        void (inferior.updateModules() && this.breakpoints.bindAll(inferior.space, inferior.sites)),
+      librariesChanged: ({ inferior }) => {
+        if (inferior.updateModules()) this.breakpoints.bindAll(inferior.space, inferior.sites);
+      },
       absorb: ({ inferior }, event) => {
         // A run that waits for the program must hear of its end in the usual way.
         if (this.run && event.kind === 'exited') return void this.events.push([inferior, event]);

@@ -28,11 +28,6 @@ function unitStartingAt(file: DwarfFile, offset: number, cursor: Cursor): Unit {
   return unit;
 }
 
-function repeat<T>(cursor: Cursor, count: number, read: () => T): T[] {
-  if (count > cursor.end - cursor.offset) throw cursor.error('a table of the index does not fit its section');
-  return Array.from({ length: count }, read);
-}
-
 const enum IndexAttribute {
   CompileUnit = 1,
   TypeUnit = 2,
@@ -67,13 +62,13 @@ function readDebugNames(file: DwarfFile, region: Region): Accelerator | undefine
     if (body.atEnd) continue;
     if (body.u16() !== 5) throw body.error('unsupported name index version');
     body.u16(); // padding
-    const [compileCount, typeCount, foreignCount, bucketCount, nameCount, abbrevSize] = repeat(body, 6, () =>
+    const [compileCount, typeCount, foreignCount, bucketCount, nameCount, abbrevSize] = body.repeat(6, () =>
       body.u32(),
     );
     // gdb writes qualified names and no entries for inlined calls; split type units need a package index to find.
     if (body.take(body.u32()).toString('latin1').startsWith('GDB') || foreignCount > 0) return undefined;
     const firstUnit = units.length;
-    for (const offset of repeat(body, compileCount + typeCount, () => body.uint(offsetSize))) {
+    for (const offset of body.repeat(compileCount + typeCount, () => body.uint(offsetSize))) {
       // A linker that drops a repeated type unit leaves a tombstone.
       units.push(
         offset >= 0xfffffffe && units.length - firstUnit >= compileCount
@@ -129,7 +124,7 @@ function readGdbIndex(file: DwarfFile, region: Region): Accelerator | undefined 
   const header = new Cursor(region);
   const version = header.u32();
   if (version < 7 || version > 9) return undefined;
-  const [unitList, typeList, addressArea, symbolTable, symbolTableEnd] = repeat(header, 5, () => header.u32());
+  const [unitList, typeList, addressArea, symbolTable, symbolTableEnd] = header.repeat(5, () => header.u32());
   const pool = version === 9 ? header.u32() : symbolTableEnd;
   // Type units are numbered in a list of their own, and dwz's units share numbers with another file's.
   if (addressArea > typeList || file.elf.supplementLink()) return undefined;
@@ -150,7 +145,7 @@ function readGdbIndex(file: DwarfFile, region: Region): Accelerator | undefined 
     const hash = hashNameAt(region.bytes, baseNameOffset(region.bytes, pool + nameOffset));
     const positions = cached(vectors, vectorOffset, () => {
       const vector = new Cursor(region, pool + vectorOffset);
-      return repeat(vector, vector.u32(), () => vector.u32() & GDB_INDEX_UNIT_MASK);
+      return vector.repeat(vector.u32(), () => vector.u32() & GDB_INDEX_UNIT_MASK);
     });
     for (const position of positions) {
       if (position >= units.length) throw slots.error('a name belongs to a unit that the index does not list');

@@ -36,14 +36,36 @@ function copyOf(row: CallFrameRow): CallFrameRow {
   return { ...row, registers: new Map(row.registers) };
 }
 
-/** Runs a function's call frame instructions up to `address`. */
-export function callFrameRowAt(fde: Fde, address: bigint): CallFrameRow {
-  const empty: CallFrameRow = { cfa: undefined, registers: new Map(), returnAddressSigned: false };
-  const initial = runInstructions(fde, fde.cie.instructions, empty, Infinity);
-  return runInstructions(fde, fde.instructions, initial, Number(address - fde.start));
+function initialRow(fde: Fde): CallFrameRow {
+  return runInstructions(
+    fde,
+    fde.cie.instructions,
+    { cfa: undefined, registers: new Map(), returnAddressSigned: false },
+    Infinity,
+  );
 }
 
-function runInstructions(fde: Fde, instructions: Span, initial: CallFrameRow, target: number): CallFrameRow {
+/** Runs a function's call frame instructions up to `address`. */
+export function callFrameRowAt(fde: Fde, address: bigint): CallFrameRow {
+  return runInstructions(fde, fde.instructions, initialRow(fde), Number(address - fde.start));
+}
+
+/** Each row of a function, by the address where it starts to hold. */
+export function callFrameRows(fde: Fde): Map<bigint, CallFrameRow> {
+  const rows = new Map<bigint, CallFrameRow>();
+  runInstructions(fde, fde.instructions, initialRow(fde), Infinity, (position, row) =>
+    rows.set(fde.start + BigInt(position), copyOf(row)),
+  );
+  return rows;
+}
+
+function runInstructions(
+  fde: Fde,
+  instructions: Span,
+  initial: CallFrameRow,
+  target: number,
+  onRow?: (position: number, row: CallFrameRow) => void,
+): CallFrameRow {
   const { codeAlignment, dataAlignment } = fde.cie;
   const cursor = Cursor.over(instructions);
   const remembered: CallFrameRow[] = [];
@@ -68,6 +90,7 @@ function runInstructions(fde: Fde, instructions: Span, initial: CallFrameRow, ta
     const byte = cursor.u8();
     const packed = byte & PACKED_OPERAND;
     const opcode: Cfa = byte > PACKED_OPERAND ? byte & ~PACKED_OPERAND : byte;
+    if (opcode === Cfa.AdvanceLoc || (opcode >= Cfa.SetLoc && opcode <= Cfa.AdvanceLoc4)) onRow?.(position, row);
     switch (opcode) {
       case Cfa.AdvanceLoc:
         position += packed * codeAlignment;
@@ -158,5 +181,6 @@ function runInstructions(fde: Fde, instructions: Span, initial: CallFrameRow, ta
         throw cursor.error(`unknown call frame instruction ${hex(byte)}`, cursor.offset - 1);
     }
   }
+  onRow?.(position, row);
   return row;
 }

@@ -51,6 +51,7 @@ export const enum Tag {
 }
 
 export const enum At {
+  Sibling = 0x01,
   Location = 0x02,
   Name = 0x03,
   ByteSize = 0x0b,

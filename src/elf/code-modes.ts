@@ -4,6 +4,7 @@ import { type AddressRange, compareAddresses, type RangeEntry, RangeMap } from '
 import { isThumbOnly } from './attributes.ts';
 import { Machine, SectionFlag } from './constants.ts';
 import type { ElfFile } from './elf-file.ts';
+import type { Section } from './headers.ts';
 import { rawSymbols, symbolStrings, symbolTables } from './raw-symbols.ts';
 
 /** What the bytes of a code section are. `plain` is the CPU's usual instruction set. */
@@ -30,7 +31,7 @@ export function readCodeModes(files: readonly ElfFile[]): (address: bigint) => C
     for (const table of symbolTables(elf)) {
       const strings = symbolStrings(elf, table);
       for (const { nameOffset, value, size, type, sectionIndex } of rawSymbols(elf, table)) {
-        const section = elf.sections().at(sectionIndex);
+        const section = elf.sections()[sectionIndex] as Section | undefined;
         if (!section || !(section.flags & SectionFlag.Execute)) continue;
         const mode = type === 0 ? MAPPING_SYMBOLS[stringAt(strings, nameOffset).slice(0, 2)] : undefined;
         const range: AddressRange = { start: value & ~1n, end: (value & ~1n) + BigInt(size) };

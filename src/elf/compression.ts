@@ -35,6 +35,11 @@ export function decompressGnuSection(region: Region): Region {
   return expand(region, cursor.offset, ZLIB, size);
 }
 
+/** A bare zlib stream. */
+export function inflateTo(region: Region, size: number): Region {
+  return expand(region, 0, ZLIB, size);
+}
+
 export function decompressXz(region: Region): Buffer {
   return located(region, () => decompressInWorker({ format: 'xz', input: region.bytes, size: MAX_REGION_BYTES }));
 }

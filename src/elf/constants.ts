@@ -13,6 +13,7 @@ export const enum SectionType {
   NoBits = 8,
   Relocations = 9,
   DynamicSymbols = 11,
+  SymbolSectionIndexes = 18,
   GnuAttributes = 0x6ffffff5,
   ProcessorAttributes = 0x70000003,
 }

@@ -4,7 +4,7 @@ import { attempt } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import { type ByteSource, openFile } from './byte-source.ts';
 import { decompressGnuSection, decompressSection } from './compression.ts';
-import { SectionFlag, SectionType, SegmentFlag, SegmentType } from './constants.ts';
+import { FileType, SectionFlag, SectionType, SegmentFlag, SegmentType } from './constants.ts';
 import {
   type FileHeader,
   readFileHeader,
@@ -14,7 +14,8 @@ import {
   type Section,
   type Segment,
 } from './headers.ts';
-import { readNotes } from './notes.ts';
+import { type Note, readNotes } from './notes.ts';
+import { layOutSections, relocateSection } from './object-files.ts';
 
 const NT_GNU_BUILD_ID = 3;
 
@@ -28,7 +29,10 @@ export class ElfFile {
   readonly header: FileHeader;
   private readonly contents = new Map<Section, Region>();
 
-  constructor(readonly source: ByteSource) {
+  constructor(
+    readonly source: ByteSource,
+    private readonly isLaidOut = false,
+  ) {
     this.header = readFileHeader(source);
   }
 
@@ -47,7 +51,19 @@ export class ElfFile {
     return this.source.name;
   }
 
-  readonly sections = lazy((): readonly Section[] => readSections(this.source, this.header));
+  get isObject(): boolean {
+    return this.header.type === FileType.Relocatable;
+  }
+
+  /** An object file's sections all start at 0. This is the same file with them end to end, so that an address means one place. */
+  laidOut(): ElfFile {
+    return this.isObject ? new ElfFile(this.source, true) : this;
+  }
+
+  readonly sections = lazy((): readonly Section[] => {
+    const sections = readSections(this.source, this.header);
+    return this.isLaidOut ? layOutSections(sections) : sections;
+  });
 
   readonly segments = lazy((): readonly Segment[] => readSegments(this.source, this.header));
 
@@ -74,12 +90,13 @@ export class ElfFile {
     return this.sectionsNamed(name).at(0);
   }
 
-  /** A section's contents, decompressed. */
+  /** A section's contents, decompressed and, in an object file, relocated. */
   read(section: Section): Region {
     return cached(this.contents, section, () => {
-      const region = readRegion(this.source, this.header, section.name, section.offset, section.size);
-      if (section.flags & SectionFlag.Compressed) return decompressSection(region, this.header);
-      return section.name.startsWith('.zdebug_') ? decompressGnuSection(region) : region;
+      let region = readRegion(this.source, this.header, section.name, section.offset, section.size);
+      if (section.flags & SectionFlag.Compressed) region = decompressSection(region, this.header);
+      else if (section.name.startsWith('.zdebug_')) region = decompressGnuSection(region);
+      return this.isObject ? relocateSection(this, section, region) : region;
     });
   }
 
@@ -110,16 +127,19 @@ export class ElfFile {
     return undefined;
   }
 
-  readonly buildId = lazy((): string | undefined => {
+  /** Each is read apart, so that a damaged one loses no other. */
+  noteAreas(): (() => Iterable<Note>)[] {
     // A separate debug file keeps its program's segments, whose offsets then mean nothing, so sections come first.
     const sections = attempt(() => this.sections().filter((section) => section.type === SectionType.Note)) ?? [];
-    const areas =
-      sections.length > 0
-        ? sections.map((section) => () => readNotes(this.read(section), section.alignment))
-        : this.segments()
-            .filter((segment) => segment.type === SegmentType.Note)
-            .map((segment) => () => readNotes(this.readSegment(segment, 'notes'), Number(segment.alignment)));
-    for (const notes of areas) {
+    return sections.length > 0
+      ? sections.map((section) => () => readNotes(this.read(section), section.alignment))
+      : this.segments()
+          .filter((segment) => segment.type === SegmentType.Note)
+          .map((segment) => () => readNotes(this.readSegment(segment, 'notes'), Number(segment.alignment)));
+  }
+
+  readonly buildId = lazy((): string | undefined => {
+    for (const notes of this.noteAreas()) {
       const note = attempt(() => [...notes()])?.find(({ owner, type }) => owner === 'GNU' && type === NT_GNU_BUILD_ID);
       if (note) return spanBytes(note.contents).toString('hex');
     }

@@ -79,7 +79,7 @@ export function readPltSymbols(elf: ElfFile): ElfSymbol[] {
       for (let at = 0; at < code.length; at += 4) {
         const relocation = bySlot.get(findSlot?.(code, at, section.address + BigInt(at)) ?? -1n);
         if (!relocation) continue;
-        entries.push({ at, name: relocation.symbol()?.name ?? `*ABS*+${hex(relocation.addend ?? 0n)}` });
+        entries.push({ at, name: relocation.symbolName() ?? `*ABS*+${hex(relocation.addend ?? 0n)}` });
         // Past a landing pad, the same entry would be found again.
         at += 4;
       }

@@ -1,3 +1,4 @@
+import { cached } from '../support/cache.ts';
 import { Cursor, formatError, type Region } from '../support/cursor.ts';
 import { SectionType } from './constants.ts';
 import type { ElfFile } from './elf-file.ts';
@@ -11,7 +12,18 @@ export interface RawSymbol {
   readonly type: number;
   readonly binding: number;
   readonly visibility: number;
+  /** Negated where it is one of the reserved numbers, which a file with very many sections also has as real ones. */
   readonly sectionIndex: number;
+}
+
+const [FIRST_SPECIAL_INDEX, EXTENDED_INDEX] = [0xff00, 0xffff];
+const indexTables = new WeakMap<ElfFile, Section | undefined>();
+
+function extendedIndex(elf: ElfFile, symbol: number): number {
+  const table = cached(indexTables, elf, () =>
+    elf.sections().find(({ type }) => type === SectionType.SymbolSectionIndexes),
+  );
+  return table ? new Cursor(elf.read(table), 4 * symbol).u32() : -EXTENDED_INDEX;
 }
 
 export function symbolTables(elf: ElfFile): Section[] {
@@ -33,7 +45,13 @@ export function rawSymbolAt(elf: ElfFile, table: Section, index: number): RawSym
   const isWide = elf.header.wordSize === 8;
   const nameOffset = cursor.u32();
   const [earlyValue, earlySize] = isWide ? [0n, 0] : [cursor.big(4), cursor.u32()];
-  const [info, other, sectionIndex] = [cursor.u8(), cursor.u8(), cursor.u16()];
+  const [info, other, shortIndex] = [cursor.u8(), cursor.u8(), cursor.u16()];
+  const sectionIndex =
+    shortIndex === EXTENDED_INDEX
+      ? extendedIndex(elf, index)
+      : shortIndex >= FIRST_SPECIAL_INDEX
+        ? -shortIndex
+        : shortIndex;
   const [value, size] = isWide ? [cursor.big(8), cursor.uint(8)] : [earlyValue, earlySize];
   return { nameOffset, value, size, type: info & 0xf, binding: info >> 4, visibility: other & 3, sectionIndex };
 }

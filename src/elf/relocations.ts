@@ -10,7 +10,8 @@ export interface Relocation {
   readonly type: number;
   /** Absent where it is stored at the place. */
   readonly addend: bigint | undefined;
-  symbol(): (RawSymbol & { readonly name: string }) | undefined;
+  readonly rawSymbol: () => RawSymbol | undefined;
+  readonly symbolName: () => string | undefined;
 }
 
 export function isRelocationSection({ type }: Section): boolean {
@@ -25,11 +26,13 @@ export function readRelocations(elf: ElfFile, section: Section): Relocation[] {
   for (const cursor = new Cursor(elf.read(section)); !cursor.atEnd;) {
     const [place, info] = [cursor.big(wordSize), cursor.big(wordSize)];
     const addend = section.type === SectionType.RelocationsWithAddends ? cursor.signedBig(wordSize) : undefined;
-    const symbol: Relocation['symbol'] = () => {
-      const raw = table && info >> typeBits !== 0n ? rawSymbolAt(elf, table, Number(info >> typeBits)) : undefined;
-      return raw && { ...raw, name: stringAt(symbolStrings(elf, table!), raw.nameOffset) };
+    const rawSymbol: Relocation['rawSymbol'] = () =>
+      table && info >> typeBits !== 0n ? rawSymbolAt(elf, table, Number(info >> typeBits)) : undefined;
+    const symbolName: Relocation['symbolName'] = () => {
+      const raw = rawSymbol();
+      return raw && stringAt(symbolStrings(elf, table!), raw.nameOffset);
     };
-    relocations.push({ place, type: Number(BigInt.asUintN(Number(typeBits), info)), addend, symbol });
+    relocations.push({ place, type: Number(BigInt.asUintN(Number(typeBits), info)), addend, rawSymbol, symbolName });
   }
   return relocations;
 }

@@ -58,6 +58,7 @@ function readRows(elf: ElfFile, rows: Row[]): void {
       if (!kind || !isLoaded || nameOffset === 0) continue;
       if (nameOffset >= strings.bytes.length) throw cursor.error("a symbol's name lies outside the string table");
       if (kind === 'label' && strings.bytes[nameOffset] === MAPPING_SYMBOL_PREFIX) continue;
+      if (elf.isObject) address += sections[sectionIndex].address;
       // ARM ELF marks a Thumb function in its address's lowest bit.
       if (machine === Machine.Arm && kind === 'function') address &= ~1n;
       rows.push({

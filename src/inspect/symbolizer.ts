@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import { escapeControls, hex } from '../support/text.ts';
+import { hex, oneLine } from '../support/text.ts';
 import type { Binary } from '../symbols/binary.ts';
 import type { Block } from '../symbols/blocks.ts';
 import { demangle } from '../symbols/demangle.ts';
@@ -84,9 +84,4 @@ export class Symbolizer {
       'discriminator' in position && position.discriminator ? ` (discriminator ${position.discriminator})` : '';
     return `${label}${path}:${position.line || '?'}${discriminator}\n`;
   }
-}
-
-/** Whoever reads the output counts its lines. */
-function oneLine(text: string): string {
-  return escapeControls(text).replaceAll('\n', '\\n');
 }

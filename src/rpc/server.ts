@@ -77,13 +77,15 @@ export function serveRpc(input: Readable, output: Writable): Promise<void> {
   }
 
   connection.onRequest((method, params, cancellation) =>
-    answer(method, new Parameters({ ...params }), cancellation).then(toWire, (error: unknown) =>
-      error instanceof ResponseError
-        ? error
-        : new ResponseError(
-            error instanceof ParameterError ? ErrorCodes.InvalidParams : DEBUGGER_ERROR,
-            describeError(error),
-          ),
+    answer(method, new Parameters(Object.fromEntries(Object.entries(params ?? {}))), cancellation).then(
+      toWire,
+      (error: unknown) =>
+        error instanceof ResponseError
+          ? error
+          : new ResponseError(
+              error instanceof ParameterError ? ErrorCodes.InvalidParams : DEBUGGER_ERROR,
+              describeError(error),
+            ),
     ),
   );
   connection.listen();

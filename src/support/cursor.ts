@@ -184,6 +184,12 @@ export class Cursor {
     return { region: this.region, start: this.skip(size), end: this.offset };
   }
 
+  /** Reads a table of `count` items of at least a byte each. */
+  repeat<T>(count: number, read: () => T): T[] {
+    if (count > 0 && count > this.end - this.offset) throw this.error(`a table of ${count} items does not fit`);
+    return Array.from({ length: count }, read);
+  }
+
   /** A DWARF initial length (DWARF 5 §7.4): returns a cursor over the contents and moves past them. */
   lengthPrefixed(): { body: Cursor; offsetSize: OffsetSize } {
     const start = this.offset;

@@ -21,5 +21,7 @@ function listen(method: 'on' | 'off'): void {
 export function closeOnExit(close: () => void): () => void {
   if (closers.size === 0) listen('on');
   closers.add(close);
-  return () => void (closers.delete(close) && closers.size === 0 && listen('off'));
+  return () => {
+    if (closers.delete(close) && closers.size === 0) listen('off');
+  };
 }

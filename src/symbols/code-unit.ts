@@ -39,6 +39,10 @@ export class CodeUnit {
     this.repaired = mapRanges(innermostFirst, (block) => block.repairs);
   }
 
+  get functions(): readonly Block[] {
+    return this.blocks.functions;
+  }
+
   allBlocks(): Block[] {
     return this.blocks.functions.flatMap((block) => block.innermostFirst());
   }

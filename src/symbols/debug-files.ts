@@ -25,6 +25,17 @@ export interface SearchContext {
   readonly diagnostics: Diagnostics;
 }
 
+/** From what a user typed. */
+export function searchPaths(
+  sysroot: string,
+  directories: readonly string[],
+): Pick<SearchContext, 'debugDirectories' | 'sysroot'> {
+  return {
+    debugDirectories: directories.map((directory) => resolve(directory)),
+    sysroot: sysroot === '' || sysroot === '/' ? '' : resolve(sysroot),
+  };
+}
+
 function allDirectories({ debugDirectories, sysroot }: SearchContext): string[] {
   return [...debugDirectories, ...(sysroot ? [join(sysroot, SYSTEM_DEBUG_DIRECTORY)] : []), SYSTEM_DEBUG_DIRECTORY];
 }
@@ -126,6 +137,7 @@ export class DebugFiles implements DwarfLinks {
     if (rejected) {
       this.context.diagnostics.warn(
         `the debug file ${rejected} is from another build of ${program.name} and is not used. Searched: ${candidates.join(', ')}.`,
+        { rule: 'mismatched-debug-info' },
       );
     }
     return found;
@@ -166,6 +178,7 @@ export class DebugFiles implements DwarfLinks {
       : `cannot find the dwz file ${wanted.path}`;
     this.context.diagnostics.warn(
       `${problem}, so the debug info of ${this.program.name} is not used. Searched: ${wanted.candidates.join(', ')}.`,
+      { rule: rejected ? 'mismatched-debug-info' : 'missing-dwz' },
     );
     return undefined;
   });
@@ -186,7 +199,10 @@ export class DebugFiles implements DwarfLinks {
       // A tree that lost one .dwo has usually lost them all, and one warning says it.
       this.context.diagnostics.warn(
         `${problem}; code without its .dwo has lines but no variables. Searched: ${candidates.join(', ')}.`,
-        `split DWARF of ${this.program.name} ${this.context.debugDirectories.join()}`,
+        {
+          rule: stale ? 'mismatched-debug-info' : 'missing-dwo',
+          topic: `split DWARF of ${this.program.name} ${this.context.debugDirectories.join()}`,
+        },
       );
       return undefined;
     });

@@ -99,6 +99,13 @@ export class LineTable {
     return rows;
   }
 
+  filesWithCode(): SourceFile[] {
+    const numbers = new Set<number>();
+    for (const { firstRow, endRow } of this.sequences)
+      for (let index = firstRow; index < endRow; index++) numbers.add(this.field(index, RowField.File));
+    return [...numbers].flatMap((number) => this.header?.files[number] ?? []);
+  }
+
   /** The statement rows of the first line from `line` on that has any, in the files with these numbers. */
   statementsFrom(fileNumbers: ReadonlySet<number>, line: number): LineRow[] {
     let best = Infinity;

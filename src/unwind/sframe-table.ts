@@ -1,5 +1,7 @@
-import type { LoadedRegion } from '../elf/elf-file.ts';
+import { SegmentType } from '../elf/constants.ts';
+import type { ElfFile, LoadedRegion } from '../elf/elf-file.ts';
 import { Cursor } from '../support/cursor.ts';
+import { FormatError } from '../support/errors.ts';
 import { type AddressRange, RangeMap } from '../support/ranges.ts';
 
 // The format is described in docs/formats.md.
@@ -35,7 +37,7 @@ export interface SFrameFunction extends AddressRange {
   /** The rows apply to each block of this many bytes, as in a PLT. */
   readonly repeatSize: number | undefined;
   readonly isSignalFrame: boolean;
-  rows(): SFrameRow[];
+  readonly rows: () => SFrameRow[];
 }
 
 interface Header {
@@ -50,6 +52,8 @@ interface Header {
   readonly rowsOffset: number;
   readonly rowsEnd: number;
 }
+
+export class UnknownSFrameVersion extends FormatError {}
 
 const MAGIC = 0xdee2;
 const FLAG_START_RELATIVE_TO_FIELD = 4;
@@ -68,7 +72,13 @@ function readHeader(cursor: Cursor): Header {
   if (cursor.u16() !== MAGIC) throw cursor.error('an SFrame table has the wrong magic number', start);
   const version = cursor.u8();
   const functionSize = FUNCTION_SIZES[version];
-  if (!functionSize) throw cursor.error(`unexpected SFrame version ${version}`, start + 2);
+  if (!functionSize)
+    throw new UnknownSFrameVersion(
+      cursor.region.file,
+      cursor.region.name,
+      start + 2,
+      `unexpected SFrame version ${version}`,
+    );
   const startsAreRelativeToField = (cursor.u8() & FLAG_START_RELATIVE_TO_FIELD) !== 0;
   const abi: SFrameAbi = cursor.u8();
   const fixedFpOffset = cursor.i8();
@@ -96,9 +106,10 @@ function readHeader(cursor: Cursor): Header {
   };
 }
 
-function readFunction(cursor: Cursor, region: LoadedRegion, header: Header): SFrameFunction {
+function readFunction(cursor: Cursor, region: LoadedRegion, header: Header, isObject: boolean): SFrameFunction {
   const { version } = header;
-  const origin = region.address + BigInt(header.startsAreRelativeToField ? cursor.offset : header.start);
+  // Until it is linked, a start is always relative to its field.
+  const origin = region.address + BigInt(header.startsAreRelativeToField || isObject ? cursor.offset : header.start);
   const start = BigInt.asUintN(64, origin + cursor.signedBig(version === 3 ? 8 : 4));
   const end = start + cursor.big(4);
   const rows = new Cursor(region, header.rowsOffset + cursor.u32(), header.rowsEnd);
@@ -197,16 +208,21 @@ export class SFrameSection {
   readonly functions: SFrameFunction[] = [];
   private readonly byAddress: RangeMap<SFrameFunction>;
 
-  constructor(region: LoadedRegion) {
+  constructor(region: LoadedRegion, isObject = false) {
     for (const cursor = new Cursor(region); !cursor.atEnd;) {
       const header = readHeader(cursor);
       const functions = new Cursor(region, header.functionsOffset);
       for (let left = header.functionCount; left > 0; left--)
-        this.functions.push(readFunction(functions, region, header));
+        this.functions.push(readFunction(functions, region, header, isObject));
       // Padding: neither byte of the magic number is 0.
       while (!cursor.atEnd && cursor.bytes[cursor.offset] === 0) cursor.offset++;
     }
     this.byAddress = new RangeMap(this.functions.map((value) => ({ start: value.start, end: value.end, value })));
+  }
+
+  static of(elf: ElfFile): SFrameSection | undefined {
+    const region = elf.readLoaded('.sframe', SegmentType.SFrame);
+    return region && new SFrameSection(region, elf.isObject);
   }
 
   find(address: bigint): { func: SFrameFunction; row: SFrameRow } | undefined {

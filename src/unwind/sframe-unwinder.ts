@@ -1,5 +1,4 @@
 import { readWord } from '../arch/architecture.ts';
-import { SegmentType } from '../elf/constants.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { attempt, type LodeError } from '../support/errors.ts';
 import type { Binary } from '../symbols/binary.ts';
@@ -20,10 +19,7 @@ function finderFor(binary: Binary): (address: bigint) => Found {
     );
     finders.set(binary, () => undefined);
   };
-  const section = attempt(() => {
-    const region = binary.elf.readLoaded('.sframe', SegmentType.SFrame);
-    return region && new SFrameSection(region);
-  }, giveUp);
+  const section = attempt(() => SFrameSection.of(binary.elf), giveUp);
   const found = new Map<bigint, Found>();
   return (address) => section && cached(found, address, () => attempt(() => section.find(address), giveUp));
 }

@@ -9,7 +9,9 @@ import { board, firmware } from '../harness/targets.js';
 
 async function stoppedAt(source, marker, configuration = {}) {
   const client = new Client();
-  await client.begin('launch', { program: configuration.program ?? compile(source), ...configuration }, () => client.breakAt(source, marker));
+  await client.begin('launch', { program: configuration.program ?? compile(source), ...configuration }, () =>
+    client.breakAt(source, marker),
+  );
   await client.stopped();
   return client;
 }
@@ -35,29 +37,55 @@ describe('the adapter', () => {
   it('steps into a chosen call, by instruction and to a line, and shows the returned value', async () => {
     const client = await stoppedAt('portable.c', 'results', { program: compile('portable.c', ['-DHOSTED']) });
     const { targets } = await client.ask('stepInTargets', { frameId: client.frame.id });
-    assert.deepEqual(targets.map(({ label }) => label), ['half', 'third', 'widen']);
+    assert.deepEqual(
+      targets.map(({ label }) => label),
+      ['half', 'third', 'widen'],
+    );
     await client.go('stepIn', { targetId: targets[1].id });
     assert.equal(client.frame.name, 'third');
     await client.go('stepOut');
     const { scopes } = await client.ask('scopes', { frameId: client.frame.id });
-    assert.deepEqual(scopes.map(({ name }) => name), ['Locals', 'Returned value', 'Statics', 'Registers']);
+    assert.deepEqual(
+      scopes.map(({ name }) => name),
+      ['Locals', 'Returned value', 'Statics', 'Registers'],
+    );
     const [, returned, statics, registers] = await Promise.all(scopes.map((scope) => client.children(scope)));
-    assert.deepEqual([returned['(returned)'].value, Object.keys(statics), registers.$rip.memoryReference], ['0.75', ['global', 'sink'], client.frame.instructionPointerReference]);
+    assert.deepEqual(
+      [returned['(returned)'].value, Object.keys(statics), registers.$rip.memoryReference],
+      ['0.75', ['global', 'sink'], client.frame.instructionPointerReference],
+    );
     await client.go('next', { granularity: 'instruction', singleThread: true });
     assert.notEqual(client.frame.instructionPointerReference, registers.$rip.memoryReference);
-    const [target] = (await client.ask('gotoTargets', { source: { path: fixture('portable.c') }, line: lineOf('portable.c', 'loop') })).targets;
-    assert.deepEqual([(await client.go('goto', { targetId: target.id })).reason, client.frame.line], ['goto', lineOf('portable.c', 'loop')]);
+    const [target] = (
+      await client.ask('gotoTargets', { source: { path: fixture('portable.c') }, line: lineOf('portable.c', 'loop') })
+    ).targets;
+    assert.deepEqual(
+      [(await client.go('goto', { targetId: target.id })).reason, client.frame.line],
+      ['goto', lineOf('portable.c', 'loop')],
+    );
   });
 
   it('pages containers, names their elements, has their raw view, and changes values', async () => {
     const client = await stoppedAt('containers.cpp', 'look', { program: containers() });
     const { million, ages, owned, numbers } = await client.locals();
     const page = await client.children(million, { filter: 'indexed', start: 999_998, count: 5, format: { hex: true } });
-    assert.deepEqual([million.indexedVariables, Object.keys(page), page['[999999]'].value], [1_000_000, ['[999998]', '[999999]'], '0xf423f']);
+    assert.deepEqual(
+      [million.indexedVariables, Object.keys(page), page['[999999]'].value],
+      [1_000_000, ['[999998]', '[999999]'], '0xf423f'],
+    );
     assert.match((await client.children(numbers, { filter: 'named' }))['[raw]'].value, /_Vector_base/);
     const [bob, x] = [(await client.children(ages))['["bob"]'], (await client.children(owned)).x];
     assert.deepEqual([bob.evaluateName, x.evaluateName], ['ages["bob"]', 'owned->x']);
-    assert.equal((await client.ask('setVariable', { variablesReference: ages.variablesReference, name: '["bob"]', value: '40 + 3' })).value, '43');
+    assert.equal(
+      (
+        await client.ask('setVariable', {
+          variablesReference: ages.variablesReference,
+          name: '["bob"]',
+          value: '40 + 3',
+        })
+      ).value,
+      '43',
+    );
     await client.ask('setExpression', { expression: x.evaluateName, value: 'ages["bob"]', frameId: client.frame.id });
     await client.ask('setHexFormat', { hex: true });
     assert.equal((await client.evaluate('*owned')).result, '{x = 0x2b, y = 0x8}');
@@ -67,23 +95,47 @@ describe('the adapter', () => {
     const client = await stoppedAt('values.c', 'inner');
     const { memoryReference } = await client.evaluate('primes');
     await client.ask('writeMemory', { memoryReference, offset: 4, data: 'CQ==' });
-    assert.equal(Buffer.from((await client.ask('readMemory', { memoryReference, count: 5 })).data, 'base64').toString('hex'), '0200000009');
+    assert.equal(
+      Buffer.from((await client.ask('readMemory', { memoryReference, count: 5 })).data, 'base64').toString('hex'),
+      '0200000009',
+    );
     assert.equal((await client.ask('readMemory', { memoryReference: '0x0', count: 8 })).unreadableBytes, 8);
     const pc = client.frame.instructionPointerReference;
-    const { instructions } = await client.ask('disassemble', { memoryReference: pc, instructionOffset: -200, instructionCount: 400 });
-    assert.deepEqual([instructions.length, BigInt(instructions[200].address), instructions[200].line], [400, BigInt(pc), client.frame.line]);
+    const { instructions } = await client.ask('disassemble', {
+      memoryReference: pc,
+      instructionOffset: -200,
+      instructionCount: 400,
+    });
+    assert.deepEqual(
+      [instructions.length, BigInt(instructions[200].address), instructions[200].line],
+      [400, BigInt(pc), client.frame.line],
+    );
     assert.match(instructions.find(({ symbol }) => symbol === 'inspect').instruction, /^push +%rbp/);
-    await client.ask('setInstructionBreakpoints', { breakpoints: [{ instructionReference: instructions[202].address }] });
+    await client.ask('setInstructionBreakpoints', {
+      breakpoints: [{ instructionReference: instructions[202].address }],
+    });
     assert.equal((await client.go('continue')).reason, 'instruction breakpoint');
   });
 
-  it('lists modules and sources, and gives the instructions of code with no file', async () => {
+  it('lists modules and sources', async () => {
     const client = new Client();
     await client.begin('launch', { program: compile('values.c') }, breakIn(client, 'printf'));
     await client.stopped();
     const { modules } = await client.ask('modules');
-    assert.deepEqual(modules.slice(0, 2).map(({ name, symbolStatus }) => [name, symbolStatus]), [['values', 'Debug info in the file'], ['libc.so.6', 'Separate debug info']]);
+    assert.deepEqual(
+      modules.slice(0, 2).map(({ name, symbolStatus }) => [name, symbolStatus]),
+      [
+        ['values', 'Debug info in the file'],
+        ['libc.so.6', 'Separate debug info'],
+      ],
+    );
     assert.ok((await client.ask('loadedSources')).sources.some(({ path }) => path === fixture('values.c')));
+  });
+
+  it('gives the instructions of code with no file', async () => {
+    const client = new Client();
+    await client.begin('launch', { program: compile('values.c', ['-g0']) }, breakIn(client, 'inspect'));
+    await client.stopped();
     const { content } = await client.ask('source', { sourceReference: client.frame.source.sourceReference });
     assert.ok(content.split('\n')[client.frame.line - 1].startsWith(client.frame.instructionPointerReference));
   });
@@ -95,7 +147,10 @@ describe('the adapter', () => {
     await client.console.until(/#1 .*main/);
     await client.evaluate('break classify', 'repl');
     assert.equal((await client.event('breakpoint')).reason, 'new');
-    const labels = async (text) => (await client.ask('completions', { text, column: text.length + 1, frameId: client.frame.id })).targets.map(({ label }) => label);
+    const labels = async (text) =>
+      (await client.ask('completions', { text, column: text.length + 1, frameId: client.frame.id })).targets.map(
+        ({ label }) => label,
+      );
     assert.deepEqual([await labels('resu'), await labels('info thr')], [['result'], ['threads']]);
     await assert.rejects(client.evaluate('n = 1', 'hover'), /not allowed/);
     await client.evaluate('-exec n', 'repl');
@@ -126,11 +181,27 @@ describe('the adapter', () => {
 
   it('keeps non-ASCII text exact, also where a character is split across two reads', async () => {
     const client = new Client();
-    await client.begin('launch', { program: '/bin/sh', args: ['-c', 'printf "$0 \\\\344\\\\270"; kill -USR1 $$; printf "\\\\226"', '界'], initCommands: ['handle SIGUSR1 nopass'] });
+    await client.begin('launch', {
+      program: '/bin/sh',
+      args: ['-c', 'printf "$0 \\\\344\\\\270"; kill -USR1 $$; printf "\\\\226"', '界'],
+      initCommands: ['handle SIGUSR1 nopass'],
+    });
     await client.stopped();
-    const body = Buffer.from(JSON.stringify({ seq: 9000, type: 'request', command: 'evaluate', arguments: { expression: 'echo 世', context: 'repl' } }));
+    const body = Buffer.from(
+      JSON.stringify({
+        seq: 9000,
+        type: 'request',
+        command: 'evaluate',
+        arguments: { expression: 'echo 世', context: 'repl' },
+      }),
+    );
     const cut = body.indexOf('世') + 1;
-    await new Promise((resolve) => client.adapter.stdin.write(Buffer.concat([Buffer.from(`Content-Length: ${body.length}\r\n\r\n`), body.subarray(0, cut)]), resolve));
+    await new Promise((resolve) =>
+      client.adapter.stdin.write(
+        Buffer.concat([Buffer.from(`Content-Length: ${body.length}\r\n\r\n`), body.subarray(0, cut)]),
+        resolve,
+      ),
+    );
     client.adapter.stdin.write(body.subarray(cut));
     await client.console.until(/世/);
     await client.ask('continue', { threadId: client.threadId });
@@ -141,7 +212,10 @@ describe('the adapter', () => {
   it("gives the program the editor's terminal, with input and Ctrl-C", async () => {
     const client = new Client();
     let terminal;
-    client.answer('runInTerminal', ({ args }) => void (terminal = start('script', ['-qfec', args.join(' '), '/dev/null'])));
+    client.answer(
+      'runInTerminal',
+      ({ args }) => void (terminal = start('script', ['-qfec', args.join(' '), '/dev/null'])),
+    );
     await client.begin('launch', { program: compile('echo.c'), args: ['read'], console: 'integratedTerminal' });
     await terminal.output.until(/terminal 1, waiting/);
     terminal.stdin.write('\x03');
@@ -171,11 +245,21 @@ describe('the adapter', () => {
 
   it('unwinds only what is asked of a deep stack and of many threads', async () => {
     const client = new Client();
-    const count = scratchFile('count.mjs', 'export default (dbg) => { let n = 0; dbg.addUnwinder("count", () => void n++); dbg.addCommand("count", "", () => `unwound ${n}`); };');
-    for (const [each, args, name] of [[client, ['deep', '10000'], 'bottom'], [new Client(), ['threads', '200'], 'puts']]) {
+    const count = scratchFile(
+      'count.mjs',
+      'export default (dbg) => { let n = 0; dbg.addUnwinder("count", () => void n++); dbg.addCommand("count", "", () => `unwound ${n}`); };',
+    );
+    for (const [each, args, name] of [
+      [client, ['deep', '10000'], 'bottom'],
+      [new Client(), ['threads', '200'], 'puts'],
+    ]) {
       await each.begin('launch', { program: compile('stacks.c'), args, scripts: [count] }, breakIn(each, name));
       await each.stopped();
-      await Promise.all([each.ask('threads'), each.ask('stackTrace', { threadId: each.threadId, levels: 20 }), each.locals()]);
+      await Promise.all([
+        each.ask('threads'),
+        each.ask('stackTrace', { threadId: each.threadId, levels: 20 }),
+        each.locals(),
+      ]);
       await each.evaluate('count', 'repl');
       assert.ok(Number((await each.console.until(/unwound (\d+)/))[1]) < 30);
     }
@@ -183,23 +267,42 @@ describe('the adapter', () => {
 
   it('attaches to a board, and resets and loads it through initCommands', async () => {
     const [client, { address }] = [new Client(), await board('-kernel', firmware('-O1'))];
-    await client.begin('attach', { remote: address, program: firmware(), initCommands: ['monitor system_reset', 'load'] }, breakIn(client, 'classify'));
+    await client.begin(
+      'attach',
+      { remote: address, program: firmware(), initCommands: ['monitor system_reset', 'load'] },
+      breakIn(client, 'classify'),
+    );
     await client.stopped();
     assert.equal((await client.locals()).n.value, '3');
   });
 });
 
 describe('configurations', () => {
-  it("of cppdbg and CodeLLDB work, with a warning for what is ignored", async () => {
+  it('of cppdbg and CodeLLDB work, with a warning for what is ignored', async () => {
     const cppdbg = new Client();
     const envFile = scratchFile('.env', 'GREETING=from file\nOTHER=x');
-    await cppdbg.begin('launch', { program: compile('echo.c'), stopAtEntry: true, envFile, environment: [{ name: 'OTHER', value: 'y' }], externalConsole: false, MIMode: 'gdb', setupCommands: [] });
+    await cppdbg.begin('launch', {
+      program: compile('echo.c'),
+      stopAtEntry: true,
+      envFile,
+      environment: [{ name: 'OTHER', value: 'y' }],
+      externalConsole: false,
+      MIMode: 'gdb',
+      setupCommands: [],
+    });
     await cppdbg.stopped();
     assert.deepEqual([cppdbg.frame.name, (await cppdbg.evaluate('getenv("OTHER")')).result.slice(-3)], ['main', '"y"']);
     assert.match(cppdbg.console.text, /fields of the configuration are ignored: MIMode, setupCommands\./);
 
     const codelldb = new Client();
-    await codelldb.begin('launch', { program: compile('echo.c'), args: 'read "a b"', envFile, stdio: [scratchFile('in', 'fed'), null, null], terminal: 'console', initCommands: ['settings set a b'] });
+    await codelldb.begin('launch', {
+      program: compile('echo.c'),
+      args: 'read "a b"',
+      envFile,
+      stdio: [scratchFile('in', 'fed'), null, null],
+      terminal: 'console',
+      initCommands: ['settings set a b'],
+    });
     await codelldb.event('exited');
     assert.match(codelldb.output.text, /arg a\\x20b\nenv from\\x20file[^]*input fed/);
     assert.match(codelldb.console.text, /"settings set a b" in initCommands failed/);
@@ -209,8 +312,14 @@ describe('configurations', () => {
     const cwd = scratchFolder();
     mkdirSync(join(cwd, 'src'));
     writeFileSync(join(cwd, 'Cargo.toml'), '[package]\nname = "tiny"\nversion = "0.1.0"\nedition = "2021"\n');
-    writeFileSync(join(cwd, 'src/main.rs'), 'fn twice(n: i32) -> i32 { n * 2 }\nfn main() { twice(1); }\n#[test] fn works() { assert_eq!(twice(2), 4); }\n');
-    for (const [command, n] of [['build', '1'], ['test', '2']]) {
+    writeFileSync(
+      join(cwd, 'src/main.rs'),
+      'fn twice(n: i32) -> i32 { n * 2 }\nfn main() { twice(1); }\n#[test] fn works() { assert_eq!(twice(2), 4); }\n',
+    );
+    for (const [command, n] of [
+      ['build', '1'],
+      ['test', '2'],
+    ]) {
       const client = new Client();
       await client.begin('launch', { cargo: { args: [command, '--offline'] }, cwd }, breakIn(client, 'twice'));
       await client.stopped();
@@ -224,11 +333,17 @@ describe('source paths', () => {
 
   /** Two files of one base name, built in `folder`. */
   function buildTree(folder, ...flags) {
-    for (const [path, original] of [[ONE, 'forms.c'], [OTHER, 'forms-other.c']]) {
+    for (const [path, original] of [
+      [ONE, 'forms.c'],
+      [OTHER, 'forms-other.c'],
+    ]) {
       mkdirSync(join(folder, path, '..'), { recursive: true });
       copyFileSync(fixture(original), join(folder, path));
     }
-    tool('gcc', ['-g', `-I${fixture('')}`, ...flags, ONE, OTHER, '-o', 'program'], { cwd: folder, env: { ...process.env, PWD: folder } });
+    tool('gcc', ['-g', `-I${fixture('')}`, ...flags, ONE, OTHER, '-o', 'program'], {
+      cwd: folder,
+      env: { ...process.env, PWD: folder },
+    });
     return join(folder, 'program');
   }
 
@@ -242,17 +357,36 @@ describe('source paths', () => {
     'a link in the editor': (real) => ({ program: buildTree(real), cwd: link(real) }),
     'a link in the build': (real) => ({ program: buildTree(link(real)), cwd: real }),
     'a relative build path': (real) => ({ program: buildTree(real, `-fdebug-prefix-map=${real}=.`), cwd: real }),
-    'a tree built elsewhere': (real) => ({ program: buildTree(real, `-fdebug-prefix-map=${real}=/ci/job/7`), cwd: real }),
-    sourceMap: (real) => ({ program: buildTree(real, `-fdebug-prefix-map=${real}=/ci`), sourceMap: { '/ci': real }, root: real }),
+    'a tree built elsewhere': (real) => ({
+      program: buildTree(real, `-fdebug-prefix-map=${real}=/ci/job/7`),
+      cwd: real,
+    }),
+    sourceMap: (real) => ({
+      program: buildTree(real, `-fdebug-prefix-map=${real}=/ci`),
+      sourceMap: { '/ci': real },
+      root: real,
+    }),
   };
   for (const [title, arrange] of Object.entries(CASES)) {
     it(`bind, and come back in the editor's spelling, with ${title}`, async () => {
       const { root, ...configuration } = arrange(scratchFolder());
       const [client, folder] = [new Client(), root ?? configuration.cwd];
-      await client.begin('launch', configuration, () => client.ask('setBreakpoints', { source: { path: join(folder, OTHER) }, breakpoints: [{ line: lineOf('forms-other.c', 'published') }] }));
+      await client.begin('launch', configuration, () =>
+        client.ask('setBreakpoints', {
+          source: { path: join(folder, OTHER) },
+          breakpoints: [{ line: lineOf('forms-other.c', 'published') }],
+        }),
+      );
       const { threadId } = await client.stopped();
       const { stackFrames } = await client.ask('stackTrace', { threadId });
-      assert.deepEqual(stackFrames.map(({ name, source }) => [name, source.path]), [['publish', join(folder, OTHER)], ['record', join(folder, ONE)], ['main', join(folder, ONE)]]);
+      assert.deepEqual(
+        stackFrames.map(({ name, source }) => [name, source.path]),
+        [
+          ['publish', join(folder, OTHER)],
+          ['record', join(folder, ONE)],
+          ['main', join(folder, ONE)],
+        ],
+      );
     });
   }
 
@@ -260,7 +394,10 @@ describe('source paths', () => {
     const [program, home] = [compile('panics.rs'), scratchFolder()];
     const library = join(home, 'toolchains/stable/lib/rustlib');
     mkdirSync(join(library, 'src/rust/library/std/src'), { recursive: true });
-    writeFileSync(join(library, 'multirust-channel-manifest.toml'), `git_commit_hash = "${/\/rustc\/(\w{40})/.exec(readFileSync(program, 'latin1'))[1]}"`);
+    writeFileSync(
+      join(library, 'multirust-channel-manifest.toml'),
+      `git_commit_hash = "${/\/rustc\/(\w{40})/.exec(readFileSync(program, 'latin1'))[1]}"`,
+    );
     writeFileSync(join(library, 'src/rust/library/std/src/rt.rs'), '');
     const client = new Client({ env: { ...process.env, RUSTUP_HOME: home } });
     await client.begin('launch', { program }, breakIn(client, 'std::rt::lang_start'));
@@ -273,7 +410,8 @@ describe('source paths', () => {
     const [client, program] = [new Client(), buildTree(folder)];
     utimesSync(program, 1, 1);
     await client.begin('launch', { program, stopOnEntry: true });
-    const messageFor = async (path, line) => (await client.ask('setBreakpoints', { source: { path }, breakpoints: [{ line }] })).breakpoints[0].message;
+    const messageFor = async (path, line) =>
+      (await client.ask('setBreakpoints', { source: { path }, breakpoints: [{ line }] })).breakpoints[0].message;
     assert.match(await messageFor('/elsewhere/util.c', 5), /the program was built from .*util\.c; map its folder with/);
     assert.match(await messageFor('/elsewhere/plugin.c', 5), /pending until a library that has it is loaded/);
     assert.match(await messageFor(join(folder, OTHER), 500), /there is no code on or after it/);

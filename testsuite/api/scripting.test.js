@@ -38,16 +38,50 @@ describe('the API', () => {
   it('gives values as members, elements, numbers, strings and JSON, and types, symbols and memory', async () => {
     const dbg = await launched(compile('values.c'), 'inspect');
     const head = dbg.frame.arguments()[1].value;
-    assert.deepEqual([head.member('next').member('name').text(), dbg.evaluate('grid').element(1).element(2).toNumber(), dbg.evaluate('big').toBigInt()], ['tail', 6, -9007199254740993n]);
-    assert.deepEqual(JSON.parse(JSON.stringify([dbg.evaluate('flags'), dbg.evaluate('buffer'), dbg.evaluate('shade')])), [{ low: 5, negative: -3, wide: '1099511627775', on: true }, 'hi\tthere', 'BLUE']);
-    assert.deepEqual(dbg.findType('struct node').fields().map(({ name, offset, type }) => [name, offset, type.kind]), [['name', 0, 'pointer'], ['next', 8, 'pointer'], ['where', 16, 'record']]);
+    assert.deepEqual(
+      [
+        head.member('next').member('name').text(),
+        dbg.evaluate('grid').element(1).element(2).toNumber(),
+        dbg.evaluate('big').toBigInt(),
+      ],
+      ['tail', 6, -9007199254740993n],
+    );
+    assert.deepEqual(
+      JSON.parse(JSON.stringify([dbg.evaluate('flags'), dbg.evaluate('buffer'), dbg.evaluate('shade')])),
+      [{ low: 5, negative: -3, wide: '1099511627775', on: true }, 'hi\tthere', 'BLUE'],
+    );
+    assert.deepEqual(
+      dbg
+        .findType('struct node')
+        .fields()
+        .map(({ name, offset, type }) => [name, offset, type.kind]),
+      [
+        ['name', 0, 'pointer'],
+        ['next', 8, 'pointer'],
+        ['where', 16, 'record'],
+      ],
+    );
     const { address, size } = dbg.findSymbol('primes');
     dbg.writeMemory(address, Uint8Array.of(9));
-    assert.deepEqual([size, dbg.readMemory(address, 5), dbg.symbolAt(address + 4n).name, dbg.findType('nothing')], [20, Buffer.of(9, 0, 0, 0, 3), 'primes', undefined]);
+    assert.deepEqual(
+      [size, dbg.readMemory(address, 5), dbg.symbolAt(address + 4n).name, dbg.findType('nothing')],
+      [20, Buffer.of(9, 0, 0, 0, 3), 'primes', undefined],
+    );
 
     const cpp = await launched(containers(), 'look');
     const ages = cpp.thread.frames(2)[1].evaluate('ages');
-    assert.deepEqual([ages.toJSON(), ages.length(), ages.children(2)[0].name], [[['ann', 31], ['bob', 42], ['cy', 5]], 3, '["cy"]']);
+    assert.deepEqual(
+      [ages.toJSON(), ages.length(), ages.children(2)[0].name],
+      [
+        [
+          ['ann', 31],
+          ['bob', 42],
+          ['cy', 5],
+        ],
+        3,
+        '["cy"]',
+      ],
+    );
   });
 
   it('steps, tells of stops and output, and refuses a frame or value from an earlier stop', async () => {
@@ -67,7 +101,9 @@ describe('the API', () => {
   it('calls back at each hit, and stops where the callback says', async () => {
     const dbg = await launched(compile('stacks.c'), 'main', { args: ['deep', '9'] });
     const seen = [];
-    const breakpoint = dbg.breakpoints.add('descend', { onHit: (frame) => seen.push(frame.evaluate('depth').toNumber(), frame.thread.frames().length) === 6 });
+    const breakpoint = dbg.breakpoints.add('descend', {
+      onHit: (frame) => seen.push(frame.evaluate('depth').toNumber(), frame.thread.frames().length) === 6,
+    });
     const stop = await dbg.continue();
     assert.deepEqual([seen, stop.breakpoints[0].id, breakpoint.hitCount], [[9, 2, 8, 3, 7, 4], breakpoint.id, 3]);
   });
@@ -82,17 +118,39 @@ describe('the API', () => {
 
 describe('scripts', () => {
   it('add commands, printers and frame filters, and lose only their own output when they throw', () => {
-    const script = scratchFile('extras.mjs', `export default (dbg) => {
+    const script = scratchFile(
+      'extras.mjs',
+      `export default (dbg) => {
       dbg.addPrinter('point', (value) => '(' + value.member('x') + ', ' + value.member('y') + ')');
       dbg.addPrinter(/^node$/, (value) => ({ summary: value.member('name').text(), children: { at: value.member('where') } }));
       dbg.addPrinter('word', () => { throw new Error('broken printer'); });
       dbg.addFrameFilter((frame) => (frame.name === 'main' ? { hidden: true } : { name: frame.name.toUpperCase() }));
       dbg.addCommand('twice', 'Doubles.', (args) => String(2 * dbg.evaluate(args).toNumber()));
       dbg.addCommand('oops', 'Fails.', () => null.x);
-    };`);
+    };`,
+    );
     const broken = scratchFile('broken.mjs', 'export default () => {\n  throw new Error("at set-up");\n};');
-    const { stdout, stderr } = batch([`source ${broken}`, 'break inspect', 'run', 'print head', 'print word.whole + 0, word', 'oops', 'twice scale', 'bt', 'print/r corner', 'help twice'], '-ix', script, compile('values.c'));
-    assert.match(stdout, /\$1 = head = \{at = \(1, 2\)\}\n\$2 = \{whole = 16909060.*\n5\n#0 +INSPECT \(corner=\(10, -20\).*\n\$3 = \{x = 10, y = -20\}\nUsage: twice\nDoubles\.\n$/);
+    const { stdout, stderr } = batch(
+      [
+        `source ${broken}`,
+        'break inspect',
+        'run',
+        'print head',
+        'print word.whole + 0, word',
+        'oops',
+        'twice scale',
+        'bt',
+        'print/r corner',
+        'help twice',
+      ],
+      '-ix',
+      script,
+      compile('values.c'),
+    );
+    assert.match(
+      stdout,
+      /\$1 = head = \{at = \(1, 2\)\}\n\$2 = \{whole = 16909060.*\n5\n#0 +INSPECT \(corner=\(10, -20\).*\n\$3 = \{x = 10, y = -20\}\nUsage: twice\nDoubles\.\n$/,
+    );
     assert.match(stderr, /broken\.mjs:2: at set-up\n.*printer for word failed: broken printer\noops: Cannot read/);
   });
 
@@ -100,7 +158,8 @@ describe('scripts', () => {
     const cwd = scratchFolder();
     copyFileSync(compile('values.c'), join(cwd, 'values'));
     for (const name of ['.lodeinit', '.gdbinit', 'values-gdb.gdb']) writeFileSync(join(cwd, name), 'echo LOADED\n');
-    for (const name of ['lode.js', 'values-lode.js', '.loderc.js']) writeFileSync(join(cwd, name), 'console.log("LOADED")');
+    for (const name of ['lode.js', 'values-lode.js', '.loderc.js'])
+      writeFileSync(join(cwd, name), 'console.log("LOADED")');
     assert.doesNotMatch(lode(['-batch', '-ex', 'run', './values'], { cwd, env: { HOME: cwd } }).stdout, /LOADED/);
   });
 
@@ -115,13 +174,18 @@ describe('scripts', () => {
       const stacks = session.dbg.thread.stack.slice().map(({ id }) => id.cfa);
       let cycleAt;
       session.interpreter.api.addUnwinder('cycle', ({ level, pc, register }) =>
-        level === cycleAt ? { id: { stack: stacks[level] }, registers: { pc, sp: register('sp'), fp: register('fp') } } : undefined,
+        level === cycleAt
+          ? { id: { stack: stacks[level] }, registers: { pc, sp: register('sp'), fp: register('fp') } }
+          : undefined,
       );
       assert.deepEqual(whole.slice(0, 4), ['inlined', 'normal', 'inlined', 'normal']);
       for (cycleAt of [1, 3, 5]) {
         session.dbg.stacksChanged();
         assert.deepEqual(session.functions, whole.slice(0, cycleAt + 1));
-        assert.match(await session.run('bt'), /\nBacktrace stopped: previous frame identical to this frame \(corrupt stack\?\)$/);
+        assert.match(
+          await session.run('bt'),
+          /\nBacktrace stopped: previous frame identical to this frame \(corrupt stack\?\)$/,
+        );
       }
       assert.match(await session.run('frame 5', 'info frame'), /unwinder: cycle/);
     });
@@ -131,30 +195,60 @@ describe('scripts', () => {
 describe('the examples', () => {
   it('groups cores by their crashing stack', () => {
     const folder = scratchFolder();
-    for (const [name, mode] of [['a', 'crash'], ['b', 'null'], ['c', 'crash']]) copyFileSync(kernelCore(compile('stacks.c'), [mode]), join(folder, name));
-    assert.equal(lode(['run', example('group-cores.mjs'), folder]).stdout, '2 SIGSEGV in crash < main\n  a c\n1 SIGSEGV in ?? < main\n  b\n');
+    for (const [name, mode] of [
+      ['a', 'crash'],
+      ['b', 'null'],
+      ['c', 'crash'],
+    ])
+      copyFileSync(kernelCore(compile('stacks.c'), [mode]), join(folder, name));
+    assert.equal(
+      lode(['run', example('group-cores.mjs'), folder]).stdout,
+      '2 SIGSEGV in crash < main\n  a c\n1 SIGSEGV in ?? < main\n  b\n',
+    );
   });
 
   it('samples a live process into folded stacks', async () => {
     const child = start(compile('stacks.c'), ['threads', '2']);
     await child.output.until(/ready/);
-    const lines = lode(['run', example('sample.mjs'), String(child.pid), '5']).stdout.trimEnd().split('\n');
-    assert.ok(lines.some((line) => /;idle;wait_for_ever;\w*pause \d+$/.test(line)), lines.join('\n'));
-    assert.equal(lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0), 15);
+    const lines = lode(['run', example('sample.mjs'), String(child.pid), '5'])
+      .stdout.trimEnd()
+      .split('\n');
+    assert.ok(
+      lines.some((line) => /;idle;wait_for_ever;\w*pause \d+$/.test(line)),
+      lines.join('\n'),
+    );
+    assert.equal(
+      lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0),
+      15,
+    );
     child.stdin.end('q');
     assert.equal(await child.ended, 0);
   });
 
   it("prints CPython's own stack", () => {
-    const app = scratchFile('app.py', `def inner():\n    x = 1\n\n    print(x)\n${'\n'.repeat(80)}def outer():\n    inner()\nouter()\n`);
-    const { stdout } = batch([`source ${example('python-stack.mjs')}`, 'break builtin_print', 'run', 'py-bt'], '--args', PYTHON, app);
-    assert.deepEqual(stdout.match(/^File .*/gm), [`File "${app}", line 4, in inner`, `File "${app}", line 86, in outer`, `File "${app}", line 87, in <module>`]);
+    const app = scratchFile(
+      'app.py',
+      `def inner():\n    x = 1\n\n    print(x)\n${'\n'.repeat(80)}def outer():\n    inner()\nouter()\n`,
+    );
+    const { stdout } = batch(
+      [`source ${example('python-stack.mjs')}`, 'break builtin_print', 'run', 'py-bt'],
+      '--args',
+      PYTHON,
+      app,
+    );
+    assert.deepEqual(stdout.match(/^File .*/gm), [
+      `File "${app}", line 4, in inner`,
+      `File "${app}", line 86, in outer`,
+      `File "${app}", line 87, in <module>`,
+    ]);
   });
 
   it('drives lode serve from Python', () => {
     const bin = scratchFolder();
     symlinkSync(LODE, join(bin, 'lode'));
-    const output = tool('python3', [example('client.py'), compile('stepping.c'), 'square'], { env: { ...process.env, PATH: bin + delimiter + process.env.PATH } });
+    const output = tool('python3', [example('client.py'), compile('stepping.c'), 'square'], {
+      env: { ...process.env, PATH: bin + delimiter + process.env.PATH },
+    });
     assert.equal(output, 'square(n=3)\nsquare(n=2)\n9 4 120\nexit code 0\n');
   });
 });

@@ -12,7 +12,8 @@ import { afterThisTest } from '../harness/scratch.js';
 function rpcClient(send, heard) {
   let id = 0;
   const post = (method, params) => (send(JSON.stringify({ jsonrpc: '2.0', id: ++id, method, params })), id);
-  const reply = async (wanted) => JSON.parse((await heard.until(new RegExp(`^\\{"jsonrpc":"2.0","id":${wanted},.*`, 'm')))[0]);
+  const reply = async (wanted) =>
+    JSON.parse((await heard.until(new RegExp(`^\\{"jsonrpc":"2.0","id":${wanted},.*`, 'm')))[0]);
   return { send, post, reply, heard, call: async (method, params) => (await reply(post(method, params))).result };
 }
 
@@ -38,20 +39,36 @@ describe('lode serve', () => {
     const { id, addresses } = await call('addBreakpoint', { location: 'inspect' });
     const stop = await call('continue');
     assert.deepEqual([stop.breakpoints, stop.frame.name, stop.frame.pc], [[id], 'inspect', addresses[0]]);
-    assert.deepEqual([(await call('evaluate', { expression: 'top' })).value, (await call('evaluate', { expression: 'corner', frame: 1 })).value], ['18446744073709551615', { x: 10, y: -20 }]);
+    assert.deepEqual(
+      [
+        (await call('evaluate', { expression: 'top' })).value,
+        (await call('evaluate', { expression: 'corner', frame: 1 })).value,
+      ],
+      ['18446744073709551615', { x: 10, y: -20 }],
+    );
     const { address } = await call('findSymbol', { name: 'primes' });
     assert.equal(await call('readMemory', { address, size: 3 }), 'AgAA');
     assert.equal((await call('children', { expression: 'primes', start: 4 }))[0].text, '11');
     assert.match(await call('execute', { command: 'bt' }), /^#0 +inspect/);
     assert.equal((await call('continue')).exitCode, 0);
-    assert.match(heard.text, /"method":"output","params":\{"stream":"stdout","text":"3 10 head[^]*"method":"stop","params":\{"reason":"exited"/);
+    assert.match(
+      heard.text,
+      /"method":"output","params":\{"stream":"stdout","text":"3 10 head[^]*"method":"stop","params":\{"reason":"exited"/,
+    );
   });
 
   it('answers a malformed message with an error, and lives on', async () => {
     const { server, send, post, reply } = overStdio();
     const codes = [];
-    for (const act of [() => send('{nonsense'), () => send('[1]'), () => server.stdin.write('Nonsense: 1\r\n\r\n')]) codes.push((act(), await reply(null)).error.code);
-    for (const [method, params] of [['toString'], ['launch', { program: 3 }], ['threads'], ['launch', { program: '/no/such' }]]) codes.push((await reply(post(method, params))).error.code);
+    for (const act of [() => send('{nonsense'), () => send('[1]'), () => server.stdin.write('Nonsense: 1\r\n\r\n')])
+      codes.push((act(), await reply(null)).error.code);
+    for (const [method, params] of [
+      ['toString'],
+      ['launch', { program: 3 }],
+      ['threads'],
+      ['launch', { program: '/no/such' }],
+    ])
+      codes.push((await reply(post(method, params))).error.code);
     assert.deepEqual(codes, [-32700, -32600, -32700, -32601, -32602, -32000, -32000]);
     server.stdin.end();
     assert.equal(await server.ended, 0);
@@ -76,7 +93,12 @@ describe('the listeners', () => {
     it(`of lode ${command} --ws want the token and no foreign Origin`, async () => {
       const url = await listening(command, '--ws', '0');
       assert.match(url, /^ws:\/\/127\.0\.0\.1:\d+\/\?token=\w{48}$/);
-      for (const [address, origin] of [[url.replace(/\?.*/, '')], [url.replace(/.$/, 'x')], [url, 'https://example.test'], [url, 'http://localhost.example.test']])
+      for (const [address, origin] of [
+        [url.replace(/\?.*/, '')],
+        [url.replace(/.$/, 'x')],
+        [url, 'https://example.test'],
+        [url, 'http://localhost.example.test'],
+      ])
         await assert.rejects(openSocket(address, { origin }), /403/);
       const socket = await openSocket(url, { origin: 'http://localhost:3000' });
       socket.send(INITIALIZE);
@@ -98,6 +120,13 @@ describe('the listeners', () => {
     // Only root can be another user.
     if (process.getuid() !== 0) return;
     const script = 'exec 3<>/dev/tcp/127.0.0.1/$0 && echo connected && printf %s "$1" >&3; head -c 10 <&3';
-    assert.equal(spawnSync('bash', ['-c', script, String(port), String(frameMessage(INITIALIZE))], { uid: 65534, cwd: '/', encoding: 'utf8' }).stdout, 'connected\n');
+    assert.equal(
+      spawnSync('bash', ['-c', script, String(port), String(frameMessage(INITIALIZE))], {
+        uid: 65534,
+        cwd: '/',
+        encoding: 'utf8',
+      }).stdout,
+      'connected\n',
+    );
   });
 });

@@ -1,6 +1,6 @@
-import { Diagnostics } from '../../src/support/diagnostics.ts';
 import { bufferSource } from '../../src/elf/byte-source.ts';
 import { ElfFile } from '../../src/elf/elf-file.ts';
+import { Diagnostics } from '../../src/support/diagnostics.ts';
 import { Binary } from '../../src/symbols/binary.ts';
 import { concat, cString, encoder, sleb, uleb } from './bytes.js';
 import { buildElf, codeSection } from './elf.js';
@@ -90,6 +90,6 @@ export function openBinary(bytesOrPath, warnings = []) {
   return new Binary(elf, {
     debugDirectories: [],
     sysroot: '',
-    diagnostics: new Diagnostics((warning) => warnings.push(warning)),
+    diagnostics: new Diagnostics(({ message }) => warnings.push(message)),
   });
 }

@@ -50,43 +50,84 @@ describe('command files', () => {
     it(`and env and source files read the same as ${how}`, async () => {
       const session = await debug('values.c');
       assert.match(await session.run(`source ${scratchFile('commands', save(SCRIPT))}`), /\né\n3 of 2: 10\nContinuing/);
-      assert.deepEqual(readEnvFile(scratchFile('env', save('# note\nexport A = "é \\"x\\""\nB=b=c # why\n\nC='))), { A: 'é "x"', B: 'b=c', C: '' });
-      const source = scratchFile('values.c', save(`// é\n${readFileSync(fixture('values.c'), 'utf8').replace(/.*\n/, '')}`));
-      assert.equal(await session.run(`set substitute-path ${fixture('')} ${join(source, '..')}`, 'list values.c:1,2'), '1\t// é\n2\t#include <stdint.h>');
+      assert.deepEqual(readEnvFile(scratchFile('env', save('# note\nexport A = "é \\"x\\""\nB=b=c # why\n\nC='))), {
+        A: 'é "x"',
+        B: 'b=c',
+        C: '',
+      });
+      const source = scratchFile(
+        'values.c',
+        save(`// é\n${readFileSync(fixture('values.c'), 'utf8').replace(/.*\n/, '')}`),
+      );
+      assert.equal(
+        await session.run(`set substitute-path ${fixture('')} ${join(source, '..')}`, 'list values.c:1,2'),
+        '1\t// é\n2\t#include <stdint.h>',
+      );
     });
   }
 
   it('name the file and line of an error, inside blocks too', async () => {
     const path = scratchFile('commands', 'define bad\n  if 1\n    print nothing\n  end\nend\nbad\necho unreached');
-    await assert.rejects((await debug('values.c')).run(`source ${path}`), { message: `${path}:3: No symbol "nothing" in current context.` });
-    await assert.rejects(new Session().run(`source ${scratchFile('open', '\nwhile 1\n')}`), /open:2: The input ended before the `end`/);
+    await assert.rejects((await debug('values.c')).run(`source ${path}`), {
+      message: `${path}:3: No symbol "nothing" in current context.`,
+    });
+    await assert.rejects(
+      new Session().run(`source ${scratchFile('open', '\nwhile 1\n')}`),
+      /open:2: The input ended before the `end`/,
+    );
   });
 
   it("run gdb's usual crash one-liner", () => {
-    assert.match(batch(['run', 'thread apply all bt full'], '--args', compile('stacks.c'), 'crash').stdout, /Thread 1 .*\n#0 .*crash \(nowhere=0x1234\).*\n.*No locals.\n#1 .*main.*\n +mode = .*"crash"/);
+    assert.match(
+      batch(['run', 'thread apply all bt full'], '--args', compile('stacks.c'), 'crash').stdout,
+      /Thread 1 .*\n#0 .*crash \(nowhere=0x1234\).*\n.*No locals.\n#1 .*main.*\n +mode = .*"crash"/,
+    );
   });
 });
 
 describe('commands', () => {
-  const everyCommand = (commands, prefix = '') => commands.flatMap(({ name, subcommands }) => [prefix + name, ...everyCommand(subcommands ?? [], `${prefix}${name} `)]);
+  const everyCommand = (commands, prefix = '') =>
+    commands.flatMap(({ name, subcommands }) => [
+      prefix + name,
+      ...everyCommand(subcommands ?? [], `${prefix}${name} `),
+    ]);
 
   it('each have help, and a place in the manual', async () => {
     const [session, manual] = [new Session(), readFileSync(join(projectRoot, 'docs/commands.md'), 'utf8')];
-    for (const name of everyCommand(COMMANDS)) assert.match(await session.run(`help ${name}`), new RegExp(`^Usage: ${name}.*\\n\\S.*\\.`));
-    const named = [...COMMANDS.map(({ name }) => name), ...['info', 'set'].flatMap((parent) => COMMANDS.find(({ name }) => name === parent).subcommands.map(({ name }) => name))];
-    assert.deepEqual(named.filter((name) => !new RegExp(`[\` ]${name}[\` /]`).test(manual)), []);
+    for (const name of everyCommand(COMMANDS))
+      assert.match(await session.run(`help ${name}`), new RegExp(`^Usage: ${name}.*\\n\\S.*\\.`));
+    const named = [
+      ...COMMANDS.map(({ name }) => name),
+      ...['info', 'set'].flatMap((parent) =>
+        COMMANDS.find(({ name }) => name === parent).subcommands.map(({ name }) => name),
+      ),
+    ];
+    assert.deepEqual(
+      named.filter((name) => !new RegExp(`[\` ]${name}[\` /]`).test(manual)),
+      [],
+    );
   });
 
   it('take abbreviations, suggest for a near miss, and say what gdb has and Lode lacks', async () => {
     const session = await debug('values.c');
     assert.match(await session.run('tbr inspect', 'i b'), /Temporary breakpoint 1[^]*inspect/);
-    for (const [line, message] of [['backtarce', /Did you mean "backtrace"\?/], ['info lcoals', /Did you mean "locals"\?/], ['dis', undefined], ['di', /^Error: Ambiguous command/], ['reverse-step', /Lode lacks gdb's "reverse-step"/], ['set follow-fork-mode child', /use "set follow-children on"/]])
+    for (const [line, message] of [
+      ['backtarce', /Did you mean "backtrace"\?/],
+      ['info lcoals', /Did you mean "locals"\?/],
+      ['dis', undefined],
+      ['di', /^Error: Ambiguous command/],
+      ['reverse-step', /Lode lacks gdb's "reverse-step"/],
+      ['set follow-fork-mode child', /use "set follow-children on"/],
+    ])
       await (message ? assert.rejects(session.run(line), message) : session.run(line));
   });
 
   it('complete commands, options, functions, files, variables and members', async () => {
     const { interpreter } = await (await debug('values.c')).runTo(at('values.c', 'inner'));
-    const complete = (line) => interpreter.complete(line).candidates.map((candidate) => line.slice(0, interpreter.complete(line).start) + candidate);
+    const complete = (line) =>
+      interpreter
+        .complete(line)
+        .candidates.map((candidate) => line.slice(0, interpreter.complete(line).start) + candidate);
     const CASES = {
       disas: ['disassemble'],
       'info loc': ['info locals'],
@@ -103,11 +144,17 @@ describe('commands', () => {
     };
     assert.deepEqual(Object.fromEntries(Object.keys(CASES).map((line) => [line, complete(line)])), CASES);
     assert.ok((await open(PYTHON)).interpreter.complete('break builtin_pr').candidates.includes('builtin_print'));
-    assert.deepEqual((await open(compile('portable.c', ['-shared', '-nostdlib'], 'arm-none-eabi-gcc'))).interpreter.complete('set disassembler-options force-thumb,reg-names-r').candidates, ['reg-names-raw']);
+    assert.deepEqual(
+      (await open(compile('portable.c', ['-shared', '-nostdlib'], 'arm-none-eabi-gcc'))).interpreter.complete(
+        'set disassembler-options force-thumb,reg-names-r',
+      ).candidates,
+      ['reg-names-raw'],
+    );
   });
 
   it('run JavaScript on the live objects, with await', () => {
-    const input = 'break inspect\nrun\njs frame.name + thread.number\njs\nconst stop = await dbg.finish()\nnope(\nstop.returned.toNumber() + 1\nend\nprint 7\n';
+    const input =
+      'break inspect\nrun\njs frame.name + thread.number\njs\nconst stop = await dbg.finish()\nnope(\nstop.returned.toNumber() + 1\nend\nprint 7\n';
     const { stdout, stderr } = lode(['-q', compile('values.c')], { input });
     assert.match(stdout, /'inspect1'\n[^]*js> 45\n[^]*\$1 = 7/);
     assert.match(stderr, /SyntaxError/);
@@ -124,8 +171,9 @@ describe('the REPL on a terminal', () => {
   it('edits lines, completes with Tab, repeats with Enter and shows the source around a stop', async () => {
     const run = await atPrompt();
     await run.type('reak insp', /insp/);
+    await run.type('\x01b\x05', /b/);
     await run.type('\t', /ect/);
-    await run.type('\x01b\r', /Breakpoint 1 at[^]*\(lode\) /);
+    await run.type('\r', /Breakpoint 1 at[^]*\(lode\) /);
     await run.type('run\r', /=> \d+\t {2}int shadowed = 2;\r\n {3}\d+\t {2}calls\+\+;[^]*\(lode\) /);
     await run.type('next\r', /=> \d+\t {2}calls[^]*\(lode\) /);
     await run.type('\r', /=> \d+\t {4}int shadowed = 3/);

@@ -44,9 +44,16 @@ export class Client extends DebugClient {
     const splitter = new MessageSplitter();
     this.#abilities[`supports${command[0].toUpperCase()}${command.slice(1)}Request`] = true;
     this.adapter.stdout.on('data', async (chunk) => {
-      for (const request of splitter.push(chunk).map((body) => JSON.parse(body)).filter((each) => each.type === 'request' && each.command === command)) {
+      for (const request of splitter
+        .push(chunk)
+        .map((body) => JSON.parse(body))
+        .filter((each) => each.type === 'request' && each.command === command)) {
         await handle(request.arguments);
-        this.adapter.stdin.write(frameMessage(JSON.stringify({ seq: 0, type: 'response', request_seq: request.seq, command, success: true, body: {} })));
+        this.adapter.stdin.write(
+          frameMessage(
+            JSON.stringify({ seq: 0, type: 'response', request_seq: request.seq, command, success: true, body: {} }),
+          ),
+        );
       }
     });
   }
@@ -67,7 +74,8 @@ export class Client extends DebugClient {
       linesStartAt1: true,
       columnsStartAt1: true,
       pathFormat: 'path',
-      supportsProgressReporting: true, ...this.#abilities,
+      supportsProgressReporting: true,
+      ...this.#abilities,
     });
     await this.event('initialized');
     await this.ask(request, configuration);

@@ -19,7 +19,7 @@ export function tool(program, args, options = {}) {
   return execFileSync(program, args, {
     encoding: 'utf8',
     maxBuffer: 2 ** 30,
-    timeout: Number(process.env.TOOL_TIMEOUT ?? 300_000),
+    timeout: 300_000,
     stdio: ['pipe', 'pipe', 'pipe'],
     ...options,
   });

@@ -159,7 +159,10 @@ export function publicDebugger(dbg: Debugger, language: CommandLanguage): Public
     finish: () => run(() => stepOut(dbg.thread, dbg.frame)),
     stepInstruction: () => run(() => stepInstruction(dbg.thread, false)),
     // From a callback, the engine is in the middle of judging a hit.
-    pause: () => void (dbg.isInCallback ? setImmediate(() => dbg.interrupt()) : dbg.interrupt()),
+    pause() {
+      if (dbg.isInCallback) setImmediate(() => dbg.interrupt());
+      else dbg.interrupt();
+    },
 
     evaluate: (expression) =>
       new PublicValue(

@@ -23,7 +23,10 @@ const READ_BYTES = 65_536;
 /** A child that runs free can write for ever. */
 const MAX_FLUSH_READS = 64;
 
-/** Reads a descriptor from the event loop, and on demand. The stream has made it non-blocking. */
+/**
+ * Reads a descriptor from the event loop, and on demand. The stream has made it non-blocking. It lasts until the last
+ * writer has gone, since a child that outlives the program would otherwise die of SIGPIPE.
+ */
 class Relay {
   constructor(
     private readonly stream: Net.Socket,
@@ -50,11 +53,6 @@ class Relay {
       this.sink(bytes.subarray(0, count));
     }
   }
-
-  close(): void {
-    this.flush();
-    this.stream.destroy();
-  }
 }
 
 /** The program shares Lode's own streams. */
@@ -70,11 +68,12 @@ export function capturedIo(sink: OutputSink): ProgramIo {
   const relay = (fd: number, stream: 'stdout' | 'stderr'): Relay =>
     new Relay(new Socket({ fd, writable: false }), fd, (bytes) => sink(bytes, stream));
   const relays = [relay(out[0], 'stdout'), relay(error[0], 'stderr')];
+  const flush = (): void => relays.forEach((each) => each.flush());
   return {
     descriptors,
     started: () => descriptors.forEach((descriptor) => closeSync(descriptor)),
-    flush: () => relays.forEach((each) => each.flush()),
-    close: () => relays.forEach((each) => each.close()),
+    flush,
+    close: flush,
   };
 }
 
@@ -109,7 +108,7 @@ export function terminalIo(
     started() {},
     flush: () => relay.flush(),
     close() {
-      relay.close();
+      relay.flush();
       closeSync(theirs);
     },
     resize,

@@ -356,7 +356,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   /** Gives the child its signals as they come. Returns false if it exits instead. */
-  private runToExec(): boolean {
+  runToExec(): boolean {
     for (;;) {
       this.resume(() => ({ step: false, deliverSignal: true }));
       const status = tracer.waitUntil((_, owner) => owner === this);

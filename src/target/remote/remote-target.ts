@@ -259,7 +259,10 @@ export class RemoteTarget implements LiveTarget {
 
   /** Gives `undefined` where the program has been let run on. */
   private interpret(packet: string): TargetEvent[] | undefined {
-    if (packet.startsWith('F')) return void this.stub.connection.send(NO_SEMIHOSTING);
+    if (packet.startsWith('F')) {
+      this.stub.connection.send(NO_SEMIHOSTING);
+      return undefined;
+    }
     const reply = parseStopReply(packet, this.stub.has('native-signals'));
     if (reply?.kind === 'exited') return this.ended(reply.status);
     this.setState('stopped');

@@ -39,4 +39,7 @@ function open(to: Endpoint): Writable {
 }
 
 const output = open(endpoint);
-port.on('message', (bytes: Uint8Array | null) => void (bytes ? output.write(bytes) : output.end(hangUp)));
+port.on('message', (bytes: Uint8Array | null) => {
+  if (bytes) output.write(bytes);
+  else output.end(hangUp);
+});
