@@ -3,4 +3,4 @@ import { BENCH_PACKAGES, installAndBuild } from './install.js';
 import { run } from './shell.js';
 
 installAndBuild(BENCH_PACKAGES);
-run(process.execPath, ['testsuite/bench/main.js', ...process.argv.slice(2)]);
+run(process.execPath, ['--import=tsx', 'testsuite/bench/main.js', ...process.argv.slice(2)]);

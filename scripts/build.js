@@ -1,12 +1,23 @@
 // Writes dist/: the engine's bundle with its two entries, its workers, its types and, on Linux, the addon.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
 import { buildAddon } from './build-addon.js';
-import { root } from './shell.js';
+import { root, succeeds } from './shell.js';
 
 const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
+
+/** commander loads this for a feature that Lode does not use, and with it half of Node. */
+const lazyChildProcess = {
+  name: 'lazy-child-process',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer }) =>
+      importer.includes('/commander/') ? { path: 'unused', namespace: 'empty' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'empty' }, () => ({ contents: '' }));
+  },
+};
 
 const dist = join(root, 'dist');
 mkdirSync(dist, { recursive: true });
@@ -16,8 +27,10 @@ await build({
   absWorkingDir: root,
   entryPoints: {
     engine: 'src/engine.ts',
+    load: 'src/load.ts',
     'xml-parser': 'fast-xml-parser',
     'decompress-worker': 'src/elf/decompress-worker.ts',
+    'inflate-worker': 'src/elf/inflate-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
   outdir: dist,
@@ -27,15 +40,39 @@ await build({
   target: 'node20',
   define: { 'import.meta.filename': '__filename' },
   supported: { 'dynamic-import': false },
+  minifyWhitespace: !process.env.LODE_READABLE_BUILD,
+  plugins: [lazyChildProcess],
   logLevel: 'warning',
 });
 
 const write = (name, text, mode) => writeFileSync(join(dist, name), text, { mode });
-write('lode.cjs', "#!/usr/bin/env node\nrequire('./engine.cjs').main();\n", 0o755);
+write('lode.cjs', "#!/usr/bin/env node\nrequire('./load.cjs').main();\n", 0o755);
 write('import.cjs', 'module.exports = (url) => import(url);\n');
-write('index.js', `import engine from './engine.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
+write('index.js', `import engine from './load.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
 write('package.json', '{ "type": "module" }\n');
 const declarations = EXPORTS.map((name) => `export declare const ${name}: Library['${name}'];\n`).join('');
 write('index.d.ts', readFileSync(join(root, 'src/api/public/types.ts'), 'utf8') + declarations);
 
+const wrapped = `(function (module, require, __filename) {${readFileSync(join(dist, 'engine.cjs'), 'utf8')}\n})`;
+write('engine.cjs', wrapped);
+write('engine.cache', '');
 buildAddon(nodeHeaders.include_dir);
+
+// A short session shows which functions are worth compiling ahead. Where it cannot run, those of start-up remain.
+const example = join(root, '.cache/inventory');
+mkdirSync(dirname(example), { recursive: true });
+succeeds(process.env.CC ?? 'cc', ['-g', join(root, 'examples/inventory.c'), '-o', example]);
+const session = [
+  'break restock if item',
+  'run',
+  'print *item',
+  'next',
+  'finish',
+  'set backtrace past-main on',
+  'backtrace',
+];
+succeeds(
+  process.execPath,
+  [join(root, 'scripts/warm-up.js'), '-batch', ...session.flatMap((line) => ['-ex', line]), example],
+  { env: { PATH: process.env.PATH, LODE_CACHE: 'off' } },
+);

@@ -8,14 +8,14 @@ import { root, run, succeeds } from './shell.js';
 export const BUILD_PACKAGES = ['gcc', 'libc6-dev'];
 // prettier-ignore
 export const BENCH_PACKAGES = [
-  ...BUILD_PACKAGES, 'g++', 'gdb', 'lldb-22', 'llvm-22', 'elfutils', 'python3.11-dbg', 'libc6-dbg', 'time',
+  ...BUILD_PACKAGES, 'g++', 'gdb', 'lldb-22', 'llvm-22', 'elfutils', 'python3.11-dbg', 'libc6-dbg', 'time', 'clang-22', 'lld-22', 'make',
 ];
 // prettier-ignore
 export const TEST_PACKAGES = [
-  ...BENCH_PACKAGES, 'clang-22', 'lld-22', 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
+  ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
   'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
-  'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'make', 'python3', 'bsdutils', 'git', 'valgrind',
+  'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'python3', 'bsdutils', 'git', 'valgrind',
   ...(succeeds('rustc', ['--version']) ? [] : ['rustc', 'cargo']),
 ];
 

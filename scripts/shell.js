@@ -10,6 +10,6 @@ export function run(program, args, options = {}) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-export function succeeds(program, args) {
-  return spawnSync(program, args, { stdio: 'ignore' }).status === 0;
+export function succeeds(program, args, options = {}) {
+  return spawnSync(program, args, { stdio: 'ignore', ...options }).status === 0;
 }

@@ -1,14 +1,12 @@
 // `npm start` opens an example in Lode; `npm start -- ARGS` runs `lode ARGS`.
-import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { isatty } from 'node:tty';
 import { BUILD_PACKAGES, installAndBuild } from './install.js';
 import { root, run } from './shell.js';
 
 function exampleArguments() {
+  // The build has compiled it.
   const program = join(root, '.cache/inventory');
-  mkdirSync(join(root, '.cache'), { recursive: true });
-  run('gcc', ['-g', 'examples/inventory.c', '-o', program]);
   const opening = ['break restock', 'run'];
   const tour = ['backtrace', 'print *item', 'next', 'info locals', 'finish', 'delete', 'continue'];
   const commands = isatty(0)

@@ -19,6 +19,7 @@ const LAYERS = [
   'rpc',
   'cli',
   'engine.ts',
+  'load.ts',
 ];
 
 function sources(folder) {

@@ -110,7 +110,13 @@ export class Debugger {
       this.events.emit('warning', message);
     });
     const debuginfod = Debuginfod.fromEnvironment(process.env, this.diagnostics, host.progress ?? NO_PROGRESS);
-    this.search = { debugDirectories: [], sysroot: '', debuginfod, diagnostics: this.diagnostics };
+    this.search = {
+      debugDirectories: [],
+      sysroot: '',
+      debuginfod,
+      diagnostics: this.diagnostics,
+      progress: host.progress,
+    };
     this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
     this.sources = new Sources(this.downloads, this.diagnostics);
     const notify = (notice: Notice): void => {

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { importScript } from '../commands/script-commands.ts';
+import { now } from '../support/clock.ts';
 import { describeSystemError, LodeError, UsageError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { escapeControls } from '../support/text.ts';
@@ -62,8 +63,7 @@ function openLog(path: string | undefined): ((line: string) => void) | undefined
   if (path === undefined) return undefined;
   try {
     const descriptor = openSync(path, 'w', 0o600);
-    return (line) =>
-      writeFully(descriptor, `${performance.now().toFixed(1)} ${escapeControls(line).replaceAll('\n', '\\n')}\n`);
+    return (line) => writeFully(descriptor, `${now().toFixed(1)} ${escapeControls(line).replaceAll('\n', '\\n')}\n`);
   } catch (error) {
     throw new LodeError(`cannot write ${path}: ${describeSystemError(error)}.`);
   }

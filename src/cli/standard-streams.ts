@@ -1,11 +1,11 @@
 import { read, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import type { Output } from '../commands/command.ts';
+import { sleep } from '../support/clock.ts';
 import { wantsColour } from '../support/colour.ts';
 import { diagnosticText } from '../support/diagnostic-text.ts';
 import type { Diagnostic } from '../support/diagnostics.ts';
 import { systemCode } from '../support/errors.ts';
-import { sleep } from '../support/sleep.ts';
 import { escapeControls } from '../support/text.ts';
 
 // process.stdin and process.stdout are avoided: Node makes a pipe non-blocking when it opens them, and the debugged

@@ -4,6 +4,7 @@ import { publicDebugger } from '../api/public/debugger.ts';
 import { describeThrown } from '../api/public/extensions.ts';
 import type * as Public from '../api/public/types.ts';
 import type { Stop } from '../control/stop.ts';
+import { now } from '../support/clock.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
@@ -180,9 +181,9 @@ export class Interpreter {
   }
 
   private async checkpoint(): Promise<void> {
-    if (performance.now() > this.sliceEnd) {
+    if (now() > this.sliceEnd) {
       await new Promise(setImmediate);
-      this.sliceEnd = performance.now() + SLICE_MS;
+      this.sliceEnd = now() + SLICE_MS;
     }
     if (this.dbg.interruptCount !== this.interruptsAtStart) throw new LodeError('Quit');
   }

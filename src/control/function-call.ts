@@ -1,3 +1,4 @@
+import { now } from '../support/clock.ts';
 import { encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { functionSymbols } from '../symbols/code-locations.ts';
@@ -83,7 +84,7 @@ class Call {
   private runToReturn(): Failure | undefined {
     const { thread, host } = this;
     const { live, settings } = thread.inferior;
-    const deadline = performance.now() + settings.callTimeoutSeconds * 1000;
+    const deadline = now() + settings.callTimeoutSeconds * 1000;
     for (let [passing, deliverSignal]: [bigint | undefined, boolean] = [undefined, false]; ;) {
       if (passing !== undefined) live.removeTrap(passing);
       const events = live.runAlone(thread.id, { step: passing !== undefined, deliverSignal }, deadline);

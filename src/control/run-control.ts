@@ -482,7 +482,8 @@ export class RunControl {
     const { systemCall } = thread.space.arch;
     // A handler would return into the copy; in place, the signal waits for the one step.
     if (thread.pendingSignal !== undefined) return false;
-    const isCheapInPlace = isStepping || (this.isHalted && !thread.inferior.outOfLine.isInUse);
+    const isRare = this.isHalted || !thread.inferior.sites.hasOtherThan(address, 'loader');
+    const isCheapInPlace = isStepping || (isRare && !thread.inferior.outOfLine.isInUse);
     // A system call may wait for a thread that is being held.
     if (isCheapInPlace && !attempt(() => thread.memory.read(address, systemCall.length).equals(systemCall)))
       return false;

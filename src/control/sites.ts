@@ -20,6 +20,10 @@ export class Sites {
     return reasons !== undefined && (reason === undefined || reasons.has(reason));
   }
 
+  hasOtherThan(address: bigint, reason: Reason): boolean {
+    return (this.reasons.get(address)?.size ?? 0) > Number(this.has(address, reason));
+  }
+
   add(address: bigint, reason: Reason): void {
     const reasons = this.reasons.get(address);
     if (reasons) return void reasons.add(reason);

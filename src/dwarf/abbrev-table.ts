@@ -1,21 +1,76 @@
 import { cached } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
-import { type At, Form, type Tag } from './constants.ts';
+import { At, Form, type Tag } from './constants.ts';
 import { type Encoding, stepOver } from './forms.ts';
 
 export interface AttributeSpec {
   readonly name: At;
   readonly form: Form;
   readonly step: number;
+  /** From the first attribute, or -1 where one before it varies in size. */
+  readonly offset: number;
   readonly implicitValue: number | bigint;
 }
 
-export interface Abbrev {
+/** What a pass over entries needs is worked out at once; the list of attributes, when an entry is read. */
+export class Abbrev {
   readonly tag: Tag;
   readonly hasChildren: boolean;
-  readonly attributes: readonly AttributeSpec[];
-  /** Passes all the attributes, with neighbours of known size merged into one step. */
-  readonly steps: readonly number[];
+  /** Passes all the attributes: a count of bytes, then by turns a `Skip` and another count. */
+  readonly steps: number[] = [];
+  readonly hasCode: boolean = false;
+  readonly isDeclaration: boolean = false;
+  /** 0 where there is no name. */
+  readonly nameForm: Form | 0 = 0;
+  /** The offsets of the name, and of 4-byte references to the origin and the next sibling; -1 where there is none or it varies. */
+  readonly nameAt: number = -1;
+  readonly originAt: number = -1;
+  readonly siblingAt: number = -1;
+  /** Kept here by the name index. */
+  nameKind: number | undefined = undefined;
+  private specs: AttributeSpec[] | undefined = undefined;
+  private readonly region: Region;
+  private readonly start: number;
+
+  constructor(
+    cursor: Cursor,
+    private readonly encoding: Encoding,
+  ) {
+    this.tag = cursor.uleb();
+    this.hasChildren = cursor.u8() !== 0;
+    this.region = cursor.region;
+    this.start = cursor.offset;
+    const { steps } = this;
+    let [offset, run] = [0, 0];
+    for (
+      let name: At = cursor.uleb(), form: Form = cursor.uleb();
+      name || form;
+      name = cursor.uleb(), form = cursor.uleb()
+    ) {
+      if (form === Form.ImplicitConst) cursor.uleb();
+      if (name === At.Name) {
+        this.nameForm = form;
+        this.nameAt = offset;
+      } else if (name === At.LowPc || name === At.Ranges) this.hasCode = true;
+      else if (name === At.Sibling && form === Form.Ref4) this.siblingAt = offset;
+      else if (name === At.Declaration) this.isDeclaration = true;
+      else if ((name === At.AbstractOrigin || name === At.Specification) && form === Form.Ref4) this.originAt = offset;
+      const step = stepOver(form, encoding);
+      if (step < 0) {
+        steps.push(run, step);
+        offset = -1;
+        run = 0;
+      } else {
+        run += step;
+        if (offset >= 0) offset = run;
+      }
+    }
+    steps.push(run);
+  }
+
+  get attributes(): readonly AttributeSpec[] {
+    return (this.specs ??= readSpecs(new Cursor(this.region, this.start), this.encoding));
+  }
 }
 
 /** Indexed by abbreviation code. */
@@ -44,24 +99,26 @@ function parseTable(cursor: Cursor, encoding: Encoding): AbbrevTable {
   while (!cursor.atEnd) {
     const code = cursor.uleb();
     if (code === 0) break;
-    table[code] = parseAbbrev(cursor, encoding);
+    table[code] = new Abbrev(cursor, encoding);
   }
   return table;
 }
 
-function parseAbbrev(cursor: Cursor, encoding: Encoding): Abbrev {
-  const tag = cursor.uleb();
-  const hasChildren = cursor.u8() !== 0;
-  const attributes: AttributeSpec[] = [];
-  const steps: number[] = [];
-  for (;;) {
+function readSpecs(cursor: Cursor, encoding: Encoding): AttributeSpec[] {
+  const specs: AttributeSpec[] = [];
+  for (let offset = 0; ;) {
     const name = cursor.uleb();
     const form: Form = cursor.uleb();
-    if (!name && !form) return { tag, hasChildren, attributes, steps };
+    if (!name && !form) return specs;
     const step = stepOver(form, encoding);
-    attributes.push({ name, form, step, implicitValue: form === Form.ImplicitConst ? readImplicitValue(cursor) : 0 });
-    if (step >= 0 && steps.length > 0 && steps[steps.length - 1] >= 0) steps[steps.length - 1] += step;
-    else steps.push(step);
+    specs.push({
+      name,
+      form,
+      step,
+      offset,
+      implicitValue: form === Form.ImplicitConst ? readImplicitValue(cursor) : 0,
+    });
+    offset = offset < 0 || step < 0 ? -1 : offset + step;
   }
 }
 

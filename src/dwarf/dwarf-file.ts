@@ -1,4 +1,6 @@
 import type { ElfFile } from '../elf/elf-file.ts';
+import type { Section } from '../elf/headers.ts';
+import { type PagedRegion, wholeRegion } from '../elf/paged-section.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';
@@ -6,8 +8,8 @@ import { attempt, LodeError } from '../support/errors.ts';
 import { partitionPoint } from '../support/ranges.ts';
 import { AbbrevCache } from './abbrev-table.ts';
 import { type Contributions, NO_CONTRIBUTIONS, readPackageIndex } from './package-index.ts';
-import { Unit } from './unit.ts';
 import { isTypeUnit, readUnitHeader } from './unit-header.ts';
+import { Unit } from './unit.ts';
 
 /** A debug section, without its `.debug_` prefix and `.dwo` suffix. */
 export type SectionName =
@@ -38,6 +40,11 @@ export class DwarfFile {
   readonly isSplit: boolean;
   private readonly regions = new Map<SectionName, Region | undefined>();
 
+  private readonly pagedRegions = new Map<SectionName, PagedRegion>();
+  /** The units of .debug_info that have been come to so far. */
+  private readonly known: Unit[] = [];
+  private readonly reader = this.readUnits('info');
+
   constructor(
     readonly elf: ElfFile,
     readonly diagnostics: Diagnostics,
@@ -61,20 +68,62 @@ export class DwarfFile {
     return region;
   }
 
+  /** For a reader that loads just the part that it needs. */
+  paged(name: SectionName): PagedRegion {
+    return (
+      this.pagedRegions.get(name) ??
+      cached(this.pagedRegions, name, () => {
+        const section = this.elf.section(this.fullName(name));
+        return section ? this.elf.paged(section) : wholeRegion(this.require(name));
+      })
+    );
+  }
+
   requireSupplement(): DwarfFile {
     const supplement = this.links.supplement();
     if (!supplement) throw new LodeError(`the dwz file of ${this.elf.name} is missing`);
     return supplement;
   }
 
+  /** Inflated; 0 where it cannot be read, which reading its units will say. */
+  get infoSize(): number {
+    const section = this.elf.section(this.fullName('info'));
+    return (section && attempt(() => this.openInfo(section).bytes.length)) ?? 0;
+  }
+
+  /** What is needed with a large .debug_info is inflated beside it. */
+  private openInfo(section: Section): PagedRegion {
+    const region = this.elf.paged(section);
+    for (const name of region.bytes.buffer instanceof SharedArrayBuffer ? ['str', 'line', 'rnglists'] : []) {
+      const other = this.elf.section(this.fullName(name));
+      if (other) attempt(() => this.elf.paged(other, true));
+    }
+    return region;
+  }
+
+  private readNextUnit(): boolean {
+    const { done, value } = this.reader.next();
+    return !done && this.known.push(value) > 0;
+  }
+
   /** The units of .debug_info, in order. */
-  readonly infoUnits = lazy((): readonly Unit[] => this.readUnits('info'));
+  infoUnits(): readonly Unit[] {
+    while (this.readNextUnit());
+    return this.known;
+  }
 
   readonly units = lazy((): readonly Unit[] => [...this.infoUnits(), ...this.readUnits('types')]);
 
+  /** Gives each unit as soon as its header is there, while the rest may still be inflating. */
+  *eachUnit(): Generator<Unit> {
+    for (let index = 0; index < this.known.length || this.readNextUnit(); index++) yield this.known[index];
+    yield* this.units().slice(this.known.length);
+  }
+
   /** The unit that holds an offset into .debug_info. */
   unitContaining(offset: number): Unit | undefined {
-    const units = this.infoUnits();
+    const units = this.known;
+    while ((units.at(-1)?.header.end ?? 0) <= offset && this.readNextUnit());
     const unit = units.at(partitionPoint(units.length, (index) => units[index].header.end > offset));
     return unit && unit.header.offset <= offset ? unit : undefined;
   }
@@ -84,28 +133,29 @@ export class DwarfFile {
     return new Map(units.map((unit) => [unit.header.signature, unit]));
   });
 
-  private readUnits(name: 'info' | 'types'): Unit[] {
-    const units: Unit[] = [];
+  private *readUnits(name: 'info' | 'types'): Generator<Unit, void> {
+    const tolerate = <T>(action: () => T): T | undefined =>
+      this.diagnostics.tolerate('the rest of the section is ignored', action);
     for (const section of this.elf.sectionsNamed(this.fullName(name))) {
-      this.diagnostics.tolerate('the rest of the section is ignored', () => {
-        const shares = this.contributions(name === 'types');
-        const cursor = new Cursor(this.elf.read(section));
-        while (!cursor.atEnd) {
-          const start = cursor.offset;
-          const header = attempt(
-            () => readUnitHeader(cursor, name === 'types'),
-            (error) => {
-              // With a sound length, only this unit is lost.
-              if (!attempt(() => new Cursor(cursor.region, start).lengthPrefixed())) throw error;
-              this.diagnostics.warn(`${error.message}; that unit is ignored.`);
-              return undefined;
-            },
-          );
-          if (header) units.push(new Unit(this, header, shares.get(start) ?? NO_CONTRIBUTIONS));
-        }
-      });
+      const [shares, region] =
+        tolerate(() => [this.contributions(name === 'types'), this.openInfo(section)] as const) ?? [];
+      if (!shares || !region) continue;
+      for (const cursor = new Cursor(region); !cursor.atEnd;) {
+        const start = cursor.offset;
+        const header = attempt(
+          () => readUnitHeader(region, cursor, name === 'types'),
+          (error) => error,
+        );
+        if (header instanceof LodeError) {
+          // With a sound length, only this unit is lost.
+          const isAlone = cursor.offset > start && attempt(() => new Cursor(region, start).lengthPrefixed());
+          this.diagnostics.warn(`${header.message}; ${isAlone ? 'that unit' : 'the rest of the section'} is ignored.`, {
+            cause: header,
+          });
+          if (!isAlone) break;
+        } else if (header) yield new Unit(this, header, shares.get(start) ?? NO_CONTRIBUTIONS);
+      }
     }
-    return units;
   }
 
   private contributions(inTypesSection: boolean): ReadonlyMap<number, Contributions> {

@@ -1,24 +1,32 @@
+import { cached } from '../support/cache.ts';
 import { partitionPoint } from '../support/ranges.ts';
 import type { Unit } from './unit.ts';
 
 /** Who contains whom in a unit. DWARF links entries only downwards, and qualified names need the way up. */
 export class EntryTree {
-  /** From `starts[i]` until the next start, every entry has the parent `parents[i]`. */
-  private readonly starts: number[] = [];
-  private readonly parents: number[] = [];
+  private readonly children = new Map<number, readonly number[]>();
 
-  constructor(unit: Unit) {
-    const ancestors: number[] = [];
-    for (const walker = unit.walk(); walker.next();) {
-      ancestors[walker.depth] = walker.offset;
-      if (walker.depth === 0 || ancestors[walker.depth - 1] === this.parents.at(-1)) continue;
-      this.starts.push(walker.offset);
-      this.parents.push(ancestors[walker.depth - 1]);
-    }
+  constructor(private readonly unit: Unit) {}
+
+  childOffsets(parent: number): readonly number[] {
+    return cached(this.children, parent, () => {
+      const offsets: number[] = [];
+      for (const walker = this.unit.walk(parent); walker.next();) {
+        if (walker.depth === 1) offsets.push(walker.offset);
+        if (walker.depth > 0) walker.skipChildren();
+      }
+      return offsets;
+    });
   }
 
+  /** Descends from the root, so only the entries on the way have their children listed. */
   parentOffset(offset: number): number | undefined {
-    const after = partitionPoint(this.starts.length, (index) => this.starts[index] > offset);
-    return after === 0 ? undefined : this.parents[after - 1];
+    for (let parent = this.unit.header.rootOffset; ;) {
+      const children = this.childOffsets(parent);
+      const after = partitionPoint(children.length, (index) => children[index] > offset);
+      if (after === 0) return undefined;
+      if (children[after - 1] === offset) return parent;
+      parent = children[after - 1];
+    }
   }
 }

@@ -1,16 +1,19 @@
 import { Cursor } from '../support/cursor.ts';
 import type { Abbrev, AbbrevTable } from './abbrev-table.ts';
 import { Entry } from './entry.ts';
-import { takeStep } from './forms.ts';
+import { Skip, takeStep } from './forms.ts';
 import type { Unit } from './unit.ts';
+
+/** Real programs stay below 100, and what walks up a tree of entries may recurse. */
+const MAX_ENTRY_DEPTH = 1000;
 
 /** Visits an entry and all below it in order, skipping attributes and allocating nothing. */
 export class EntryWalker {
   offset = -1;
   /** 0 for the first entry. */
   depth = 0;
-  abbrev!: Abbrev;
-  private attributesOffset = 0;
+  abbrev: Abbrev;
+  attributesOffset = 0;
   private nextDepth = 0;
   private readonly cursor: Cursor;
   private readonly abbrevs: AbbrevTable;
@@ -21,31 +24,57 @@ export class EntryWalker {
   ) {
     this.cursor = new Cursor(unit.header.region, start, unit.header.end);
     this.abbrevs = unit.abbrevs;
+    this.abbrev = unit.root.abbrev;
   }
 
+  /** This is the engine's hottest loop, so it reads the usual sizes from the bytes itself. */
   next(): boolean {
     const { cursor } = this;
-    while (cursor.offset < cursor.end && (this.nextDepth > 0 || this.offset < 0)) {
-      this.offset = cursor.offset;
-      const code = cursor.uleb();
-      if (code === 0) {
-        this.nextDepth--;
-        continue;
-      }
-      const abbrev = this.abbrevs[code];
-      if (abbrev === undefined) throw cursor.error(`unknown abbreviation ${code}`, this.offset);
-      this.abbrev = abbrev;
-      this.attributesOffset = cursor.offset;
-      this.depth = this.nextDepth;
-      if (abbrev.hasChildren) this.nextDepth++;
-      const { steps } = abbrev;
-      for (let index = 0; index < steps.length; index++) {
-        if (steps[index] >= 0) cursor.offset += steps[index];
-        else takeStep(cursor, steps[index], this.unit.header);
-      }
-      return true;
+    const { bytes, end } = cursor;
+    let at = cursor.offset;
+    for (; at < end && bytes[at] === 0; at++) this.nextDepth--;
+    if (at >= end || (this.nextDepth <= 0 && (this.offset >= 0 || this.nextDepth < 0))) return false;
+    this.offset = at;
+    let code = bytes[at++];
+    if (code >= 0x80) {
+      cursor.offset = at - 1;
+      code = cursor.uleb();
+      at = cursor.offset;
     }
-    return false;
+    const abbrev = this.abbrevs[code];
+    if (abbrev === undefined) throw cursor.error(`unknown abbreviation ${code}`, this.offset);
+    this.abbrev = abbrev;
+    this.attributesOffset = at;
+    this.depth = this.nextDepth;
+    if (abbrev.hasChildren && ++this.nextDepth > MAX_ENTRY_DEPTH)
+      throw cursor.error(`entries are nested more than ${MAX_ENTRY_DEPTH} deep`, this.offset);
+    const { steps } = abbrev;
+    at += steps[0];
+    for (let index = 1; index < steps.length; index += 2) {
+      const step = steps[index];
+      if (at < end && bytes[at] < 0x80 && (step === Skip.BlockLeb || step === Skip.Leb))
+        at += step === Skip.Leb ? 1 : 1 + bytes[at];
+      else {
+        cursor.offset = at;
+        takeStep(cursor, step, this.unit.header);
+        at = cursor.offset;
+      }
+      at += steps[index + 1];
+    }
+    cursor.offset = at;
+    return true;
+  }
+
+  /** Passes over the current entry's children, where it says how. Otherwise they come as usual. */
+  skipChildren(): void {
+    const { cursor, abbrev } = this;
+    if (!abbrev.hasChildren || abbrev.siblingAt < 0) return;
+    const firstChild = cursor.offset;
+    cursor.offset = this.attributesOffset + abbrev.siblingAt;
+    const sibling = this.unit.header.offset + cursor.u32();
+    const isSound = sibling > firstChild && sibling < cursor.end && cursor.bytes[sibling - 1] === 0;
+    cursor.offset = isSound ? sibling : firstChild;
+    if (isSound) this.nextDepth--;
   }
 
   /** The current entry, not remembered by its unit. */

@@ -52,11 +52,11 @@ export class Entry {
     const position = this.indexOf(name);
     if (position < 0) return undefined;
     const specs = this.abbrev.attributes;
-    const { form, step, implicitValue } = specs[position];
+    const { form, step, offset, implicitValue } = specs[position];
     if (form === Form.ImplicitConst) return { form, value: implicitValue };
     const { header } = this.unit;
-    const cursor = new Cursor(header.region, this.attributesOffset, header.end);
-    for (let index = 0; index < position; index++) takeStep(cursor, specs[index].step, header);
+    const cursor = new Cursor(header.region, this.attributesOffset + Math.max(offset, 0), header.end);
+    for (let index = 0; offset < 0 && index < position; index++) takeStep(cursor, specs[index].step, header);
     if (form !== Form.Indirect) return { form, value: readValue(cursor, form, step) };
     const actual = readIndirectForm(cursor);
     return { form: actual, value: readValue(cursor, actual, stepOver(actual, header)) };
@@ -164,11 +164,7 @@ export class Entry {
   }
 
   children(): Entry[] {
-    const children: Entry[] = [];
-    for (const walker = this.unit.walk(this.offset); walker.next();) {
-      if (walker.depth === 1) children.push(this.unit.entryAt(walker.offset));
-    }
-    return children;
+    return this.unit.tree.childOffsets(this.offset).map((offset) => this.unit.entryAt(offset));
   }
 }
 

@@ -24,6 +24,8 @@ export interface LineHeader {
   readonly program: Span;
 }
 
+const LARGEST_LENGTH_BYTES = 12;
+
 const enum Content {
   Path = 1,
   DirectoryIndex = 2,
@@ -35,7 +37,10 @@ interface PathEntry {
 }
 
 export function readLineHeader(unit: Unit, offset: number): LineHeader {
-  const { body, offsetSize } = new Cursor(unit.file.require('line'), offset).lengthPrefixed();
+  const region = unit.file.paged('line');
+  region.load(offset, offset + LARGEST_LENGTH_BYTES);
+  const { body, offsetSize } = new Cursor(region, offset).lengthPrefixed();
+  region.load(offset, body.end);
   const version = body.u16();
   if (version < 2 || version > 5) throw body.error(`unsupported line table version ${version}`, offset);
   if (version >= 5) body.skip(2); // address and segment selector sizes

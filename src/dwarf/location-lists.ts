@@ -1,9 +1,11 @@
+import { readOpenEnded } from '../elf/paged-section.ts';
 import { cached } from '../support/cache.ts';
 import { Cursor, type Span } from '../support/cursor.ts';
 import { type AddressRange, contains } from '../support/ranges.ts';
 import { At, Form } from './constants.ts';
 import type { Attribute, Entry } from './entry.ts';
 import { ListEntry, ListReader } from './range-lists.ts';
+import type { Unit } from './unit.ts';
 
 /**
  * Where a value is during a range of code. gcc's views number the line rows that share one address, so a range
@@ -38,14 +40,18 @@ export function readLocationList(entry: Entry, name: At): LocationList | undefin
 }
 
 function decodeList({ unit }: Entry, { form, value }: Attribute, viewsOffset: number | undefined): LocationList {
-  const { version } = unit.header;
-  const region = unit.file.require(version >= 5 ? 'loclists' : 'loc');
+  const region = unit.file.paged(unit.header.version >= 5 ? 'loclists' : 'loc');
   const share = unit.contributions.locations;
-  const cursor = new Cursor(
-    region,
-    form === Form.Loclistx ? unit.listOffset('loclists', Number(value)) : share + Number(value),
-  );
-  const views = viewsOffset === undefined ? undefined : new Cursor(region, share + viewsOffset);
+  const offset = form === Form.Loclistx ? unit.listOffset('loclists', Number(value)) : share + Number(value);
+  const read = (views?: Cursor): LocationList =>
+    readOpenEnded(region, offset, (cursor) =>
+      readEntries(unit, cursor, views && new Cursor(region, views.offset, views.end)),
+    );
+  return viewsOffset === undefined ? read() : readOpenEnded(region, share + viewsOffset, read);
+}
+
+function readEntries(unit: Unit, cursor: Cursor, views: Cursor | undefined): LocationList {
+  const { version } = unit.header;
   const reader = new ListReader(cursor, unit);
   const ranges: LocationRange[] = [];
   const readExpression = (): Span => cursor.span(version >= 5 ? cursor.uleb() : cursor.u16());

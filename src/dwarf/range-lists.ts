@@ -1,4 +1,5 @@
-import { Cursor } from '../support/cursor.ts';
+import { readOpenEnded } from '../elf/paged-section.ts';
+import type { Cursor } from '../support/cursor.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import { At, Form } from './constants.ts';
 import type { Attribute, Entry } from './entry.ts';
@@ -84,21 +85,24 @@ export function readRanges(entry: Entry): AddressRange[] {
 function readRangePairs(unit: Unit, { value }: Attribute): AddressRange[] {
   const { skeleton } = unit;
   const offset = Number(value) + (skeleton?.root.number(At.GnuRangesBase) ?? 0);
-  const reader = new ListReader(new Cursor((skeleton ?? unit).file.require('ranges'), offset), unit);
-  const ranges: AddressRange[] = [];
-  for (let range = reader.nextPair(); range; range = reader.nextPair()) ranges.push(range);
-  return ranges;
+  return readOpenEnded((skeleton ?? unit).file.paged('ranges'), offset, (cursor) => {
+    const reader = new ListReader(cursor, unit);
+    const ranges: AddressRange[] = [];
+    for (let range = reader.nextPair(); range; range = reader.nextPair()) ranges.push(range);
+    return ranges;
+  });
 }
 
 function readRangeList(unit: Unit, { form, value }: Attribute): AddressRange[] {
   const offset =
     form === Form.Rnglistx ? unit.listOffset('rnglists', Number(value)) : unit.contributions.ranges + Number(value);
-  const cursor = new Cursor(unit.file.require('rnglists'), offset);
-  const reader = new ListReader(cursor, unit);
-  const ranges: AddressRange[] = [];
-  for (let kind: ListEntry = cursor.u8(); kind !== ListEntry.End; kind = cursor.u8()) {
-    const range = reader.read(kind >= ListEntry.Default ? kind + 1 : kind);
-    if (range) ranges.push(range);
-  }
-  return ranges;
+  return readOpenEnded(unit.file.paged('rnglists'), offset, (cursor) => {
+    const reader = new ListReader(cursor, unit);
+    const ranges: AddressRange[] = [];
+    for (let kind: ListEntry = cursor.u8(); kind !== ListEntry.End; kind = cursor.u8()) {
+      const range = reader.read(kind >= ListEntry.Default ? kind + 1 : kind);
+      if (range) ranges.push(range);
+    }
+    return ranges;
+  });
 }

@@ -1,9 +1,10 @@
-import type { Cursor, Region } from '../support/cursor.ts';
+import type { PagedRegion } from '../elf/paged-section.ts';
+import type { Cursor } from '../support/cursor.ts';
 import { UnitType } from './constants.ts';
 import type { Encoding } from './forms.ts';
 
 export interface UnitHeader extends Encoding {
-  readonly region: Region;
+  readonly region: PagedRegion;
   readonly offset: number;
   readonly rootOffset: number;
   readonly end: number;
@@ -14,6 +15,9 @@ export interface UnitHeader extends Encoding {
   readonly typeOffset: number;
 }
 
+/** With the first byte of the first entry. */
+const LARGEST_HEADER = 41;
+
 export function isTypeUnit(type: UnitType): boolean {
   return type === UnitType.Type || type === UnitType.SplitType;
 }
@@ -22,8 +26,9 @@ export function isTypeUnit(type: UnitType): boolean {
  * Reads a header (DWARF 5 §7.5.1) and leaves `cursor` at the next unit, even when it throws for a bad version.
  * Padding and dummy units, which have no entries, give `undefined`.
  */
-export function readUnitHeader(cursor: Cursor, inTypesSection: boolean): UnitHeader | undefined {
-  const { offset, region } = cursor;
+export function readUnitHeader(region: PagedRegion, cursor: Cursor, inTypesSection: boolean): UnitHeader | undefined {
+  const { offset } = cursor;
+  region.load(offset, offset + LARGEST_HEADER);
   const { body, offsetSize } = cursor.lengthPrefixed();
   if (body.atEnd) return undefined;
   const version = body.u16();

@@ -1,11 +1,12 @@
+import { loadString, readOpenEnded } from '../elf/paged-section.ts';
 import { Cursor, formatError, type Span } from '../support/cursor.ts';
 import { hex } from '../support/text.ts';
 import type { AbbrevTable } from './abbrev-table.ts';
 import { At, Form, Tag, UnitType } from './constants.ts';
 import type { DwarfFile } from './dwarf-file.ts';
-import { Entry } from './entry.ts';
 import { EntryTree } from './entry-tree.ts';
 import { EntryWalker } from './entry-walker.ts';
+import { Entry } from './entry.ts';
 import { isStringIndexForm, type RawValue } from './forms.ts';
 import { type LineHeader, readLineHeader } from './line-header.ts';
 import type { Contributions } from './package-index.ts';
@@ -42,7 +43,10 @@ export class Unit {
   ) {}
 
   get abbrevs(): AbbrevTable {
-    return (this.table ??= this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
+    if (this.table) return this.table;
+    // Nothing reads an entry without its abbreviation.
+    this.header.region.load(this.header.offset, this.header.end);
+    return (this.table = this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
   }
 
   get root(): Entry {
@@ -139,13 +143,14 @@ export class Unit {
     if (typeof value === 'object') return value;
     let start = Number(value);
     let region;
-    if (form === Form.Strp) region = this.file.require('str');
-    else if (form === Form.LineStrp) region = this.file.require('line_str');
-    else if (form === Form.GnuStrpAlt || form === Form.StrpSup) region = this.file.requireSupplement().require('str');
+    if (form === Form.Strp) region = this.file.paged('str');
+    else if (form === Form.LineStrp) region = this.file.paged('line_str');
+    else if (form === Form.GnuStrpAlt || form === Form.StrpSup) region = this.file.requireSupplement().paged('str');
     else if (isStringIndexForm(form)) {
       start = this.stringOffsetAt(start);
-      region = this.file.require('str');
+      region = this.file.paged('str');
     } else throw formatError(this.header.region, this.header.offset, `form ${hex(form)} is not a string`);
+    loadString(region, start);
     return { region, start, end: region.bytes.length };
   }
 
@@ -154,7 +159,9 @@ export class Unit {
     // A split unit has no base attribute: its offsets follow the section's header, which DWARF 4 lacks.
     this.stringOffsetsBase ??=
       this.root.number(At.StrOffsetsBase) ?? this.contributions.stringOffsets + (version >= 5 ? 2 * offsetSize : 0);
-    return new Cursor(this.file.require('str_offsets'), this.stringOffsetsBase + index * offsetSize).uint(offsetSize);
+    const [region, at] = [this.file.paged('str_offsets'), this.stringOffsetsBase + index * offsetSize];
+    region.load(at, at + offsetSize);
+    return new Cursor(region, at).uint(offsetSize);
   }
 
   /** Turns an index into .debug_rnglists or .debug_loclists into an offset (DWARF 5 §7.28, §7.29). */
@@ -165,6 +172,8 @@ export class Unit {
     const base =
       this.root.number(isRanges ? At.RnglistsBase : At.LoclistsBase) ??
       (isRanges ? this.contributions.ranges : this.contributions.locations) + headerSize;
-    return base + new Cursor(this.file.require(section), base + index * offsetSize).uint(offsetSize);
+    return (
+      base + readOpenEnded(this.file.paged(section), base + index * offsetSize, (cursor) => cursor.uint(offsetSize))
+    );
   }
 }

@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { prepareToFill } from '../support/addon.ts';
 import { describeSystemError, LodeError } from '../support/errors.ts';
 
 /** Where an ELF file's bytes are. Files are read by range, so their size costs nothing. */
@@ -8,6 +9,14 @@ export interface ByteSource {
   /** Returns fewer bytes than asked only where the source ends. */
   read(offset: number, size: number): Buffer;
   close(): void;
+  /** Where it is a file on this machine. */
+  readonly file?: {
+    /** Changes whenever the file may have. */
+    readonly identity: string;
+    readonly descriptor: () => number;
+    /** Returns how many bytes there were. */
+    readonly readInto: (bytes: Buffer, offset: number) => number;
+  };
 }
 
 const MAX_READ_BYTES = 2 ** 30;
@@ -26,25 +35,28 @@ export function openFile(path: string, name = path): ByteSource {
     closeSync(descriptor);
     throw new LodeError(`cannot open ${name}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}.`);
   }
+  const requireOpen = (): number => {
+    if (descriptor === undefined) throw new LodeError(`${name} is no longer open.`);
+    return descriptor;
+  };
+  const readInto = (bytes: Buffer, offset: number): number => {
+    prepareToFill(bytes);
+    let filled = 0;
+    for (let count = 1; count > 0 && filled < bytes.length; filled += count)
+      count = readSync(requireOpen(), bytes, filled, Math.min(bytes.length - filled, MAX_READ_BYTES), offset + filled);
+    return filled;
+  };
   return {
     name,
     size: stats.size,
+    file: {
+      identity: [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-'),
+      descriptor: requireOpen,
+      readInto,
+    },
     read(offset, size) {
-      if (descriptor === undefined) throw new LodeError(`${name} is no longer open.`);
       const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(size, stats.size - offset)));
-      let filled = 0;
-      while (filled < bytes.length) {
-        const count = readSync(
-          descriptor,
-          bytes,
-          filled,
-          Math.min(bytes.length - filled, MAX_READ_BYTES),
-          offset + filled,
-        );
-        if (count === 0) return bytes.subarray(0, filled);
-        filled += count;
-      }
-      return bytes;
+      return bytes.subarray(0, readInto(bytes, offset));
     },
     close() {
       if (descriptor !== undefined) closeSync(descriptor);

@@ -16,15 +16,31 @@ interface Zlib {
   readonly zstdDecompressSync?: Inflate;
 }
 
-/** A section with SHF_COMPRESSED. */
-export function decompressSection(region: Region, { wordSize }: Layout): Region {
-  const cursor = new Cursor(region);
+function checkClaim(region: Region, storedSize: number, size: number): void {
+  if (size > MAX_REGION_BYTES) throw formatError(region, 0, 'sections over 2 GB are not supported');
+  if (size > storedSize * MAX_EXPANSION)
+    throw formatError(region, 0, `an inflated size of ${size} bytes is not credible`);
+}
+
+/** The header of a section with SHF_COMPRESSED: its method, where its stream starts, and its inflated size. */
+export function compressionOf(
+  head: Region,
+  { wordSize }: Layout,
+  storedSize: number,
+): { isZlib: boolean; start: number; size: number } {
+  const cursor = new Cursor(head);
   const method = cursor.u32();
   if (wordSize === 8) cursor.u32(); // ch_reserved
   const size = cursor.uint(wordSize);
   cursor.skip(wordSize); // ch_addralign
   if (method !== ZLIB && method !== ZSTD) throw cursor.error(`unknown compression method ${method}`, 0);
-  return expand(region, cursor.offset, method, size);
+  checkClaim(head, storedSize, size);
+  return { isZlib: method === ZLIB, start: cursor.offset, size };
+}
+
+export function decompressSection(region: Region, layout: Layout): Region {
+  const { isZlib, start, size } = compressionOf(region, layout, region.bytes.length);
+  return expand(region, start, isZlib ? ZLIB : ZSTD, size);
 }
 
 /** A `.zdebug_*` section: "ZLIB", a big-endian size, then the stream. */
@@ -46,9 +62,7 @@ export function decompressXz(region: Region): Buffer {
 
 function expand(region: Region, start: number, method: number, size: number): Region {
   const input = region.bytes.subarray(start);
-  if (size > MAX_REGION_BYTES) throw formatError(region, 0, 'sections over 2 GB are not supported');
-  if (size > input.length * MAX_EXPANSION)
-    throw formatError(region, 0, `an inflated size of ${size} bytes is not credible`);
+  checkClaim(region, input.length, size);
   if (size === 0) return { ...region, bytes: Buffer.alloc(0) };
   const zlib = requireLater('node:zlib') as Zlib;
   const inflate = method === ZLIB ? zlib.inflateSync : zlib.zstdDecompressSync;

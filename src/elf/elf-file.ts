@@ -16,8 +16,10 @@ import {
 } from './headers.ts';
 import { type Note, readNotes } from './notes.ts';
 import { layOutSections, relocateSection } from './object-files.ts';
+import { type PagedRegion, pagedSection, wholeRegion } from './paged-section.ts';
 
 const NT_GNU_BUILD_ID = 3;
+const MAX_KEY_DIGITS = 40;
 
 /** A section or segment that is loaded into memory, with the address that it was linked for. */
 export interface LoadedRegion extends Region {
@@ -27,7 +29,7 @@ export interface LoadedRegion extends Region {
 /** An ELF file of either class and byte order. Nothing but its header is read until it is asked for. */
 export class ElfFile {
   readonly header: FileHeader;
-  private readonly contents = new Map<Section, Region>();
+  private readonly contents = new Map<Section, PagedRegion>();
 
   constructor(
     readonly source: ByteSource,
@@ -76,28 +78,50 @@ export class ElfFile {
   );
 
   /** The sections of this name that have contents in this file. Only split DWARF repeats a name. */
-  sectionsNamed(name: string): Section[] {
-    const compressedName = name.replace(/^\.debug_/, '.zdebug_');
-    return this.sections().filter(
-      (section) =>
-        (section.name === name || section.name === compressedName) &&
-        section.type !== SectionType.NoBits &&
-        section.size > 0,
-    );
+  sectionsNamed(name: string): readonly Section[] {
+    const byName = this.sectionsByName();
+    return byName.get(name) ?? byName.get(name.replace(/^\.debug_/, '.zdebug_')) ?? [];
   }
+
+  private readonly sectionsByName = lazy(() => {
+    const byName = new Map<string, Section[]>();
+    for (const section of this.sections())
+      if (section.type !== SectionType.NoBits && section.size > 0) cached(byName, section.name, () => []).push(section);
+    return byName;
+  });
 
   section(name: string): Section | undefined {
     return this.sectionsNamed(name).at(0);
   }
 
+  /** What stands for this very file in the cache. */
+  get cacheKey(): string | undefined {
+    const identity = this.source.file?.identity;
+    return identity && `${attempt(this.buildId)?.slice(0, MAX_KEY_DIGITS) ?? 'none'}-${identity}`;
+  }
+
   /** A section's contents, decompressed and, in an object file, relocated. */
   read(section: Section): Region {
-    return cached(this.contents, section, () => {
+    const region = this.paged(section);
+    region.load(0, region.bytes.length);
+    return region;
+  }
+
+  /** The same, for a reader that loads just the parts that it needs. */
+  paged(section: Section, inBackground = false): PagedRegion {
+    const readWhole = (): PagedRegion => {
       let region = readRegion(this.source, this.header, section.name, section.offset, section.size);
       if (section.flags & SectionFlag.Compressed) region = decompressSection(region, this.header);
       else if (section.name.startsWith('.zdebug_')) region = decompressGnuSection(region);
-      return this.isObject ? relocateSection(this, section, region) : region;
-    });
+      return wholeRegion(this.isObject ? relocateSection(this, section, region) : region);
+    };
+    const isPaged = !this.isObject && section.name.startsWith('.debug_');
+    const key = (): string => `${this.cacheKey}-${section.offset}`;
+    return cached(
+      this.contents,
+      section,
+      () => (isPaged && pagedSection(this.source, this.header, section, key, inBackground)) || readWhole(),
+    );
   }
 
   readNamed(name: string): Region | undefined {
@@ -184,6 +208,7 @@ export class ElfFile {
   });
 
   close(): void {
+    for (const region of this.contents.values()) region.close?.();
     this.source.close();
   }
 }

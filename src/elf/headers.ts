@@ -57,7 +57,7 @@ const EXTENDED = 0xffff;
 /** Buffer offsets and the engine's typed arrays are 32-bit. */
 export const MAX_REGION_BYTES = 2 ** 31 - 1;
 
-export function readRegion(source: ByteSource, layout: Layout, name: string, offset: number, size: number): Region {
+export function checkRegion(source: ByteSource, name: string, offset: number, size: number): void {
   if (offset + size > source.size) {
     throw new FormatError(
       source.name,
@@ -67,6 +67,10 @@ export function readRegion(source: ByteSource, layout: Layout, name: string, off
     );
   }
   if (size > MAX_REGION_BYTES) throw new FormatError(source.name, name, 0, 'sections over 2 GB are not supported');
+}
+
+export function readRegion(source: ByteSource, layout: Layout, name: string, offset: number, size: number): Region {
+  checkRegion(source, name, offset, size);
   return { bytes: source.read(offset, size), file: source.name, name, littleEndian: layout.littleEndian };
 }
 

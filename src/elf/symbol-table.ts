@@ -1,9 +1,10 @@
-import { lazy } from '../support/cache.ts';
-import { Cursor, type Region, stringAt } from '../support/cursor.ts';
-import { hashName, hashNameAt, NameTable } from '../support/name-table.ts';
-import { compareAddresses, partitionPoint } from '../support/ranges.ts';
-import { Machine, SectionFlag, SectionType } from './constants.ts';
+import { cached, lazy } from '../support/cache.ts';
+import { formatError, type Region, stringAt } from '../support/cursor.ts';
+import { partitionPoint } from '../support/ranges.ts';
+import { Machine, SectionFlag } from './constants.ts';
 import type { ElfFile } from './elf-file.ts';
+import type { Section } from './headers.ts';
+import { symbolSize, symbolStrings, symbolTables } from './raw-symbols.ts';
 
 export type SymbolKind = 'function' | 'resolver' | 'object' | 'thread-local' | 'label';
 
@@ -16,13 +17,6 @@ export interface ElfSymbol {
   readonly isLocal: boolean;
 }
 
-interface Row extends Omit<ElfSymbol, 'name'> {
-  readonly strings: Region;
-  readonly nameOffset: number;
-  /** Where its section ends, which bounds a symbol that has no size. */
-  readonly sectionEnd: bigint;
-}
-
 const KINDS: Readonly<Record<number, SymbolKind | undefined>> = {
   0: 'label',
   1: 'object',
@@ -31,94 +25,173 @@ const KINDS: Readonly<Record<number, SymbolKind | undefined>> = {
   10: 'resolver',
 };
 const STB_LOCAL = 0;
-const MAPPING_SYMBOL_PREFIX = '$'.charCodeAt(0);
+const [MAPPING_SYMBOL_PREFIX, DOT, AT] = Buffer.from('$.@');
 
-function readRows(elf: ElfFile, rows: Row[]): void {
-  const { wordSize, machine } = elf.header;
-  const sections = elf.sections();
-  const sectionEnds = sections.map((section) => section.address + BigInt(section.size));
-  for (const table of sections) {
-    if (table.type !== SectionType.SymbolTable && table.type !== SectionType.DynamicSymbols) continue;
-    const cursor = new Cursor(elf.read(table));
-    if (table.link >= sections.length) throw cursor.error('its string table does not exist');
-    const strings = elf.read(sections[table.link]);
-    while (!cursor.atEnd) {
-      const nameOffset = cursor.u32();
-      let address = wordSize === 4 ? cursor.big(4) : 0n;
-      let size = wordSize === 4 ? cursor.u32() : 0;
-      const info = cursor.u8();
-      cursor.u8(); // st_other
-      const sectionIndex = cursor.u16();
-      if (wordSize === 8) {
-        address = cursor.big(8);
-        size = cursor.uint(8);
-      }
-      const kind = KINDS[info & 0xf];
-      const isLoaded = sectionIndex < sections.length && sections[sectionIndex].flags & SectionFlag.Alloc;
-      if (!kind || !isLoaded || nameOffset === 0) continue;
-      if (nameOffset >= strings.bytes.length) throw cursor.error("a symbol's name lies outside the string table");
-      if (kind === 'label' && strings.bytes[nameOffset] === MAPPING_SYMBOL_PREFIX) continue;
-      if (elf.isObject) address += sections[sectionIndex].address;
-      // ARM ELF marks a Thumb function in its address's lowest bit.
-      if (machine === Machine.Arm && kind === 'function') address &= ~1n;
-      rows.push({
-        strings,
-        nameOffset,
-        address,
-        size,
-        kind,
-        isLocal: info >> 4 === STB_LOCAL,
-        sectionEnd: sectionEnds[sectionIndex],
-      });
-    }
+/** One table, read in place: a program can have a million symbols, of which a session names a few. */
+class Rows {
+  readonly count: number;
+  readonly strings: Region;
+  private readonly view: DataView;
+  private readonly width: number;
+  private readonly isWide: boolean;
+  private readonly littleEndian: boolean;
+  private readonly sections: readonly Section[];
+
+  constructor(
+    private readonly elf: ElfFile,
+    table: Section,
+  ) {
+    const { buffer, byteOffset, length } = elf.read(table).bytes;
+    this.view = new DataView(buffer, byteOffset, length);
+    this.strings = symbolStrings(elf, table);
+    this.width = symbolSize(elf);
+    this.count = Math.floor(length / this.width);
+    this.isWide = elf.header.wordSize === 8;
+    this.littleEndian = elf.header.littleEndian;
+    this.sections = elf.sections();
+    if (this.strings.bytes.at(-1)) throw formatError(this.strings, 0, 'the last name has no end');
   }
-}
 
-function toSymbol({ strings, nameOffset, address, size, kind, isLocal }: Row): ElfSymbol {
-  return { name: stringAt(strings, nameOffset).replace(/@.*/s, ''), address, size, kind, isLocal };
+  private word(row: number, offset: number): number {
+    return this.view.getUint32(row * this.width + offset, this.littleEndian);
+  }
+
+  nameOffset(row: number): number {
+    return this.word(row, 0);
+  }
+
+  private info(row: number): number {
+    return this.view.getUint8(row * this.width + (this.isWide ? 4 : 12));
+  }
+
+  section(row: number): Section | undefined {
+    return this.sections[this.view.getUint16(row * this.width + (this.isWide ? 6 : 14), this.littleEndian)];
+  }
+
+  /** `undefined` for a row that names nothing in the program's memory. */
+  kind(row: number): SymbolKind | undefined {
+    const kind = KINDS[this.info(row) & 0xf];
+    const first = this.strings.bytes[this.nameOffset(row)] as number | undefined;
+    if (!first || (kind === 'label' && first === MAPPING_SYMBOL_PREFIX)) return undefined;
+    return (this.section(row)?.flags ?? 0) & SectionFlag.Alloc ? kind : undefined;
+  }
+
+  address(row: number): bigint {
+    const value = this.isWide
+      ? this.view.getBigUint64(row * this.width + 8, this.littleEndian)
+      : BigInt(this.word(row, 4));
+    const address = this.elf.isObject ? value + this.section(row)!.address : value;
+    // ARM ELF marks a Thumb function in its address's lowest bit.
+    return this.elf.header.machine === Machine.Arm && this.kind(row) === 'function' ? address & ~1n : address;
+  }
+
+  symbol(row: number): ElfSymbol {
+    return {
+      name: stringAt(this.strings, this.nameOffset(row)).replace(/@.*/s, ''),
+      address: this.address(row),
+      size: this.isWide ? Number(this.view.getBigUint64(row * this.width + 16, this.littleEndian)) : this.word(row, 8),
+      kind: this.kind(row)!,
+      isLocal: this.info(row) >> 4 === STB_LOCAL,
+    };
+  }
+
+  /** The symbols whose names start at these offsets. */
+  startingAt(offsets: ReadonlySet<number>, limit = Infinity): ElfSymbol[] {
+    const found: ElfSymbol[] = [];
+    const marks = new Uint8Array(offsets.size > 0 ? this.strings.bytes.length : 0);
+    for (const offset of offsets) marks[offset] = 1;
+    for (let row = 0; row < this.count && offsets.size > 0 && found.length < limit; row++) {
+      if (marks[this.nameOffset(row)] && this.kind(row)) found.push(this.symbol(row));
+    }
+    return found;
+  }
+
+  *occurrences(text: string): Generator<number> {
+    const [{ bytes }, needle] = [this.strings, Buffer.from(text)];
+    for (let at = bytes.indexOf(needle); at >= 0 && at < bytes.length; at = bytes.indexOf(needle, at + 1)) yield at;
+  }
 }
 
 /** Of several names for one address, the one that a programmer would know: sized, global, least decorated. */
-function preferred(a: Row, b: Row): Row {
-  if (a.size > 0 !== b.size > 0) return a.size > 0 ? a : b;
-  if (a.isLocal !== b.isLocal) return a.isLocal ? b : a;
-  return stringAt(b.strings, b.nameOffset).search(/[^_]/) < stringAt(a.strings, a.nameOffset).search(/[^_]/) ? b : a;
+function preferred(a: Placed, b: Placed): Placed {
+  if (a.symbol.size > 0 !== b.symbol.size > 0) return a.symbol.size > 0 ? a : b;
+  if (a.symbol.isLocal !== b.symbol.isLocal) return a.symbol.isLocal ? b : a;
+  return b.symbol.name.search(/[^_]/) < a.symbol.name.search(/[^_]/) ? b : a;
 }
+
+interface Placed {
+  readonly symbol: ElfSymbol;
+  /** Where it ends or, having no size, where its section does. */
+  readonly end: bigint;
+}
+
+/** How far back a function is looked for behind the labels inside it. */
+const MAX_INNER_LABELS = 1000;
 
 /** The symbols of a file and its debug files, merged, and searched by address or name. */
 export class SymbolTable {
-  private readonly rows: Row[] = [];
+  private readonly tables: readonly Rows[];
+  private readonly byPosition = new Map<number, Placed>();
+  private readonly byName = new Map<string, ElfSymbol[]>();
 
   constructor(files: readonly ElfFile[]) {
-    for (const file of files) readRows(file, this.rows);
+    this.tables = files.flatMap((elf) => symbolTables(elf).map((table) => new Rows(elf, table)));
   }
 
-  private readonly byAddress = lazy((): readonly Row[] => {
-    const sorted = this.rows
-      .filter((row) => row.kind !== 'thread-local')
-      .sort((a, b) => compareAddresses(a.address, b.address));
-    const unique: Row[] = [];
-    for (const row of sorted) {
-      const last = unique.at(-1);
-      if (last?.address === row.address) unique[unique.length - 1] = preferred(last, row);
-      // A label inside a function must not hide the function.
-      else if (!(last && row.size === 0 && row.address - last.address < last.size)) unique.push(row);
+  /** The rows in order of address, each as its number times the count of tables, plus its table's. */
+  private readonly order = lazy((): Uint32Array => {
+    const { tables } = this;
+    const size = Math.max(0, ...tables.map(({ count }) => count)) * tables.length;
+    const addresses = new BigUint64Array(size);
+    const ids: number[] = [];
+    for (const [index, table] of tables.entries()) {
+      for (let row = 0, id = index; row < table.count; row++, id += tables.length) {
+        if ((table.kind(row) ?? 'thread-local') === 'thread-local') continue;
+        addresses[id] = table.address(row);
+        ids.push(id);
+      }
     }
-    return unique;
+    return sortByKey(Uint32Array.from(ids), addresses);
   });
 
-  private readonly byName = lazy((): NameTable => {
-    const table = new NameTable();
-    this.rows.forEach((row, index) => table.add(hashNameAt(row.strings.bytes, row.nameOffset), index));
-    return table;
-  });
+  private rowAt(position: number): [Rows, number] {
+    const id = this.order()[position];
+    return [this.tables[id % this.tables.length], Math.floor(id / this.tables.length)];
+  }
+
+  private addressAt(position: number): bigint {
+    const [table, row] = this.rowAt(position);
+    return table.address(row);
+  }
+
+  /** The best of the symbols that share an address, of which the last is at `position`. */
+  private placedAt(position: number): Placed & { readonly first: number } {
+    const address = this.addressAt(position);
+    const candidates: Placed[] = [];
+    let first = position + 1;
+    while (first > 0 && this.addressAt(first - 1) === address) {
+      const [table, row] = this.rowAt(--first);
+      const [symbol, section] = [table.symbol(row), table.section(row)!];
+      candidates.push({
+        symbol,
+        end: symbol.size > 0 ? address + BigInt(symbol.size) : section.address + BigInt(section.size),
+      });
+    }
+    return { ...candidates.reverse().reduce(preferred), first };
+  }
 
   containing(address: bigint): ElfSymbol | undefined {
-    const rows = this.byAddress();
-    const after = partitionPoint(rows.length, (index) => rows[index].address > address);
+    const after = partitionPoint(this.order().length, (position) => this.addressAt(position) > address);
     if (after === 0) return undefined;
-    const row = rows[after - 1];
-    return (row.size > 0 ? address - row.address < row.size : address < row.sectionEnd) ? toSymbol(row) : undefined;
+    const { symbol, end } = cached(this.byPosition, after - 1, (position) => {
+      const nearest = this.placedAt(position);
+      // A label inside a function must not hide the function.
+      let outer = nearest;
+      for (let count = 0; outer.symbol.size === 0 && outer.first > 0 && count < MAX_INNER_LABELS; count++)
+        outer = this.placedAt(outer.first - 1);
+      return outer.symbol.size > 0 && outer.end > nearest.symbol.address ? outer : nearest;
+    });
+    return address < end ? symbol : undefined;
   }
 
   named(name: string): ElfSymbol[] {
@@ -127,32 +200,40 @@ export class SymbolTable {
 
   /** The symbols called `name` or `name.suffix`, as compilers call a function's clones and fragments. */
   withClones(name: string): ElfSymbol[] {
-    const candidates = this.byName()
-      .rows(hashName(name))
-      .map((index) => toSymbol(this.rows[index]));
-    return distinct(candidates.filter((symbol) => symbol.name === name || symbol.name.startsWith(`${name}.`)));
+    const length = Buffer.byteLength(name);
+    const search = (table: Rows): ElfSymbol[] =>
+      table.startingAt(
+        new Set([...table.occurrences(name)].filter((at) => [0, DOT, AT].includes(table.strings.bytes[at + length]))),
+      );
+    return name === '' ? [] : cached(this.byName, name, () => distinct(this.tables.flatMap(search)));
   }
 
   /** The symbols whose names contain `text`: the way into mangled names without demangling them all. */
   mentioning(text: string, limit = Infinity): ElfSymbol[] {
-    const needle = Buffer.from(text);
-    const found: Row[] = [];
-    for (const strings of new Set(this.rows.map((row) => row.strings))) {
-      const { bytes } = strings;
+    const search = (table: Rows): ElfSymbol[] => {
+      const { bytes } = table.strings;
       const starts = new Set<number>();
-      for (let at = bytes.indexOf(needle); at >= 0 && at < bytes.length; at = bytes.indexOf(needle, at + 1)) {
-        // A linker lets one name be the tail of another, so any earlier byte of this string can start a name.
+      // A linker lets one name be the tail of another, so any earlier byte of this string can start a name.
+      for (const at of table.occurrences(text))
         for (let start = at; start >= 0 && bytes[start] !== 0 && !starts.has(start); start--) starts.add(start);
-      }
-      if (starts.size === 0) continue;
-      for (const row of this.rows) if (row.strings === strings && starts.has(row.nameOffset)) found.push(row);
-    }
-    return distinct(found.slice(0, limit).map(toSymbol));
+      return table.startingAt(starts, limit);
+    };
+    return distinct(this.tables.flatMap(search).slice(0, limit));
   }
 
   all(): ElfSymbol[] {
-    return distinct(this.rows.map(toSymbol));
+    return distinct(
+      this.tables.flatMap((table) =>
+        Array.from({ length: table.count }, (_, row) => (table.kind(row) ? [table.symbol(row)] : [])).flat(),
+      ),
+    );
   }
+}
+
+/** Sorts by halves of the keys, since comparing bigints is many times slower. Equal keys keep their order. */
+function sortByKey(ids: Uint32Array, keys: BigUint64Array): Uint32Array {
+  const halves = new Uint32Array(keys.buffer);
+  return ids.sort((a, b) => halves[2 * a + 1] - halves[2 * b + 1] || halves[2 * a] - halves[2 * b]);
 }
 
 function distinct(symbols: readonly ElfSymbol[]): ElfSymbol[] {

@@ -9,3 +9,12 @@ export const loadAddon = lazy((): { readonly exports: unknown } | { readonly fai
     return { failure: error instanceof Error ? error.message.split('\n')[0] : String(error) };
   }
 });
+
+const HUGE_PAGE_BYTES = 2 ** 21;
+
+/** For a buffer that is about to be filled whole. In a virtual machine, page faults can cost ten times the copying. */
+export function prepareToFill(bytes: Uint8Array): void {
+  const addon = bytes.length >= HUGE_PAGE_BYTES ? loadAddon() : undefined;
+  if (addon && 'exports' in addon)
+    (addon.exports as { preferHugePages(bytes: Uint8Array): number }).preferHugePages(bytes);
+}

@@ -1,10 +1,11 @@
-import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import type * as Threads from 'node:worker_threads';
+import type * as Zlib from 'node:zlib';
 
 /** Lode runs from a bundle in dist/, or from this source file when a test imports it. */
 const here = import.meta.filename;
-const distDirectory = basename(here) === 'installation.ts' ? join(dirname(here), '../../dist') : dirname(here);
+const isBundled = basename(here) !== 'installation.ts';
+const distDirectory = isBundled ? dirname(here) : join(dirname(here), '../../dist');
 
 /** The path of a file that the build writes beside the bundle. */
 export function builtFile(name: string): string {
@@ -12,8 +13,14 @@ export function builtFile(name: string): string {
 }
 
 /** For modules too heavy to load at start: the synchronous engine loads each when it first needs it. */
-export const requireLater: NodeJS.Require = createRequire(here);
+export const requireLater: NodeJS.Require = isBundled
+  ? require
+  : process.getBuiltinModule('node:module').createRequire(here);
 
 export function threads(): typeof Threads {
   return requireLater('node:worker_threads') as typeof Threads;
+}
+
+export function zlib(): typeof Zlib {
+  return requireLater('node:zlib') as typeof Zlib;
 }

@@ -23,35 +23,68 @@ export function hashName(name: string): number {
   return hashNameAt(Buffer.from(name), 0);
 }
 
-/** A table from name hash to row numbers: sorted once, then searched by bisection. */
+/** A session often looks up a name or two, for which a scan is quicker than sorting. */
+const SCANS_BEFORE_SORTING = 64;
+
+/** A table from name hashes to numbers. */
 export class NameTable {
   /** Pairs of row and hash, which sort as one little-endian 64-bit key. */
-  private pairs = new Uint32Array(64);
-  private count = 0;
-  private sorted = true;
+  private sorted: Uint32Array | undefined;
+  private scans = 0;
 
-  add(hash: number, row: number): void {
-    if (this.count * 2 === this.pairs.length) {
-      const larger = new Uint32Array(this.pairs.length * 2);
-      larger.set(this.pairs);
-      this.pairs = larger;
-    }
-    this.pairs[this.count * 2] = row;
-    this.pairs[this.count * 2 + 1] = hash;
-    this.count++;
-    this.sorted = false;
+  constructor(
+    private hashes: Uint32Array = new Uint32Array(64),
+    private values: Uint32Array = new Uint32Array(64),
+    public size = 0,
+  ) {}
+
+  add(hash: number, value: number): void {
+    if (this.size === this.hashes.length) [this.hashes, this.values] = [this.hashes, this.values].map(doubled);
+    this.hashes[this.size] = hash;
+    this.values[this.size++] = value;
+    this.sorted = undefined;
   }
 
-  /** The rows with this hash, in ascending order and without repeats. */
+  columns(): [hashes: Uint32Array, values: Uint32Array] {
+    return [this.hashes.subarray(0, this.size), this.values.subarray(0, this.size)];
+  }
+
+  valueAt(row: number): number {
+    return this.values[row];
+  }
+
+  /** The values with this hash, in the order that they were added and without repeats. */
+  find(hash: number): number[] {
+    return [...new Set(this.rows(hash).map((row) => this.values[row]))];
+  }
+
+  /** Where this hash is, counting the additions from 0. */
   rows(hash: number): number[] {
-    const { pairs, count } = this;
-    if (!this.sorted) new BigUint64Array(pairs.buffer, 0, count).sort();
-    this.sorted = true;
+    const [hashes] = this.columns();
     const rows: number[] = [];
-    for (let at = partitionPoint(count, (index) => pairs[index * 2 + 1] >= hash); at < count; at++) {
-      if (pairs[at * 2 + 1] !== hash) break;
-      if (rows.at(-1) !== pairs[at * 2]) rows.push(pairs[at * 2]);
+    if (this.scans++ < SCANS_BEFORE_SORTING) {
+      for (let row = hashes.indexOf(hash); row >= 0; row = hashes.indexOf(hash, row + 1)) rows.push(row);
+      return rows;
     }
+    const pairs = (this.sorted ??= sortedPairs(hashes));
+    for (let at = partitionPoint(this.size, (index) => pairs[index * 2 + 1] >= hash); pairs[at * 2 + 1] === hash; at++)
+      rows.push(pairs[at * 2]);
     return rows;
   }
+}
+
+function doubled(numbers: Uint32Array): Uint32Array {
+  const larger = new Uint32Array(numbers.length * 2);
+  larger.set(numbers);
+  return larger;
+}
+
+function sortedPairs(hashes: Uint32Array): Uint32Array {
+  const pairs = new Uint32Array(hashes.length * 2);
+  for (let row = 0; row < hashes.length; row++) {
+    pairs[row * 2] = row;
+    pairs[row * 2 + 1] = hashes[row];
+  }
+  new BigUint64Array(pairs.buffer).sort();
+  return pairs;
 }

@@ -9,6 +9,7 @@ import { type ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
+import { NO_PROGRESS } from '../support/progress.ts';
 import { anyContains } from '../support/ranges.ts';
 import { DebugFiles, hasDwarf, type SearchContext } from './debug-files.ts';
 import { DebugInfo } from './debug-info.ts';
@@ -131,7 +132,12 @@ export class Binary {
       const main = files.main();
       // Without dwz's file most names and types are gone, and symbols serve better than what is left.
       if (!main || !hasDwarf(main) || (main.supplementLink() && !files.supplement())) return undefined;
-      return new DebugInfo(new DwarfFile(main, context.diagnostics, files), (address) => this.isCode(address));
+      return new DebugInfo(
+        new DwarfFile(main, context.diagnostics, files),
+        (address) => this.isCode(address),
+        context.progress ?? NO_PROGRESS,
+        basename(this.path),
+      );
     };
     return {
       files,

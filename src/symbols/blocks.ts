@@ -74,33 +74,53 @@ export function declaredPosition(entry: Entry): SourcePosition | undefined {
   return file && { file, line: entry.holderOf(At.DeclLine)?.number(At.DeclLine) ?? 0, column: 0 };
 }
 
-export interface UnitBlocks {
-  readonly functions: readonly Block[];
+/** Where a function's entries and code are, which is all that is known of it until it is needed. */
+export interface FunctionHead {
+  readonly offset: number;
+  end: number;
+  readonly ranges: readonly AddressRange[];
+  /** The function that it is nested in, as a lambda can be. */
+  readonly outer: FunctionHead | undefined;
+}
+
+export interface FunctionBlocks {
+  readonly root: Block;
   /** Inline blocks by the end of each range, which is where the fix-ups look. */
   readonly inlineEnds: ReadonlyMap<bigint, readonly Block[]>;
 }
 
 function blockKind(tag: Tag): BlockKind | undefined {
-  if (tag === Tag.Subprogram) return 'function';
   if (tag === Tag.InlinedSubroutine) return 'inline';
   return tag === Tag.LexicalBlock || tag === Tag.TryBlock || tag === Tag.CatchBlock ? 'lexical' : undefined;
 }
 
-/** Reads the blocks of every function that the linker kept. */
-export function readBlocks(unit: Unit, isCode: (address: bigint) => boolean): UnitBlocks {
-  const functions: Block[] = [];
+/** The functions that the linker kept, in the order of their entries. */
+export function readFunctionHeads(unit: Unit, isCode: (address: bigint) => boolean): FunctionHead[] {
+  const heads: FunctionHead[] = [];
+  const depths: number[] = [];
+  let open: FunctionHead | undefined;
+  for (const walker = unit.walk(); walker.next();) {
+    for (; open && walker.depth <= depths[depths.length - 1]; open = open.outer, depths.pop()) open.end = walker.offset;
+    if (walker.abbrev.tag !== Tag.Subprogram || !walker.abbrev.hasCode) continue;
+    const ranges = readRanges(walker.peek()).filter(({ start, end }) => start < end && isCode(start));
+    if (ranges.length === 0) continue;
+    heads.push((open = { offset: walker.offset, end: unit.header.end, ranges, outer: open }));
+    depths.push(walker.depth);
+  }
+  return heads;
+}
+
+export function readFunctionBlocks(unit: Unit, { offset, ranges }: FunctionHead): FunctionBlocks {
+  const root = new Block('function', unit.entryAt(offset), undefined, ranges);
   const inlineEnds = new Map<bigint, Block[]>();
   /** The block that an entry at each depth belongs to. */
-  const enclosing: (Block | undefined)[] = [undefined];
-
-  for (const walker = unit.walk(); walker.next();) {
+  const enclosing: (Block | undefined)[] = [undefined, root];
+  const walker = unit.walk(offset);
+  for (walker.next(); walker.next();) {
     const parent = enclosing[walker.depth];
     const kind = blockKind(walker.abbrev.tag);
     let block: Block | undefined;
-    if (kind === 'function') {
-      const ranges = readRanges(walker.peek()).filter(({ start, end }) => start < end && isCode(start));
-      if (ranges.length > 0) functions.push((block = new Block(kind, unit.entryAt(walker.offset), undefined, ranges)));
-    } else if (kind && parent) {
+    if (kind && parent) {
       const entry = unit.entryAt(walker.offset);
       block = new Block(kind, entry, parent, readRanges(entry));
       for (const { end } of kind === 'inline' ? block.writtenRanges : []) {
@@ -111,5 +131,5 @@ export function readBlocks(unit: Unit, isCode: (address: bigint) => boolean): Un
     }
     enclosing[walker.depth + 1] = block;
   }
-  return { functions, inlineEnds };
+  return { root, inlineEnds };
 }

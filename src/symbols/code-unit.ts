@@ -1,25 +1,31 @@
-import { At } from '../dwarf/constants.ts';
+import { At, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { hashEntryName } from '../dwarf/skim.ts';
 import type { Unit } from '../dwarf/unit.ts';
-import { lazy } from '../support/cache.ts';
-import { type AddressRange, type RangeEntry, RangeMap } from '../support/ranges.ts';
-import { type Block, readBlocks, type UnitBlocks } from './blocks.ts';
+import { cached, lazy } from '../support/cache.ts';
+import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '../support/ranges.ts';
+import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
 import { LineTable } from './line-table.ts';
 
-const NO_BLOCKS: UnitBlocks = { functions: [], inlineEnds: new Map() };
-
-function mapRanges(blocks: readonly Block[], rangesOf: (block: Block) => readonly AddressRange[]): RangeMap<Block> {
-  const entries: RangeEntry<Block>[] = [];
-  for (const value of blocks) for (const { start, end } of rangesOf(value)) entries.push({ start, end, value });
+function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly AddressRange[]): RangeMap<T> {
+  const entries: RangeEntry<T>[] = [];
+  for (const value of values) for (const { start, end } of rangesOf(value)) entries.push({ start, end, value });
   return new RangeMap(entries);
 }
 
-/** A compile unit's code: its blocks and lines, repaired as they are read. */
+interface MappedFunction extends FunctionBlocks {
+  readonly written: RangeMap<Block>;
+  readonly repaired: RangeMap<Block>;
+}
+
+/** A compile unit's code: its lines, and each function's blocks, which are read and repaired when first needed. */
 export class CodeUnit {
   readonly lines: LineTable;
-  private readonly blocks: UnitBlocks;
-  private readonly written: RangeMap<Block>;
-  private readonly repaired: RangeMap<Block>;
+  private readonly heads: readonly FunctionHead[];
+  private readonly byAddress: RangeMap<FunctionHead>;
+  private readonly mapped = new Map<FunctionHead, MappedFunction | undefined>();
+  private readonly needsRepair: boolean;
 
   constructor(
     readonly unit: Unit,
@@ -28,39 +34,88 @@ export class CodeUnit {
     const { diagnostics } = unit.file;
     const noLines = "that unit's code has no line numbers";
     const header = diagnostics.tolerate(noLines, () => unit.lineHeader);
-    this.blocks =
-      diagnostics.tolerate("that unit's functions are known by their symbols alone", () => readBlocks(unit, isCode)) ??
-      NO_BLOCKS;
+    this.heads =
+      diagnostics.tolerate("that unit's functions are known by their symbols alone", () =>
+        readFunctionHeads(unit, isCode),
+      ) ?? [];
+    this.byAddress = mapRanges(this.heads, ({ ranges }) => ranges);
     this.lines = diagnostics.tolerate(noLines, () => new LineTable(header, isCode)) ?? new LineTable(undefined, isCode);
-    if (header && this.blocks.inlineEnds.size > 0 && unit.isFromGcc) fixInlineRanges(this.blocks, this.lines);
-
-    const innermostFirst = this.allBlocks();
-    this.written = mapRanges(innermostFirst, (block) => block.writtenRanges);
-    this.repaired = mapRanges(innermostFirst, (block) => block.repairs);
+    this.needsRepair = header !== undefined && unit.isFromGcc;
   }
 
-  get functions(): readonly Block[] {
-    return this.blocks.functions;
+  private map(head: FunctionHead | undefined): MappedFunction | undefined {
+    const read = (): MappedFunction => {
+      const blocks = readFunctionBlocks(this.unit, head!);
+      if (this.needsRepair) fixInlineRanges(blocks, this.lines);
+      const innermostFirst = blocks.root.innermostFirst();
+      return {
+        ...blocks,
+        written: mapRanges(innermostFirst, (block) => block.writtenRanges),
+        repaired: mapRanges(innermostFirst, (block) => block.repairs),
+      };
+    };
+    return (
+      head &&
+      (this.mapped.get(head) ??
+        cached(this.mapped, head, () =>
+          this.unit.file.diagnostics.tolerate('that function is known by its symbol alone', read),
+        ))
+    );
+  }
+
+  get functions(): Block[] {
+    return this.heads.flatMap((head) => this.map(head)?.root ?? []);
   }
 
   allBlocks(): Block[] {
-    return this.blocks.functions.flatMap((block) => block.innermostFirst());
+    return this.functions.flatMap((block) => block.innermostFirst());
+  }
+
+  /** The offsets of the inlined calls, by the hash of their names. */
+  private readonly inlinedCalls = lazy(() => {
+    const calls = new Map<number, number[]>();
+    for (const walker = this.unit.walk(); walker.next();)
+      if (walker.abbrev.tag === Tag.InlinedSubroutine)
+        cached(calls, hashEntryName(walker.peek()), () => []).push(walker.offset);
+    return calls;
+  });
+
+  /** The blocks that an entry from the name index stands for: its function, or every inlined call of its name. */
+  blocksLike(entry: Entry): Block[] {
+    const { heads } = this;
+    const offsets =
+      entry.tag === Tag.InlinedSubroutine ? (this.inlinedCalls().get(hashEntryName(entry)) ?? []) : [entry.offset];
+    const around = offsets.map((offset) => {
+      let head: FunctionHead | undefined =
+        heads[partitionPoint(heads.length, (index) => heads[index].offset > offset) - 1];
+      while (head && head.end <= offset) head = head.outer;
+      return head;
+    });
+    const wanted = new Set(offsets);
+    return [...new Set(around)].flatMap(
+      (head) =>
+        this.map(head)
+          ?.root.innermostFirst()
+          .filter((block) => wanted.has(block.entry.offset)) ?? [],
+    );
   }
 
   /** The innermost block that contains an address. A repair takes addresses from callers only, never from another call. */
   blockAt(address: bigint): Block | undefined {
-    const written = this.written.get(address);
-    const repaired = this.repaired.get(address);
+    const func = this.map(this.byAddress.get(address));
+    const written = func?.written.get(address);
+    const repaired = func?.repaired.get(address);
     return repaired && written?.frame !== repaired && written?.frame.encloses(repaired) ? repaired : written;
   }
 
   /** The innermost block that the instruction itself belongs to: what a crash or a return address is blamed on. */
   blockExecuting(address: bigint): Block | undefined {
-    return this.written.get(address);
+    return this.map(this.byAddress.get(address))?.written.get(address);
   }
 
+  /** Of the function that has the address. */
   inlinesEndingAt(address: bigint): readonly Block[] {
-    return this.blocks.inlineEnds.get(address) ?? [];
+    return this.map(this.byAddress.get(address))?.inlineEnds.get(address) ?? [];
   }
 
   /** Optimising gcc gives every statement a row of its own, even one with no instruction, and repeats none. */

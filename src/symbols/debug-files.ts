@@ -1,5 +1,4 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import type * as Zlib from 'node:zlib';
 import { At } from '../dwarf/constants.ts';
 import { DwarfFile, type DwarfLinks } from '../dwarf/dwarf-file.ts';
 import type { Unit } from '../dwarf/unit.ts';
@@ -9,7 +8,8 @@ import { cached, lazy } from '../support/cache.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';
 import { attempt } from '../support/errors.ts';
 import { isFile, realPath } from '../support/files.ts';
-import { requireLater } from '../support/installation.ts';
+import { zlib } from '../support/installation.ts';
+import type { ProgressSink } from '../support/progress.ts';
 import type { Debuginfod } from './debuginfod.ts';
 
 const SYSTEM_DEBUG_DIRECTORY = '/usr/lib/debug';
@@ -23,6 +23,7 @@ export interface SearchContext {
   sysroot: string;
   readonly debuginfod?: Debuginfod;
   readonly diagnostics: Diagnostics;
+  readonly progress?: ProgressSink;
 }
 
 /** From what a user typed. */
@@ -60,7 +61,7 @@ export function hasDwarf(elf: ElfFile): boolean {
 }
 
 function checksumOf({ source }: ElfFile): number {
-  const { crc32 } = requireLater('node:zlib') as typeof Zlib;
+  const { crc32 } = zlib();
   let checksum = 0;
   for (let at = 0; at < source.size; at += CHECKSUM_CHUNK_BYTES)
     checksum = crc32(source.read(at, CHECKSUM_CHUNK_BYTES), checksum);

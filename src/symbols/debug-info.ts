@@ -1,10 +1,13 @@
 import { readAddressRanges } from '../dwarf/address-ranges.ts';
+import { Tag } from '../dwarf/constants.ts';
 import type { DwarfFile } from '../dwarf/dwarf-file.ts';
+import type { Entry } from '../dwarf/entry.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { readRanges } from '../dwarf/range-lists.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { cached, lazy } from '../support/cache.ts';
+import type { ProgressSink } from '../support/progress.ts';
 import { type RangeEntry, RangeMap } from '../support/ranges.ts';
 import type { Block } from './blocks.ts';
 import { CodeUnit } from './code-unit.ts';
@@ -29,8 +32,10 @@ export class DebugInfo {
   constructor(
     readonly dwarf: DwarfFile,
     private readonly isCode: (address: bigint) => boolean,
+    progress: ProgressSink,
+    name: string,
   ) {
-    this.names = new NameIndex(dwarf);
+    this.names = new NameIndex(dwarf, progress, `Indexing ${name}`);
   }
 
   private tolerate<T>(action: () => T): T | undefined {
@@ -73,11 +78,16 @@ export class DebugInfo {
 
   /** Every copy of the functions that a name stands for. */
   functionCopies(pattern: NamePattern): FunctionCopy[] {
-    const units = new Set(this.names.find(NameKind.Function, pattern.baseName).map((entry) => entry.unit));
-    return [...units].flatMap((unit) => {
-      const code = this.codeOf(unit);
-      const blocks = code && this.tolerate(() => code.allBlocks().filter((block) => isCopyOf(block, pattern)));
-      return code && blocks ? blocks.map((block) => ({ code, block })) : [];
+    return this.names.find(NameKind.Function, pattern.baseName).flatMap((entry) => {
+      const find = (): FunctionCopy[] => {
+        // An inlined call speaks for all of its base name, of which some may be in other classes.
+        const code =
+          entry.tag === Tag.InlinedSubroutine || isCopyOf(entry, pattern) ? this.codeOf(entry.unit) : undefined;
+        return (
+          code?.blocksLike(entry).flatMap((block) => (isCopyOf(block.entry, pattern) ? [{ code, block }] : [])) ?? []
+        );
+      };
+      return this.tolerate(find) ?? [];
     });
   }
 
@@ -114,8 +124,7 @@ export class DebugInfo {
   }
 }
 
-function isCopyOf({ kind, entry }: Block, pattern: NamePattern): boolean {
-  if (kind === 'lexical') return false;
+function isCopyOf(entry: Entry, pattern: NamePattern): boolean {
   // The cheap test first: qualifying a name indexes its unit's tree.
   const name = entry.name;
   if (!name?.toLowerCase().startsWith(pattern.baseName.toLowerCase())) return false;

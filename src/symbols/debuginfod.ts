@@ -1,8 +1,8 @@
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cached } from '../support/cache.ts';
+import { now } from '../support/clock.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';
 import { isFile } from '../support/files.ts';
 import type { ProgressSink } from '../support/progress.ts';
@@ -66,7 +66,7 @@ export class Debuginfod {
   async whileAlive(work: Promise<unknown>): Promise<void> {
     const done = work.then(() => true);
     for (let finished = false; !finished;) {
-      const left = this.running.size === 0 ? PATIENCE_MS : this.lastSignOfLife + PATIENCE_MS - performance.now();
+      const left = this.running.size === 0 ? PATIENCE_MS : this.lastSignOfLife + PATIENCE_MS - now();
       if (left <= 0)
         return this.diagnostics.warn(
           `debuginfod (${this.servers.join(', ')}) is not answering; going on without it for now.`,
@@ -95,7 +95,7 @@ export class Debuginfod {
     if (this.isClosed) return false;
     const whole = new AbortController();
     // A server that has kept one request waiting earns no new patience with the next.
-    if (this.running.size === 0) this.lastSignOfLife = performance.now();
+    if (this.running.size === 0) this.lastSignOfLife = now();
     this.running.add(whole);
     try {
       // All servers are asked at once, so that a dead one does not hide the others.
@@ -128,7 +128,7 @@ export class Debuginfod {
     });
     const keepAlive = (): void => {
       timer.refresh();
-      this.lastSignOfLife = performance.now();
+      this.lastSignOfLife = now();
     };
     const response = await fetch(`${server}/${resource}`, { signal: own.signal }).catch((error: unknown) => {
       if (!cancelled.aborted)
@@ -145,7 +145,7 @@ export class Debuginfod {
   private async save(response: Response, path: string, label: string, keepAlive: () => void): Promise<void> {
     mkdirSync(dirname(path), { recursive: true });
     const partial = `${path}.${process.pid}.partial`;
-    const file = await open(partial, 'w');
+    const file = await (await import('node:fs/promises')).open(partial, 'w');
     const task = this.progress(`Downloading ${label}`);
     try {
       const total =

@@ -1,9 +1,9 @@
 import { contains } from '../support/ranges.ts';
-import type { Block, UnitBlocks } from './blocks.ts';
+import type { Block, FunctionBlocks } from './blocks.ts';
 import type { LineTable } from './line-table.ts';
 
 /** Repairs the ranges that gcc gives inlined calls. Other compilers' ranges are right as written. */
-export function fixInlineRanges({ inlineEnds }: UnitBlocks, lines: LineTable): void {
+export function fixInlineRanges({ inlineEnds }: FunctionBlocks, lines: LineTable): void {
   for (const [end, blocks] of inlineEnds) {
     for (const block of blocks) {
       const repairedEnd = endOfTruncated(block, end, lines) ?? endOfEmpty(block, end);

@@ -17,8 +17,7 @@ export function lldb(commands, ...program) {
       '--no-lldbinit',
       '--batch',
       ...commands.flatMap((command) => ['-o', command]),
-      '--',
-      ...program,
+      ...(program.length > 0 ? ['--', ...program] : []),
     ],
   };
 }

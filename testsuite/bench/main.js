@@ -1,19 +1,24 @@
 // Prints the table of docs/performance.md. Arguments choose the workloads whose titles contain one of them.
 import { cpus } from 'node:os';
-import { cleanUpAll } from '../harness/scratch.js';
+import { cleanUpAll, scratchFolder } from '../harness/scratch.js';
 import { compare } from './measure.js';
 import { WORKLOADS } from './workloads.js';
 
 delete process.env.DEBUGINFOD_URLS;
+// With this set, Node 20 reads every certificate before it runs any script.
+delete process.env.NODE_EXTRA_CA_CERTS;
+process.env.XDG_CACHE_HOME = scratchFolder();
 process.on('exit', cleanUpAll);
 const words = process.argv.slice(2);
 const figure = ({ seconds, megabytes }) => `${seconds.toPrecision(3)} s, ${Math.round(megabytes)} MB`;
 
 console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}\n`);
 console.log('| Workload | Lode | Peers | Ratio to the fastest peer | Aim |\n|---|---|---|---|---|');
-for (const { title, reach, rounds = 5, contenders, answer } of WORKLOADS) {
+for (const { title, reach, rounds = 5, warmsUp, contenders, answer } of WORKLOADS) {
   if (words.length > 0 && !words.some((word) => title.includes(word))) continue;
-  const { lode, ...peers } = await compare(await contenders(), answer, rounds);
+  const all = await contenders();
+  if (warmsUp) await compare(all, answer, 1);
+  const { lode, ...peers } = await compare(all, answer, rounds);
   const ratio = Math.min(...Object.values(peers).map(({ seconds }) => seconds)) / lode.seconds;
   const others = Object.entries(peers).map(([name, result]) => `${name} ${figure(result)}`);
   console.log(

@@ -1,5 +1,11 @@
+import { createHash } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { at, compile, kernelCore, lineOf, PYTHON } from '../harness/programs.js';
+import { scratchFolder } from '../harness/scratch.js';
 import { functionsIn, gdb, lldb, lode, lodeCommand } from './contenders.js';
+import { timeSteps } from './dap-steps.js';
+import { cephFolder, codeAddresses, splitProgram } from './inputs.js';
 
 const LOOP = at('workloads.c', 'loop');
 
@@ -16,6 +22,41 @@ function besideGdb(commands, ...args) {
   const program = ['--args', compile('workloads.c'), ...args];
   return { lode: lode(commands, ...program), gdb: gdb(['set can-use-hw-watchpoints 0', ...commands], ...program) };
 }
+
+/** `folder` has the debug files, and `cache` turns the peers' index caches on. */
+function setBreakpoint(location, program, folder, cache) {
+  const early = (...lines) => lines.filter(Boolean).flatMap((line) => ['-iex', line]);
+  const directory = folder && `set debug-file-directory ${folder}`;
+  const settings = [
+    folder && `target.debug-file-search-paths ${folder}`,
+    cache && 'symbols.enable-lldb-index-cache true',
+    cache && `symbols.lldb-index-cache-path ${cache}`,
+  ];
+  return {
+    lode: lode([`break ${location}`], ...early(directory), program),
+    gdb: gdb(
+      [`break ${location}`],
+      ...early(directory, cache && `set index-cache directory ${cache}`, cache && 'set index-cache enabled on'),
+      program,
+    ),
+    lldb: lldb([
+      ...settings.filter(Boolean).map((setting) => `settings set ${setting}`),
+      `file ${program}`,
+      `b ${location}`,
+    ]),
+  };
+}
+
+const breakInCeph = (cache) =>
+  setBreakpoint(
+    'Monitor::handle_command',
+    join(cephFolder(), 'usr/bin/ceph-mon'),
+    join(cephFolder(), 'usr/lib/debug'),
+    cache,
+  );
+
+/** The file alone: each debugger ends the prologue at a line of its own choice. */
+const breakpointFile = (output) => /^Breakpoint 1.*?(\w+\.c\w+)/m.exec(output)?.[1];
 
 /** `reach` is the ratio to the fastest peer that Lode aims for. */
 export const WORKLOADS = [
@@ -68,6 +109,70 @@ export const WORKLOADS = [
     contenders: () =>
       besideGdb([`tbreak ${at('workloads.c', 'writes')}`, 'run', 'watch watched', 'continue'], 'writes', '50000'),
     answer: (output) => /New value = \{(\d+)/.exec(output)?.[1],
+  },
+  {
+    title: 'symbolize -afi, 100,000 addresses in python3.11d',
+    reach: 1,
+    contenders() {
+      const input = codeAddresses(PYTHON, 100_000).join('\n');
+      const flags = ['-afi', '-e', PYTHON];
+      return {
+        lode: { command: lodeCommand('symbolize', ...flags), input },
+        addr2line: { command: ['addr2line', ...flags], input },
+        'llvm-addr2line': { command: ['llvm-addr2line-22', ...flags], input },
+      };
+    },
+    // Inline frames differ where Lode has repaired a range, so compare the real function around each address.
+    answer: (output) =>
+      createHash('sha1')
+        .update(
+          output
+            .split(/^0x\w+\n/m)
+            .map((frames) => frames.split('\n').at(-3)?.replace(/\..*/, ''))
+            .join(),
+        )
+        .digest('hex'),
+  },
+  {
+    title: 'DAP: a step, threads, 20 frames and locals, in C++',
+    reach: 3,
+    rounds: 3,
+    contenders() {
+      const program = compile('stepped.cpp');
+      return {
+        lode: { measure: () => timeSteps(lodeCommand('dap'), program) },
+        'lldb-dap': { measure: () => timeSteps(['lldb-dap-22'], program) },
+      };
+    },
+    answer: (output) => output,
+  },
+  {
+    title: 'Split DWARF with type units, 500 C++ units: first breakpoint',
+    reach: 2,
+    contenders: () => setBreakpoint('part250::Widget::update', splitProgram(500)),
+    answer: breakpointFile,
+  },
+  {
+    title: 'ceph-mon: break Monitor::handle_command, empty cache',
+    reach: 3,
+    rounds: 3,
+    contenders() {
+      const { lode: own, ...peers } = breakInCeph();
+      const cache = scratchFolder();
+      return {
+        lode: { ...own, env: { XDG_CACHE_HOME: cache }, before: () => rmSync(cache, { recursive: true, force: true }) },
+        ...peers,
+      };
+    },
+    answer: breakpointFile,
+  },
+  {
+    title: 'ceph-mon: the same again, each with its cache',
+    reach: 3,
+    rounds: 3,
+    warmsUp: true,
+    contenders: () => ({ ...breakInCeph(scratchFolder()), 'lldb without': breakInCeph().lldb }),
+    answer: breakpointFile,
   },
   {
     title: 'All stacks of a 200-thread core',

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
+import { eventually, fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { gdbserver } from '../harness/targets.js';
 import { installExtension, openEditor } from '../harness/vscode.js';
@@ -100,7 +100,7 @@ describe('the extension in VS Code', function () {
     await editor.breakAt('greeter.cpp', 'Hello');
     await editor.page.keyboard.press('F5');
     await editor.pick(String(program.pid));
-    await editor.see('.debug-call-stack .thread', /running/i);
+    await eventually(() => /TracerPid:\s+[1-9]/.test(readFileSync(`/proc/${program.pid}/status`, 'utf8')));
     program.stdin.write('Ada\n');
     await editor.stoppedAt(GREET);
     await editor.command('Debug: Disconnect');

@@ -25,9 +25,9 @@ export class Client extends DebugClient {
   #waiting = [];
   #abilities = {};
 
-  constructor(options, lode = LODE) {
+  constructor(options, [program, ...args] = [process.execPath, LODE, 'dap']) {
     super(process.execPath, '', 'lode');
-    this.adapter = spawn(process.execPath, [lode, 'dap'], { stdio: ['pipe', 'pipe', 'inherit'], ...options });
+    this.adapter = spawn(program, args, { stdio: ['pipe', 'pipe', 'inherit'], ...options });
     afterThisTest(() => this.adapter.kill());
     this.connect(this.adapter.stdout, this.adapter.stdin);
     this.on('output', ({ body }) => (body.category === 'console' ? this.console : this.output).add(body.output));

@@ -41,7 +41,7 @@ export async function openEditor({ command, env }, folder) {
     '--disable-workspace-trust',
   ];
   const server = start(VSCODE.node, [...command, ...flags], { env, detached: true });
-  afterThisTest(() => process.kill(-server.pid, 'SIGKILL'));
+  afterThisTest(() => process.kill(-Number(server.pid), 'SIGKILL'));
   const [, url] = await server.output.until(/listening on (http\S+)/);
   const browser = await chromium.launch({ executablePath: '/usr/bin/chromium' });
   afterThisTest(() => browser.close());
@@ -70,6 +70,8 @@ export async function openEditor({ command, env }, folder) {
     },
     async breakAt(file, text) {
       await find('.explorer-item', file).click();
+      // The language shows once the extensions are known, and with them the files that take breakpoints.
+      await see('.statusbar-item', /^C\+\+$/);
       await find('.view-line', text).click();
       await page.keyboard.press('F9');
       await see('.codicon-debug-breakpoint');

@@ -9,6 +9,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/personality.h>
 #include <sys/ptrace.h>
 #include <sys/resource.h>
@@ -235,6 +236,14 @@ static napi_value demangle(napi_env env, napi_callback_info info) {
   return result;
 }
 
+// preferHugePages(buffer): filling a large buffer then costs a page fault for every 2 MB, not every 4 kB.
+static napi_value prefer_huge_pages(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  struct iovec buffer = bytes(env, argv[0]);
+  size_t lead = (uintptr_t)buffer.iov_base % sysconf(_SC_PAGESIZE);
+  return outcome(env, madvise((char *)buffer.iov_base - lead, buffer.iov_len + lead, MADV_HUGEPAGE));
+}
+
 #define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
 
 NAPI_MODULE_INIT() {
@@ -247,6 +256,7 @@ NAPI_MODULE_INIT() {
       EXPORT("openTerminal", open_terminal),
       EXPORT("copyWindowSize", copy_window_size),
       EXPORT("demangle", demangle),
+      EXPORT("preferHugePages", prefer_huge_pages),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

@@ -1,4 +1,4 @@
-import { sleep } from '../../support/sleep.ts';
+import { now, sleep } from '../../support/clock.ts';
 import { ANY_THREAD, BLOCK, waitFor, type WaitStatus } from './system-calls.ts';
 
 /** A traced process, as the tracer sees it. */
@@ -17,7 +17,7 @@ const FOREVER_MS = 2 ** 30;
 function waitBefore(deadline: number): WaitStatus | undefined {
   for (;;) {
     const status = waitFor(ANY_THREAD, POLL_MICROSECONDS);
-    if (status || performance.now() > deadline) return status;
+    if (status || now() > deadline) return status;
     sleep(1);
   }
 }
@@ -82,10 +82,10 @@ class Tracer {
   private pump(): void {
     this.isScheduled = false;
     this.isPumping = true;
-    const deadline = performance.now() + SLICE_MS;
+    const deadline = now() + SLICE_MS;
     let isDrained = false;
     try {
-      for (let patience = 0; !isDrained && performance.now() < deadline;) {
+      for (let patience = 0; !isDrained && now() < deadline;) {
         const status = this.takeEarly((_, owner) => owner !== undefined) ?? waitFor(ANY_THREAD, patience);
         const owner = status && this.owners.get(status.thread);
         if (!status) isDrained = true;

@@ -1,3 +1,4 @@
+import { now } from '../../support/clock.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { framePacket, PacketParser, type Received } from './packets.ts';
 import { type Endpoint, Transport, type TransportMessage } from './transport.ts';
@@ -51,7 +52,7 @@ export class Connection {
   }
 
   deadline(): number {
-    return performance.now() + this.host.timeoutSeconds() * 1000;
+    return now() + this.host.timeoutSeconds() * 1000;
   }
 
   keepAlive(isOn: boolean): void {
@@ -96,7 +97,7 @@ export class Connection {
     while (!holds() && !this.lostBecause) {
       const message = this.transport.receive(deadline);
       if (message) this.absorb(message);
-      if (!message || performance.now() > deadline) break;
+      if (!message || now() > deadline) break;
     }
     return holds();
   }

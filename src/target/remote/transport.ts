@@ -1,4 +1,5 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
+import { now } from '../../support/clock.ts';
 import { builtFile, threads } from '../../support/installation.ts';
 
 export type Endpoint =
@@ -56,14 +57,14 @@ export class Transport {
       const seen = Atomics.load(this.arrivals, 0);
       const waiting = threads().receiveMessageOnPort(this.port);
       if (waiting) return waiting.message as TransportMessage;
-      if (Atomics.wait(this.arrivals, 0, seen, deadline - performance.now()) === 'timed-out') return undefined;
+      if (Atomics.wait(this.arrivals, 0, seen, deadline - now()) === 'timed-out') return undefined;
     }
   }
 
   /** `flushes` waits until what was sent has left. */
   close(flushes: boolean): void {
     this.port.postMessage(null);
-    const deadline = performance.now() + (flushes ? CLOSE_PATIENCE_MS : 0);
+    const deadline = now() + (flushes ? CLOSE_PATIENCE_MS : 0);
     for (let message = this.receive(deadline); message && message.kind !== 'closed';) message = this.receive(deadline);
     this.port.close();
     void this.worker.terminate();

@@ -1,0 +1,62 @@
+import { rmSync } from 'node:fs';
+import type * as Threads from 'node:worker_threads';
+import { prepareToFill } from '../support/addon.ts';
+import { partialPath, quietly } from '../support/cache-folder.ts';
+import { lazy } from '../support/cache.ts';
+import { builtFile, threads } from '../support/installation.ts';
+import { type InflationJob, Stage, StatusField } from './inflation-job.ts';
+
+/** A worker that shows no progress for this long is taken for dead. */
+const PATIENCE_MS = 20_000;
+const EXIT_PATIENCE_MS = 2000;
+
+const jobs = new Set<Pick<InflationJob, 'status' | 'cachePath'> & { readonly size: number }>();
+
+/** Waits until `isDone` or the job fails, and says which. */
+function waitFor(status: Int32Array, patience: number, isDone: () => boolean): boolean {
+  for (;;) {
+    const changes = Atomics.load(status, StatusField.Changes);
+    if (Atomics.load(status, StatusField.Stage) === Stage.Failed) return false;
+    if (isDone()) return true;
+    if (Atomics.wait(status, StatusField.Changes, changes, patience) === 'timed-out') return false;
+  }
+}
+
+/** A section that is all but in the cache is worth a moment. Any other leaves nothing behind. */
+function settleCache(): void {
+  for (const { status, size, cachePath } of jobs) {
+    if (Atomics.load(status, StatusField.Ready) === size)
+      waitFor(status, EXIT_PATIENCE_MS, () => Atomics.load(status, StatusField.Stage) === Stage.Cached);
+    if (cachePath) quietly(() => rmSync(partialPath(cachePath), { force: true }));
+  }
+}
+
+/** One worker serves: it hands each stream to Node's thread pool, which uses the other cores. */
+const worker = lazy((): Threads.Worker => {
+  process.on('exit', settleCache);
+  const started = new (threads().Worker)(builtFile('inflate-worker.cjs'), { execArgv: [] }).on('error', () => {});
+  started.unref();
+  return started;
+});
+
+/** Starts inflating a zlib stream into shared memory. `load` waits only for the bytes that it is asked for. */
+export function inflateInBackground(
+  input: InflationJob['input'],
+  size: number,
+  cachePath: string | undefined,
+  fallback: () => Buffer,
+): { bytes: Buffer; load: (start: number, end: number) => void } {
+  const output = new SharedArrayBuffer(size);
+  const bytes = Buffer.from(output);
+  prepareToFill(bytes);
+  const status = new Int32Array(new SharedArrayBuffer(4 * StatusField.Count));
+  worker().postMessage({ input, output, status, cachePath } satisfies InflationJob);
+  jobs.add({ status, size, cachePath });
+  let ready = 0;
+  const load = (_: number, end: number): void => {
+    if (end <= ready || ready === size) return;
+    const hasCome = (): boolean => (ready = Atomics.load(status, StatusField.Ready)) >= Math.min(end, size);
+    if (!waitFor(status, PATIENCE_MS, hasCome)) ready = fallback().copy(bytes);
+  };
+  return { bytes, load };
+}

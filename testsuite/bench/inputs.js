@@ -1,0 +1,67 @@
+// The benchmark's large inputs. They are kept outside the checkout, since they take minutes to get.
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { availableParallelism, homedir } from 'node:os';
+import { join } from 'node:path';
+import { tool } from '../harness/programs.js';
+
+function kept(name, make) {
+  const folder = join(homedir(), '.cache/lode-bench', name);
+  if (existsSync(join(folder, 'complete'))) return folder;
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  make(folder, (program, ...args) => tool(program, args, { cwd: folder, timeout: 0 }));
+  writeFileSync(join(folder, 'complete'), '');
+  return folder;
+}
+
+export const cephFolder = () =>
+  kept('ceph', (folder, run) => {
+    run('apt-get', 'download', 'ceph-mon', 'ceph-mon-dbg');
+    for (const name of readdirSync(folder)) {
+      run('dpkg', '-x', name, '.');
+      rmSync(join(folder, name));
+    }
+  });
+
+const cppUnit = (number) => `#include <string>
+#include <vector>
+namespace part${number} {
+struct Widget {
+  std::vector<int> sizes;
+  std::string label;
+  int update(int amount);
+};
+int Widget::update(int amount) {
+  sizes.push_back(amount);
+  return sizes.size() + label.size();
+}
+}
+`;
+
+export function splitProgram(count) {
+  const built = kept(`split-${count}`, (folder, run) => {
+    const objects = Array.from({ length: count }, (_, number) => `unit${number}.o`);
+    for (let number = 0; number < count; number++)
+      writeFileSync(join(folder, `unit${number}.cpp`), cppUnit(number) + (number === 0 ? 'int main() {}\n' : ''));
+    run(
+      'make',
+      `-j${availableParallelism()}`,
+      'CXX=g++',
+      'CXXFLAGS=-g -gsplit-dwarf -fdebug-types-section',
+      ...objects,
+    );
+    run('g++', ...objects, '-o', 'program');
+  });
+  return join(built, 'program');
+}
+
+/** Spread evenly over the functions that have a size, in a fixed order that jumps about. */
+export function codeAddresses(program, count) {
+  const functions = [...tool('nm', ['-S', program]).matchAll(/^(\w+) (\w+) [tT] (?!_start$|_dl_)/gm)].map(
+    ([, start, size]) => [parseInt(start, 16), parseInt(size, 16)],
+  );
+  return Array.from({ length: count }, (_, index) => {
+    const [start, size] = functions[(index * 7919) % functions.length];
+    return `0x${(start + ((index * 104_729) % size)).toString(16)}`;
+  });
+}
