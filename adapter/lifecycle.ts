@@ -54,6 +54,7 @@ async function openTarget(context: AdapterContext, method: Method, configuration
       ).buildWithCargo(cargo, configuration.workspaceFolder ?? cwd, (text) => context.say(text.trimEnd()))
     : configuration.program;
   if (program) await dbg.loadProgram(program);
+  if (core === undefined) await dbg.prepareIndex();
   const targets = [pid, core, remote].filter((each) => each !== undefined).length;
   if (targets > 1 || (targets === 0 && method === 'attach'))
     throw new LodeError('The attach configuration needs exactly one of "pid", "remote" and "core".');

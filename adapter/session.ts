@@ -35,6 +35,8 @@ type Log = (line: string) => void;
 
 /** These must get through while another request waits, as for a download. */
 const URGENT_REQUESTS = ['cancel', 'disconnect'];
+/** These change nothing, so they need not wait behind a launch that is indexing. */
+const EARLY_REQUESTS = ['threads', 'modules'];
 /** The library wants a time limit for a request to the client, whose user may be slow. */
 const REVERSE_TIMEOUT_MS = 600_000;
 
@@ -59,6 +61,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
   private early: DebugProtocol.Request[] | undefined = [];
   private forward: ((request: DebugProtocol.Request) => void) | undefined;
   private progressCount = 0;
+  private isIndexing = false;
 
   constructor(
     private readonly wire: Writable,
@@ -169,7 +172,8 @@ class LodeSession extends ProtocolServer implements AdapterContext {
     }
     this.early = request.command === 'launch' || request.command === 'attach' ? undefined : this.early?.concat(request);
     this.waiting.set(request.seq, { isCancelled: false });
-    if (URGENT_REQUESTS.includes(request.command)) void this.answer(request);
+    if (URGENT_REQUESTS.includes(request.command) || (this.isIndexing && EARLY_REQUESTS.includes(request.command)))
+      void this.answer(request);
     else this.queue = this.queue.then(() => this.answer(request));
   }
 
@@ -229,13 +233,17 @@ class LodeSession extends ProtocolServer implements AdapterContext {
     const send = (event: string, body: object): void =>
       this.client.supportsProgressReporting ? this.send(event, { progressId, ...body }) : undefined;
     let shown: number | undefined;
+    this.isIndexing = title.startsWith('Indexing');
     send('progressStart', { title: escapeControls(title), cancellable: title.startsWith('Downloading') });
     return {
       update(done, total) {
         const percentage = total && Math.floor((100 * done) / total);
         if (percentage !== shown) send('progressUpdate', { percentage: (shown = percentage) });
       },
-      end: () => send('progressEnd', {}),
+      end: () => {
+        this.isIndexing = false;
+        send('progressEnd', {});
+      },
     };
   }
 }

@@ -1,5 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { attempt, escapeControls, type Frame, hex, LodeError, type Thread } from '../src/api/front-end.ts';
+import { attempt, cached, escapeControls, type Frame, hex, LodeError, type Thread } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { Listings } from './listings.ts';
 import { moduleId } from './modules.ts';
@@ -7,13 +7,19 @@ import { moduleId } from './modules.ts';
 /** How many more frames a stack is said to have while its end is not known. */
 const MORE_FRAMES = 20;
 
+/** Many frames of a stack share a file, which is looked for once. */
+type FoundSources = Map<NonNullable<Frame['position']>['file'], Promise<string | undefined>>;
+
 /** The requests for threads and their frames. Each computes only what it is asked for. */
 export function stackHandlers(context: AdapterContext): Handlers {
   const { dbg, stopState, positions } = context;
   const listings = new Listings(dbg);
 
   /** Code with no file is shown as its instructions. */
-  async function placeOf(frame: Frame): Promise<Pick<DebugProtocol.StackFrame, 'source' | 'line' | 'column'>> {
+  async function placeOf(
+    frame: Frame,
+    found: FoundSources,
+  ): Promise<Pick<DebugProtocol.StackFrame, 'source' | 'line' | 'column'>> {
     const { position, module } = frame;
     if (!position) {
       // Disassembling every such frame of a stack would cost more than the stack does.
@@ -21,7 +27,7 @@ export function stackHandlers(context: AdapterContext): Handlers {
       if (!listed) return { line: 0, column: 0 };
       return { source: listed.source, line: positions.toClientLine(listed.line), column: positions.toClientColumn(1) };
     }
-    const path = await dbg.sources.locate(position.file, module);
+    const path = await cached(found, position.file, (file) => dbg.sources.locate(file, module));
     const source = positions.toClientSource(path ?? dbg.sources.paths.local(position.file, module));
     return {
       source: path ? source : { ...source, presentationHint: 'deemphasize' },
@@ -30,13 +36,13 @@ export function stackHandlers(context: AdapterContext): Handlers {
     };
   }
 
-  async function presentFrame(thread: Thread, frame: Frame): Promise<DebugProtocol.StackFrame> {
+  async function presentFrame(thread: Thread, frame: Frame, found: FoundSources): Promise<DebugProtocol.StackFrame> {
     const { position, module, kind, level } = frame;
     const { hidden, name } = thread.decorate(frame);
     return {
       id: stopState.frames.add({ thread, level }),
       name: escapeControls(name ?? attempt(() => frame.name) ?? hex(frame.pc)),
-      ...(await placeOf(frame)),
+      ...(await placeOf(frame, found)),
       instructionPointerReference: hex(frame.pc),
       moduleId: module && moduleId(module),
       presentationHint: position && kind !== 'tail-call' && !hidden ? undefined : 'subtle',
@@ -64,7 +70,10 @@ export function stackHandlers(context: AdapterContext): Handlers {
       const thread = dbg.threadNumbered(threadId);
       const { stack } = thread;
       const end = levels ? startFrame + levels : Infinity;
-      const stackFrames = await Promise.all(stack.slice(startFrame, end).map((frame) => presentFrame(thread, frame)));
+      const found: FoundSources = new Map();
+      const stackFrames = await Promise.all(
+        stack.slice(startFrame, end).map((frame) => presentFrame(thread, frame, found)),
+      );
       if (stack.at(end)) return { stackFrames, totalFrames: end + MORE_FRAMES };
       const { knownDepth, endReason } = stack;
       // The reason takes the place of one more frame.

@@ -1,11 +1,42 @@
-import { statSync } from 'node:fs';
-import { join } from 'node:path';
-import { root, run } from './shell.js';
+// Compiles the addon and the guardian. By itself, this is the package's install script: it keeps the prebuilt files
+// where they load, and otherwise compiles them. Without them Lode still does all but run local programs.
+import { spawnSync } from 'node:child_process';
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { root, succeeds } from './shell.js';
 
-export function buildAddon(headers) {
-  const [source, addon] = ['src/target/ptrace/addon.c', 'dist/lode.node'].map((path) => join(root, path));
-  const isCurrent = statSync(addon, { throwIfNoEntry: false })?.mtimeMs > statSync(source).mtimeMs;
-  if (process.platform !== 'linux' || isCurrent) return;
-  const flags = ['-std=gnu11', '-O2', '-Wall', '-Wextra', '-fPIC', '-shared', '-fvisibility=hidden', '-s'];
-  run(process.env.CC ?? 'cc', [...flags, '-I', headers, source, '-o', addon, '-ldl']);
+const FLAGS = ['-std=gnu11', '-O2', '-Wall', '-Wextra', '-fvisibility=hidden'];
+const ADDON = join(root, 'dist/lode.node');
+
+/** Returns whether it worked. `extra` is for a sanitizer's flags. */
+export function compileNative(folder, extra = ['-s']) {
+  const compile = (source, output, ...flags) =>
+    spawnSync(
+      process.env.CC ?? 'cc',
+      [...FLAGS, ...extra, join(root, 'src/target/ptrace', source), '-o', join(folder, output), ...flags],
+      { stdio: 'inherit' },
+    ).status === 0;
+  const headers = [join(root, 'dist/include'), join(dirname(process.execPath), '../include/node')].filter(existsSync);
+  return (
+    compile('addon.c', 'lode.node', '-fPIC', '-shared', '-ldl', ...headers.map((path) => `-I${path}`)) &&
+    compile('guardian.c', 'lode-guardian')
+  );
+}
+
+export function buildAddon() {
+  const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const isCurrent = ['addon.c', 'guardian.c'].every(
+    (name) => modified(ADDON) > modified(join(root, 'src/target/ptrace', name)),
+  );
+  return process.platform !== 'linux' || isCurrent || compileNative(dirname(ADDON));
+}
+
+if (
+  process.argv[1] === import.meta.filename &&
+  process.platform === 'linux' &&
+  existsSync(join(root, 'dist/load.cjs'))
+) {
+  const loads = succeeds(process.execPath, ['-e', 'require(process.argv[1])', ADDON]);
+  if (!loads && !compileNative(dirname(ADDON)))
+    console.error('lode: the addon could not be compiled; `lode doctor` says what works without it.');
 }

@@ -1,5 +1,6 @@
 // Writes dist/: the engine's bundle with its two entries, its workers, its types and, on Linux, the addon.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { isAscii } from 'node:buffer';
+import { copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
@@ -19,16 +20,20 @@ const lazyChildProcess = {
   },
 };
 
+/** For profiles and stack traces with line numbers. */
+const isReadable = Boolean(process.env.LODE_READABLE_BUILD);
 const dist = join(root, 'dist');
 mkdirSync(dist, { recursive: true });
 
 // CommonJS starts sooner than an ES module.
-await build({
+const { metafile } = await build({
+  metafile: true,
   absWorkingDir: root,
   entryPoints: {
     engine: 'src/engine.ts',
     load: 'src/load.ts',
     'xml-parser': 'fast-xml-parser',
+    iced: 'iced-x86',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'inflate-worker': 'src/elf/inflate-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
@@ -40,7 +45,8 @@ await build({
   target: 'node20',
   define: { 'import.meta.filename': '__filename' },
   supported: { 'dynamic-import': false },
-  minifyWhitespace: !process.env.LODE_READABLE_BUILD,
+  minifyWhitespace: !isReadable,
+  legalComments: 'none',
   plugins: [lazyChildProcess],
   logLevel: 'warning',
 });
@@ -49,14 +55,31 @@ const write = (name, text, mode) => writeFileSync(join(dist, name), text, { mode
 write('lode.cjs', "#!/usr/bin/env node\nrequire('./load.cjs').main();\n", 0o755);
 write('import.cjs', 'module.exports = (url) => import(url);\n');
 write('index.js', `import engine from './load.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
+copyFileSync(join(root, 'node_modules/iced-x86/iced_x86_bg.wasm'), join(dist, 'iced_x86_bg.wasm'));
+const bundled = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+);
+const licenceOf = (folder) =>
+  readdirSync(join(root, folder))
+    .filter((name) => /^licen[cs]e/i.test(name))
+    .map((name) => readFileSync(join(root, folder, name), 'utf8'))
+    .join('\n') || JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8')).license;
+write(
+  'THIRD-PARTY-LICENSES.txt',
+  [...bundled].map((folder) => `${folder.split('node_modules/').at(-1)}\n\n${licenceOf(folder)}\n`).join('\n'),
+);
 write('package.json', '{ "type": "module" }\n');
 const declarations = EXPORTS.map((name) => `export declare const ${name}: Library['${name}'];\n`).join('');
 write('index.d.ts', readFileSync(join(root, 'src/api/public/types.ts'), 'utf8') + declarations);
 
 const wrapped = `(function (module, require, __filename) {${readFileSync(join(dist, 'engine.cjs'), 'utf8')}\n})`;
+// It is read as Latin-1, which is quicker.
+if (!isReadable && !isAscii(Buffer.from(wrapped))) throw new Error('the bundle must be plain ASCII');
 write('engine.cjs', wrapped);
 write('engine.cache', '');
-buildAddon(nodeHeaders.include_dir);
+// For compiling the addon where the package is installed.
+cpSync(nodeHeaders.include_dir, join(dist, 'include'), { recursive: true });
+if (!buildAddon()) console.error('The addon could not be compiled; `lode doctor` says what works without it.');
 
 // A short session shows which functions are worth compiling ahead. Where it cannot run, those of start-up remain.
 const example = join(root, '.cache/inventory');

@@ -5,7 +5,7 @@ import { BUILD_PACKAGES, installAndBuild } from './install.js';
 import { root, run } from './shell.js';
 
 /** These load their WebAssembly from their own folders, so they cannot be bundled. */
-const UNBUNDLED = ['iced-x86', 'gecko-profiler-demangle', '@alexaltea/capstone-js'];
+const UNBUNDLED = ['gecko-profiler-demangle', '@alexaltea/capstone-js'];
 
 installAndBuild(BUILD_PACKAGES);
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
@@ -15,8 +15,13 @@ rmSync(stage, { recursive: true, force: true });
 mkdirSync(stage, { recursive: true });
 
 const copy = (from, to) =>
-  cpSync(join(root, from), join(stage, to), { recursive: true, filter: (path) => !/\.d\.ts$|\/tests$/.test(path) });
+  cpSync(join(root, from), join(stage, to), {
+    recursive: true,
+    filter: (path) => !/\.d\.ts$|\/(tests|include|engine\.cache)$/.test(path),
+  });
 copy('dist', 'dist');
+// VS Code has its own V8, which would refuse this one's code.
+writeFileSync(join(stage, 'dist/engine.cache'), '');
 copy('LICENSE', 'LICENSE');
 copy('extension/README.md', 'README.md');
 for (const name of UNBUNDLED) copy(`node_modules/${name}`, `dist/node_modules/${name}`);

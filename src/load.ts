@@ -6,7 +6,7 @@ import { Script } from 'node:vm';
 import type * as Engine from './engine.ts';
 
 const filename = join(dirname(import.meta.filename), 'engine.cjs');
-export const script = new Script(readFileSync(filename, 'utf8'), {
+export const script = new Script(readFileSync(filename, 'latin1'), {
   filename,
   cachedData: readFileSync(filename.replace(/cjs$/, 'cache')),
 });

@@ -64,19 +64,19 @@ describe('layers', () => {
   });
 
   it('parses abbrev tables in one place', () => {
-    const readers = sources('src').filter(({ text }) => /(require|section)\('abbrev'\)/.test(text));
+    const readers = sources('src').filter(({ text }) => /(require|section|paged)\('abbrev'\)/.test(text));
     assert.deepEqual(
       readers.map(({ path }) => path),
       ['src/dwarf/dwarf-file.ts'],
     );
   });
 
-  it('starts no other program than the stub and the cargo that a user asks for', () => {
+  it('starts no other program than its guardian, and the stub and the cargo that a user asks for', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path),
-      ['src/target/remote/transport-worker.ts', 'adapter/cargo.ts'],
+      ['src/target/ptrace/safeguard.ts', 'src/target/remote/transport-worker.ts', 'adapter/cargo.ts'],
     );
   });
 });

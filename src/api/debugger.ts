@@ -17,7 +17,7 @@ import { Watchpoints } from '../control/watchpoints.ts';
 import { FileType } from '../elf/constants.ts';
 import { Disassembler } from '../inspect/disassembly.ts';
 import { Diagnostics } from '../support/diagnostics.ts';
-import { attempt, describeError, LodeError } from '../support/errors.ts';
+import { attempt, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
@@ -29,7 +29,10 @@ import type { SourcePosition } from '../symbols/line-table.ts';
 import { Module } from '../symbols/module.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
+import { raiseShield } from '../target/ptrace/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
+import { guardianProblem } from '../target/ptrace/safeguard.ts';
+import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { evaluate, type Evaluation } from '../values/evaluator.ts';
@@ -187,6 +190,15 @@ export class Debugger {
     return program;
   }
 
+  /** Indexes a large program now, in slices, so that a front end goes on answering. An interrupt leaves the rest for later. */
+  async prepareIndex(): Promise<void> {
+    const { interruptCount, fileSpace } = this;
+    await this.program?.debugInfo?.names.prepare(
+      () => this.interruptCount !== interruptCount || this.fileSpace !== fileSpace,
+    );
+    if (this.fileSpace !== fileSpace) throw new LodeError('The session has ended.');
+  }
+
   private warnOfNoDebugInfo(program: Binary): void {
     if (program.debugInfo || attempt(() => program.debugFiles.main()?.supplementLink())) return;
     const advice = 'build it with -g, install its debug package, or set DEBUGINFOD_URLS';
@@ -269,6 +281,9 @@ export class Debugger {
     if (this.remote.isExtended) return this.adoptTarget(this.remote.attach(pid, this.program), true);
     const target = attachToProcess(localArchitecture(), pid);
     const early = target.halt();
+    const problem = guardianProblem();
+    if (problem)
+      this.diagnostics.warn(`${problem}; if Lode is killed while the program runs, its breakpoints will stay in it.`);
     if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
     const inferior = new Inferior(target, this.session, true, this.program);
     const program = inferior.space.program?.binary;
@@ -277,6 +292,7 @@ export class Debugger {
       throw new LodeError(`cannot attach to process ${pid}: ${program.path} is not built for ${target.arch.name}.`);
     }
     this.adopt(inferior, () => this.control.add(inferior, early));
+    await nodeHasLooked();
     await this.downloads.settled();
     return this.firstStop(inferior, 'pause');
   }
@@ -463,6 +479,8 @@ export class Debugger {
   /** Lets the program run until it stops, with `thread` following `plan` if there is one. */
   async resume(thread = this.thread, plan?: Plan, alone?: boolean): Promise<Stop> {
     thread.inferior.requireLive();
+    const look = raiseShield();
+    if (look) await look;
     const locking = this.settings.schedulerLocking;
     if (!this.isRunning) this.epoch++;
     const running = this.control.resume({
@@ -472,11 +490,7 @@ export class Debugger {
     });
     this.host.resumed?.();
     this.events.emit('resume');
-    const stop = await running.catch((error: unknown): Stop => ({
-      reason: 'step',
-      thread,
-      note: describeError(error),
-    }));
+    const stop = await running;
     this.io?.flush();
     if (stop.reason === 'exited') this.processesGone();
     else if (stop.thread.isAlive) {

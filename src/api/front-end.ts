@@ -27,3 +27,4 @@ export { splitWords } from '../support/words.ts';
 export { callsAhead, type StepTarget } from '../control/step-targets.ts';
 export type { Module } from '../symbols/module.ts';
 export type { Child } from './debugger.ts';
+export { cached } from '../support/cache.ts';

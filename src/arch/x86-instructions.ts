@@ -1,5 +1,5 @@
 import type * as Iced from 'iced-x86';
-import { requireLater } from '../support/installation.ts';
+import { builtFile, requireLater } from '../support/installation.ts';
 import type { Instruction, MemoryAccess, Relocation, Rewriter } from './architecture.ts';
 
 const JUMP = 0xe9;
@@ -27,7 +27,7 @@ function withJumps(body: Buffer, address: bigint, exits: readonly bigint[]): Rel
 }
 
 export function loadX86Instructions(): Rewriter {
-  const iced = requireLater('iced-x86') as typeof Iced;
+  const iced = requireLater(builtFile('iced.cjs')) as typeof Iced;
   const { FlowControl } = iced;
 
   function withDecoder<T>(code: Buffer, address: bigint, use: (decoder: Iced.Decoder, raw: Iced.Instruction) => T): T {
@@ -147,7 +147,7 @@ export function loadX86Instructions(): Rewriter {
 
 /** Writes instructions as GNU's tools do. */
 export function x86Writer(isIntel: boolean): (bytes: Buffer, instruction: Instruction) => string {
-  const iced = requireLater('iced-x86') as typeof Iced;
+  const iced = requireLater(builtFile('iced.cjs')) as typeof Iced;
   return (bytes, { address }) => {
     const formatter = new iced.Formatter(isIntel ? iced.FormatterSyntax.Intel : iced.FormatterSyntax.Gas);
     const style = {

@@ -105,6 +105,11 @@ function addSubcommands(lode: Command, end: (status: number | undefined) => void
     });
 
   lode
+    .command('doctor')
+    .description('report what this machine lets Lode do')
+    .action(async () => end((await import('./doctor.ts')).doctor()));
+
+  lode
     .command('terminal', { hidden: true })
     .argument('<socket>')
     .action(async (socket: string) => (await import('./terminal-relay.ts')).relayTerminal(socket));

@@ -157,8 +157,10 @@ export class TerminalConsole implements Console {
   }
 
   readonly progress = (title: string): ProgressTask => {
+    let shown: string | undefined;
     const show = (text: string): void => {
-      if (isatty(2)) writeFully(2, CLEAR_LINE + escapeControls(text));
+      if (isatty(2) && text !== shown) writeFully(2, CLEAR_LINE + escapeControls(text));
+      shown = text;
     };
     show(`${title}…`);
     return {

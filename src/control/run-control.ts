@@ -1,10 +1,10 @@
-import { attempt, LodeError } from '../support/errors.ts';
+import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { repairedPlace } from '../symbols/places.ts';
 import type { LiveTarget, ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/calls.ts';
 import type { Value } from '../values/value.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
-import { callInThread } from './function-call.ts';
+import { type CallHost, callInThread } from './function-call.ts';
 import { Inferior, type Session } from './inferior.ts';
 import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
 import { DEBUGGER_SIGNALS } from './signal-policies.ts';
@@ -33,7 +33,6 @@ interface Run extends Omit<RunRequest, 'plan'> {
   alone: boolean;
   plan: ActivePlan | undefined;
   readonly finish: (stop: Stop) => void;
-  readonly fail: (error: unknown) => void;
 }
 
 /** Runs processes until something stops one, and then stops them all. */
@@ -77,6 +76,7 @@ export class RunControl {
     this.plantAll(inferior);
     for (const event of early) this.events.push([inferior, event]);
     if (!this.run) this.absorbEvents();
+    this.rest();
   }
 
   private plantAll(inferior: Inferior): void {
@@ -86,11 +86,11 @@ export class RunControl {
 
   resume({ thread, plan, alone }: RunRequest): Promise<Stop> {
     if (this.run) throw new LodeError('The program is already running.');
-    return new Promise((finish, fail) => {
+    return new Promise((finish) => {
       this.deferred = this.deferred.filter((stop) => stop.reason === 'exited' || stop.thread.isAlive);
       const waiting = this.deferred.findIndex((stop) => !alone || stop.reason === 'exited' || stop.thread === thread);
       if (waiting >= 0) return finish(this.deferred.splice(waiting, 1)[0]);
-      const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish, fail });
+      const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish });
       this.guarded(() => {
         this.watchpoints.refresh(thread);
         // The thread may have further places to pass at this very address.
@@ -134,7 +134,7 @@ export class RunControl {
 
   /** Calls one of the program's functions, at a stop or from a breakpoint's condition. */
   call(thread: Thread, call: MachineCall): Value {
-    return callInThread(thread, call, {
+    const host: CallHost = {
       haltAll: () => this.haltAll(),
       librariesChanged: ({ inferior }) => {
         if (inferior.updateModules()) this.breakpoints.bindAll(inferior.space, inferior.sites);
@@ -146,7 +146,12 @@ export class RunControl {
         if (stop?.reason === 'exited') this.hooks.endedAtRest(stop);
         else if (stop) this.deferred.push(stop);
       },
-    });
+    };
+    try {
+      return callInThread(thread, call, host);
+    } finally {
+      this.rest();
+    }
   }
 
   /** Ends a launched process and lets an attached one go, or does the one that `how` says to all. */
@@ -183,10 +188,7 @@ export class RunControl {
     } catch (error) {
       const { run } = this;
       if (!run) throw error;
-      this.run = undefined;
-      this.haltAll();
-      run.plan?.end();
-      run.fail(error);
+      this.stop({ reason: 'step', thread: run.thread, note: describeError(error) });
     }
   }
 
@@ -218,7 +220,12 @@ export class RunControl {
     for (const inferior of this.inferiors) this.watchpoints.warnOfMisses(inferior);
     if (stop.reason === 'exited') this.deferred = [];
     else if (stop.reason === 'breakpoint') this.retireTemporary(stop.hits);
+    this.rest();
     run.finish(stop);
+  }
+
+  private rest(): void {
+    if (!this.run) for (const { live } of this.inferiors) live.rest?.();
   }
 
   private retireTemporary(hits: readonly BreakpointHit[]): void {

@@ -1,3 +1,4 @@
+import { type PagedRegion, readOpenEnded } from '../elf/paged-section.ts';
 import { cached } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
 import { At, Form, type Tag } from './constants.ts';
@@ -30,12 +31,16 @@ export class Abbrev {
   nameKind: number | undefined = undefined;
   private specs: AttributeSpec[] | undefined = undefined;
   private readonly region: Region;
+  /** Where the tag is, where the attributes are, and where they end. */
+  private readonly head: number;
   private readonly start: number;
+  private readonly end: number;
 
   constructor(
     cursor: Cursor,
     private readonly encoding: Encoding,
   ) {
+    this.head = cursor.offset;
     this.tag = cursor.uleb();
     this.hasChildren = cursor.u8() !== 0;
     this.region = cursor.region;
@@ -66,6 +71,17 @@ export class Abbrev {
       }
     }
     steps.push(run);
+    this.end = cursor.offset;
+  }
+
+  /** Moves past the abbreviation at the cursor, if it is a repeat of this one. */
+  skipIfSame(cursor: Cursor): boolean {
+    const { bytes, offset } = cursor;
+    const length = this.end - this.head;
+    if (offset + length > cursor.end) return false;
+    for (let index = 0; index < length; index++) if (bytes[offset + index] !== bytes[this.head + index]) return false;
+    cursor.offset += length;
+    return true;
   }
 
   get attributes(): readonly AttributeSpec[] {
@@ -79,8 +95,9 @@ export type AbbrevTable = readonly (Abbrev | undefined)[];
 /** The only way to an abbrev table: with type units and split DWARF, thousands of units share a few. */
 export class AbbrevCache {
   private readonly tables = new Map<string, AbbrevTable>();
+  private readonly known = new Map<string, Map<number, Abbrev>>();
 
-  constructor(private readonly section: () => Region) {}
+  constructor(private readonly section: () => PagedRegion) {}
 
   /** How many tables have been parsed. */
   get size(): number {
@@ -89,17 +106,37 @@ export class AbbrevCache {
 
   get(offset: number, encoding: Encoding): AbbrevTable {
     // Skip steps depend on the encoding; version 2 alone sizes DW_FORM_ref_addr differently.
-    const key = `${offset} ${encoding.addressSize} ${encoding.offsetSize} ${encoding.version === 2}`;
-    return cached(this.tables, key, () => parseTable(new Cursor(this.section(), offset), encoding));
+    const kind = `${encoding.addressSize} ${encoding.offsetSize} ${encoding.version === 2}`;
+    return cached(this.tables, `${offset} ${kind}`, () =>
+      readOpenEnded(this.section(), offset, (cursor) =>
+        parseTable(
+          cursor,
+          encoding,
+          cached(this.known, kind, () => new Map()),
+        ),
+      ),
+    );
   }
 }
 
-function parseTable(cursor: Cursor, encoding: Encoding): AbbrevTable {
+/** A hash of an abbreviation's first bytes, as far as a pair of zeros. It nearly always ends there. */
+function hashAt({ bytes, offset, end }: Cursor): number {
+  let hash = 0;
+  for (let at = offset; at + 1 < end && (bytes[at] | bytes[at + 1]) !== 0; at++)
+    hash = (Math.imul(hash, 31) + bytes[at]) & 0x3fffffff;
+  return hash;
+}
+
+/** Units repeat each other's abbreviations under other codes, so each is parsed once. */
+function parseTable(cursor: Cursor, encoding: Encoding, known: Map<number, Abbrev>): AbbrevTable {
   const table: (Abbrev | undefined)[] = [undefined];
-  while (!cursor.atEnd) {
+  while (cursor.offset < cursor.bytes.length) {
     const code = cursor.uleb();
     if (code === 0) break;
-    table[code] = new Abbrev(cursor, encoding);
+    const hash = hashAt(cursor);
+    let abbrev = known.get(hash);
+    if (!abbrev?.skipIfSame(cursor)) known.set(hash, (abbrev = new Abbrev(cursor, encoding)));
+    table[code] = abbrev;
   }
   return table;
 }

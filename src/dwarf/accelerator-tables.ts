@@ -1,6 +1,8 @@
-import { cached } from '../support/cache.ts';
+import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type OffsetSize, type Region } from '../support/cursor.ts';
-import { hashNameAt, NameTable } from '../support/name-table.ts';
+import { attempt } from '../support/errors.ts';
+import { hashName, hashNameAt, NameTable } from '../support/name-table.ts';
+import { partitionPoint } from '../support/ranges.ts';
 import type { Form } from './constants.ts';
 import type { DwarfFile } from './dwarf-file.ts';
 import { readValue, stepOver } from './forms.ts';
@@ -10,8 +12,15 @@ import type { Unit } from './unit.ts';
 export interface Accelerator {
   /** The units that the index speaks for. */
   readonly units: readonly Unit[];
-  /** From name hash to positions in `units`. */
-  readonly names: NameTable;
+  /** Whether a function that it does not list can still exist. */
+  readonly omitsFunctions?: boolean;
+  /** `scopes` are words that the qualified name must also have, for an index that can use them. */
+  unitsNaming(baseName: string, isType: boolean, scopes: readonly string[]): Unit[];
+}
+
+/** `names` gives positions in `units`. */
+function fromTable(units: readonly Unit[], names: NameTable): Accelerator {
+  return { units, unitsNaming: (baseName) => names.find(hashName(baseName)).map((position) => units[position]) };
 }
 
 /** Returns `undefined` where there is no index, or one of a kind known to be incomplete. Throws for a damaged one. */
@@ -19,7 +28,7 @@ export function readAccelerator(file: DwarfFile): Accelerator | undefined {
   const debugNames = file.section('names');
   if (debugNames) return readDebugNames(file, debugNames);
   const gdbIndex = file.elf.readNamed('.gdb_index');
-  return gdbIndex && readGdbIndex(file, { ...gdbIndex, littleEndian: true });
+  return (gdbIndex && readGdbIndex(file, { ...gdbIndex, littleEndian: true })) ?? readPublicNames(file);
 }
 
 function unitStartingAt(file: DwarfFile, offset: number, cursor: Cursor): Unit {
@@ -101,7 +110,7 @@ function readDebugNames(file: DwarfFile, region: Region): Accelerator | undefine
       }
     }
   }
-  return { units, names };
+  return fromTable(units, names);
 }
 
 const GDB_INDEX_UNIT_MASK = 0xffffff;
@@ -154,5 +163,45 @@ function readGdbIndex(file: DwarfFile, region: Region): Accelerator | undefined 
     }
   }
   // A linker lists a unit that was compiled without -ggnu-pubnames, and none of its names.
-  return mentioned.size === units.length ? { units, names } : undefined;
+  return mentioned.size === units.length ? fromTable(units, names) : undefined;
+}
+
+const ENDS_NAME = Buffer.from('\0<[');
+
+/**
+ * The lists of names that compilers leave in a program with split DWARF, which spare opening every .dwo file.
+ * They are searched as text. gcc leaves out the methods of classes inside functions, such as lambdas.
+ */
+function readPublicNames(file: DwarfFile): Accelerator | undefined {
+  const read = (name: string): { bytes: Buffer; sets: { end: number; unit: Unit }[] } | undefined => {
+    const region = file.elf.readNamed(name);
+    if (!region) return undefined;
+    const sets = [];
+    for (const cursor = new Cursor(region); !cursor.atEnd;) {
+      const { body, offsetSize } = cursor.lengthPrefixed();
+      body.u16(); // version
+      sets.push({ end: body.end, unit: unitStartingAt(file, body.uint(offsetSize), body) });
+    }
+    return { bytes: region.bytes, sets };
+  };
+  const [names, types] = [read('.debug_gnu_pubnames'), lazy(() => attempt(() => read('.debug_gnu_pubtypes')))];
+  const units = new Set(names?.sets.map(({ unit }) => unit).filter((unit) => unit.splitName));
+  const unitsNaming: Accelerator['unitsNaming'] = (baseName, isType, scopes) => {
+    const { bytes = ENDS_NAME, sets = [] } = (isType ? types() : names) ?? {};
+    const [needle, found] = [Buffer.from(baseName), new Set<Unit>()];
+    for (
+      let at = baseName === 'operator()' || baseName === '' ? -1 : bytes.indexOf(needle);
+      at >= 0;
+      at = bytes.indexOf(needle, at + 1)
+    ) {
+      const unit = ENDS_NAME.includes(bytes[at + needle.length])
+        ? sets.at(partitionPoint(sets.length, (index) => sets[index].end > at))?.unit
+        : undefined;
+      const isInScopes = (): boolean =>
+        scopes.every((scope) => bytes.subarray(bytes.lastIndexOf(0, at) + 1, at).includes(scope));
+      if (unit && units.has(unit) && isInScopes()) found.add(unit);
+    }
+    return [...found];
+  };
+  return units.size > 0 ? { units: [...units], unitsNaming, omitsFunctions: true } : undefined;
 }

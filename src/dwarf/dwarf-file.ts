@@ -36,13 +36,14 @@ export const NO_LINKS: DwarfLinks = { supplement: () => undefined, splitUnit: ()
 
 /** The debug sections of one ELF file: a program, its debug file, a dwz file, a .dwo or a .dwp. */
 export class DwarfFile {
-  readonly abbrevs = new AbbrevCache(() => this.require('abbrev'));
+  readonly abbrevs = new AbbrevCache(() => this.paged('abbrev'));
   readonly isSplit: boolean;
   private readonly regions = new Map<SectionName, Region | undefined>();
 
   private readonly pagedRegions = new Map<SectionName, PagedRegion>();
   /** The units of .debug_info that have been come to so far. */
   private readonly known: Unit[] = [];
+  private readonly byOffset = new Map<number, Unit>();
   private readonly reader = this.readUnits('info');
 
   constructor(
@@ -103,7 +104,9 @@ export class DwarfFile {
 
   private readNextUnit(): boolean {
     const { done, value } = this.reader.next();
-    return !done && this.known.push(value) > 0;
+    if (done) return false;
+    const met = cached(this.byOffset, value.header.offset, () => value);
+    return this.known.push(met.header.region === value.header.region ? met : value) > 0;
   }
 
   /** The units of .debug_info, in order. */
@@ -118,6 +121,19 @@ export class DwarfFile {
   *eachUnit(): Generator<Unit> {
     for (let index = 0; index < this.known.length || this.readNextUnit(); index++) yield this.known[index];
     yield* this.units().slice(this.known.length);
+  }
+
+  /** For an offset that a table gives as a unit's, which spares reading the headers before it. */
+  unitStartingAt(offset: number): Unit | undefined {
+    const sections = this.elf.sectionsNamed('.debug_info');
+    const read = (): Unit | undefined => {
+      const region = this.openInfo(sections[0]);
+      const header = readUnitHeader(region, new Cursor(region, offset), false);
+      return header && cached(this.byOffset, offset, () => new Unit(this, header, NO_CONTRIBUTIONS));
+    };
+    return (
+      this.byOffset.get(offset) ?? (sections.length === 1 ? attempt(read) : undefined) ?? this.unitContaining(offset)
+    );
   }
 
   /** The unit that holds an offset into .debug_info. */

@@ -23,6 +23,9 @@ export const MAX_ORIGIN_LINKS = 16;
 
 /** A debugging information entry: a view of its bytes that decodes an attribute when asked for it. */
 export class Entry {
+  /** Asked for at every read of a variable. */
+  private knownType: Entry | undefined = undefined;
+
   constructor(
     readonly unit: Unit,
     readonly offset: number,
@@ -123,8 +126,11 @@ export class Entry {
   }
 
   reference(name: At): Entry | undefined {
+    if (name === At.Type && this.knownType) return this.knownType;
     const target = this.locateReference(name);
-    return target?.unit.entryAt(target.offset);
+    const entry = target?.unit.entryAt(target.offset);
+    if (name === At.Type) this.knownType = entry;
+    return entry;
   }
 
   /** The entry that this one completes: its abstract instance, or the declaration that it defines. */

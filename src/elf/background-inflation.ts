@@ -1,14 +1,15 @@
 import { rmSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import type * as Threads from 'node:worker_threads';
 import { prepareToFill } from '../support/addon.ts';
 import { partialPath, quietly } from '../support/cache-folder.ts';
-import { lazy } from '../support/cache.ts';
 import { builtFile, threads } from '../support/installation.ts';
 import { type InflationJob, Stage, StatusField } from './inflation-job.ts';
 
 /** A worker that shows no progress for this long is taken for dead. */
 const PATIENCE_MS = 20_000;
 const EXIT_PATIENCE_MS = 2000;
+const MAX_WORKERS = 4;
 
 const jobs = new Set<Pick<InflationJob, 'status' | 'cachePath'> & { readonly size: number }>();
 
@@ -31,13 +32,17 @@ function settleCache(): void {
   }
 }
 
-/** One worker serves: it hands each stream to Node's thread pool, which uses the other cores. */
-const worker = lazy((): Threads.Worker => {
-  process.on('exit', settleCache);
-  const started = new (threads().Worker)(builtFile('inflate-worker.cjs'), { execArgv: [] }).on('error', () => {});
-  started.unref();
-  return started;
-});
+const workers: Threads.Worker[] = [];
+
+/** The first job is the longest, and has a worker to itself. The rest share the other cores. */
+function nextWorker(): Threads.Worker {
+  const others = Math.min(Math.max(availableParallelism() - 1, 1), MAX_WORKERS - 1);
+  const index = jobs.size === 0 ? 0 : 1 + ((jobs.size - 1) % others);
+  if (workers.length === 0) process.on('exit', settleCache);
+  workers[index] ??= new (threads().Worker)(builtFile('inflate-worker.cjs'), { execArgv: [] }).on('error', () => {});
+  workers[index].unref();
+  return workers[index];
+}
 
 /** Starts inflating a zlib stream into shared memory. `load` waits only for the bytes that it is asked for. */
 export function inflateInBackground(
@@ -50,7 +55,7 @@ export function inflateInBackground(
   const bytes = Buffer.from(output);
   prepareToFill(bytes);
   const status = new Int32Array(new SharedArrayBuffer(4 * StatusField.Count));
-  worker().postMessage({ input, output, status, cachePath } satisfies InflationJob);
+  nextWorker().postMessage({ input, output, status, cachePath } satisfies InflationJob);
   jobs.add({ status, size, cachePath });
   let ready = 0;
   const load = (_: number, end: number): void => {

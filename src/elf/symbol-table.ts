@@ -25,6 +25,7 @@ const KINDS: Readonly<Record<number, SymbolKind | undefined>> = {
   10: 'resolver',
 };
 const STB_LOCAL = 0;
+const FILTER_SIZE = 4096;
 const [MAPPING_SYMBOL_PREFIX, DOT, AT] = Buffer.from('$.@');
 
 /** One table, read in place: a program can have a million symbols, of which a session names a few. */
@@ -98,10 +99,19 @@ class Rows {
   /** The symbols whose names start at these offsets. */
   startingAt(offsets: ReadonlySet<number>, limit = Infinity): ElfSymbol[] {
     const found: ElfSymbol[] = [];
-    const marks = new Uint8Array(offsets.size > 0 ? this.strings.bytes.length : 0);
-    for (const offset of offsets) marks[offset] = 1;
-    for (let row = 0; row < this.count && offsets.size > 0 && found.length < limit; row++) {
-      if (marks[this.nameOffset(row)] && this.kind(row)) found.push(this.symbol(row));
+    // A coarse filter, so that few rows cost a look-up.
+    const marks = new Uint8Array(FILTER_SIZE);
+    for (const offset of offsets) marks[offset % FILTER_SIZE] = 1;
+    const { view, width, littleEndian } = this;
+    for (let row = 0, count = offsets.size > 0 ? this.count : 0; row < count; row++) {
+      const offset = view.getUint32(row * width, littleEndian);
+      if (
+        marks[offset % FILTER_SIZE] &&
+        offsets.has(offset) &&
+        this.kind(row) &&
+        found.push(this.symbol(row)) === limit
+      )
+        break;
     }
     return found;
   }

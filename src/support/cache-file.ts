@@ -1,18 +1,8 @@
 // A file of the debug info cache: its bytes, then a checksum for each page. Each checksum covers the file's key too.
-import {
-  closeSync,
-  fstatSync,
-  futimesSync,
-  mkdirSync,
-  openSync,
-  readSync,
-  renameSync,
-  rmSync,
-  writeSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
+import { closeSync, fstatSync, futimesSync, openSync, readSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { prepareToFill } from './addon.ts';
-import { cacheFolder, partialPath, quietly, trimCache } from './cache-folder.ts';
+import { cacheFolder, quietly, writeAtomically } from './cache-folder.ts';
 import { zlib } from './installation.ts';
 
 export const PAGE_BYTES = 2 ** 14;
@@ -29,16 +19,13 @@ export function cachePath(key: string): string | undefined {
   return folder && join(folder, `${key}.v${VERSION}`);
 }
 
-function* checksums(
-  path: string,
-  bytes: Uint8Array,
-  start: number,
-  end: number,
-): Generator<[page: number, sum: number]> {
+function checksums(path: string, bytes: Uint8Array, start: number, end: number): Uint32Array {
   const { crc32 } = zlib();
-  const seed = crc32(path.slice(dirname(path).length));
-  for (let at = start; at < end; at += PAGE_BYTES)
-    yield [at / PAGE_BYTES, crc32(bytes.subarray(at, Math.min(at + PAGE_BYTES, end)), (seed + at) >>> 0)];
+  const seed = crc32(basename(path));
+  return new Uint32Array(pageCount(end - start)).map((_, page) => {
+    const at = start + page * PAGE_BYTES;
+    return crc32(bytes.subarray(at, Math.min(at + PAGE_BYTES, end)), (seed + at) >>> 0);
+  });
 }
 
 export class CacheReader {
@@ -65,7 +52,10 @@ export class CacheReader {
   read(bytes: Uint8Array, start: number, end: number): boolean {
     prepareToFill(bytes.subarray(start, end));
     const isWhole = quietly(() => readSync(this.descriptor, bytes, start, end - start, start)) === end - start;
-    if (isWhole && [...checksums(this.path, bytes, start, end)].every(([page, sum]) => this.sums[page] === sum))
+    if (
+      isWhole &&
+      checksums(this.path, bytes, start, end).every((sum, page) => this.sums[start / PAGE_BYTES + page] === sum)
+    )
       return true;
     quietly(() => rmSync(this.path));
     return false;
@@ -77,48 +67,8 @@ export class CacheReader {
   }
 }
 
-/** Writes bytes as they become ready. Another Lode sees the whole file or none, and no failure is an error. */
-export class CacheWriter {
-  private readonly sums: Uint32Array;
-  private descriptor: number | undefined;
-  private written = 0;
-
-  constructor(
-    private readonly path: string,
-    private readonly bytes: Uint8Array,
-  ) {
-    this.sums = new Uint32Array(pageCount(bytes.length));
-    quietly(() => mkdirSync(dirname(path), { recursive: true, mode: 0o700 }));
-    this.descriptor = quietly(() => openSync(partialPath(path), 'wx', 0o600));
-  }
-
-  private append(bytes: Uint8Array): void {
-    const { descriptor } = this;
-    if (descriptor !== undefined && quietly(() => writeSync(descriptor, bytes)) !== bytes.length) this.abandon();
-  }
-
-  writeUpTo(ready: number): void {
-    const end = ready === this.bytes.length ? ready : ready - (ready % PAGE_BYTES);
-    if (this.descriptor === undefined || end <= this.written) return;
-    for (const [page, sum] of checksums(this.path, this.bytes, this.written, end)) this.sums[page] = sum;
-    this.append(this.bytes.subarray(this.written, end));
-    this.written = end;
-  }
-
-  finish(): void {
-    this.writeUpTo(this.bytes.length);
-    this.append(new Uint8Array(this.sums.buffer));
-    if (this.descriptor === undefined) return;
-    quietly(() => renameSync(partialPath(this.path), this.path));
-    this.abandon();
-    trimCache(dirname(this.path));
-  }
-
-  abandon(): void {
-    if (this.descriptor !== undefined) closeSync(this.descriptor);
-    this.descriptor = undefined;
-    quietly(() => rmSync(partialPath(this.path), { force: true }));
-  }
+export function writeCacheFile(path: string, bytes: Uint8Array): void {
+  writeAtomically(path, bytes, new Uint8Array(checksums(path, bytes, 0, bytes.length).buffer));
 }
 
 const IDLE_MS = 1000;
@@ -126,7 +76,7 @@ const postponed = new Map<string, () => Uint8Array>();
 
 function writePostponed(): void {
   process.off('exit', writePostponed);
-  for (const [path, contents] of postponed) new CacheWriter(path, contents()).finish();
+  for (const [path, contents] of postponed) writeCacheFile(path, contents());
   postponed.clear();
 }
 

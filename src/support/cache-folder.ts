@@ -42,10 +42,11 @@ export function trimCache(folder: string): void {
 }
 
 /** Another Lode sees the whole file or none of it. */
-export function writeAtomically(path: string, bytes: Uint8Array): void {
+export function writeAtomically(path: string, ...parts: Uint8Array[]): void {
   quietly(() => {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    writeFileSync(partialPath(path), bytes);
+    for (const [index, part] of parts.entries())
+      writeFileSync(partialPath(path), part, { flag: index === 0 ? 'w' : 'a' });
     renameSync(partialPath(path), path);
   });
   quietly(() => rmSync(partialPath(path), { force: true }));

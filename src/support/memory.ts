@@ -5,14 +5,15 @@ export interface Memory {
 }
 
 export const PAGE_SIZE = 4096n;
+const NOTHING = Buffer.alloc(0);
 
 /** Reads up to `limit` bytes of a string whose characters are `width` bytes, never touching a page beyond its end. */
 export function readTerminated(memory: Memory, address: bigint, limit: number, width = 1): Buffer {
-  let text = Buffer.alloc(0);
+  let text: Buffer = NOTHING;
   for (let checked = 0; text.length < limit;) {
     const at = address + BigInt(text.length);
-    const size = Math.min(limit - text.length, Number(PAGE_SIZE - (at % PAGE_SIZE)));
-    text = Buffer.concat([text, memory.read(at, size)]);
+    const part = memory.read(at, Math.min(limit - text.length, Number(PAGE_SIZE - (at % PAGE_SIZE))));
+    text = text.length === 0 ? part : Buffer.concat([text, part]);
     for (; checked + width <= text.length; checked += width) {
       if (text.readUIntLE(checked, width) === 0) return text.subarray(0, checked);
     }

@@ -1,3 +1,4 @@
+import { prepareToFill } from './addon.ts';
 import { partitionPoint } from './ranges.ts';
 
 const FNV_OFFSET = 0x811c9dc5;
@@ -75,6 +76,7 @@ export class NameTable {
 
 function doubled(numbers: Uint32Array): Uint32Array {
   const larger = new Uint32Array(numbers.length * 2);
+  prepareToFill(new Uint8Array(larger.buffer));
   larger.set(numbers);
   return larger;
 }

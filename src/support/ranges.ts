@@ -45,32 +45,39 @@ export interface RangeEntry<T> extends AddressRange {
   readonly value: T;
 }
 
+/** The same address, as a number where that is exact: numbers compare many times faster, and exactly with bigints too. */
+function keyOf(address: bigint): number | bigint {
+  const key = Number(address);
+  return key <= Number.MAX_SAFE_INTEGER ? key : address;
+}
+
 /** Maps addresses to values by binary search. Where ranges overlap, the one listed first wins. */
 export class RangeMap<T> {
-  private readonly starts: bigint[] = [];
+  private readonly starts: (number | bigint)[] = [];
   private readonly values: (T | undefined)[] = [];
 
   constructor(entries: readonly RangeEntry<T>[]) {
-    const byStart = entries.map((_, index) => index).filter((index) => entries[index].start < entries[index].end);
-    byStart.sort((a, b) => compareAddresses(entries[a].start, entries[b].start));
+    const [starts, ends] = [entries.map(({ start }) => keyOf(start)), entries.map(({ end }) => keyOf(end))];
+    const byStart = entries.map((_, index) => index).filter((index) => starts[index] < ends[index]);
+    byStart.sort((a, b) => (starts[a] < starts[b] ? -1 : starts[a] > starts[b] ? 1 : 0));
 
     // The ranges that cover the sweep's position, with the winner last.
     const open: number[] = [];
     let next = 0;
     while (next < byStart.length || open.length > 0) {
-      const winnerEnd = open.length > 0 ? entries[open[open.length - 1]].end : undefined;
-      const nextStart = next < byStart.length ? entries[byStart[next]].start : undefined;
-      const position =
-        nextStart !== undefined && (winnerEnd === undefined || nextStart < winnerEnd) ? nextStart : winnerEnd!;
-      for (; next < byStart.length && entries[byStart[next]].start === position; next++) {
+      const winnerEnd = open.length > 0 ? ends[open[open.length - 1]] : Infinity;
+      const position = next < byStart.length && starts[byStart[next]] < winnerEnd ? starts[byStart[next]] : winnerEnd;
+      for (; next < byStart.length && starts[byStart[next]] === position; next++) {
         const index = byStart[next];
-        open.splice(
-          partitionPoint(open.length, (at) => open[at] < index),
-          0,
-          index,
-        );
+        if (open.length === 0 || open[open.length - 1] > index) open.push(index);
+        else
+          open.splice(
+            partitionPoint(open.length, (at) => open[at] < index),
+            0,
+            index,
+          );
       }
-      while (open.length > 0 && entries[open[open.length - 1]].end <= position) open.pop();
+      while (open.length > 0 && ends[open[open.length - 1]] <= position) open.pop();
       this.starts.push(position);
       this.values.push(open.length > 0 ? entries[open[open.length - 1]].value : undefined);
     }
@@ -78,7 +85,14 @@ export class RangeMap<T> {
 
   get(address: bigint): T | undefined {
     const { starts } = this;
-    const after = partitionPoint(starts.length, (index) => starts[index] > address);
-    return after === 0 ? undefined : this.values[after - 1];
+    const key = keyOf(address);
+    let low = 0;
+    let high = starts.length;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (starts[middle] > key) high = middle;
+      else low = middle + 1;
+    }
+    return low === 0 ? undefined : this.values[low - 1];
   }
 }

@@ -72,22 +72,18 @@ export class Binary {
   /** The symbol or PLT entry around a link-time address. */
   symbolAt(address: bigint): ElfSymbol | undefined {
     const symbol = this.symbols.containing(address);
-    const isInPlt = (): boolean =>
-      this.elf
-        .sections()
-        .some(
-          (section) =>
-            /^\.i?plt/.test(section.name) &&
-            section.address <= address &&
-            address < section.address + BigInt(section.size),
-        );
+    if (symbol?.size || !anyContains(this.pltRanges(), address)) return symbol;
     return (
-      (!symbol?.size &&
-        attempt(isInPlt) &&
-        this.pltSymbols().find((entry) => entry.address <= address && address < entry.address + BigInt(entry.size))) ||
+      this.pltSymbols().find((entry) => entry.address <= address && address < entry.address + BigInt(entry.size)) ??
       symbol
     );
   }
+
+  private readonly pltRanges = lazy(() =>
+    (attempt(this.elf.sections) ?? [])
+      .filter(({ name }) => /^\.i?plt/.test(name))
+      .map(({ address, size }) => ({ start: address, end: address + BigInt(size) })),
+  );
 
   /** Takes a new place to look, or a finished download, into account. Returns whether anything may have changed. */
   searchAgain(): boolean {

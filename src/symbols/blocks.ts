@@ -18,6 +18,7 @@ export class Block {
   readonly function: Block;
   /** How many inlined calls deep the block is. */
   readonly inlineDepth: number;
+  private functionEntry: bigint | undefined = undefined;
 
   constructor(
     readonly kind: BlockKind,
@@ -48,6 +49,12 @@ export class Block {
 
   /** Where execution enters: the first range as written, not the lowest, which may be a cold fragment. */
   get entryAddress(): bigint | undefined {
+    // Until the fix-ups have run, an inlined call's is not settled; a function's always is.
+    if (this.kind === 'function') return (this.functionEntry ??= this.findEntry());
+    return this.findEntry();
+  }
+
+  private findEntry(): bigint | undefined {
     const first = this.writtenRanges.find(({ start }) => this.contains(start))?.start;
     const stated = first === undefined ? undefined : this.entry.address(At.EntryPc, this.writtenRanges[0].start);
     return stated !== undefined && this.function.contains(stated) ? stated : first;

@@ -16,7 +16,7 @@ function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly Add
 
 interface MappedFunction extends FunctionBlocks {
   readonly written: RangeMap<Block>;
-  readonly repaired: RangeMap<Block>;
+  readonly repaired: RangeMap<Block> | undefined;
 }
 
 /** A compile unit's code: its lines, and each function's blocks, which are read and repaired when first needed. */
@@ -51,7 +51,9 @@ export class CodeUnit {
       return {
         ...blocks,
         written: mapRanges(innermostFirst, (block) => block.writtenRanges),
-        repaired: mapRanges(innermostFirst, (block) => block.repairs),
+        repaired: innermostFirst.some(({ repairs }) => repairs.length > 0)
+          ? mapRanges(innermostFirst, (block) => block.repairs)
+          : undefined,
       };
     };
     return (
@@ -104,7 +106,7 @@ export class CodeUnit {
   blockAt(address: bigint): Block | undefined {
     const func = this.map(this.byAddress.get(address));
     const written = func?.written.get(address);
-    const repaired = func?.repaired.get(address);
+    const repaired = func?.repaired?.get(address);
     return repaired && written?.frame !== repaired && written?.frame.encloses(repaired) ? repaired : written;
   }
 

@@ -72,13 +72,13 @@ export class DebugInfo {
   codeAt(address: bigint): CodeUnit | undefined {
     const listed = this.listedRanges().get(address);
     const unit =
-      (listed === undefined ? undefined : this.dwarf.unitContaining(listed)) ?? this.ownRanges().get(address);
+      (listed === undefined ? undefined : this.dwarf.unitStartingAt(listed)) ?? this.ownRanges().get(address);
     return unit && this.codeOf(unit);
   }
 
   /** Every copy of the functions that a name stands for. */
   functionCopies(pattern: NamePattern): FunctionCopy[] {
-    return this.names.find(NameKind.Function, pattern.baseName).flatMap((entry) => {
+    return this.names.find(NameKind.Function, pattern.baseName, pattern.plainScopes).flatMap((entry) => {
       const find = (): FunctionCopy[] => {
         // An inlined call speaks for all of its base name, of which some may be in other classes.
         const code =

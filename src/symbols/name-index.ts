@@ -83,17 +83,18 @@ export class NameIndex {
     return this.accelerator() !== undefined;
   }
 
-  find(kind: NameKind, baseName: string): Entry[] {
-    const hash = hashName(baseName);
-    const key = nameKey(kind, hash);
+  find(kind: NameKind, baseName: string, scopes: readonly string[] = []): Entry[] {
+    const key = nameKey(kind, hashName(baseName));
     const accelerator = this.accelerator();
     if (!accelerator) return this.everything().find(key);
-    const listed = accelerator.names
-      .find(hash)
-      .flatMap((position) => this.findIn(accelerator.units[position], kind, baseName));
+    const listed = accelerator
+      .unitsNaming(baseName, kind === NameKind.Type, scopes)
+      .flatMap((unit) => this.findIn(unit, kind, baseName));
     const found = [...new Set([...listed, ...this.unlisted().find(key)])];
     // Producers agree on listing functions, but not on enumerators, constants and local types.
-    return found.length > 0 || kind === NameKind.Function ? found : this.everything().find(key);
+    return found.length > 0 || (kind === NameKind.Function && !accelerator.omitsFunctions)
+      ? found
+      : this.everything().find(key);
   }
 
   /** Searches one unit and its imports, which spares indexing the whole file for a name near at hand. */

@@ -128,6 +128,11 @@ export class NamePattern {
       .replace(/^operator\s+(?=\W)/, 'operator');
   }
 
+  /** The namespaces and classes that are spelt alike everywhere. */
+  get plainScopes(): string[] {
+    return this.components.slice(0, -1).filter((component) => /^\w+$/.test(component));
+  }
+
   matches(name: string, ignoreCase = false): boolean {
     const fold = (text: string): string => (ignoreCase ? text.toLowerCase() : text);
     const actual = splitName(name)

@@ -1,3 +1,4 @@
+import { cached } from '../support/cache.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
@@ -95,8 +96,14 @@ export function statementAddresses(code: CodeUnit, func: Block): bigint[] {
   return [...addresses];
 }
 
+const prologueEnds = new WeakMap<Block, bigint>();
+
 /** The first address of a real function at which its parameters can be read. */
 export function prologueEnd(code: CodeUnit, func: Block): bigint {
+  return cached(prologueEnds, func, () => findPrologueEnd(code, func));
+}
+
+function findPrologueEnd(code: CodeUnit, func: Block): bigint {
   const [range] = func.writtenRanges;
   const entry = func.entryAddress ?? range.start;
   // Optimising gcc describes parameters from the first instruction on, and may branch before any later row.

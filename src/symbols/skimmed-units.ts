@@ -5,10 +5,8 @@ import type { Unit } from '../dwarf/unit.ts';
 import { NameTable } from '../support/name-table.ts';
 import { partitionPoint } from '../support/ranges.ts';
 
-/** The numbers that a file's own units and its dwz file's have in the cache. */
-function numberedUnits(dwarf: DwarfFile): Unit[] {
-  return [...dwarf.units(), ...(dwarf.links.supplement()?.units() ?? [])];
-}
+/** Marks a unit of the dwz file among the offsets in the cache. */
+const IN_SUPPLEMENT = 2 ** 31;
 
 /** The names of some units, and of those they import. Each unit is skimmed once, however often it is imported. */
 export class SkimmedUnits {
@@ -20,7 +18,7 @@ export class SkimmedUnits {
   constructor(
     /** Gives offsets of entries. */
     private readonly table = new NameTable(),
-    private readonly units: Unit[] = [],
+    private readonly units: (() => Unit | undefined)[] = [],
     /** Where each unit's rows start. */
     private readonly firstRows: number[] = [],
   ) {}
@@ -38,7 +36,7 @@ export class SkimmedUnits {
       this.seen.add(root);
       const imports = root.file.diagnostics.tolerate("that unit's names cannot all be looked up", () => {
         const unit = root.full;
-        this.units.push(unit);
+        this.units.push(() => unit);
         this.firstRows.push(this.table.size);
         // The units of a package share its type units, which the first of them brings in.
         const isNewFile = unit !== root && !this.splitFiles.has(unit.file);
@@ -54,18 +52,22 @@ export class SkimmedUnits {
     const { firstRows, table, units } = this;
     return table
       .rows(key)
-      .map((row) =>
-        units[partitionPoint(firstRows.length, (index) => firstRows[index] > row) - 1].entryAt(table.valueAt(row)),
+      .flatMap(
+        (row) =>
+          units[partitionPoint(firstRows.length, (index) => firstRows[index] > row) - 1]()?.entryAt(
+            table.valueAt(row),
+          ) ?? [],
       );
   }
 
-  /** Gives `undefined` where units are in .dwo files, which can change or go while the program stays the same. */
+  /** Gives `undefined` unless an offset finds every unit again. A .dwo file can also change while its program does not. */
   serialiser(dwarf: DwarfFile): (() => Uint8Array) | undefined {
-    if (this.units.some((unit) => unit.skeleton ?? unit.splitName)) return undefined;
-    const numbers = new Map(numberedUnits(dwarf).map((unit, number) => [unit, number]));
+    const units = this.units.map((unit) => unit()!);
+    if (units.some((unit) => unit.skeleton ?? unit.splitName ?? unit.file.unitStartingAt(unit.header.offset) !== unit))
+      return undefined;
     const head = Uint32Array.from([
-      this.units.length,
-      ...this.units.map((unit) => numbers.get(unit)!),
+      units.length,
+      ...units.map(({ file, header }) => header.offset + (file === dwarf ? 0 : IN_SUPPLEMENT)),
       ...this.firstRows,
     ]);
     return () =>
@@ -75,11 +77,14 @@ export class SkimmedUnits {
   }
 
   static deserialise(dwarf: DwarfFile, words: Uint32Array): SkimmedUnits {
-    const all = numberedUnits(dwarf);
     const [count] = words;
     const rows = words.subarray(1 + 2 * count);
     const size = rows.length / 2;
-    const units = Array.from(words.subarray(1, 1 + count), (number) => all[number]);
+    const units = Array.from(
+      words.subarray(1, 1 + count),
+      (offset) => () =>
+        (offset < IN_SUPPLEMENT ? dwarf : dwarf.links.supplement())?.unitStartingAt(offset % IN_SUPPLEMENT),
+    );
     return new SkimmedUnits(new NameTable(rows.subarray(0, size), rows.subarray(size), size), units, [
       ...words.subarray(1 + count, 1 + 2 * count),
     ]);

@@ -149,7 +149,10 @@ export const VOID: VoidType = { kind: 'void' };
 export const MAX_TYPE_DEPTH = 200;
 
 export function checkTypeDepth(depth: number): void {
-  if (depth > MAX_TYPE_DEPTH) throw new LodeError('the debug info describes a type that contains itself');
+  if (depth > MAX_TYPE_DEPTH)
+    throw new LodeError(
+      `the debug info describes a type that contains itself, or is nested more than ${MAX_TYPE_DEPTH} deep`,
+    );
 }
 
 export function bare(type: Type): BareType {

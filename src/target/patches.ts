@@ -1,3 +1,4 @@
+import { attempt } from '../support/errors.ts';
 import type { Memory } from '../support/memory.ts';
 import { type AddressRange, contains } from '../support/ranges.ts';
 
@@ -5,7 +6,7 @@ export interface RawMemory extends Memory {
   write(address: bigint, bytes: Buffer): void;
 }
 
-interface Patch {
+export interface Patch {
   readonly address: bigint;
   readonly code: Buffer;
   readonly original: Buffer;
@@ -19,11 +20,25 @@ const LONGEST_PATCH = 64n;
 export class PatchedMemory implements RawMemory {
   private readonly lines = new Map<bigint, Patch[]>();
 
-  constructor(private readonly raw: RawMemory) {}
+  private isLifted = false;
 
-  /** The same patches over a copy of the memory, as after a fork. */
-  copyOnto(raw: RawMemory): PatchedMemory {
-    const copy = new PatchedMemory(raw);
+  /** `onChange` gets a patch before it is written, and with `isSet` false after it is gone. */
+  constructor(
+    private readonly raw: RawMemory,
+    private readonly onChange?: (patch: Patch, isSet: boolean) => void,
+  ) {}
+
+  /** Takes the patches out of the program, or puts them back, and goes on keeping track of them. */
+  lift(isLifted: boolean): void {
+    if (this.isLifted === isLifted) return;
+    this.isLifted = isLifted;
+    for (const { address, code, original } of this.all())
+      attempt(() => this.raw.write(address, isLifted ? original : code));
+  }
+
+  /** The same patches over a copy of the memory, as after a fork. `onChange` hears only of later ones: a child is let go or patched anew at once. */
+  copyOnto(raw: RawMemory, onChange?: PatchedMemory['onChange']): PatchedMemory {
+    const copy = new PatchedMemory(raw, onChange);
     for (const [line, patches] of this.lines)
       copy.lines.set(
         line,
@@ -55,9 +70,10 @@ export class PatchedMemory implements RawMemory {
   /** A write under a patch changes what will be put back, and the patch stays. */
   write(address: bigint, bytes: Buffer): void {
     const patched = Buffer.from(bytes);
-    this.overlapping(address, bytes.length, ({ code, original }, offset) => {
-      bytes.copy(original, Math.max(-offset, 0), Math.max(offset, 0));
-      code.copy(patched, Math.max(offset, 0), Math.max(-offset, 0));
+    this.overlapping(address, bytes.length, (patch, offset) => {
+      bytes.copy(patch.original, Math.max(-offset, 0), Math.max(offset, 0));
+      this.onChange?.(patch, true);
+      if (!this.isLifted) patch.code.copy(patched, Math.max(offset, 0), Math.max(-offset, 0));
     });
     this.raw.write(address, patched);
   }
@@ -68,10 +84,12 @@ export class PatchedMemory implements RawMemory {
 
   apply(address: bigint, code: Buffer): void {
     this.undo(address);
-    const original = this.raw.read(address, code.length);
-    this.raw.write(address, code);
+    const patch = { address, code, original: this.raw.read(address, code.length) };
+    this.onChange?.(patch, true);
+    // Writing the same bytes still shows whether they can be written.
+    this.raw.write(address, this.isLifted ? patch.original : code);
     const line = address >> LINE_BITS;
-    this.lines.set(line, [...(this.lines.get(line) ?? []), { address, code, original }]);
+    this.lines.set(line, [...(this.lines.get(line) ?? []), patch]);
   }
 
   undo(address: bigint): void {
@@ -80,9 +98,11 @@ export class PatchedMemory implements RawMemory {
     if (!patch) return;
     this.keepOnly(line, (other) => other !== patch);
     this.raw.write(address, patch.original);
+    this.onChange?.(patch, false);
   }
 
   forget(range: AddressRange): void {
+    for (const patch of this.all()) if (contains(range, patch.address)) this.onChange?.(patch, false);
     for (const line of this.lines.keys()) this.keepOnly(line, (patch) => !contains(range, patch.address));
   }
 

@@ -104,6 +104,9 @@ export interface LiveTarget extends Target {
   /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. Throws where it runs on. */
   halt(): TargetEvent[];
 
+  /** The halted target is going to wait for the user. */
+  rest?(): void;
+
   /** Runs one thread of a halted target, and waits until it stops again. No events means that `deadline` came first. */
   runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[];
   /** Sets aside all of a thread's registers and the signal that it stopped with. The result puts them back. */

@@ -27,23 +27,26 @@ export function frameHost(activation: Activation, callersFollowed = 0): Expressi
     return evaluateNumber(expression, entry.site.entry.unit, frameHost(entry.caller, callersFollowed + 1));
   };
 
-  const host: ExpressionHost = {
-    memory: machine.thread.memory,
-    register: (number) => ownFrame(activation).register(number),
-    relocate: (address) => module?.relocate(address) ?? address,
-    cfa: () => ownFrame(activation).cfa,
+  const { memory } = machine.thread;
+  const register = (number: number): bigint => ownFrame(activation).register(number);
+  const relocate = (address: bigint): bigint => module?.relocate(address) ?? address;
+  const cfa = (): bigint => ownFrame(activation).cfa;
+  return {
+    memory,
+    register,
+    relocate,
+    cfa,
     frameBase() {
       const entry = place?.block?.function.entry;
       const list = entry && readLocationList(entry, At.FrameBase);
       const expression = list && place && expressionAt(list, place.address);
       if (!entry || !expression) throw new UnavailableError('its function has no frame base here');
-      return evaluateNumber(expression, entry.unit, { ...host, frameBase: undefined });
+      return evaluateNumber(expression, entry.unit, { memory, register, relocate, cfa });
     },
-    entryValue(register) {
+    entryValue(number) {
       const isAtEntry = !activation.tailCall && machine.isInterrupted && activation.pc === functionStart(activation);
-      return isAtEntry ? machine.register(register) : fromCaller((site) => passedInRegister(site, register));
+      return isAtEntry ? machine.register(number) : fromCaller((site) => passedInRegister(site, number));
     },
     removedParameter: (parameter) => fromCaller((site) => passedForParameter(site, parameter)),
   };
-  return host;
 }

@@ -99,6 +99,8 @@ export class MachineFrame {
   home(register: number): RegisterHome {
     if (!this.callee) return { kind: 'live', register };
     if (register === this.arch.pc) return { kind: 'computed', value: this.pc };
+    const near = this.homes?.get(register) ?? this.callee.homeForCaller(register);
+    if (near.kind !== 'callee') return near;
     // A loop, since a register can pass unchanged through more frames than JavaScript can recurse.
     const visited: [MachineFrame, number][] = [];
     let home: CallerHome = { kind: 'callee', register };

@@ -1,3 +1,4 @@
+import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { callerPlace, type Place } from '../symbols/places.ts';
 import { RealActivation } from './activations.ts';
@@ -16,6 +17,8 @@ export class Stack {
   private readonly frames: Frame[] = [];
   /** The functions seen at each CFA. */
   private readonly seen = new Map<bigint, Activation[]>();
+  private readonly unfiled: Activation[] = [];
+  private highestCfa = -1n;
   private outermost: RealActivation | undefined;
   private isComplete = false;
   private reason: string | undefined;
@@ -77,7 +80,7 @@ export class Stack {
   private addReal(activation: RealActivation, tailCallers: readonly Activation[]): void {
     // Asking the innermost frame for its CFA now would make every stop pay for unwinding.
     if (this.frames.length > 0) {
-      if (this.seen.size === 0) this.isRepeat(this.outermost!);
+      if (this.highestCfa < 0n) this.isRepeat(this.outermost!);
       if (this.isRepeat(activation)) return this.end('previous frame identical to this frame (corrupt stack?)');
     }
     this.outermost = activation;
@@ -94,8 +97,14 @@ export class Stack {
   private isRepeat(activation: RealActivation): boolean {
     const cfa = activation.machine.unwound?.cfa;
     if (cfa === undefined) return false;
-    const others = this.seen.get(cfa) ?? [];
-    this.seen.set(cfa, [...others, activation]);
-    return others.some((other) => functionStart(other) === functionStart(activation));
+    const isFurthest = cfa > this.highestCfa;
+    if (isFurthest) this.highestCfa = cfa;
+    // In a sound stack each frame lies above the last, and so cannot be a repeat.
+    this.unfiled.push(activation);
+    if (isFurthest) return false;
+    for (const each of this.unfiled.splice(0)) cached(this.seen, each.machine.cfa, () => []).push(each);
+    return this.seen
+      .get(cfa)!
+      .some((other) => other !== activation && functionStart(other) === functionStart(activation));
   }
 }

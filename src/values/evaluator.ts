@@ -35,8 +35,19 @@ const PLACEHOLDER: Storage = {
   write() {},
 };
 
+/** The parser bounds nesting, but a long chain such as `a + b + …` makes a deep tree with none. */
+const MAX_DEPTH = 500;
+let depth = 0;
+
 export function evaluate(expression: Expression, context: Evaluation): Value {
-  const value = evaluateNode(expression, context);
+  if (depth === MAX_DEPTH) throw new LodeError(`An expression may chain at most ${MAX_DEPTH} operations.`);
+  depth++;
+  let value: Value;
+  try {
+    value = evaluateNode(expression, context);
+  } finally {
+    depth--;
+  }
   const isPlaceholder = context.mode === 'type' && expression.kind !== 'literal';
   return isPlaceholder ? new Value(value.program, value.type, PLACEHOLDER, 0, value.bitSize) : value;
 }

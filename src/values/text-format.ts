@@ -32,6 +32,8 @@ export function quoteCharacter(code: number, width: number): string {
 
 /** A string literal for text in UTF-8, UTF-16 or UTF-32, by the width of its characters. Invalid bytes stay visible. */
 export function quoteText(bytes: Buffer, width: number, littleEndian: boolean): string {
+  const plain = width === 1 ? bytes.toString('latin1') : '\0';
+  if (!/[^ -~]|["\\]/.test(plain)) return `"${plain}"`;
   let escaped: string[];
   if (width === 1) {
     escaped = Array.from(decodeLossless(bytes), (character) => {

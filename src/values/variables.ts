@@ -8,8 +8,8 @@ import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
 import type { Module } from '../symbols/module.ts';
 import { prologueEnd } from '../symbols/places.ts';
 import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types.ts';
-import type { Frame } from '../unwind/frame.ts';
 import { frameHost, ownFrame } from '../unwind/frame-host.ts';
+import type { Frame } from '../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
 import { pieceStorage } from './pieces.ts';
 import type { ProgramState } from './program-state.ts';
@@ -54,12 +54,14 @@ export class VariableReader {
     const noFrame = (): never => {
       throw new LodeError('That variable exists only while the program runs.');
     };
-    return {
-      ...(frame ? frameHost(frame.activation) : { memory: program.memory, register: noFrame }),
-      relocate: (address) => module.relocate(address),
-      threadLocal: (offset) => (frame ? threadLocalAddress(frame.machine.thread, module, offset) : noFrame()),
-      variableValue: (variable) => this.read(variable).integer(),
-    };
+    // Spreading an object of closures is many times slower than adding to it.
+    const host: ExpressionHost = frame
+      ? frameHost(frame.activation)
+      : { memory: program.memory, register: noFrame, relocate: noFrame };
+    host.relocate = (address) => module.relocate(address);
+    host.threadLocal = (offset) => (frame ? threadLocalAddress(frame.machine.thread, module, offset) : noFrame());
+    host.variableValue = (variable) => this.read(variable).integer();
+    return host;
   }
 
   private missing(entry: Entry, reason: string | undefined): OptimizedOutError {

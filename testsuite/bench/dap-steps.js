@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Client } from '../harness/dap.js';
 import { cleanUpTest } from '../harness/scratch.js';
@@ -31,6 +32,8 @@ export async function timeSteps(command, program) {
   }
   const megabytes = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${client.adapter.pid}/status`, 'utf8'))[1] / 1024;
   await client.ask('disconnect', { terminateDebuggee: true });
+  client.adapter.stdin.end();
+  await once(client.adapter, 'close');
   await cleanUpTest();
   return { seconds: times.sort((a, b) => a - b)[STEPS / 2] / 1000, megabytes, output: [...seen].join() };
 }

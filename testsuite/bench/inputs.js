@@ -38,6 +38,7 @@ int Widget::update(int amount) {
 }
 `;
 
+/** DWARF 4, since gdb 13 cannot read version 5's split type units from gcc. */
 export function splitProgram(count) {
   const built = kept(`split-${count}`, (folder, run) => {
     const objects = Array.from({ length: count }, (_, number) => `unit${number}.o`);
@@ -47,7 +48,7 @@ export function splitProgram(count) {
       'make',
       `-j${availableParallelism()}`,
       'CXX=g++',
-      'CXXFLAGS=-g -gsplit-dwarf -fdebug-types-section',
+      'CXXFLAGS=-gdwarf-4 -gsplit-dwarf -fdebug-types-section',
       ...objects,
     );
     run('g++', ...objects, '-o', 'program');
@@ -64,4 +65,21 @@ export function codeAddresses(program, count) {
     const [start, size] = functions[(index * 7919) % functions.length];
     return `0x${(start + ((index * 104_729) % size)).toString(16)}`;
   });
+}
+
+/** A C program of `count` units, each with five functions: f0, f1 and so on. */
+export function manyUnits(count) {
+  const built = kept(`units-${count}`, (folder, run) => {
+    const functionsOf = (unit) =>
+      Array.from({ length: 5 }, (_, index) => `int f${5 * unit + index}(int n) {\n  return n + ${index};\n}\n`);
+    for (let unit = 0; unit < count; unit++)
+      writeFileSync(
+        join(folder, `u${unit}.c`),
+        functionsOf(unit).join('') + (unit === 0 ? 'int main() { return f1(-1); }\n' : ''),
+      );
+    const objects = Array.from({ length: count }, (_, unit) => `u${unit}.o`);
+    run('make', `-j${availableParallelism()}`, 'CC=gcc', 'CFLAGS=-g', ...objects);
+    run('gcc', ...objects, '-o', 'program');
+  });
+  return join(built, 'program');
 }

@@ -1,6 +1,7 @@
 // Prints the table of docs/performance.md. Arguments choose the workloads whose titles contain one of them.
 import { cpus } from 'node:os';
 import { cleanUpAll, scratchFolder } from '../harness/scratch.js';
+import { GROWTH } from './growth.js';
 import { compare } from './measure.js';
 import { WORKLOADS } from './workloads.js';
 
@@ -24,4 +25,19 @@ for (const { title, reach, rounds = 5, warmsUp, contenders, answer } of WORKLOAD
   console.log(
     `| ${title} | ${figure(lode)} | ${others.join('; ')} | ${ratio.toFixed(1)} | ${reach}${ratio < reach ? ', missed' : ''} |`,
   );
+}
+
+if (words.length === 0 || words.includes('growth')) {
+  console.log('\n| What grows | Small | Ten times as large | Time grows by | Memory grows by |\n|---|---|---|---|---|');
+  for (const { title, size, contender, answer } of GROWTH) {
+    const { small, large } = await compare(
+      { small: contender(size), large: contender(10 * size) },
+      (output, name) => answer(output, name === 'small' ? size : 10 * size) || undefined,
+      3,
+    );
+    const growth = ['seconds', 'megabytes'].map((measure) => (large[measure] / small[measure]).toFixed(1));
+    console.log(
+      `| ${size.toLocaleString('en')} ${title} | ${figure(small)} | ${figure(large)} | ${growth.join(' | ')} |`,
+    );
+  }
 }

@@ -153,7 +153,17 @@ export const WORKLOADS = [
     answer: breakpointFile,
   },
   {
-    title: 'ceph-mon: break Monitor::handle_command, empty cache',
+    title: 'ceph-mon: break Monitor::handle_command, no cache',
+    reach: 3,
+    rounds: 3,
+    contenders() {
+      const { lode: own, ...peers } = breakInCeph();
+      return { lode: { ...own, env: { LODE_CACHE: 'off' } }, ...peers };
+    },
+    answer: breakpointFile,
+  },
+  {
+    title: 'ceph-mon: the same, filling an empty cache before it exits',
     reach: 3,
     rounds: 3,
     contenders() {

@@ -33,9 +33,17 @@ export function framesIn(text) {
   ].map(([, name, place]) => (place ? `${name} ${place}` : name));
 }
 
-/** Runs Lode on a real pseudo-terminal. */
-export function startOnTerminal(args, env = {}) {
+/** Runs Lode on a real pseudo-terminal, and then the shell command `afterwards`, if there is one. */
+export function startOnTerminal(args, env = {}, afterwards) {
   const line = [process.execPath, LODE, ...args].map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
   const options = { env: { ...process.env, SHELL: '/bin/sh', TERM: 'xterm', NO_COLOR: '1', ...env } };
-  return start('script', ['-qfec', `stty cols 200 rows 50; exec ${line}`, '/dev/null'], options);
+  return start(
+    'script',
+    [
+      '-qfec',
+      `stty cols 200 rows 50; ${afterwards ? `trap : INT; ${line}; ${afterwards}` : `exec ${line}`}`,
+      '/dev/null',
+    ],
+    options,
+  );
 }

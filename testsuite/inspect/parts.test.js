@@ -317,9 +317,7 @@ describe('lode inspect', () => {
   });
 
   it('shows version 2 attributes as llvm-readobj does', () => {
-    const source =
-      '.aeabi_subsection aeabi_feature_and_bits, optional, uleb128\n.aeabi_attribute Tag_Feature_PAC, 1\n.aeabi_subsection acme, required, ntbs\n.aeabi_attribute 7, seven\n';
-    const file = compile(scratchFile('a.s', source), ['--target=aarch64-linux-gnu', '-c'], 'clang-22');
+    const file = compile('attributes.s', ['--target=aarch64-linux-gnu', '-c'], 'clang-22');
     const subsections = inspect(file, 'attributes');
     assert.deepEqual(
       subsections.map(({ subsection, comprehension }) => [subsection, comprehension]),

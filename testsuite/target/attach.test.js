@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, rmSync } from 'node:fs';
 import { explainRefusal } from '../../src/target/ptrace/attach.ts';
 import { batch, batchArguments, LODE, startLode } from '../harness/command-line.js';
-import { allThreadsSleep, compile, compileAfresh, start } from '../harness/programs.js';
+import { allThreadsSleep, compile, compileAfresh, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { Session } from '../harness/session.js';
 
@@ -94,6 +94,18 @@ describe('attaching', () => {
     assert.match(batch(['bt'], '-p', String(child.pid)).stdout, /epoll_wait[^]* in main /);
     await allThreadsSleep(child.pid);
     assert.equal(child.output.text, 'blocking\n');
+  });
+
+  it("debugs a child that Node spawned, while Node still hears of its children's ends", async () => {
+    const [child, session] = [start(compile('stress.c')), new Session()];
+    await child.output.until(/ready/);
+    await session.run(`attach ${child.pid}`, 'break at_end');
+    assert.deepEqual([await start('true').ended, tool('echo', ['heard'])], [0, 'heard\n']);
+    child.stdin.end();
+    await session.run('continue');
+    assert.deepEqual(session.functions, ['at_end', 'main']);
+    await session.finishes();
+    assert.equal(await child.ended, 0);
   });
 
   it('names the other tracer, and a process that does not exist', async () => {

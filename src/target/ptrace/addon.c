@@ -161,20 +161,85 @@ static int64_t microseconds(void) {
   return now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-// wait(thread, patience): thread * 2^24 + status, or 0 after `patience` microseconds. A negative patience blocks.
-// __WCLONE selects tracees and leaves alone the children that Node spawned.
+// As waitpid, except that the death of `spared` is told and left to be reaped.
+static pid_t next_status(int *status, int flags, pid_t spared) {
+  if (spared == 0) return waitpid(-1, status, flags);
+  siginfo_t next = {0};
+  if (waitid(P_ALL, 0, &next, WEXITED | WNOWAIT | flags) < 0) return -1;
+  if (next.si_pid == 0) return 0;
+  if (next.si_pid != spared || next.si_code == CLD_TRAPPED) return waitpid(next.si_pid, status, flags);
+  *status = next.si_code == CLD_EXITED ? next.si_status << 8 : next.si_status;
+  return spared;
+}
+
+// wait(patience, spared): thread * 2^24 + status, or 0 after `patience` microseconds. A negative patience blocks.
+// __WCLONE selects tracees and leaves alone the children that Node spawned; __WNOTHREAD spares searching its threads.
 static napi_value wait_for(napi_env env, napi_callback_info info) {
   ARGUMENTS(2);
-  pid_t wanted = integer(env, argv[0]), thread;
-  int64_t patience = integer(env, argv[1]), deadline = microseconds() + patience;
+  int64_t patience = integer(env, argv[0]), deadline = microseconds() + patience;
+  pid_t spared = integer(env, argv[1]), thread;
   int status = 0;
   for (;;) {
-    thread = waitpid(wanted, &status, __WCLONE | (patience < 0 ? 0 : WNOHANG));
+    thread = next_status(&status, __WCLONE | __WNOTHREAD | (patience < 0 ? 0 : WNOHANG), spared);
     if (thread < 0 && errno == EINTR) continue;
     if (thread != 0 || microseconds() >= deadline) break;
     sched_yield();
   }
   return outcome(env, thread > 0 ? ((int64_t)thread << 24) | status : thread);
+}
+
+// signalStops(isOn): whether a tracee's stop raises SIGCHLD. A child's exit always does.
+static napi_value signal_stops(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  bool is_on = true;
+  napi_get_value_bool(env, argv[0], &is_on);
+  struct sigaction action;
+  sigaction(SIGCHLD, NULL, &action);
+  action.sa_flags = is_on ? action.sa_flags & ~SA_NOCLDSTOP : action.sa_flags | SA_NOCLDSTOP;
+  return outcome(env, sigaction(SIGCHLD, &action, NULL));
+}
+
+// While Node's handler for SIGCHLD is set aside, this holds it.
+static struct sigaction node_action;
+static volatile sig_atomic_t traced_child, has_passed_on;
+
+static void filter_child_signal(int number, siginfo_t *child, void *context) {
+  (void)context;
+  int error = errno;
+  if (traced_child && child->si_code != CLD_TRAPPED && syscall(SYS_tgkill, traced_child, child->si_pid, 0) < 0) {
+    has_passed_on = 1;
+    node_action.sa_handler(number);
+  }
+  errno = error;
+}
+
+// passOnChildSignals(pid): from now on Node hears of all children but this one, or with 0 of none.
+// Gives whether it has heard of any since the last call.
+static napi_value pass_on_child_signals(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  traced_child = integer(env, argv[0]);
+  int result = has_passed_on;
+  has_passed_on = 0;
+  return outcome(env, result);
+}
+
+// withholdChildSignal(isOn): keeps SIGCHLD from Node, or gives it back with one in case any was missed.
+static napi_value withhold_child_signal(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  bool is_on = false;
+  napi_get_value_bool(env, argv[0], &is_on);
+  struct sigaction filter = {.sa_sigaction = filter_child_signal, .sa_flags = SA_SIGINFO | SA_RESTART};
+  sigfillset(&filter.sa_mask);
+  if (is_on) return outcome(env, sigaction(SIGCHLD, &filter, &node_action));
+  sigaction(SIGCHLD, &node_action, NULL);
+  return outcome(env, raise(SIGCHLD));
+}
+
+// endedChild(): the id of a child that waits to be reaped, which it still does afterwards, or 0.
+static napi_value ended_child(napi_env env, napi_callback_info info) {
+  (void)info;
+  siginfo_t child = {0};
+  return outcome(env, waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) < 0 ? -1 : child.si_pid);
 }
 
 // transfer(descriptor, address, buffer, isWrite): pread or pwrite at an exact 64-bit offset.
@@ -251,6 +316,10 @@ NAPI_MODULE_INIT() {
       EXPORT("spawn", spawn),
       EXPORT("ptrace", trace),
       EXPORT("wait", wait_for),
+      EXPORT("signalStops", signal_stops),
+      EXPORT("withholdChildSignal", withhold_child_signal),
+      EXPORT("passOnChildSignals", pass_on_child_signals),
+      EXPORT("endedChild", ended_child),
       EXPORT("transfer", transfer),
       EXPORT("pipe", make_pipe),
       EXPORT("openTerminal", open_terminal),

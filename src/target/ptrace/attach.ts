@@ -54,7 +54,7 @@ function explainFailure(thread: number, result: number): string {
   return explainRefusal(readPermissions(thread)) ?? `${describeSystemError(systemError(result))}.`;
 }
 
-function readPermissions(thread: number): Permissions {
+export function readPermissions(thread: number): Permissions {
   let scope = 0;
   try {
     scope = Number(readFileSync('/proc/sys/kernel/yama/ptrace_scope', 'latin1'));

@@ -16,10 +16,11 @@ let answer: boolean | undefined;
  * Lode's own: every loader's first act is a call, which writes just below the stack pointer.
  */
 export function debugRegistersFire(arch: Architecture): boolean {
-  return (answer ??= attempt(() => probe(arch)) ?? false);
+  return (answer ??= attempt(() => probeDebugRegisters(arch)) ?? false);
 }
 
-function probe(arch: Architecture): boolean {
+/** Throws where no program can be traced at all. */
+export function probeDebugRegisters(arch: Architecture): boolean {
   const nothing = openSync('/dev/null', 'r+');
   const request = {
     path: '/bin/sh',

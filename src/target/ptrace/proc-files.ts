@@ -2,8 +2,10 @@ import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { describeSystemError, LodeError, MemoryError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import type { RawMemory } from '../patches.ts';
+import { ReadAhead } from '../read-ahead.ts';
 import type { FileMapping } from '../target.ts';
 import { system } from './system-calls.ts';
+import { tracer } from './tracer.ts';
 
 /** Through a thread's own folder, since /proc/PID goes blank when the main thread ends before the others. */
 export function readProcFile(thread: number, name: string): Buffer | undefined {
@@ -66,7 +68,11 @@ export function readFileMappings(thread: number): FileMapping[] {
 
 /** /proc/PID/mem works while threads run, and writes through page protections. */
 export class ProcessMemory implements RawMemory {
-  private descriptor: number;
+  descriptor: number;
+  private readonly pages = new ReadAhead(
+    { read: (address, size) => this.readDirectly(address, size) },
+    () => tracer.epoch,
+  );
 
   constructor(thread: number) {
     try {
@@ -86,18 +92,24 @@ export class ProcessMemory implements RawMemory {
     }
   }
 
-  read(address: bigint, size: number): Buffer {
+  private readDirectly(address: bigint, size: number): Buffer {
     const bytes = Buffer.allocUnsafe(size);
     this.transfer(address, bytes, false);
     return bytes;
   }
 
+  read(address: bigint, size: number): Buffer {
+    return this.pages.read(address, size);
+  }
+
   write(address: bigint, bytes: Buffer): void {
+    tracer.epoch++;
     this.transfer(address, bytes, true);
   }
 
   close(): void {
     if (this.descriptor >= 0) closeSync(this.descriptor);
     this.descriptor = -1;
+    tracer.epoch++;
   }
 }

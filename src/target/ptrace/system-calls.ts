@@ -14,8 +14,12 @@ interface SystemCalls {
     terminal: number,
   ): number;
   ptrace(request: Request, thread: number, address: number | Buffer, data: number | Buffer): number;
-  wait(thread: number, patienceMicroseconds: number): number;
+  wait(patienceMicroseconds: number, spared: number): number;
   transfer(descriptor: number, address: bigint, bytes: Buffer, isWrite: boolean): number;
+  signalStops(isOn: boolean): number;
+  withholdChildSignal(isOn: boolean): number;
+  passOnChildSignals(except: number): number;
+  endedChild(): number;
   pipe(): [read: number, write: number];
   openTerminal(): [ours: number, theirs: number];
   copyWindowSize(from: number, to: number): number;
@@ -25,7 +29,7 @@ export const system = lazy((): SystemCalls => {
   const addon = loadAddon();
   if ('exports' in addon) return addon.exports as SystemCalls;
   throw new LodeError(
-    `cannot debug local programs: Lode's native addon did not load (${addon.failure}). Run \`npm run build\` with a C compiler installed.`,
+    `cannot debug local programs: Lode's native addon did not load (${addon.failure}). With a C compiler installed, run \`npm rebuild lode-debugger\`, or \`npm run build\` in a checkout. Remote targets, core files and reports work without it.`,
   );
 });
 
@@ -69,7 +73,6 @@ export const KILL_ON_EXIT = 0x100000;
 export const SYSTEM_CALL_STOP = 0x85;
 
 export const BLOCK = -1;
-export const ANY_THREAD = -1;
 
 export type WaitStatus =
   | { readonly thread: number; readonly kind: 'exited'; readonly code: number }
@@ -79,8 +82,8 @@ export type WaitStatus =
 const STATUS_RANGE = 2 ** 24;
 
 /** Gives `undefined` once the patience has run out, or where there is nothing to wait for. */
-export function waitFor(wanted: number, patienceMicroseconds: number): WaitStatus | undefined {
-  const result = system().wait(wanted, patienceMicroseconds);
+export function waitFor(patienceMicroseconds: number, spared: number): WaitStatus | undefined {
+  const result = system().wait(patienceMicroseconds, spared);
   if (result <= 0) return undefined;
   const thread = Math.floor(result / STATUS_RANGE);
   const status = result % STATUS_RANGE;

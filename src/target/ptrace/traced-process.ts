@@ -3,11 +3,13 @@ import type { Architecture } from '../../arch/architecture.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
-import { PatchedMemory } from '../patches.ts';
+import { type Patch, PatchedMemory } from '../patches.ts';
 import { linuxSignalName, linuxSignalNumber, SI_KERNEL } from '../signals.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
 import { debugRegistersFire } from './debug-register-probe.ts';
+import { relaxShield, shieldFromNode } from './node-shield.ts';
 import { ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
+import { Safeguard } from './safeguard.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
 import { TracedThread } from './traced-thread.ts';
 import { type Tracee, tracer } from './tracer.ts';
@@ -21,6 +23,8 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   readonly live: LiveTarget = this;
   onEvents: (events: readonly TargetEvent[]) => void = () => {};
   memory!: PatchedMemory;
+  /** Set for a child of Node's own. */
+  private unshield: (() => void) | undefined;
   private raw!: ProcessMemory;
   private readonly threads = new Map<ThreadId, TracedThread>();
   /** The threads whose death the kernel has yet to report; the main thread's comes last and ends the process. */
@@ -30,23 +34,34 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   private events: TargetEvent[] = [];
   private isHalting = false;
   private readonly watcher: Watcher;
+  private safeguard: Safeguard | undefined;
+  private watches: readonly Watch[] = [];
+  private isResting = false;
 
   /** The threads have been seized; `halt` collects the stops of those that still run. */
   constructor(
     readonly arch: Architecture,
     readonly pid: number,
     threads: readonly ThreadId[],
-    areRunning: boolean,
+    /** Whether it was running before Lode came, and so must outlive Lode. */
+    private readonly isAttached: boolean,
     parent?: TracedProcess,
   ) {
     this.watcher = new Watcher(this, () => debugRegistersFire(arch));
     this.openMemory(threads[0], parent?.memory);
-    for (const id of threads) this.addThread(id).isRunning = areRunning;
+    for (const id of threads) this.addThread(id).isRunning = isAttached && !parent;
+    if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
+      this.unshield = shieldFromNode(pid, () => this.silenceLeader());
   }
 
   private openMemory(thread: ThreadId, patches?: PatchedMemory): void {
     this.raw = new ProcessMemory(thread);
-    this.memory = patches?.copyOnto(this.raw) ?? new PatchedMemory(this.raw);
+    const { trap } = this.arch;
+    const safeguard = (this.safeguard = this.isAttached ? new Safeguard(this.raw.descriptor, trap[0]) : undefined);
+    // A copy that runs out of line must stay: a thread may be in it, and it does no harm.
+    const onChange = ({ address, code, original }: Patch, isSet: boolean): void =>
+      code === trap ? safeguard?.note(address, isSet ? original[0] : undefined) : undefined;
+    this.memory = patches?.copyOnto(this.raw, onChange) ?? new PatchedMemory(this.raw, onChange);
   }
 
   private addThread(id: ThreadId): TracedThread {
@@ -129,7 +144,25 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   readonly patchCode = (address: bigint, code: Buffer): void => this.memory.apply(address, code);
 
+  /** While an attached program waits for the user, nothing of Lode's is in it, so that Lode can die at no cost to it. */
+  rest(): void {
+    if (this.unshield) relaxShield();
+    if (!this.isAttached || this.isResting) return;
+    this.isResting = true;
+    this.memory.lift(true);
+    attempt(() => this.watcher.set([]));
+    for (const thread of this.threads.values()) attempt(() => thread.rest());
+  }
+
+  private wake(): void {
+    if (!this.isResting) return;
+    this.isResting = false;
+    this.memory.lift(false);
+    this.watcher.set(this.watches);
+  }
+
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void {
+    this.wake();
     for (const thread of this.threads.values()) {
       const action = thread.isRunning || this.watcher.holdsBack(thread) ? undefined : actionFor(thread.id);
       if (action) this.resumeThread(thread, action);
@@ -186,6 +219,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[] {
+    this.wake();
     this.resumeThread(this.thread(thread), action);
     while (this.events.length === 0 || (this.threads.size === 0 && this.isRunning)) {
       const status = tracer.waitUntil((_, owner) => owner === this, deadline);
@@ -213,7 +247,15 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   setWatches(watches: readonly Watch[]): WatchMethod | undefined {
-    return this.watcher.set(watches);
+    const wasResting = this.isResting;
+    [this.watches, this.isResting] = [[], false];
+    try {
+      const method = this.watcher.set(watches);
+      this.watches = watches;
+      return method;
+    } finally {
+      if (wasResting) this.rest();
+    }
   }
 
   private interpret(status: WaitStatus): void {
@@ -247,6 +289,14 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
           thread.run(thread.isStepping ? Request.SingleStep : Request.Continue);
         else this.carryOn(thread);
     }
+  }
+
+  private silenceLeader(): void {
+    const leader = this.threads.get(this.pid);
+    if (!leader?.isRunning || tracer.hasKept(this.pid)) return;
+    leader.interrupt();
+    const status = tracer.waitUntil((thread) => thread === this.pid);
+    if (status) tracer.putBack(status);
   }
 
   private interpretSystemCall(thread: TracedThread): void {
@@ -293,7 +343,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
         kind: 'fork',
         thread: parent.id,
         sharesMemory,
-        child: new TracedProcess(this.arch, id, [id], false, this),
+        child: new TracedProcess(this.arch, id, [id], this.isAttached, this),
       });
     }
   }
@@ -321,6 +371,8 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     this.unreaped.clear();
     this.everTrapped.clear();
     this.watcher.forget();
+    this.watches = [];
+    this.safeguard?.close();
     this.addThread(this.pid).stopped({ event: PtraceEvent.Exec, signal: SIGTRAP });
     for (const id of former) tracer.disown(id);
     this.raw.close();
@@ -333,7 +385,10 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     this.unreaped.clear();
     this.threads.clear();
     this.watcher.forget();
+    this.safeguard?.close();
     this.raw.close();
+    this.unshield?.();
+    this.unshield = undefined;
   }
 
   hasShadowStack(thread: ThreadId): boolean {

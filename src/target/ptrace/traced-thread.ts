@@ -1,4 +1,5 @@
 import { type Architecture, registerInfo, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
+import { cached } from '../../support/cache.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { registerSlot } from '../register-sets.ts';
 import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
@@ -18,6 +19,9 @@ const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
   (mask, name) => mask & ~(1n << BigInt(linuxSignalNumber(name) - 1)),
   BigInt.asUintN(64, -1n),
 );
+
+/** Only the host's own CPU is traced, so one table serves. */
+const WORD_OFFSETS = new Map<string, number>();
 
 const EINTR = -4n;
 /** The kernel restarts the call, unless it runs a signal handler, in which case the program sees EINTR. */
@@ -39,6 +43,7 @@ export class TracedThread {
   /** Only a signal-delivery stop can pass a signal on. */
   private canDeliver = false;
   private isInsideCall = false;
+  private wasStepped = false;
   private reported: Buffer | undefined;
   private readonly owed: Buffer[] = [];
   private maskBeforeStep: Buffer | undefined;
@@ -56,6 +61,7 @@ export class TracedThread {
   /** Records that the thread has stopped. */
   stopped({ event, signal }: { event: PtraceEvent; signal: number }): void {
     this.isRunning = false;
+    tracer.epoch++;
     this.canDeliver = event === PtraceEvent.None && signal !== SYSTEM_CALL_STOP;
     this.isInsideCall = event !== PtraceEvent.None && event !== PtraceEvent.Stop;
     if (this.maskBeforeStep) this.request(Request.SetSignalMask, SIGNAL_MASK_SIZE, this.maskBeforeStep);
@@ -91,14 +97,19 @@ export class TracedThread {
     set.isChanged = true;
   }
 
+  /** Where a general register is. These are read several times at every stop, so nothing is copied. */
+  private offsetOf(name: string): number {
+    return cached(WORD_OFFSETS, name, () => registerSlot(this.arch, registerNamed(this.arch, name)!.number)!.offset);
+  }
+
   word(name: string): bigint {
-    return this.readRegister(registerNamed(this.arch, name)!.number)!.readBigInt64LE();
+    return this.registerSet(this.arch.registerSets[0]).bytes.readBigInt64LE(this.offsetOf(name));
   }
 
   setWord(name: string, value: bigint): void {
-    const bytes = Buffer.allocUnsafe(8);
-    bytes.writeBigInt64LE(BigInt.asIntN(64, value));
-    this.writeRegister(registerNamed(this.arch, name)!.number, bytes);
+    const set = this.registerSet(this.arch.registerSets[0]);
+    set.bytes.writeBigInt64LE(BigInt.asIntN(64, value), this.offsetOf(name));
+    set.isChanged = true;
   }
 
   eventMessage(): number {
@@ -255,6 +266,20 @@ export class TracedThread {
     this.setWord('pc', pc - BigInt(this.arch.systemCall.length));
   }
 
+  /** Leaves the thread fit to run on should Lode die: its registers written, and the kernel no longer single-stepping it. */
+  rest(): void {
+    this.flushRegisters();
+    if (!this.wasStepped || this.isInsideCall) return;
+    // A signal can be passed on only from the stop that it came with. While it is blocked, the kernel queues it again.
+    const pending = this.reported ?? this.owed.at(0);
+    if (pending && !((ALL_BUT_FAULTS >> BigInt(pending.readInt32LE() - 1)) & 1n)) return;
+    this.settleReported(true);
+    this.blockSignals();
+    this.interrupt();
+    this.run(Request.Continue, this.takeOwedSignal());
+    this.awaitStop();
+  }
+
   detach(deliverSignal: boolean): void {
     this.settleReported(deliverSignal);
     this.run(Request.Detach, this.takeOwedSignal());
@@ -286,6 +311,8 @@ export class TracedThread {
   run(request: Request, signal = 0): void {
     this.flushRegisters();
     this.isRunning = true;
+    this.wasStepped = request === Request.SingleStep;
+    tracer.epoch++;
     this.request(request, 0, signal);
   }
 }

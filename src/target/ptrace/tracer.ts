@@ -1,8 +1,9 @@
 import { now, sleep } from '../../support/clock.ts';
-import { ANY_THREAD, BLOCK, waitFor, type WaitStatus } from './system-calls.ts';
+import { BLOCK, PtraceEvent, Request, system, waitFor, type WaitStatus } from './system-calls.ts';
 
 /** A traced process, as the tracer sees it. */
 export interface Tracee {
+  readonly pid: number;
   /** Whether it has a thread that should stop again soon, which is worth polling for. */
   readonly isRunning: boolean;
   receive(status: WaitStatus): void;
@@ -12,18 +13,22 @@ export interface Tracee {
 const POLL_MICROSECONDS = 150;
 /** How long a stream of stops may keep the event loop, and so a request to pause, waiting. */
 const SLICE_MS = 15;
+const STREAM_FROM = 4;
 const FOREVER_MS = 2 ** 30;
 
-function waitBefore(deadline: number): WaitStatus | undefined {
-  for (;;) {
-    const status = waitFor(ANY_THREAD, POLL_MICROSECONDS);
-    if (status || now() > deadline) return status;
-    sleep(1);
-  }
+/** Resolves once Node has dealt with the signals that it has had so far. */
+export async function nodeHasLooked(): Promise<void> {
+  await new Promise(setImmediate);
+  await new Promise(setImmediate);
 }
 
 /** Routes wait statuses to their processes. There is one, as the kernel has one queue of them for all of Lode. */
 class Tracer {
+  /** Changes whenever a thread starts or stops, or memory is written. */
+  epoch = 0;
+  isSuspended = false;
+  /** A child of Node's own, which Node must reap or it would wait for it for ever; else 0. */
+  spared = 0;
   private readonly owners = new Map<number, Tracee>();
   /** Statuses that came before their thread was known, or while another process was being waited for. */
   private readonly early: WaitStatus[] = [];
@@ -47,12 +52,42 @@ class Tracer {
     this.keepAlive = undefined;
   }
 
+  owns(thread: number): boolean {
+    return this.owners.has(thread);
+  }
+
   /** Has statuses delivered soon, from the event loop. */
   readonly schedule = (): void => {
     if (this.isScheduled || this.isPumping) return;
     this.isScheduled = true;
     setImmediate(() => this.pump());
   };
+
+  /** Leaves statuses waiting until Node has looked at its own children. */
+  giveWayToNode(): void {
+    this.isSuspended = true;
+    void nodeHasLooked().then(() => {
+      this.isSuspended = false;
+      this.schedule();
+    });
+  }
+
+  private next(patience: number): WaitStatus | undefined {
+    const status = waitFor(patience, this.spared);
+    if (status?.thread === this.spared && status.kind !== 'stopped') {
+      this.spared = 0;
+      this.giveWayToNode();
+    }
+    return status;
+  }
+
+  private nextBefore(deadline: number): WaitStatus | undefined {
+    for (;;) {
+      const status = this.next(POLL_MICROSECONDS);
+      if (status || now() > deadline) return status;
+      sleep(1);
+    }
+  }
 
   /** Blocks until there is a status that `accepts`, or until `deadline`; other statuses are kept for later. */
   waitUntil(
@@ -62,10 +97,18 @@ class Tracer {
     for (;;) {
       const kept = this.takeEarly(accepts);
       if (kept) return kept;
-      const status = deadline === undefined ? waitFor(ANY_THREAD, BLOCK) : waitBefore(deadline);
+      const status = deadline === undefined ? this.next(BLOCK) : this.nextBefore(deadline);
       if (!status || accepts(status.thread, this.owners.get(status.thread))) return status;
+      // A main thread's death is told only after all the others', which must not be held up while it is waited for.
+      const isEnding = status.kind === 'stopped' && status.event === PtraceEvent.Exit;
+      if (isEnding && this.owners.get(status.thread)?.pid !== status.thread)
+        system().ptrace(Request.Continue, status.thread, 0, 0);
       this.putBack(status);
     }
+  }
+
+  hasKept(thread: number): boolean {
+    return this.early.some((status) => status.thread === thread);
   }
 
   /** Keeps a status for its owner to receive in the usual way. */
@@ -81,13 +124,16 @@ class Tracer {
 
   private pump(): void {
     this.isScheduled = false;
+    if (this.isSuspended) return;
     this.isPumping = true;
     const deadline = now() + SLICE_MS;
-    let isDrained = false;
+    let [isDrained, count] = [false, 0];
     try {
-      for (let patience = 0; !isDrained && now() < deadline;) {
-        const status = this.takeEarly((_, owner) => owner !== undefined) ?? waitFor(ANY_THREAD, patience);
+      for (let patience = 0; !isDrained && !this.isSuspended && now() < deadline;) {
+        const status = this.takeEarly((_, owner) => owner !== undefined) ?? this.next(patience);
         const owner = status && this.owners.get(status.thread);
+        // In a stream of stops, the signal that announces each costs as much as the stop.
+        if (status && ++count === STREAM_FROM) system().signalStops(false);
         if (!status) isDrained = true;
         else if (owner) owner.receive(status);
         else if (status.kind === 'stopped') this.early.push(status);
@@ -95,7 +141,9 @@ class Tracer {
       }
     } finally {
       this.isPumping = false;
-      if (!isDrained) this.schedule();
+      if (count >= STREAM_FROM) system().signalStops(true);
+      // A stop may have come unannounced.
+      if (!isDrained || count >= STREAM_FROM) this.schedule();
       // A signal handler alone does not keep Node running.
       if ([...new Set(this.owners.values())].some((tracee) => tracee.isRunning)) this.keepAlive?.ref();
       else this.keepAlive?.unref();

@@ -1,0 +1,6 @@
+// `npm run fuzz [-- MINUTES [FIRST SEED]]`
+import { installAndBuild, TEST_PACKAGES } from './install.js';
+import { run } from './shell.js';
+
+installAndBuild(TEST_PACKAGES);
+run(process.execPath, ['--import=tsx', 'testsuite/fuzz/long.js', ...process.argv.slice(2)]);

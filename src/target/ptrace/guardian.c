@@ -1,0 +1,50 @@
+// Outlives a Lode that is killed, and takes its traps out of the attached program.
+// Standard input brings a record for each trap set or removed; standard output is the program's memory.
+#define _GNU_SOURCE
+#include <errno.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+// As safeguard.ts writes it.
+struct record {
+  uint64_t address;
+  uint8_t trap, original, is_set, unused[5];
+};
+
+static int receive(struct record *record) {
+  for (size_t done = 0; done < sizeof *record;) {
+    ssize_t count = read(STDIN_FILENO, (char *)record + done, sizeof *record - done);
+    if (count > 0) done += count;
+    else if (count == 0 || errno != EINTR) return 0;
+  }
+  return 1;
+}
+
+int main(void) {
+  // Whatever is sent to Lode's processes, this one ends when Lode has.
+  sigset_t all;
+  sigfillset(&all);
+  sigprocmask(SIG_BLOCK, &all, NULL);
+
+  struct record *traps = NULL, next;
+  size_t count = 0, room = 0;
+  while (receive(&next)) {
+    size_t at = count;
+    while (at > 0 && traps[at - 1].address != next.address) at--;
+    if (at > 0) traps[at - 1] = traps[--count];
+    if (!next.is_set) continue;
+    if (count == room && !(traps = realloc(traps, (room = 2 * room + 64) * sizeof *traps))) return 1;
+    traps[count++] = next;
+  }
+
+  int status = 0;
+  for (size_t at = 0; at < count; at++) {
+    uint8_t byte;
+    if (pread(STDOUT_FILENO, &byte, 1, traps[at].address) != 1 || byte != traps[at].trap) continue;
+    if (pwrite(STDOUT_FILENO, &traps[at].original, 1, traps[at].address) != 1) status = 1;
+  }
+  free(traps);
+  return status;
+}

@@ -1,0 +1,50 @@
+// Tracing a process that Node itself spawned. At each SIGCHLD Node collects whatever its children have to report, and
+// would take a stop for that child's exit. So the signal is kept from Node, and passed on only when it is safe.
+import { system } from './system-calls.ts';
+import { nodeHasLooked, tracer } from './tracer.ts';
+
+const POLL_MS = 1;
+
+/** For each such process, what makes its main thread report now, so that it has nothing to report to Node. */
+const silencers = new Set<() => void>();
+let poller: NodeJS.Timeout | undefined;
+
+function poll(): void {
+  tracer.schedule();
+  const ended = tracer.isSuspended ? 0 : system().endedChild();
+  if (ended <= 0 || tracer.owns(ended)) return;
+  for (const silence of silencers) silence();
+  tracer.giveWayToNode();
+  system().withholdChildSignal(false);
+  system().withholdChildSignal(true);
+}
+
+/** While the process stands still it has nothing to report, and `execSync` must hear of its child with no poll. */
+export function relaxShield(): void {
+  if (silencers.size > 0) system().passOnChildSignals(tracer.spared);
+}
+
+/** For before the process runs. Where Node is about to look, the result must be waited for. */
+export function raiseShield(): Promise<void> | undefined {
+  return silencers.size > 0 && system().passOnChildSignals(0) ? nodeHasLooked() : undefined;
+}
+
+/** The result undoes it. */
+export function shieldFromNode(pid: number, silence: () => void): () => void {
+  tracer.spared = pid;
+  if (silencers.add(silence).size === 1) {
+    // With a listener of its own, Node leaves the signal's handler alone meanwhile.
+    process.on('SIGCHLD', nothing);
+    system().withholdChildSignal(true);
+    poller = setInterval(poll, POLL_MS).unref();
+  }
+  return () => {
+    if (tracer.spared === pid) tracer.spared = 0;
+    if (!silencers.delete(silence) || silencers.size > 0) return;
+    clearInterval(poller);
+    system().withholdChildSignal(false);
+    process.off('SIGCHLD', nothing);
+  };
+}
+
+function nothing(): void {}

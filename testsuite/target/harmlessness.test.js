@@ -1,0 +1,195 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
+import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
+import { Client } from '../harness/dap.js';
+import { at, compile, eventually, processState, start } from '../harness/programs.js';
+import { randomSource } from '../harness/random.js';
+import { open, Session } from '../harness/session.js';
+
+async function startChecking() {
+  const child = start(compile('stress.c'));
+  await child.output.until(/ready/);
+  return child;
+}
+
+const textOf = (pid, name) => readFileSync(`/proc/${pid}/${name}`, 'utf8');
+const childrenOf = (pid) => textOf(pid, `task/${pid}/children`).split(' ').filter(Boolean).map(Number);
+const isGone = (pid) => ['gone', 'Z'].includes(processState(pid));
+const tracerOf = (pid) => Number(/TracerPid:\s+(\d+)/.exec(textOf(pid, 'status'))[1]);
+
+async function endsWell(child) {
+  child.stdin.end();
+  assert.deepEqual([await child.ended, child.output.text], [0, 'ready\nfinished\n']);
+}
+
+describe('however Lode ends', () => {
+  const SET_UP = ['break at_end', 'break square if n > 100', 'watch watched[500]'];
+  const ENDINGS = {
+    quit: (lode) => lode.stdin.write('quit\r'),
+    'a closed terminal': (lode) => lode.kill('SIGKILL'),
+    SIGTERM: (_, pid) => process.kill(pid, 'SIGTERM'),
+    SIGHUP: (_, pid) => process.kill(pid, 'SIGHUP'),
+    'an uncaught exception': (_, pid) => process.kill(pid, 'SIGUSR2'),
+  };
+  const commands = ["js void process.on('SIGUSR2', () => { throw new Error('a fault') })", ...SET_UP].flatMap(
+    (line) => ['-ex', line],
+  );
+  const isRunning = (pid) => readdirSync(`/proc/${pid}/task`).some((thread) => processState(pid, thread) !== 't');
+
+  for (const [name, end] of Object.entries(ENDINGS)) {
+    async function endOnTerminal(lode, pid) {
+      const tracer = tracerOf(pid);
+      await eventually(() => isRunning(pid));
+      if (name === 'quit') {
+        lode.stdin.write('\x03');
+        await lode.output.until(/\(lode\) /);
+      }
+      end(lode, tracer);
+      await eventually(() => isGone(tracer));
+      if (name !== 'a closed terminal') await lode.output.until(/ icanon [^]* echo /);
+    }
+
+    it(`by ${name}, an attached program runs on and the terminal is as it was`, async () => {
+      const child = await startChecking();
+      const lode = startOnTerminal(['-q', '-p', String(child.pid), ...commands, '-ex', 'continue'], {}, 'stty -a');
+      await lode.output.until(/Continuing/);
+      await endOnTerminal(lode, child.pid);
+      await endsWell(child);
+    });
+
+    it(`by ${name}, a launched program is ended`, async () => {
+      const lode = startOnTerminal(
+        ['-q', '-ex', 'starti', '-ex', 'js dbg.pid', ...commands, '-ex', 'continue', compile('stress.c')],
+        {},
+        'stty -a',
+      );
+      const pid = Number((await lode.output.until(/^(\d+)\r[^]*ready/m))[1]);
+      await endOnTerminal(lode, pid);
+      await eventually(() => isGone(pid));
+    });
+  }
+
+  it("by the editor's going away, an attached program runs on", async () => {
+    const [child, client] = [await startChecking(), new Client()];
+    await client.begin('attach', { pid: child.pid, initCommands: SET_UP });
+    client.adapter.stdin.end();
+    await eventually(() => client.adapter.exitCode !== null);
+    await endsWell(child);
+  });
+});
+
+describe('after kill -9 of Lode', () => {
+  const STATES = {
+    'stopped at a breakpoint': ['break square', 'continue', 'continue'],
+    'stopped after a step': ['break square', 'continue', 'delete 2', 'break half', 'stepi'],
+    'stopped after a call, with a watchpoint': ['watch watched[1]', 'continue', 'break square', 'print half(3)'],
+    running: ['break square', 'continue', 'delete 2', 'break puts'],
+  };
+  for (const [state, commands] of Object.entries(STATES)) {
+    it(`an attached program that was ${state} passes its breakpoints unharmed`, async () => {
+      for (let round = 0; round < 3; round++) {
+        const child = await startChecking();
+        const lode = startLode(['-q', '-p', String(child.pid)]);
+        lode.stdin.write(
+          `${['break at_end', ...commands, 'echo set\\n', ...(state === 'running' ? ['continue'] : [])].join('\n')}\n`,
+        );
+        await lode.output.until(/set\n/);
+        // Starting a thread or taking a signal stops the program for an instant, which is of no harm.
+        if (state === 'running') await eventually(() => processState(child.pid) === 'S');
+        const [guardian] = childrenOf(lode.pid);
+        lode.kill('SIGKILL');
+        await eventually(() => isGone(guardian));
+        await endsWell(child);
+      }
+    });
+  }
+
+  it('a launched program is ended', async () => {
+    const lode = start(process.execPath, [LODE, ...batchArguments(['run'], compile('stress.c'))]);
+    await lode.output.until(/ready/);
+    const [program] = childrenOf(lode.pid);
+    lode.kill('SIGKILL');
+    await eventually(() => isGone(program));
+  });
+});
+
+describe('under stress', () => {
+  async function runForAWhile(session, random, act) {
+    const running = session.run('continue');
+    await eventually(() => session.dbg.isRunning);
+    for (let turns = random.below(40); turns > 0; turns--) await setImmediate();
+    act();
+    return running;
+  }
+
+  const ACTIONS = [
+    (session) => session.run(`break ${at('stress.c', 'add')}`, 'continue', 'continue', 'delete'),
+    (session, random) =>
+      session.run(
+        'tbreak sum_of_squares',
+        'continue',
+        ...Array.from({ length: 4 }, () => random.pick(['next', 'step', 'stepi', 'nexti'])),
+      ),
+    (session) => session.run('tbreak square', 'continue', 'finish'),
+    async (session, random) =>
+      assert.match(await session.run(`watch watched[${random.below(3)}]`, 'continue', 'delete'), /New value/),
+    async (session) =>
+      assert.deepEqual([await session.print('sum_of_squares(4)'), await session.print('half(5)')], ['30', '2.5']),
+    async (session, random) => {
+      await session.run('break half if x < 0');
+      await runForAWhile(session, random, () => session.dbg.interrupt());
+    },
+  ];
+
+  it('300 rounds of attach, break, step, watch, call, pause and detach leave no mark', async function () {
+    this.timeout(100_000);
+    const [child, session, random] = [await startChecking(), new Session(), randomSource(1)];
+    const census = () => [
+      readdirSync('/proc/self/fd').length,
+      childrenOf(process.pid).length,
+      readdirSync(`/proc/${child.pid}/fd`).length,
+    ];
+    let before;
+    for (let round = 0; round < 300; round++) {
+      await session.run(`attach ${child.pid}`);
+      for (let left = 2; left > 0; left--) {
+        await session.run('delete');
+        await random.pick(ACTIONS)(session, random);
+      }
+      await session.run('detach', 'delete');
+      if (round === 20) {
+        await eventually(() => childrenOf(process.pid).every((pid) => textOf(pid, 'comm') !== 'lode-guardian\n'));
+        before = census();
+      }
+    }
+    await eventually(() => census()[1] <= before[1]);
+    assert.deepEqual([census(), session.warnings], [before, []]);
+    await endsWell(child);
+  });
+
+  it('killing the program at any moment is reported as its exit', async () => {
+    const random = randomSource(2);
+    for (let round = 0; round < 60; round++) {
+      const child = round % 2 ? await startChecking() : undefined;
+      const session = await open(
+        compile('stress.c'),
+        ...(child ? [`attach ${child.pid}`] : ['break square', 'run forever']),
+      );
+      const { pid } = session.dbg.thread.inferior.target;
+      const exit = new Promise((resolve) =>
+        session.dbg.events.on('stop', (stop) => stop.reason === 'exited' && resolve(stop)),
+      );
+      const actions = random
+        .pick(ACTIONS)(session, random)
+        .catch((error) => assert.doesNotMatch(String(error.stack), /TypeError|RangeError/));
+      for (let turns = random.below(12); turns > 0; turns--) await setImmediate();
+      process.kill(pid, 'SIGKILL');
+      assert.equal((await exit).status.signal.name, 'SIGKILL');
+      await actions;
+      session.dbg.close();
+      assert.equal(await (child?.ended ?? 'SIGKILL'), 'SIGKILL');
+      await eventually(() => processState(pid) === 'gone');
+    }
+  });
+});
