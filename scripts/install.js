@@ -23,7 +23,11 @@ export function installNodePackages() {
   const modified = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   if (modified('node_modules/.package-lock.json') >= modified('package-lock.json')) return;
   // Under `npm install --global`, that setting is inherited.
-  run('npm', ['ci', '--global=false', `--prefix=${root}`, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'], { stdio: ['ignore', 2, 2] });
+  run(
+    'npm',
+    ['ci', '--global=false', `--prefix=${root}`, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'],
+    { stdio: ['ignore', 2, 2] },
+  );
 }
 
 /** Installs as root or through a sudo that needs no password; otherwise says what to run, and exits. */

@@ -1,12 +1,12 @@
 import { read, writeSync } from 'node:fs';
-import { promisify } from 'node:util';
+import { promisify, TextDecoder } from 'node:util';
 import type { Output } from '../commands/command.ts';
 import { sleep } from '../support/clock.ts';
 import { wantsColour } from '../support/colour.ts';
 import { diagnosticText } from '../support/diagnostic-text.ts';
 import type { Diagnostic } from '../support/diagnostics.ts';
 import { systemCode } from '../support/errors.ts';
-import { escapeControls } from '../support/text.ts';
+import { escapeControls, wideEncodingOf } from '../support/text.ts';
 
 // process.stdin and process.stdout are avoided: Node makes a pipe non-blocking when it opens them, and the debugged
 // program, which shares that pipe, would then see its own reads and writes fail.
@@ -44,17 +44,24 @@ export function printWarning(message: string): void {
 
 /** The lines of standard input, in the batches in which they arrive. Nothing is read until it is asked for. */
 export async function* inputLines(): AsyncGenerator<string[]> {
-  const decoder = new TextDecoder();
+  let decoder: TextDecoder | undefined;
   const buffer = Buffer.allocUnsafe(READ_BYTES);
-  let partial = '';
+  let [partial, endedInReturn] = ['', false];
   for (;;) {
     const count = await promisify(read)(0, buffer, 0, buffer.length, null).then(
       ({ bytesRead }) => bytesRead,
       (error: unknown) => (systemCode(error) === 'EAGAIN' ? undefined : 0),
     );
     if (count === 0) break;
-    if (count === undefined) sleep(RETRY_MS);
-    const lines = (partial + decoder.decode(buffer.subarray(0, count ?? 0), { stream: true })).split(/\r?\n/);
+    if (count === undefined) {
+      sleep(RETRY_MS);
+      continue;
+    }
+    const bytes = buffer.subarray(0, count);
+    const text = (decoder ??= new TextDecoder(wideEncodingOf(bytes))).decode(bytes, { stream: true });
+    // A CRLF can be split across two reads.
+    const lines = (partial + (endedInReturn ? text.replace(/^\n/, '') : text)).split(/\r\n?|\n/);
+    endedInReturn = text.endsWith('\r');
     partial = lines.pop() ?? '';
     if (lines.length > 0) yield lines;
   }

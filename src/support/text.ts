@@ -44,11 +44,8 @@ export function displayWidth(text: string): number {
 
 /** Decodes a text file however it was saved: UTF-8 or UTF-16 with a mark, plain UTF-8, or else Latin-1. */
 export function decodeTextFile(bytes: Buffer): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
-  // Without a mark, UTF-16 gives itself away by the zeros in its first characters.
-  if (bytes.length % 2 === 0 && (bytes[0] === 0) !== (bytes[1] === 0) && bytes.length > 1)
-    return new TextDecoder(bytes[0] === 0 ? 'utf-16be' : 'utf-16le').decode(bytes);
+  const wide = wideEncodingOf(bytes);
+  if (wide) return new TextDecoder(wide).decode(bytes);
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {
@@ -76,4 +73,13 @@ export function alignColumns(rows: readonly (readonly string[])[]): string[] {
       .join('')
       .trimEnd(),
   );
+}
+
+/** Which kind of UTF-16 a text that begins with these bytes is, if any. */
+export function wideEncodingOf(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
+  // Without a mark, UTF-16 gives itself away by the zeros in its first characters.
+  if (bytes.length === 0 || bytes.length % 2 === 1 || (bytes[0] === 0) === (bytes[1] === 0)) return undefined;
+  return bytes[0] === 0 ? 'utf-16be' : 'utf-16le';
 }

@@ -1,6 +1,7 @@
 import { LodeError } from '../support/errors.ts';
 import type { Type } from '../symbols/types.ts';
 import { pointerTo } from './builtin-types.ts';
+import { parseNumber } from './literals.ts';
 import type { Scope } from './scope.ts';
 import type { TokenStream } from './token-stream.ts';
 
@@ -17,6 +18,7 @@ const SPECIFIERS = new Set([
   '__int128',
 ]);
 const QUALIFIERS = new Set(['const', 'volatile']);
+const MAX_ARRAY_LENGTH = 2 ** 32;
 const KEYWORDS = new Set(['struct', 'union', 'class', 'enum']);
 
 /** Turns C's type specifiers, which come in any order, into a built-in type's name. */
@@ -87,8 +89,11 @@ function parseDeclarator(tokens: TokenStream, scope: Scope): (base: Type) => Typ
   }
   const counts: number[] = [];
   while (tokens.peek().text === '[' && tokens.peek(1).kind === 'number' && tokens.peek(2).text === ']') {
-    counts.push(Number(tokens.peek(1).text));
-    tokens.position += 3;
+    tokens.next();
+    const count = parseNumber(tokens.peek().text, arch, false);
+    if (count?.type.kind !== 'integer' || count.bits > MAX_ARRAY_LENGTH) throw tokens.unexpected("an array's length");
+    counts.push(Number(count.bits));
+    tokens.position += 2;
   }
   return (base) => inner(counts.reduceRight((element: Type, count) => ({ kind: 'array', element, count }), base));
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventually, fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
+import { fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { gdbserver } from '../harness/targets.js';
 import { installExtension, openEditor } from '../harness/vscode.js';
@@ -95,12 +95,17 @@ describe('the extension in VS Code', function () {
     const folder = workspace();
     const program = start(join(folder, 'greeter'));
     await program.output.until(/name\? /);
-    configure(folder, { request: 'attach', processId: '${command:pickProcess}', MIMode: 'gdb' });
+    configure(folder, {
+      request: 'attach',
+      processId: '${command:pickProcess}',
+      MIMode: 'gdb',
+      initCommands: ['echo attached\\n'],
+    });
     const editor = await openEditor(installation, folder);
     await editor.breakAt('greeter.cpp', 'Hello');
     await editor.page.keyboard.press('F5');
     await editor.pick(String(program.pid));
-    await eventually(() => /TracerPid:\s+[1-9]/.test(readFileSync(`/proc/${program.pid}/status`, 'utf8')));
+    await editor.see('.repl .value', 'attached');
     program.stdin.write('Ada\n');
     await editor.stoppedAt(GREET);
     await editor.command('Debug: Disconnect');
@@ -111,8 +116,7 @@ describe('the extension in VS Code', function () {
     copyFileSync(kernelCore(join(folder, 'crash')), join(folder, 'core'));
     await editor.command('Lode: Open core file');
     await editor.see('.quick-input-title', 'Open a core file');
-    await editor.see('.quick-input-list .monaco-list-row', /^core$/);
-    await editor.find('.quick-input-list .monaco-list-row', /^core$/).click();
+    await editor.find('.quick-input-list .label-name', /^core$/).click();
     await editor.stoppedAt(2);
     await editor.see('.exception-widget', 'SIGSEGV');
   });

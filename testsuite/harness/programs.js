@@ -105,9 +105,14 @@ export function start(program, args = [], options = {}) {
   return Object.assign(child, { ended, output: new Transcript(child.stdout, child.stderr) });
 }
 
-/** Looks again and again at something that the kernel gives no event for. */
+/** Looks again and again, until the test ends, at something that gives no event. */
 export async function eventually(holds) {
-  while (!holds()) await setImmediate();
+  let isTestOver = false;
+  afterThisTest(() => (isTestOver = true));
+  while (!(await holds())) {
+    if (isTestOver) throw new Error(`This never held: ${holds}`);
+    await setImmediate();
+  }
 }
 
 export function processState(pid, thread = pid) {

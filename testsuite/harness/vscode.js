@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { VSCODE } from '../../scripts/install-vscode.js';
-import { start, tool } from './programs.js';
+import { eventually, start, tool } from './programs.js';
 import { afterThisTest, scratchFolder } from './scratch.js';
 
 const SETTINGS = {
@@ -47,6 +47,10 @@ export async function openEditor({ command, env }, folder) {
   afterThisTest(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 1440, height: 860 } });
   page.setDefaultTimeout(90_000);
+  /** With LODE_SCREENSHOTS set to a folder, the tests leave pictures there. */
+  const screenshot = (name) =>
+    process.env.LODE_SCREENSHOTS && page.screenshot({ path: join(process.env.LODE_SCREENSHOTS, `${name}.png`) });
+  afterThisTest(() => screenshot(`end-${server.pid}`));
   await page.route(
     ({ hostname }) => hostname !== '127.0.0.1',
     (route) => route.abort(),
@@ -70,15 +74,16 @@ export async function openEditor({ command, env }, folder) {
     },
     async breakAt(file, text) {
       await find('.explorer-item', file).click();
-      // The language shows once the extensions are known, and with them the files that take breakpoints.
-      await see('.statusbar-item', /^C\+\+$/);
+      // F9 does nothing until the editor knows its debuggers. It then hints at a breakpoint under a moving pointer.
+      await eventually(async () => {
+        for (const line of [/^1$/, /^2$/]) await find('.line-numbers', line).hover();
+        return find('.codicon-debug-hint').isVisible();
+      });
       await find('.view-line', text).click();
       await page.keyboard.press('F9');
       await see('.codicon-debug-breakpoint');
     },
     stoppedAt: (line) => see('.debug-call-stack .stack-frame .line-number', new RegExp(`^${line}:`)),
-    /** With LODE_SCREENSHOTS set to a folder, the tests leave pictures there. */
-    screenshot: (name) =>
-      process.env.LODE_SCREENSHOTS && page.screenshot({ path: join(process.env.LODE_SCREENSHOTS, `${name}.png`) }),
+    screenshot,
   };
 }

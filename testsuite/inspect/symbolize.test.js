@@ -11,7 +11,7 @@ function parse(output) {
     .map((text) => [...text.matchAll(/(.*)\n(.*)\n/g)].map(([, name, place]) => ({ name, place })));
 }
 
-/** docs/commands.md gives these rules for how the two may spell one answer. */
+/** docs/reports.md gives these rules for how the two may spell one answer. */
 function samePlace(ours, theirs) {
   const normal = (place) => place.replace(/:\?/, ':0').replace(/^.*\//, '');
   return normal(ours) === normal(theirs);
@@ -96,5 +96,9 @@ describe('lode symbolize', () => {
     }
     run.stdin.end();
     assert.equal(await run.ended, 0);
+
+    const expected = lode(['symbolize', '-e', program, address, address]).stdout;
+    for (const input of [`${address}\r${address}`, Buffer.from(`\ufeff${address}\r\n${address}\r\n`, 'utf16le')])
+      assert.equal(lode(['symbolize', '-e', program], { input }).stdout, expected);
   });
 });

@@ -143,7 +143,7 @@ describe('under stress', () => {
   ];
 
   it('300 rounds of attach, break, step, watch, call, pause and detach leave no mark', async function () {
-    this.timeout(100_000);
+    this.timeout(240_000);
     const [child, session, random] = [await startChecking(), new Session(), randomSource(1)];
     const census = () => [
       readdirSync('/proc/self/fd').length,

@@ -77,6 +77,8 @@ describe('C values', () => {
       'corner + 1': "error: The operator + cannot be applied to a value of type `point'.",
       '1 + * ': 'error: Syntax error at column 6: expected a value, but the expression ends.\n  1 + *\n       ^',
       '(struct missing *) 0': 'error: No struct type named missing.',
+      'sizeof(int[2x])': /expected an array's length, not '2x'/,
+      'sizeof(int[010])': '32',
       ['('.repeat(5000)]: /at most 200 levels deep/,
       'corner.x': '10',
     });
