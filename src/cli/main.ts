@@ -1,5 +1,6 @@
 import { CommanderError } from 'commander';
 import { originalStrings } from '../api/launching.ts';
+import { reserveMainCore } from '../support/addon.ts';
 import { describeError, UsageError } from '../support/errors.ts';
 import { runCommandLine } from './command-line.ts';
 import { standardOutput } from './standard-streams.ts';
@@ -19,6 +20,7 @@ function fail(error: unknown): never {
 
 export function main(): void {
   process.on('uncaughtException', fail);
+  reserveMainCore();
   runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then(
     (status) => (status === undefined ? undefined : process.exit(status)),
     fail,

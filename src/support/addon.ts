@@ -1,3 +1,6 @@
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { quietly } from './cache-folder.ts';
 import { lazy } from './cache.ts';
 import { builtFile, requireLater } from './installation.ts';
 
@@ -17,4 +20,17 @@ export function prepareToFill(bytes: Uint8Array): void {
   const addon = bytes.length >= HUGE_PAGE_BYTES ? loadAddon() : undefined;
   if (addon && 'exports' in addon)
     (addon.exports as { preferHugePages(bytes: Uint8Array): number }).preferHugePages(bytes);
+}
+
+const V8_HELPER_THREADS = 4;
+
+/**
+ * Node gives V8 its helper threads however few cores there are, and they crowd out the main thread while they compile.
+ * The main thread keeps every core, and so do the workers and programs that it starts.
+ */
+export function reserveMainCore(): void {
+  const addon = availableParallelism() <= V8_HELPER_THREADS ? loadAddon() : undefined;
+  if (!addon || !('exports' in addon)) return;
+  for (const thread of quietly(() => readdirSync('/proc/self/task'))?.map(Number) ?? [])
+    if (thread !== process.pid) (addon.exports as { keepOffThisCore(thread: number): number }).keepOffThisCore(thread);
 }

@@ -309,6 +309,16 @@ static napi_value prefer_huge_pages(napi_env env, napi_callback_info info) {
   return outcome(env, madvise((char *)buffer.iov_base - lead, buffer.iov_len + lead, MADV_HUGEPAGE));
 }
 
+// keepOffThisCore(thread): lets another thread run on any of the caller's cores but the one that it is on now.
+static napi_value keep_off_this_core(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  cpu_set_t cores;
+  int core = sched_getcpu();
+  if (core < 0 || sched_getaffinity(0, sizeof cores, &cores) < 0) return outcome(env, -1);
+  CPU_CLR(core, &cores);
+  return outcome(env, sched_setaffinity(integer(env, argv[0]), sizeof cores, &cores));
+}
+
 #define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
 
 NAPI_MODULE_INIT() {
@@ -326,6 +336,7 @@ NAPI_MODULE_INIT() {
       EXPORT("copyWindowSize", copy_window_size),
       EXPORT("demangle", demangle),
       EXPORT("preferHugePages", prefer_huge_pages),
+      EXPORT("keepOffThisCore", keep_off_this_core),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;
