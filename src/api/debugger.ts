@@ -35,12 +35,13 @@ import { guardianProblem } from '../target/ptrace/safeguard.ts';
 import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
+import { integerType } from '../values/builtin-types.ts';
 import { evaluate, type Evaluation } from '../values/evaluator.ts';
 import { History } from '../values/history.ts';
 import { parseExpression } from '../values/parser.ts';
 import { Scope } from '../values/scope.ts';
 import type { Expression } from '../values/syntax.ts';
-import type { Value } from '../values/value.ts';
+import { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
 import { findProgram, type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
@@ -169,6 +170,13 @@ export class Debugger {
 
   private announce(stop: Stop): void {
     this.lastStop = stop;
+    if (stop.reason === 'exited' && 'code' in stop.status) {
+      const program = unstartedProgram(this.fileSpace ?? stop.inferior.space);
+      this.history.set(
+        '_exitcode',
+        Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(stop.status.code)),
+      );
+    } else this.history.unset('_exitcode');
     this.host.stopped?.(stop);
     this.events.emit('stop', stop);
   }

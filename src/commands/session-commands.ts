@@ -1,5 +1,5 @@
 import { alignColumns } from '../support/text.ts';
-import { parseCount, parsePath } from './arguments.ts';
+import { parsePath } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { complete } from './completion.ts';
 import { paddedAddress } from './frame-text.ts';
@@ -70,8 +70,8 @@ export const sessionCommands: readonly Command[] = [
     aliases: ['q', 'exit'],
     usage: '[STATUS]',
     summary: 'Leave Lode. A launched program is ended, and an attached one runs on.',
-    run: (args, { state }) => {
-      state.quitWith = args === '' ? 'default' : parseCount(args, 'an exit status');
+    run: (args, { dbg, state }) => {
+      state.quitWith = args === '' ? 'default' : Number(BigInt.asUintN(8, dbg.evaluate(args).integer()));
     },
   },
 ];

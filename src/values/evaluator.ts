@@ -229,6 +229,8 @@ function unknownName(name: string, scope: Scope): LodeError {
 function call({ callee, args }: Expression & { kind: 'call' }, context: Evaluation, castTo?: Type): Value {
   const { scope } = context;
   const values = args.map((argument) => object(argument, context).referent());
+  if (callee.kind === 'dollar' && callee.name === '_isvoid' && values.length === 1)
+    return truth(values[0], scope.language, values[0].bare.kind === 'void');
   if (callee.kind === 'member') return callMethod(object(callee.object, context), callee.name, values, context);
   if (callee.kind !== 'name' || scope.hasVariable(callee.name))
     return callValue(evaluate(callee, context), values, context, castTo);

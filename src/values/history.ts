@@ -16,6 +16,10 @@ export class History {
     this.variables.set(name, value.snapshot());
   }
 
+  unset(name: string): void {
+    this.variables.delete(name);
+  }
+
   /** `name` is what follows the first `$`. */
   get(name: string): Value | undefined {
     if (/^\d+$/.test(name) && name !== '0') {

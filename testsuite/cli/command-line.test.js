@@ -68,6 +68,18 @@ describe('the lode command', () => {
     assert.match(stdout, /scale = 2.5\n[^]*\$1 = \{x = 10, y = -20\}\n\d+\t[^]*Value returned is \$2 = 44\n.*killed/);
   });
 
+  it("can pass on the program's exit code, and tell a crash from an exit", () => {
+    const script = scratchFile('crash.gdb', 'run\nif $_isvoid($_exitcode)\nquit 99\nend\nquit $_exitcode\n');
+    const statusOf = (code) => lode(['-batch', '-x', script, '--args', '/bin/sh', '-c', code]).status;
+    assert.deepEqual(['exit 0', 'exit 3', 'kill -SEGV $$'].map(statusOf), [0, 3, 99]);
+    assert.match(batch(['quit $_exitcode']).stderr, /void/);
+  });
+
+  it('leaves the program every core', () => {
+    const [program, ...args] = ['/bin/grep', 'Cpus_allowed_list', '/proc/self/status'];
+    assert.ok(batch(['run'], '--args', program, ...args).stdout.includes(tool(program, args)));
+  });
+
   it('passes arguments and environment byte for byte', () => {
     const script = `GREETING=$(printf 'a\\377') exec "$0" "$1" -batch -ex run --args "$2" "$(printf '\\376$x *')" '' -ex`;
     const { stdout } = spawnSync('sh', ['-c', script, process.execPath, LODE, compile('echo.c')], { encoding: 'utf8' });
