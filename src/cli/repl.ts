@@ -52,10 +52,8 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     output: (text) => standardOutput.write(text.replaceAll('\r\n', '\n')),
     log: options.log,
   });
-  closeOnExit(() => {
-    console.close();
-    dbg.close();
-  });
+  closeOnExit(() => console.close());
+  closeOnExit(() => dbg.close());
   process.on('SIGINT', interrupt);
 
   const interpreter: Interpreter = new Interpreter(dbg, replOutput());

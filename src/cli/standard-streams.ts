@@ -5,6 +5,7 @@ import { sleep } from '../support/clock.ts';
 import { wantsColour } from '../support/colour.ts';
 import { diagnosticText } from '../support/diagnostic-text.ts';
 import type { Diagnostic } from '../support/diagnostics.ts';
+import { exitUnlessClosing } from '../support/ending.ts';
 import { systemCode } from '../support/errors.ts';
 import { escapeControls, wideEncodingOf } from '../support/text.ts';
 
@@ -21,7 +22,7 @@ export function writeFully(descriptor: number, data: string | Buffer): void {
       written += writeSync(descriptor, bytes, written);
     } catch (error) {
       // The reader has seen enough, as with `| head`, or the terminal is gone.
-      if (systemCode(error) === 'EPIPE' || systemCode(error) === 'EIO') process.exit(0);
+      if (systemCode(error) === 'EPIPE' || systemCode(error) === 'EIO') return exitUnlessClosing(0);
       if (systemCode(error) !== 'EAGAIN') throw error;
       sleep(RETRY_MS);
     }

@@ -31,10 +31,12 @@ export class TerminalConsole implements Console {
     private readonly complete: (line: string) => Completions,
   ) {
     process.stdin.on('data', (bytes: Buffer) => this.route(bytes));
-    process.stdin.on('end', () => {
+    const end = (): void => {
       this.hasEnded = true;
       this.editor?.end();
-    });
+    };
+    // A terminal that has been closed refuses reads and changes of mode.
+    process.stdin.on('end', end).on('error', end);
     process.stdin.pause();
     process.on('SIGWINCH', () => this.program?.resize());
   }

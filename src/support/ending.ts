@@ -2,9 +2,29 @@ import { constants } from 'node:os';
 
 const ENDING_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGINT'] as const;
 const closers = new Set<() => void>();
+let isClosing = false;
 
+/** A fault in one closer, as in restoring a terminal that is gone, must not keep the others from letting a program go. */
 function closeAll(): void {
-  for (const close of closers) close();
+  const faults: unknown[] = [];
+  isClosing = true;
+  for (const close of closers) {
+    try {
+      close();
+    } catch (error) {
+      faults.push(error);
+    }
+  }
+  closers.clear();
+  isClosing = false;
+  if (faults.length > 0) throw faults[0];
+}
+
+/** Node's exit, called while it is exiting, skips the listeners that are left. This one lets every closer finish. */
+export function exitUnlessClosing(status: number): void {
+  if (isClosing) return;
+  closeAll();
+  process.exit(status);
 }
 
 /** A signal that nothing else listens for would have ended the process, and still does. */

@@ -70,6 +70,47 @@ describe('however Lode ends', () => {
     });
   }
 
+  it('by a reader that closes its output, an attached program runs on', async () => {
+    for (let round = 0; round < 5; round++) {
+      const child = await startChecking();
+      const lode = startLode(batchArguments([...SET_UP, 'continue'], '-p', String(child.pid)));
+      await lode.output.until(/New Thread/);
+      lode.stdout.destroy();
+      assert.equal(await lode.ended, 0);
+      await endsWell(child);
+    }
+  });
+
+  it('by a fault in another part of its ending, an attached program runs on', async () => {
+    const child = await startChecking();
+    const fault = "js void (process.stdin.setRawMode = (isOn) => { if (!isOn) throw new Error('a fault') })";
+    const lode = startOnTerminal(['-q', '-p', String(child.pid), ...commands, '-ex', fault, '-ex', 'continue']);
+    await lode.output.until(/New Thread/);
+    const tracer = tracerOf(child.pid);
+    process.kill(tracer, 'SIGHUP');
+    await eventually(() => isGone(tracer));
+    await endsWell(child);
+  });
+
+  it('by a signal, with more to print and no reader, an attached program runs on', async () => {
+    const child = await startChecking();
+    const lastWords = "js void process.prependListener('exit', () => console.log('last words'))";
+    const lode = startLode(batchArguments([...SET_UP, lastWords, 'continue'], '-p', String(child.pid)));
+    await lode.output.until(/New Thread/);
+    lode.stdout.destroy();
+    lode.kill('SIGTERM');
+    await lode.ended;
+    await endsWell(child);
+  });
+
+  it("by a script's exit in the middle of a hit, an attached program runs on", async () => {
+    const child = await startChecking();
+    const script = "js void dbg.breakpoints.add('half', { onHit: () => process.exit(5) })";
+    const lode = startLode(batchArguments([...SET_UP, script, 'continue'], '-p', String(child.pid)));
+    assert.equal(await lode.ended, 5, lode.output.text);
+    await endsWell(child);
+  });
+
   it("by the editor's going away, an attached program runs on", async () => {
     const [child, client] = [await startChecking(), new Client()];
     await client.begin('attach', { pid: child.pid, initCommands: SET_UP });
