@@ -29,7 +29,7 @@ import type { SourcePosition } from '../symbols/line-table.ts';
 import { Module } from '../symbols/module.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
-import { raiseShield } from '../target/ptrace/node-shield.ts';
+import { pendingLook } from '../target/ptrace/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
 import { nodeHasLooked } from '../target/ptrace/tracer.ts';
@@ -487,8 +487,10 @@ export class Debugger {
   /** Lets the program run until it stops, with `thread` following `plan` if there is one. */
   async resume(thread = this.thread, plan?: Plan, alone?: boolean): Promise<Stop> {
     thread.inferior.requireLive();
-    const look = raiseShield();
-    if (look) await look;
+    for (let look = pendingLook(); look; look = pendingLook()) await look;
+    // It can have been killed meanwhile, which has been announced.
+    if (!thread.isAlive && this.lastStop?.reason === 'exited') return this.lastStop;
+    if (!this.inferiors.includes(thread.inferior)) throw new LodeError('The program is not being run.');
     const locking = this.settings.schedulerLocking;
     if (!this.isRunning) this.epoch++;
     const running = this.control.resume({

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
-import { at, compile, eventually, processState, start } from '../harness/programs.js';
+import { at, compile, eventually, processState, start, tool } from '../harness/programs.js';
 import { randomSource } from '../harness/random.js';
 import { open, Session } from '../harness/session.js';
 
@@ -207,6 +207,35 @@ describe('under stress', () => {
     await eventually(() => census()[1] <= before[1]);
     assert.deepEqual([census(), session.warnings], [before, []]);
     await endsWell(child);
+  });
+
+  it("Node never takes the stop of a child of its own for that child's exit", async () => {
+    const [child, session] = [await startChecking(), new Session()];
+    const { dbg } = session;
+    await session.run(`attach ${child.pid}`);
+    // After a timer, Node looks at its children before Lode's turn comes.
+    await setTimeout(0);
+    // Node has yet to act on this child's signal when the call comes to rest, and when the program's timer stops it.
+    tool('true', []);
+    dbg.evaluate('half(5)');
+    dbg.events.once('resume', () => {
+      while (processState(child.pid) !== 't');
+    });
+    const running = dbg.resume();
+    await eventually(() => dbg.isRunning);
+    await setImmediate();
+    await setImmediate();
+    assert.equal(child.exitCode, null);
+    dbg.interrupt();
+    await running;
+    await session.run('detach');
+    await endsWell(child);
+  });
+
+  it('a program that is killed while it starts threads is reported as ended', async () => {
+    const session = await open(compile('churn.c'));
+    for (let round = 1; round <= 200; round++)
+      assert.match(await session.run(`run ${23 * round}`), /terminated with signal SIGKILL/);
   });
 
   it('killing the program at any moment is reported as its exit', async () => {

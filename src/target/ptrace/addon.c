@@ -7,6 +7,7 @@
 #include <node_api.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -201,15 +202,17 @@ static napi_value signal_stops(napi_env env, napi_callback_info info) {
 
 // While Node's handler for SIGCHLD is set aside, this holds it.
 static struct sigaction node_action;
-static volatile sig_atomic_t traced_child, has_passed_on;
+static _Atomic int traced_child, has_passed_on, running_filters;
 
 static void filter_child_signal(int number, siginfo_t *child, void *context) {
   (void)context;
   int error = errno;
+  running_filters++;
   if (traced_child && child->si_code != CLD_TRAPPED && syscall(SYS_tgkill, traced_child, child->si_pid, 0) < 0) {
     has_passed_on = 1;
     node_action.sa_handler(number);
   }
+  running_filters--;
   errno = error;
 }
 
@@ -218,9 +221,9 @@ static void filter_child_signal(int number, siginfo_t *child, void *context) {
 static napi_value pass_on_child_signals(napi_env env, napi_callback_info info) {
   ARGUMENTS(1);
   traced_child = integer(env, argv[0]);
-  int result = has_passed_on;
-  has_passed_on = 0;
-  return outcome(env, result);
+  // Another of Node's threads may have taken a signal, and be about to pass it on.
+  while (running_filters > 0) sched_yield();
+  return outcome(env, atomic_exchange(&has_passed_on, 0));
 }
 
 // withholdChildSignal(isOn): keeps SIGCHLD from Node, or gives it back with one in case any was missed.

@@ -8,6 +8,12 @@ const POLL_MS = 1;
 /** For each such process, what makes its main thread report now, so that it has nothing to report to Node. */
 const silencers = new Set<() => void>();
 let poller: NodeJS.Timeout | undefined;
+/** Whether Node has had a signal since the process last ran, which it may not have acted on yet. */
+let isLookDue = false;
+
+function passOnFor(pid: number): void {
+  if (silencers.size > 0 && system().passOnChildSignals(pid)) isLookDue = true;
+}
 
 function poll(): void {
   tracer.schedule();
@@ -21,12 +27,19 @@ function poll(): void {
 
 /** While the process stands still it has nothing to report, and `execSync` must hear of its child with no poll. */
 export function relaxShield(): void {
-  if (silencers.size > 0) system().passOnChildSignals(tracer.spared);
+  passOnFor(tracer.spared);
 }
 
-/** For before the process runs. Where Node is about to look, the result must be waited for. */
-export function raiseShield(): Promise<void> | undefined {
-  return silencers.size > 0 && system().passOnChildSignals(0) ? nodeHasLooked() : undefined;
+export function raiseShield(): void {
+  passOnFor(0);
+}
+
+/** For before the process runs on its own. Where Node is about to look, the result must be waited for, and this asked again. */
+export function pendingLook(): Promise<void> | undefined {
+  raiseShield();
+  const mustWait = silencers.size > 0 && (isLookDue || tracer.isSuspended);
+  isLookDue = false;
+  return mustWait ? nodeHasLooked() : undefined;
 }
 
 /** The result undoes it. */

@@ -7,16 +7,15 @@ import { type Patch, PatchedMemory } from '../patches.ts';
 import { linuxSignalName, linuxSignalNumber, SI_KERNEL } from '../signals.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
 import { debugRegistersFire } from './debug-register-probe.ts';
-import { relaxShield, shieldFromNode } from './node-shield.ts';
+import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
 import { ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
 import { Safeguard } from './safeguard.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
-import { TracedThread } from './traced-thread.ts';
+import { SIGNAL_CODE_OFFSET, TracedThread } from './traced-thread.ts';
 import { type Tracee, tracer } from './tracer.ts';
 import { type Watched, Watcher } from './watcher.ts';
 
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
-const SIGNAL_CODE_OFFSET = 8;
 
 /** A local Linux process under ptrace. */
 export class TracedProcess implements LiveTarget, Tracee, Watched {
@@ -156,6 +155,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   private wake(): void {
     if (!this.isResting) return;
+    if (this.unshield) raiseShield();
     this.isResting = false;
     this.memory.lift(false);
     this.watcher.set(this.watches);
@@ -281,7 +281,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
       case PtraceEvent.Clone:
       case PtraceEvent.Fork:
       case PtraceEvent.Vfork:
-        return this.adopt(thread, event === PtraceEvent.Vfork);
+        return this.adopt(thread, event);
       default:
         thread.restartInterruptedCall();
         // Stopping now would leave the pc just past a trap, with the signal still to come.
@@ -329,8 +329,8 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   /** A new thread or process starts traced, and stops before its first instruction. */
-  private adopt(parent: TracedThread, sharesMemory: boolean): void {
-    const id = parent.eventMessage();
+  private adopt(parent: TracedThread, event: PtraceEvent): void {
+    const id = parent.newbornId(event);
     const status = tracer.waitUntil((thread) => thread === id);
     if (status?.kind !== 'stopped' || status.event === PtraceEvent.Exit) {
       system().ptrace(Request.Continue, id, 0, 0);
@@ -342,7 +342,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
       this.events.push({
         kind: 'fork',
         thread: parent.id,
-        sharesMemory,
+        sharesMemory: event === PtraceEvent.Vfork,
         child: new TracedProcess(this.arch, id, [id], this.isAttached, this),
       });
     }

@@ -7,6 +7,7 @@ import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from 
 import { tracer } from './tracer.ts';
 
 const SIGNAL_INFO_SIZE = 128;
+export const SIGNAL_CODE_OFFSET = 8;
 const SIGNAL_MASK_SIZE = 8;
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
 /** `struct ptrace_syscall_info`. */
@@ -112,9 +113,13 @@ export class TracedThread {
     set.isChanged = true;
   }
 
-  eventMessage(): number {
+  /** The thread or process that this thread has stopped to announce. */
+  newbornId(event: PtraceEvent): number {
     const bytes = Buffer.alloc(8);
     this.request(Request.GetEventMessage, 0, bytes);
+    // SIGKILL moves a thread on to its exit stop, whose message is no id.
+    if (this.signalInfo().readInt32LE(SIGNAL_CODE_OFFSET) !== (SIGTRAP | (event << 8)))
+      throw new LodeError(`thread ${this.id} has ended.`);
     return bytes.readInt32LE();
   }
 

@@ -99,12 +99,19 @@ class Tracer {
       if (kept) return kept;
       const status = deadline === undefined ? this.next(BLOCK) : this.nextBefore(deadline);
       if (!status || accepts(status.thread, this.owners.get(status.thread))) return status;
-      // A main thread's death is told only after all the others', which must not be held up while it is waited for.
-      const isEnding = status.kind === 'stopped' && status.event === PtraceEvent.Exit;
-      if (isEnding && this.owners.get(status.thread)?.pid !== status.thread)
-        system().ptrace(Request.Continue, status.thread, 0, 0);
-      this.putBack(status);
+      this.setAside(status);
     }
+  }
+
+  /**
+   * A main thread's death is told only after all the others', so none of those may be held up. That includes one that
+   * will never be known, since the thread that started it was killed before it could say so.
+   */
+  private setAside(status: WaitStatus): void {
+    const isEnding = status.kind === 'stopped' && status.event === PtraceEvent.Exit;
+    if (isEnding && this.owners.get(status.thread)?.pid !== status.thread)
+      system().ptrace(Request.Continue, status.thread, 0, 0);
+    this.putBack(status);
   }
 
   hasKept(thread: number): boolean {
@@ -136,7 +143,7 @@ class Tracer {
         if (status && ++count === STREAM_FROM) system().signalStops(false);
         if (!status) isDrained = true;
         else if (owner) owner.receive(status);
-        else if (status.kind === 'stopped') this.early.push(status);
+        else if (status.kind === 'stopped') this.setAside(status);
         patience = owner?.isRunning ? POLL_MICROSECONDS : 0;
       }
     } finally {
