@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { explainRefusal } from '../../src/target/ptrace/attach.ts';
 import { batch, batchArguments, LODE, startLode } from '../harness/command-line.js';
 import { allThreadsSleep, compile, compileAfresh, start, tool } from '../harness/programs.js';
@@ -106,6 +107,17 @@ describe('attaching', () => {
     assert.deepEqual(session.functions, ['at_end', 'main']);
     await session.finishes();
     assert.equal(await child.ended, 0);
+  });
+
+  it('numbers the main thread first, however the ids sort', () => {
+    // In a new namespace the shell is 1, so the program is 9 and its threads are 10 and up.
+    const script = `for id in 2 3 4 5 6 7 8; do /bin/true; done; "$0" count 0 2 <>"$1" >"$2" & read ready <"$2"; shift 2; "$@"`;
+    const fifos = ['input', 'output'].map((name) => join(scratchFolder(), name));
+    tool('mkfifo', fifos);
+    const [unshare, ...flags] = [...UNSHARE, '--pid', '--fork', '--mount-proc'];
+    const lode = [process.execPath, LODE, ...batchArguments(['info threads'], '-p', '9')];
+    const output = tool(unshare, [...flags, 'sh', '-c', script, compile('threads.c'), ...fifos, ...lode]);
+    assert.match(output, /^\* 1 .*LWP 9\b[^]*^ +2 .*LWP 10\b/m);
   });
 
   it('names the other tracer, and a process that does not exist', async () => {

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
+import { closeSync, type Dir, opendirSync, openSync, readFileSync } from 'node:fs';
 import { describeSystemError, LodeError, MemoryError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import type { RawMemory } from '../patches.ts';
@@ -24,12 +24,18 @@ export function threadName(thread: number): string | undefined {
   return readProcFile(thread, 'comm')?.toString().replace(/\n$/, '');
 }
 
+/** Oldest first, as the kernel lists them. `readdirSync` would sort them as text. */
 export function listThreads(pid: number): number[] {
+  const threads: number[] = [];
+  let folder: Dir | undefined;
   try {
-    return readdirSync(`/proc/${pid}/task`).map(Number);
+    folder = opendirSync(`/proc/${pid}/task`);
+    for (let entry = folder.readSync(); entry; entry = folder.readSync()) threads.push(Number(entry.name));
   } catch {
-    return [];
+    // The process has ended.
   }
+  folder?.closeSync();
+  return threads;
 }
 
 export interface MemoryArea extends AddressRange {
@@ -68,18 +74,24 @@ export function readFileMappings(thread: number): FileMapping[] {
 
 /** /proc/PID/mem works while threads run, and writes through page protections. */
 export class ProcessMemory implements RawMemory {
-  descriptor: number;
+  descriptor = -1;
   private readonly pages = new ReadAhead(
     { read: (address, size) => this.readDirectly(address, size) },
     () => tracer.epoch,
   );
 
-  constructor(thread: number) {
-    try {
-      this.descriptor = openSync(`/proc/${thread}/task/${thread}/mem`, 'r+');
-    } catch (error) {
-      throw new LodeError(`cannot open the memory of process ${thread}: ${describeSystemError(error)}.`);
+  /** Any thread leads to the memory, unless it has just ended. */
+  constructor(threads: readonly number[]) {
+    let failure: unknown;
+    for (const thread of threads) {
+      try {
+        this.descriptor = openSync(`/proc/${thread}/task/${thread}/mem`, 'r+');
+        return;
+      } catch (error) {
+        failure = error;
+      }
     }
+    throw new LodeError(`cannot open the memory of process ${threads[0]}: ${describeSystemError(failure)}.`);
   }
 
   private transfer(address: bigint, bytes: Buffer, isWrite: boolean): void {

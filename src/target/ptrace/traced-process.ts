@@ -47,14 +47,14 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     parent?: TracedProcess,
   ) {
     this.watcher = new Watcher(this, () => debugRegistersFire(arch));
-    this.openMemory(threads[0], parent?.memory);
+    this.openMemory(threads, parent?.memory);
     for (const id of threads) this.addThread(id).isRunning = isAttached && !parent;
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
       this.unshield = shieldFromNode(pid, () => this.silenceLeader());
   }
 
-  private openMemory(thread: ThreadId, patches?: PatchedMemory): void {
-    this.raw = new ProcessMemory(thread);
+  private openMemory(threads: readonly ThreadId[], patches?: PatchedMemory): void {
+    this.raw = new ProcessMemory(threads);
     const { trap } = this.arch;
     const safeguard = (this.safeguard = this.isAttached ? new Safeguard(this.raw.descriptor, trap[0]) : undefined);
     // A copy that runs out of line must stay: a thread may be in it, and it does no harm.
@@ -376,7 +376,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     this.addThread(this.pid).stopped({ event: PtraceEvent.Exec, signal: SIGTRAP });
     for (const id of former) tracer.disown(id);
     this.raw.close();
-    attempt(() => this.openMemory(this.pid));
+    attempt(() => this.openMemory([this.pid]));
     this.events = [...this.events.filter(({ kind }) => kind === 'fork'), { kind: 'exec', thread: this.pid }];
   }
 
