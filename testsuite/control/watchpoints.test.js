@@ -89,6 +89,20 @@ describe('watchpoints', () => {
     assert.deepEqual([session.dbg.breakpoints.get(3).hitCount, session.stop.status], [400 - before, { code: 0 }]);
   });
 
+  it('holds a new thread back while the call that started it has the page', async () => {
+    const session = await begin('relay');
+    await session.run('watch page.counter', 'ignore 2 1000');
+    // The parent is slow to come back from that call.
+    const { target } = session.dbg.thread.inferior;
+    const receive = target.receive.bind(target);
+    target.receive = (status) =>
+      status.thread === target.pid && target.threadIds().length > 1 && target.watcher.guard.isOpen
+        ? void setImmediate(() => setImmediate(() => receive(status)))
+        : receive(status);
+    await session.run('continue');
+    assert.equal(session.dbg.breakpoints.get(2).hitCount, 400);
+  });
+
   it('ends a watch on a local with its frame, through recursion and signals', async () => {
     const session = await (await begin('local')).runTo(at('watch.c', 'local set'));
     assert.match(await session.run('watch local', 'continue'), /Old value = 1\nNew value = 11\n/);

@@ -156,16 +156,16 @@ export class Watcher {
   /** While the guard is open for a call, the other threads wait, so that none of their writes goes unseen. */
   private beginHold(thread: TracedThread): void {
     this.guard?.hold(thread);
-    if (this.process.allThreads().length === 1) return;
     this.soleRunner = thread;
-    this.timer ??= setInterval(() => this.look(), LOOK_MS);
   }
 
   /** Whether a thread that is to be resumed must wait. An event will have it resumed again later. */
   holdsBack(thread: TracedThread): boolean {
     const mustWait = this.soleRunner !== undefined && this.soleRunner !== thread;
-    if (mustWait) this.waiting = thread;
-    return mustWait;
+    if (!mustWait) return false;
+    this.waiting = thread;
+    this.timer ??= setInterval(() => this.look(), LOOK_MS);
+    return true;
   }
 
   halted(): void {
@@ -175,7 +175,8 @@ export class Watcher {
   /** A call that blocks may be waiting for the others, so then they run, and their writes are noticed afterwards. */
   private look(): void {
     const { guard, process, soleRunner, waiting } = this;
-    if (!guard || (soleRunner?.isRunning && !statusField(soleRunner.id, 'State')?.startsWith('S'))) return;
+    if (!guard || (soleRunner && !waiting)) return;
+    if (soleRunner?.isRunning && !statusField(soleRunner.id, 'State')?.startsWith('S')) return;
     const read = ({ start, end }: Watch): Buffer =>
       attempt(() => process.memory.read(start, Number(end - start))) ?? Buffer.alloc(0);
     const [before, now] = [this.contents, (this.contents = Buffer.concat(guard.watches.map(read)))];
