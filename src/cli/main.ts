@@ -1,6 +1,7 @@
 import { CommanderError } from 'commander';
 import { originalStrings } from '../api/launching.ts';
 import { reserveMainCore } from '../support/addon.ts';
+import { exit } from '../support/ending.ts';
 import { describeError, UsageError } from '../support/errors.ts';
 import { runCommandLine } from './command-line.ts';
 import { standardOutput } from './standard-streams.ts';
@@ -13,16 +14,16 @@ const enum ExitStatus {
 
 function fail(error: unknown): never {
   // commander has already said what was wrong.
-  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? ExitStatus.Success : ExitStatus.WrongUsage);
+  if (error instanceof CommanderError) exit(error.exitCode === 0 ? ExitStatus.Success : ExitStatus.WrongUsage);
   standardOutput.error(`lode: ${describeError(error)}\n`);
-  process.exit(error instanceof UsageError ? ExitStatus.WrongUsage : ExitStatus.Failure);
+  exit(error instanceof UsageError ? ExitStatus.WrongUsage : ExitStatus.Failure);
 }
 
 export function main(): void {
   process.on('uncaughtException', fail);
   reserveMainCore();
   runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then(
-    (status) => (status === undefined ? undefined : process.exit(status)),
+    (status) => (status === undefined ? undefined : exit(status)),
     fail,
   );
 }

@@ -1,6 +1,8 @@
 import { constants } from 'node:os';
+import { loadAddon } from './addon.ts';
 
 const ENDING_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGINT'] as const;
+const EXIT_PATIENCE_SECONDS = 2;
 const closers = new Set<() => void>();
 let isClosing = false;
 
@@ -20,16 +22,32 @@ function closeAll(): void {
   if (faults.length > 0) throw faults[0];
 }
 
+/**
+ * Node's exit can hang for good: it joins V8's compiler threads, and one of them may be waiting for the main thread to
+ * collect garbage (nodejs/node#54918). So once the last listener has run, the rest has a deadline.
+ */
+export function exit(status: number): never {
+  process.once('exit', (finalStatus) => {
+    const addon = loadAddon();
+    if ('exports' in addon)
+      (addon.exports as { exitWithin(seconds: number, status: number): void }).exitWithin(
+        EXIT_PATIENCE_SECONDS,
+        finalStatus,
+      );
+  });
+  process.exit(status);
+}
+
 /** Node's exit, called while it is exiting, skips the listeners that are left. This one lets every closer finish. */
 export function exitUnlessClosing(status: number): void {
   if (isClosing) return;
   closeAll();
-  process.exit(status);
+  exit(status);
 }
 
 /** A signal that nothing else listens for would have ended the process, and still does. */
 function onSignal(signal: NodeJS.Signals): void {
-  if (process.listenerCount(signal) === 1) process.exit(128 + constants.signals[signal]);
+  if (process.listenerCount(signal) === 1) exit(128 + constants.signals[signal]);
 }
 
 function listen(method: 'on' | 'off'): void {

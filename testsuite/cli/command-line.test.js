@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { batch, LODE, lode, startLode, startOnTerminal } from '../harness/command-line.js';
+import { batch, batchArguments, LODE, lode, startLode, startOnTerminal } from '../harness/command-line.js';
 import { compile, compileAfresh, eventually, processState, projectRoot, tool } from '../harness/programs.js';
 import { scratchFile, scratchFolder } from '../harness/scratch.js';
 
@@ -73,6 +73,15 @@ describe('the lode command', () => {
     const statusOf = (code) => lode(['-batch', '-x', script, '--args', '/bin/sh', '-c', code]).status;
     assert.deepEqual(['exit 0', 'exit 3', 'kill -SEGV $$'].map(statusOf), [0, 3, 99]);
     assert.match(batch(['quit $_exitcode']).stderr, /void/);
+  });
+
+  it('exits with its status though a thread of Node never ends', () => {
+    const fifo = join(scratchFolder(), 'fifo');
+    tool('mkfifo', [fifo]);
+    // Node joins the thread that waits for the pipe's writer.
+    const block = `js void process.getBuiltinModule('fs').open(${JSON.stringify(fifo)}, () => {})`;
+    const { status } = lode(batchArguments([block, 'quit 7']), { timeout: 60_000, killSignal: 'SIGKILL' });
+    assert.equal(status, 7);
   });
 
   it('leaves the program every core', () => {

@@ -322,6 +322,22 @@ static napi_value keep_off_this_core(napi_env env, napi_callback_info info) {
   return outcome(env, sched_setaffinity(integer(env, argv[0]), sizeof cores, &cores));
 }
 
+static int exit_status;
+
+static void exit_now(int signal) {
+  (void)signal;
+  _exit(exit_status);
+}
+
+// exitWithin(seconds, status): ends the process then, whatever its threads are waiting for.
+static napi_value exit_within(napi_env env, napi_callback_info info) {
+  ARGUMENTS(2);
+  exit_status = integer(env, argv[1]);
+  signal(SIGALRM, exit_now);
+  alarm(integer(env, argv[0]));
+  return NULL;
+}
+
 #define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
 
 NAPI_MODULE_INIT() {
@@ -340,6 +356,7 @@ NAPI_MODULE_INIT() {
       EXPORT("demangle", demangle),
       EXPORT("preferHugePages", prefer_huge_pages),
       EXPORT("keepOffThisCore", keep_off_this_core),
+      EXPORT("exitWithin", exit_within),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;
