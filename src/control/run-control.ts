@@ -10,7 +10,7 @@ import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
 import { DEBUGGER_SIGNALS } from './signal-policies.ts';
 import type { BreakpointHit, Stop, ThreadStop } from './stop.ts';
 import type { Thread } from './thread.ts';
-import type { Watchpoints } from './watchpoints.ts';
+import type { AccessEvent, Watchpoints } from './watchpoints.ts';
 
 export interface ControlHooks {
   /** A process has new modules. A promise holds the program until it settles. */
@@ -288,9 +288,14 @@ export class RunControl {
     // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
     if (!thread || attempt(() => thread.pc) === undefined) return undefined;
     if (event.kind === 'signal') return this.signalled(thread, event);
-    if (event.kind === 'accessed') return this.watchHits(thread, () => this.watchpoints.accessed(thread, event));
+    if (event.kind === 'accessed')
+      return this.watchHits(thread, () => this.watchpoints.accessed(thread, event, this.queuedAccesses(inferior)));
     if (event.kind === 'stepped') this.bringBack(inferior, thread.id);
     return this.arrived(thread, event.kind === 'stepped');
+  }
+
+  private queuedAccesses(inferior: Inferior): AccessEvent[] {
+    return this.events.flatMap(([owner, event]) => (owner === inferior && event.kind === 'accessed' ? [event] : []));
   }
 
   /** Watched values are compared, and their watches moved, with every thread stopped. */

@@ -1,7 +1,6 @@
-import type { MemoryAccess } from '../arch/architecture.ts';
 import { attempt } from '../support/errors.ts';
 import { overlaps } from '../support/ranges.ts';
-import type { Watch, WatchMethod } from '../target/target.ts';
+import type { TargetEvent, Watch, WatchMethod } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { History } from '../values/history.ts';
 import type { Scope } from '../values/scope.ts';
@@ -12,6 +11,10 @@ import type { Inferior, Session } from './inferior.ts';
 import type { BreakpointHit } from './stop.ts';
 import type { Thread } from './thread.ts';
 import { type Reading, WatchedExpression } from './watched-expression.ts';
+
+export type AccessEvent = TargetEvent & { readonly kind: 'accessed' };
+
+const AT_ONCE = 'one of several threads that accessed it at once; the value is from after them all';
 
 /** The frame whose variables a watch uses. */
 interface Home {
@@ -25,6 +28,8 @@ interface Armed {
   readonly expression: WatchedExpression;
   readonly home: Home | undefined;
   reading: Reading;
+  /** The accesses that several threads made before any of them had stopped. */
+  readonly simultaneous: WeakSet<AccessEvent>;
 }
 
 function specOf({ spec }: Breakpoint): BreakpointSpec & { kind: 'watch' } {
@@ -71,7 +76,13 @@ export class Watchpoints {
     const frame = expression.isLocal ? scope.frame : undefined;
     const home = frame && { thread, id: frame.id, returnAddress: attempt(() => frame.machine.caller()?.pc) };
     const before = this.watches.has(breakpoint);
-    this.watches.set(breakpoint, { inferior, expression, home, reading: expression.read() });
+    this.watches.set(breakpoint, {
+      inferior,
+      expression,
+      home,
+      reading: expression.read(),
+      simultaneous: new WeakSet(),
+    });
     try {
       this.apply(inferior);
     } catch (error) {
@@ -197,26 +208,39 @@ export class Watchpoints {
     return ended.map(([breakpoint]) => this.expire(breakpoint));
   }
 
-  accessed(thread: Thread, { accesses, note }: { accesses: readonly MemoryAccess[]; note?: string }): BreakpointHit[] {
+  /** `queued` holds what other threads reported while the process was being stopped. */
+  accessed(thread: Thread, event: AccessEvent, queued: readonly AccessEvent[]): BreakpointHit[] {
     const hits = this.armedIn(thread.inferior).flatMap(([breakpoint, armed]): BreakpointHit[] => {
       const before = armed.reading;
       const after = (armed.reading = armed.expression.read());
       const hasChanged = before.bytes && after.bytes ? !before.bytes.equals(after.bytes) : before.bytes !== after.bytes;
-      const touches = accesses.filter((access) => after.own && overlaps(access, after.own));
       const { access } = specOf(breakpoint);
+      const touchesOf = ({ accesses }: AccessEvent): AccessEvent['accesses'] =>
+        accesses.filter((each) => after.own && overlaps(each, after.own) && !(access === 'write' && each.reads));
+      const touches = touchesOf(event);
+      const rivals = [event, ...queued].filter((each) => touchesOf(each).length > 0);
+      if (rivals.length > 1) for (const rival of rivals) armed.simultaneous.add(rival);
+      // The values between such accesses are lost, so any of them may have been a change, or a read.
+      const isSimultaneous = armed.simultaneous.has(event);
       // As in gdb, an instruction that changes the value does not count as reading it.
       const isHit =
         access === 'read'
           ? !hasChanged && touches.some(({ reads }) => reads)
           : hasChanged || (access === 'access' && touches.length > 0);
-      if (!isHit || !breakpoint.isEnabled) return [];
+      if (!(isHit || isSimultaneous) || !breakpoint.isEnabled) return [];
 
       // A longjmp or an exception can end the frame without a return.
       const home = armed.home && this.findHome(armed.home);
       if (armed.home && !home) return [this.expire(breakpoint)];
       const hit = this.judge.judge(breakpoint, thread, undefined, home && (() => armed.home!.thread.scope(home)));
       return hit
-        ? [{ ...hit, detail: note, change: { before: hasChanged ? before.value : undefined, after: after.value } }]
+        ? [
+            {
+              ...hit,
+              detail: isSimultaneous ? AT_ONCE : event.note,
+              change: { before: hasChanged ? before.value : undefined, after: after.value },
+            },
+          ]
         : [];
     });
     this.reapply(thread.inferior);

@@ -69,7 +69,7 @@ export type TargetEvent =
   /** The pc is at the trap, which may have been removed since. */
   | { readonly kind: 'trap' | 'stepped'; readonly thread: ThreadId }
   | { readonly kind: 'signal'; readonly thread: ThreadId; readonly signal: Signal }
-  /** Watched memory may have just changed. `accesses` are known only where reads are watched. */
+  /** Watched memory may have just changed. `accesses` are known from debug registers, and where reads are watched. */
   | {
       readonly kind: 'accessed';
       readonly thread: ThreadId;

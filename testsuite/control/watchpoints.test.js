@@ -81,17 +81,27 @@ describe('watchpoints', () => {
     assert.match(reports, /New value = .*"hello"/);
   });
 
-  it('sees every write of every thread', async () => {
-    const session = await (await begin('threads')).runTo('bump');
-    await session.run('delete', 'set scheduler-locking off');
-    const before = Number(await session.print('page.counter'));
-    await session.run('watch page.counter', 'ignore 3 1000', 'continue');
-    assert.deepEqual([session.dbg.breakpoints.get(3).hitCount, session.stop.status], [400 - before, { code: 0 }]);
+  // The first takes the debug registers where they fire.
+  for (const expression of ['page.counter', 'page'])
+    it(`sees every write of every thread to ${expression}`, async () => {
+      const session = await (await begin('threads')).runTo('bump');
+      await session.run('delete', 'set scheduler-locking off');
+      const before = Number(await session.print('page.counter'));
+      await session.run(`watch ${expression}`, 'ignore 3 1000', 'continue');
+      assert.deepEqual([session.dbg.breakpoints.get(3).hitCount, session.stop.status], [400 - before, { code: 0 }]);
+    });
+
+  it('stops once for each write of threads that write at once', async () => {
+    const session = await begin('threads');
+    await session.run('watch page.counter');
+    let stops = 0;
+    while (/atchpoint 2: page.counter/.test(await session.run('continue'))) stops++;
+    assert.deepEqual([stops, session.stop.status], [400, { code: 0 }]);
   });
 
   it('holds a new thread back while the call that started it has the page', async () => {
     const session = await begin('relay');
-    await session.run('watch page.counter', 'ignore 2 1000');
+    await session.run('watch page', 'ignore 2 1000');
     // The parent is slow to come back from that call.
     const { target } = session.dbg.thread.inferior;
     const receive = target.receive.bind(target);

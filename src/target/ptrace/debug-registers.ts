@@ -1,4 +1,3 @@
-import type { AddressRange } from '../../support/ranges.ts';
 import type { Watch } from '../target.ts';
 import { Request, system } from './system-calls.ts';
 
@@ -48,7 +47,7 @@ export function armDebugRegisters(thread: number, slots: readonly Watch[]): bool
 }
 
 /** The slots that have fired since the last call. */
-export function takeFiredSlots(thread: number, slots: readonly Watch[]): AddressRange[] {
+export function takeFiredSlots(thread: number, slots: readonly Watch[]): Watch[] {
   const status = Buffer.alloc(8);
   system().ptrace(Request.PeekUser, thread, FIRST_REGISTER_OFFSET + 8 * STATUS, status);
   write(thread, STATUS, 0);

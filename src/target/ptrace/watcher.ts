@@ -95,7 +95,7 @@ export class Watcher {
       this.process.report({
         kind: 'accessed',
         thread: thread.id,
-        accesses: fired.map(({ start, end }) => ({ start, end, reads: true })),
+        accesses: fired.map(({ start, end, access }) => ({ start, end, reads: access !== 'write' })),
       });
     return fired.length > 0;
   }
