@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { VSCODE } from '../../scripts/install-vscode.js';
+import { installVsCode } from '../../scripts/install-vscode.js';
 import { eventually, start, tool } from './programs.js';
 import { afterThisTest, scratchFolder } from './scratch.js';
 
@@ -20,17 +20,18 @@ const SETTINGS = {
 
 /** A real VS Code with one extension installed. */
 export function installExtension(vsix) {
+  const { node, entry } = installVsCode();
   const home = scratchFolder();
   mkdirSync(join(home, 'data/User'), { recursive: true });
   writeFileSync(join(home, 'data/User/settings.json'), JSON.stringify(SETTINGS));
-  const command = [VSCODE.entry, '--user-data-dir', join(home, 'data'), '--extensions-dir', join(home, 'extensions')];
+  const command = [entry, '--user-data-dir', join(home, 'data'), '--extensions-dir', join(home, 'extensions')];
   const env = { ...process.env, XDG_CONFIG_HOME: home, XDG_DATA_HOME: home, EXTENSIONS_GALLERY: '{}' };
-  tool(VSCODE.node, [...command, '--install-extension', vsix], { env });
-  return { command, env };
+  tool(node, [...command, '--install-extension', vsix], { env });
+  return { node, command, env };
 }
 
 /** Opens a folder, and returns the page with a few things that a user does in it. */
-export async function openEditor({ command, env }, folder) {
+export async function openEditor({ node, command, env }, folder) {
   const flags = [
     '--auth',
     'none',
@@ -40,7 +41,7 @@ export async function openEditor({ command, env }, folder) {
     '--disable-update-check',
     '--disable-workspace-trust',
   ];
-  const server = start(VSCODE.node, [...command, ...flags], { env, detached: true });
+  const server = start(node, [...command, ...flags], { env, detached: true });
   afterThisTest(() => process.kill(-Number(server.pid), 'SIGKILL'));
   const [, url] = await server.output.until(/listening on (http\S+)/);
   const browser = await chromium.launch({ executablePath: '/usr/bin/chromium' });
