@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { quietly } from './cache-folder.ts';
+import { quietly } from './errors.ts';
 import { lazy } from './cache.ts';
 import { builtFile, requireLater } from './installation.ts';
 

@@ -2,7 +2,8 @@
 import { closeSync, fstatSync, futimesSync, openSync, readSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { prepareToFill } from './addon.ts';
-import { cacheFolder, quietly, writeAtomically } from './cache-folder.ts';
+import { cacheFolder, writeAtomically } from './cache-folder.ts';
+import { quietly } from './errors.ts';
 import { zlib } from './installation.ts';
 
 export const PAGE_BYTES = 2 ** 14;

@@ -1,21 +1,11 @@
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
-import { systemCode } from './errors.ts';
+import { quietly } from './errors.ts';
 
 const DEFAULT_LIMIT_MB = 2048;
 /** A partial file as old as this was left by a Lode that died. */
 const ABANDONED_AFTER_MS = 3_600_000;
-
-/** A cache that cannot be read or written is only no cache. */
-export function quietly<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch (error) {
-    if (systemCode(error) === undefined) throw error;
-    return undefined;
-  }
-}
 
 /** Where Lode keeps what it can fetch or work out again; `undefined` where `LODE_CACHE=off`. */
 export function cacheFolder(kind: string): string | undefined {

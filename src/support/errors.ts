@@ -72,3 +72,13 @@ const SYSTEM_PHRASES: Readonly<Record<string, string>> = {
 export function describeSystemError(error: unknown): string {
   return SYSTEM_PHRASES[systemCode(error) ?? ''] ?? (error instanceof Error ? error.message : String(error));
 }
+
+/** For work that the system may refuse at no cost, such as reading or writing a cache. */
+export function quietly<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (systemCode(error) === undefined) throw error;
+    return undefined;
+  }
+}

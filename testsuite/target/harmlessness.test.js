@@ -232,6 +232,18 @@ describe('under stress', () => {
     await endsWell(child);
   });
 
+  it('attaching to a program whose threads come and go stops them all', async () => {
+    const [child, session] = [start(compile('churn.c'), ['0']), new Session()];
+    const threads = () => readdirSync(`/proc/${child.pid}/task`);
+    await eventually(() => threads().length > 2);
+    for (let round = 0; round < 200; round++) {
+      await session.run(`attach ${child.pid}`);
+      assert.equal(session.dbg.thread.id, child.pid);
+      await eventually(() => threads().every((thread) => processState(child.pid, thread) === 't'));
+      await session.run('detach');
+    }
+  });
+
   it('a program that is killed while it starts threads is reported as ended', async () => {
     const session = await open(compile('churn.c'));
     for (let round = 1; round <= 200; round++)

@@ -27,12 +27,11 @@ export function attachToProcess(arch: Architecture, pid: number): TracedProcess 
 
   const seized: number[] = [];
   const tried = new Set<number>();
-  // A thread that is not seized yet can start another, so repeat until a pass finds none new.
-  for (
-    let fresh = listThreads(pid);
-    fresh.length > 0;
-    fresh = listThreads(pid).filter((thread) => !tried.has(thread))
-  ) {
+  // A thread that is not seized yet can start another, so repeat until none is new. That takes two passes, since a
+  // thread that ends during a listing can hide its neighbour.
+  for (let quietPasses = 0; quietPasses < 2;) {
+    const fresh = listThreads(pid).filter((thread) => !tried.has(thread));
+    quietPasses = fresh.length > 0 ? 0 : quietPasses + 1;
     for (const thread of fresh) {
       tried.add(thread);
       const result = system().ptrace(Request.Seize, thread, 0, TRACE_EVERYTHING);

@@ -1,5 +1,5 @@
-import { closeSync, type Dir, opendirSync, openSync, readFileSync } from 'node:fs';
-import { describeSystemError, LodeError, MemoryError } from '../../support/errors.ts';
+import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
+import { describeSystemError, LodeError, MemoryError, quietly } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import type { RawMemory } from '../patches.ts';
 import { ReadAhead } from '../read-ahead.ts';
@@ -24,18 +24,13 @@ export function threadName(thread: number): string | undefined {
   return readProcFile(thread, 'comm')?.toString().replace(/\n$/, '');
 }
 
-/** Oldest first, as the kernel lists them. `readdirSync` would sort them as text. */
+/**
+ * In the order that their ids were given out, which may have wrapped around. Only the names are read: asking for an
+ * entry's type, as `opendir` does, fails the whole listing when that thread has just ended.
+ */
 export function listThreads(pid: number): number[] {
-  const threads: number[] = [];
-  let folder: Dir | undefined;
-  try {
-    folder = opendirSync(`/proc/${pid}/task`);
-    for (let entry = folder.readSync(); entry; entry = folder.readSync()) threads.push(Number(entry.name));
-  } catch {
-    // The process has ended.
-  }
-  folder?.closeSync();
-  return threads;
+  const threads = quietly(() => readdirSync(`/proc/${pid}/task`))?.map(Number) ?? [];
+  return threads.sort((a, b) => ((a - pid) >>> 0) - ((b - pid) >>> 0));
 }
 
 export interface MemoryArea extends AddressRange {
