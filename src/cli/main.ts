@@ -4,7 +4,7 @@ import { reserveMainCore } from '../support/addon.ts';
 import { exit } from '../support/ending.ts';
 import { describeError, UsageError } from '../support/errors.ts';
 import { runCommandLine } from './command-line.ts';
-import { standardOutput } from './standard-streams.ts';
+import { dropClosedTerminalsOnExit, standardOutput } from './standard-streams.ts';
 
 const enum ExitStatus {
   Success = 0,
@@ -21,6 +21,7 @@ function fail(error: unknown): never {
 
 export function main(): void {
   process.on('uncaughtException', fail);
+  dropClosedTerminalsOnExit();
   reserveMainCore();
   runCommandLine(originalStrings('cmdline', process.argv.slice(2))).then(
     (status) => (status === undefined ? undefined : exit(status)),

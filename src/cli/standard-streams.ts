@@ -1,8 +1,8 @@
-import { read, writeSync } from 'node:fs';
+import { closeSync, openSync, read, writeSync } from 'node:fs';
 import { promisify, TextDecoder } from 'node:util';
 import type { Output } from '../commands/command.ts';
 import { sleep } from '../support/clock.ts';
-import { wantsColour } from '../support/colour.ts';
+import { isTerminal, wantsColour } from '../support/colour.ts';
 import { diagnosticText } from '../support/diagnostic-text.ts';
 import type { Diagnostic } from '../support/diagnostics.ts';
 import { exitUnlessClosing } from '../support/ending.ts';
@@ -27,6 +27,18 @@ export function writeFully(descriptor: number, data: string | Buffer): void {
       sleep(RETRY_MS);
     }
   }
+}
+
+/** Node aborts, and may dump core, when it exits and cannot restore the modes of a terminal that has been closed. */
+export function dropClosedTerminalsOnExit(): void {
+  const terminals = [0, 1, 2].filter(isTerminal);
+  process.on('exit', () => {
+    for (const descriptor of terminals.filter((each) => !isTerminal(each))) {
+      closeSync(descriptor);
+      // It takes the freed number, which no other file may get.
+      openSync('/dev/null', 'r+');
+    }
+  });
 }
 
 /** Lode's own words, and whatever they quote from a file or a program. */

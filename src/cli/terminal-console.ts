@@ -35,8 +35,9 @@ export class TerminalConsole implements Console {
       this.hasEnded = true;
       this.editor?.end();
     };
-    // A terminal that has been closed refuses reads and changes of mode.
+    // A terminal that has been closed refuses reads, writes and changes of mode.
     process.stdin.on('end', end).on('error', end);
+    process.stdout.on('error', end);
     process.stdin.pause();
     process.on('SIGWINCH', () => this.program?.resize());
   }

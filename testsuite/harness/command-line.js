@@ -34,14 +34,14 @@ export function framesIn(text) {
 }
 
 /** Runs Lode on a real pseudo-terminal, and then the shell command `afterwards`, if there is one. */
-export function startOnTerminal(args, env = {}, afterwards) {
+export function startOnTerminal(args, env = {}, afterwards, shellSurvives = 'INT') {
   const line = [process.execPath, LODE, ...args].map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
   const options = { env: { ...process.env, SHELL: '/bin/sh', TERM: 'xterm', NO_COLOR: '1', ...env } };
   return start(
     'script',
     [
       '-qfec',
-      `stty cols 200 rows 50; ${afterwards ? `trap : INT; ${line}; ${afterwards}` : `exec ${line}`}`,
+      `stty cols 200 rows 50; ${afterwards ? `trap : ${shellSurvives}; ${line}; ${afterwards}` : `exec ${line}`}`,
       '/dev/null',
     ],
     options,

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { at, compile, eventually, processState, start, tool } from '../harness/programs.js';
 import { randomSource } from '../harness/random.js';
+import { scratchFolder } from '../harness/scratch.js';
 import { open, Session } from '../harness/session.js';
 
 async function startChecking() {
@@ -69,6 +71,15 @@ describe('however Lode ends', () => {
       await eventually(() => isGone(pid));
     });
   }
+
+  it('by a closed terminal at the prompt, Lode itself ends well', async () => {
+    const file = join(scratchFolder(), 'status');
+    const terminal = startOnTerminal(['-q'], { STATUS_FILE: file }, 'echo $? > "$STATUS_FILE"', 'HUP');
+    await terminal.output.until(/\(lode\) /);
+    terminal.kill('SIGKILL');
+    await eventually(() => existsSync(file) && readFileSync(file).length > 0);
+    assert.equal(readFileSync(file, 'utf8'), '0\n');
+  });
 
   it('by a reader that closes its output, an attached program runs on', async () => {
     for (let round = 0; round < 5; round++) {
