@@ -1,7 +1,7 @@
-import { readdirSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
 import { attempt } from '../support/errors.ts';
+import { entriesOf } from '../support/files.ts';
 import { layers } from '../values/access.ts';
 import type { Scope } from '../values/scope.ts';
 import { localNames, memberNames, symbolNames } from '../values/visible-names.ts';
@@ -60,13 +60,7 @@ function locationNames(typed: string, { dbg }: CommandContext): string[] {
 
 function fileNames(typed: string): string[] {
   const folder = typed.replace(/[^/]*$/, '');
-  try {
-    return readdirSync(folder || '.', { withFileTypes: true }).map(
-      (entry) => folder + entry.name + (entry.isDirectory() ? '/' : ''),
-    );
-  } catch {
-    return [];
-  }
+  return entriesOf(folder || '.').map((entry) => folder + entry.name + (entry.isDirectory() ? '/' : ''));
 }
 
 const commandNames = (line: string, commands: readonly Command[]): Completions =>

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { quietly } from './errors.ts';
 import { lazy } from './cache.ts';
+import { quietly } from './errors.ts';
 import { builtFile, requireLater } from './installation.ts';
 
 /** The C addon's exports, or why there are none. Each user declares the functions that it calls. */

@@ -1,22 +1,14 @@
-import { readFileSync, realpathSync, statSync } from 'node:fs';
-import { describeSystemError, LodeError } from './errors.ts';
+import { type Dirent, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { describeSystemError, LodeError, quietly } from './errors.ts';
 import { decodeTextFile } from './text.ts';
 
 export function isFile(path: string): boolean {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-  } catch {
-    return false;
-  }
+  return quietly(() => statSync(path, { throwIfNoEntry: false }))?.isFile() ?? false;
 }
 
 /** The path with its symbolic links resolved, or unchanged where it does not exist. */
 export function realPath(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return path;
-  }
+  return quietly(() => realpathSync.native(path)) ?? path;
 }
 
 /** A text file's contents, however it was saved. */
@@ -29,9 +21,10 @@ export function readTextFile(path: string): string {
 }
 
 export function modifiedAt(path: string): number | undefined {
-  try {
-    return statSync(path).mtimeMs;
-  } catch {
-    return undefined;
-  }
+  return quietly(() => statSync(path))?.mtimeMs;
+}
+
+/** A folder that cannot be read has none. */
+export function entriesOf(folder: string): Dirent[] {
+  return quietly(() => readdirSync(folder, { withFileTypes: true })) ?? [];
 }

@@ -1,21 +1,13 @@
-import { type Dirent, readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, isAbsolute, join, posix, resolve } from 'node:path';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { cached } from '../support/cache.ts';
-import { isFile, realPath } from '../support/files.ts';
+import { entriesOf, isFile, realPath } from '../support/files.ts';
 import type { Module } from './module.ts';
 
 /** Bounds the search of a workspace that is really a home folder. */
 const MAX_WORKSPACE_ENTRIES = 200_000;
-
-function entriesOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
-}
 
 /** A workspace's files by base name. */
 function listWorkspace(root: string): Map<string, string[]> {

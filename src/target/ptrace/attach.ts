@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { Architecture } from '../../arch/architecture.ts';
-import { describeSystemError, LodeError } from '../../support/errors.ts';
+import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
 import { listThreads, statusField, threadName } from './proc-files.ts';
 import { Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
 import { TracedProcess } from './traced-process.ts';
@@ -54,17 +54,11 @@ function explainFailure(thread: number, result: number): string {
 }
 
 export function readPermissions(thread: number): Permissions {
-  let scope = 0;
-  try {
-    scope = Number(readFileSync('/proc/sys/kernel/yama/ptrace_scope', 'latin1'));
-  } catch {
-    // This kernel has no Yama.
-  }
   return {
     ownUser: process.geteuid?.() ?? 0,
     targetUser: Number(statusField(thread, 'Uid')?.split('\t')[1]),
     hasPtraceCapability: ((BigInt(`0x${statusField(process.pid, 'CapEff') ?? '0'}`) >> CAP_SYS_PTRACE) & 1n) === 1n,
-    scope,
+    scope: Number(quietly(() => readFileSync('/proc/sys/kernel/yama/ptrace_scope', 'latin1')) ?? 0),
     isSeccompFiltered: statusField(process.pid, 'Seccomp') === '2',
   };
 }

@@ -9,11 +9,7 @@ import { tracer } from './tracer.ts';
 
 /** Through a thread's own folder, since /proc/PID goes blank when the main thread ends before the others. */
 export function readProcFile(thread: number, name: string): Buffer | undefined {
-  try {
-    return readFileSync(`/proc/${thread}/task/${thread}/${name}`);
-  } catch {
-    return undefined;
-  }
+  return quietly(() => readFileSync(`/proc/${thread}/task/${thread}/${name}`));
 }
 
 export function statusField(thread: number, field: string): string | undefined {

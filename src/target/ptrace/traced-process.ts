@@ -1,6 +1,6 @@
 import { readlinkSync } from 'node:fs';
 import type { Architecture } from '../../arch/architecture.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
+import { attempt, LodeError, quietly } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
 import { type Patch, PatchedMemory } from '../patches.ts';
@@ -113,12 +113,8 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   fileMappings(): FileMapping[] {
     const exe = `/proc/${this.anyThread}/exe`;
-    let programPath: string | undefined;
-    try {
-      programPath = readlinkSync(exe).replace(/ \(deleted\)$/, '');
-    } catch {
-      // The process is ending, and has no mappings either.
-    }
+    // A process that is ending has no such link, and no mappings either.
+    const programPath = quietly(() => readlinkSync(exe))?.replace(/ \(deleted\)$/, '');
     return readFileMappings(this.anyThread).map((mapping) =>
       mapping.path === programPath ? { ...mapping, openAs: [exe] } : mapping,
     );
