@@ -1,24 +1,23 @@
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { repairedPlace } from '../symbols/places.ts';
-import type { LiveTarget, ResumeAction, TargetEvent } from '../target/target.ts';
+import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/calls.ts';
 import type { Value } from '../values/value.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
 import { type CallHost, callInThread } from './function-call.ts';
-import { Inferior, type Session } from './inferior.ts';
+import type { Inferior, Session } from './inferior.ts';
 import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
-import { DEBUGGER_SIGNALS } from './signal-policies.ts';
+import { ProcessEvents, type ProcessHost } from './process-events.ts';
 import type { BreakpointHit, Stop, ThreadStop } from './stop.ts';
 import type { Thread } from './thread.ts';
+import { type ThreadAtTrap, TrapPassage } from './trap-passage.ts';
 import type { AccessEvent, Watchpoints } from './watchpoints.ts';
 
-export interface ControlHooks {
+export interface ControlHooks extends Pick<ProcessHost, 'handOver'> {
   /** A process has new modules. A promise holds the program until it settles. */
   modulesChanged(inferior: Inferior): Promise<void> | undefined;
   /** The program has ended while no run was waiting for it. */
   endedAtRest(stop: Stop): void;
-  /** Returns whether another session has taken a followed child. */
-  handOver(child: LiveTarget, isAttached: boolean): boolean;
 }
 
 export interface RunRequest {
@@ -42,10 +41,8 @@ export class RunControl {
   private readonly events: [Inferior, TargetEvent][] = [];
   /** Stops that happened while the program was being stopped for another. Each is reported in its turn. */
   private deferred: Stop[] = [];
-  /** The threads that must get past a trap before they run freely. */
-  private readonly settled = new Set<Thread>();
-  /** A thread that runs one instruction with its trap taken out, while all others are held. */
-  private passing: { readonly thread: Thread; readonly address: bigint } | undefined;
+  private readonly passage = new TrapPassage();
+  private readonly processEvents: ProcessEvents;
   private isHalted = true;
   private isWaiting = false;
   private isJudging = false;
@@ -55,7 +52,14 @@ export class RunControl {
     private readonly breakpoints: BreakpointTable,
     private readonly watchpoints: Watchpoints,
     private readonly hooks: ControlHooks,
-  ) {}
+  ) {
+    this.processEvents = new ProcessEvents(session, breakpoints, watchpoints, {
+      haltAll: () => this.haltAll(),
+      add: (child) => this.add(child),
+      modulesChanged: (inferior) => this.modulesChanged(inferior),
+      handOver: (child, isAttached) => hooks.handOver(child, isAttached),
+    });
+  }
 
   get isRunning(): boolean {
     return this.run !== undefined;
@@ -169,7 +173,7 @@ export class RunControl {
     this.deferred = [];
     for (const inferior of this.inferiors.slice()) {
       if ((how ?? (inferior.isAttached ? 'detach' : 'kill')) === 'kill') inferior.live.kill();
-      else inferior.live.detach((id) => this.takeSignal(inferior.threads.get(id)));
+      else inferior.live.detach((id) => this.processEvents.takeSignal(inferior.threads.get(id)));
       this.remove(inferior);
     }
   }
@@ -249,48 +253,29 @@ export class RunControl {
     for (const inferior of this.inferiors) {
       for (const event of inferior.live.halt()) this.events.push([inferior, event]);
       inferior.generation++;
-      if (inferior.outOfLine.isInUse) for (const id of inferior.target.threadIds()) this.bringBack(inferior, id);
-      inferior.outOfLine.recycle();
+      this.passage.bringAllBack(inferior);
     }
     this.isHalted = true;
-    this.endPassing();
-  }
-
-  private bringBack(inferior: Inferior, id: number): void {
-    const address = inferior.outOfLine.bringBack(id);
-    const thread = inferior.threads.get(id);
-    if (thread && address !== undefined) this.settle(thread, address);
-  }
-
-  private settle(thread: Thread, address: bigint): void {
-    thread.settledAt = address;
-    this.settled.add(thread);
-  }
-
-  private endPassing(): void {
-    if (!this.passing) return;
-    const { thread, address } = this.passing;
-    this.passing = undefined;
-    if (thread.inferior.sites.has(address)) attempt(() => thread.inferior.sites.restore(address));
+    this.passage.putTrapBack();
   }
 
   private handle(inferior: Inferior, event: TargetEvent): Stop | undefined {
     inferior.generation++;
     if (!this.inferiors.includes(inferior)) return undefined;
-    if (event.kind === 'exec') this.passing = undefined;
-    if (this.passing) this.haltAll();
+    if (event.kind === 'exec') this.passage.forgetTrap();
+    if (this.passage.isTrapOut) this.haltAll();
     if (event.kind === 'exited') return this.processExited(inferior, event);
     if (event.kind === 'thread-created' || event.kind === 'thread-exited') return this.threadsChanged(inferior);
     if (event.kind === 'exec') return this.imageReplaced(inferior);
     const thread = inferior.threads.get(event.thread);
     if (event.kind === 'refused') return thread && { reason: 'step', note: event.message, thread };
-    if (event.kind === 'fork') return this.forked(inferior, thread, event);
+    if (event.kind === 'fork') return this.processEvents.forked(inferior, thread, event);
     // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
     if (!thread || attempt(() => thread.pc) === undefined) return undefined;
-    if (event.kind === 'signal') return this.signalled(thread, event);
+    if (event.kind === 'signal' || event.kind === 'stepped') this.passage.bringBack(inferior, thread.id);
+    if (event.kind === 'signal') return this.processEvents.signalled(thread, event);
     if (event.kind === 'accessed')
       return this.watchHits(thread, () => this.watchpoints.accessed(thread, event, this.queuedAccesses(inferior)));
-    if (event.kind === 'stepped') this.bringBack(inferior, thread.id);
     return this.arrived(thread, event.kind === 'stepped');
   }
 
@@ -310,7 +295,7 @@ export class RunControl {
     const plan = this.run?.plan?.thread === thread ? this.run.plan : undefined;
     // A repeating instruction takes many steps without moving, and reaches its breakpoints only once.
     const hasMoved = !hasStepped || thread.settledAt !== pc;
-    this.settle(thread, pc);
+    this.passage.settle(thread, pc);
     thread.place = undefined;
     if (hasMoved && inferior.sites.has(pc, 'loader') && inferior.updateModules()) this.modulesChanged(inferior);
     const expiry = inferior.sites.has(pc, 'watch-scope')
@@ -332,7 +317,7 @@ export class RunControl {
     thread.place = reached
       ? reached.place
       : (result?.place ?? (module && code && repairedPlace(code, module.linkAddress(pc))));
-    this.settle(thread, pc);
+    this.passage.settle(thread, pc);
     const returned = result?.returned;
     return reached
       ? { reason: 'breakpoint', hits: reached.hits, thread, returned }
@@ -354,32 +339,6 @@ export class RunControl {
       this.isWaiting = false;
       this.guarded(() => this.advance());
     });
-  }
-
-  private signalled(thread: Thread, { signal }: TargetEvent & { kind: 'signal' }): Stop | undefined {
-    this.bringBack(thread.inferior, thread.id);
-    thread.pendingSignal = signal.name;
-    thread.place = undefined;
-    // The instruction did not run, and the handler must: stepping past the trap now would only fault again.
-    if (signal.fault) thread.settledAt = undefined;
-    const hits = this.breakpoints.caught(
-      thread,
-      `signal ${signal.name}`,
-      (spec) =>
-        spec.kind === 'signal' &&
-        (spec.signals.length > 0 ? spec.signals.includes(signal.name) : !DEBUGGER_SIGNALS.includes(signal.name)),
-    );
-    if (hits.length > 0) return { reason: 'breakpoint', hits, thread };
-    const policy = this.session.settings.signals.get(signal.name);
-    if (policy.stop) return { reason: 'signal', signal, thread };
-    if (policy.print) this.session.notify({ kind: 'signal', thread, signal });
-    return undefined;
-  }
-
-  private takeSignal(thread: Thread | undefined): boolean {
-    const signal = thread?.pendingSignal;
-    if (thread) thread.pendingSignal = undefined;
-    return signal !== undefined && this.session.settings.signals.get(signal).pass;
   }
 
   private threadsChanged(inferior: Inferior): Stop | undefined {
@@ -406,75 +365,15 @@ export class RunControl {
     const { run } = this;
     // The plan's traps went with the old memory, and there is nothing left to step through.
     if (run?.thread.inferior === inferior) [run.plan, run.alone] = [undefined, false];
-    this.breakpoints.drop(inferior.space);
-    this.watchpoints.drop(inferior);
-    inferior.updateThreads();
-    const [thread] = inferior.threads.values();
-    if (!thread) return undefined;
-    thread.settledAt = thread.pendingSignal = thread.place = undefined;
-    inferior.loadImage();
-    this.session.notify({ kind: 'exec', inferior });
-    inferior.watchLoader();
-    this.modulesChanged(inferior);
-    const hits = this.breakpoints.caught(
-      thread,
-      `exec'd ${inferior.space.program?.path}`,
-      (spec) => spec.kind === 'catch' && spec.event === 'exec',
-    );
-    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
-  }
-
-  private forked(
-    parent: Inferior,
-    thread: Thread | undefined,
-    { child, sharesMemory, thread: id }: TargetEvent & { kind: 'fork' },
-  ): Stop | undefined {
-    let isFollowed = this.session.settings.followChildren;
-    for (const childThread of child.threadIds()) parent.outOfLine.bringBack(childThread, child);
-    if (sharesMemory) {
-      // With the traps out for the child, the parent's other threads must not run.
-      this.haltAll();
-      isFollowed = parent.live.separateChild(id, child, isFollowed);
-    } else if (isFollowed) parent.sites.removeCopiesFrom(child);
-    else child.detach(() => false);
-
-    if (isFollowed) this.follow(parent, child, sharesMemory);
-    else this.session.notify({ kind: 'child-released', pid: child.pid });
-    const hits = thread
-      ? this.breakpoints.caught(
-          thread,
-          `forked process ${child.pid}`,
-          (spec) => spec.kind === 'catch' && spec.event === 'fork',
-        )
-      : [];
-    return thread && hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
-  }
-
-  private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): void {
-    if (this.hooks.handOver(child, parent.isAttached)) return;
-    const inferior = new Inferior(
-      child,
-      this.session,
-      parent.isAttached,
-      hasNewImage ? undefined : parent.space.program?.binary,
-    );
-    this.session.notify({ kind: 'child-followed', inferior });
-    for (const thread of inferior.threads.values()) this.session.notify({ kind: 'thread-created', thread });
-    this.add(inferior);
+    return this.processEvents.imageReplaced(inferior);
   }
 
   /** Lets the stopped threads go on. Returns false if getting ready to turned up events, which come first. */
   private resumeThreads(run: Run): boolean {
     const isHeld = (thread: Thread): boolean => run.alone && thread !== run.thread;
     const isStepping = (thread: Thread): boolean => run.plan?.thread === thread && run.plan.wantsInstruction;
-    for (const thread of this.settled) {
-      if (isHeld(thread)) continue;
-      const address = thread.isAlive ? attempt(() => thread.pc) : undefined;
-      const isAtTrap = address !== undefined && address === thread.settledAt && thread.inferior.sites.has(address);
-      if (isAtTrap && !this.divert(thread, address, isStepping(thread))) return this.passInPlace(thread, address);
-      if (!isAtTrap || !isStepping(thread)) thread.settledAt = undefined;
-      this.settled.delete(thread);
-    }
+    const passing = this.passage.prepare(isHeld, isStepping, this.isHalted);
+    if (passing) return this.passInPlace(passing);
     this.isHalted = false;
     for (const inferior of this.inferiors) {
       inferior.generation++;
@@ -483,33 +382,25 @@ export class RunControl {
         if (thread ? isHeld(thread) : run.alone) return undefined;
         if (thread) thread.place = undefined;
         const step = thread !== undefined && isStepping(thread);
-        return { step, range: step ? run.plan?.range : undefined, deliverSignal: this.takeSignal(thread) };
+        return {
+          step,
+          range: step ? run.plan?.range : undefined,
+          deliverSignal: this.processEvents.takeSignal(thread),
+        };
       });
     }
     return true;
   }
 
-  /** Out of line costs no stop but loads a decoder, so it is for a program in full flight. */
-  private divert(thread: Thread, address: bigint, isStepping: boolean): boolean {
-    const { systemCall } = thread.space.arch;
-    // A handler would return into the copy; in place, the signal waits for the one step.
-    if (thread.pendingSignal !== undefined) return false;
-    const isRare = this.isHalted || !thread.inferior.sites.hasOtherThan(address, 'loader');
-    const isCheapInPlace = isStepping || (isRare && !thread.inferior.outOfLine.isInUse);
-    // A system call may wait for a thread that is being held.
-    if (isCheapInPlace && !attempt(() => thread.memory.read(address, systemCall.length).equals(systemCall)))
-      return false;
-    return thread.inferior.outOfLine.divert(thread);
-  }
-
-  private passInPlace(thread: Thread, address: bigint): boolean {
+  private passInPlace(passing: ThreadAtTrap): boolean {
     this.haltAll();
     if (this.events.length > 0) return false;
-    const { live } = thread.inferior;
-    live.removeTrap(address);
-    this.passing = { thread, address };
+    const { thread } = passing;
+    this.passage.takeTrapOut(passing);
     this.isHalted = false;
-    live.resume((id) => (id === thread.id ? { step: true, deliverSignal: this.takeSignal(thread) } : undefined));
+    thread.inferior.live.resume((id) =>
+      id === thread.id ? { step: true, deliverSignal: this.processEvents.takeSignal(thread) } : undefined,
+    );
     return true;
   }
 }
