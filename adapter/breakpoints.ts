@@ -156,7 +156,7 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       endLine = line,
     }: DebugProtocol.BreakpointLocationsArguments): DebugProtocol.BreakpointLocationsResponse['body'] {
       const found =
-        source.path && (dbg.program || dbg.inferiors.length > 0)
+        source.path && (dbg.file.program || dbg.inferiors.length > 0)
           ? dbg.statementsIn(
               positions.fromClientPath(source.path),
               positions.fromClientLine(line),

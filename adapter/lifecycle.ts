@@ -46,21 +46,21 @@ async function openTarget(context: AdapterContext, method: Method, configuration
   const { pid, core, remote, cargo, args, cwd, env, stdin, console } = configuration;
   const handed = fields.child ? claimChild(fields.child as ChildTicket) : undefined;
   if (handed) context.onEnd(handed.done);
-  if (handed) return dbg.adoptTarget(handed.child.target, handed.child.isAttached);
+  if (handed) return dbg.targets.adoptTarget(handed.child.target, handed.child.isAttached);
 
   const program = cargo
     ? await (
         await import('./cargo.ts')
       ).buildWithCargo(cargo, configuration.workspaceFolder ?? cwd, (text) => context.say(text.trimEnd()))
     : configuration.program;
-  if (program) await dbg.loadProgram(program);
+  if (program) await dbg.file.load(program);
   if (core === undefined) await dbg.prepareIndex();
   const targets = [pid, core, remote].filter((each) => each !== undefined).length;
   if (targets > 1 || (targets === 0 && method === 'attach'))
     throw new LodeError('The attach configuration needs exactly one of "pid", "remote" and "core".');
-  if (core !== undefined) return dbg.openCore(core);
-  if (pid !== undefined) return dbg.attach(pid);
-  if (remote !== undefined) return (await dbg.connect(remote))!;
+  if (core !== undefined) return dbg.targets.openCore(core);
+  if (pid !== undefined) return dbg.targets.attach(pid);
+  if (remote !== undefined) return (await dbg.targets.connect(remote))!;
   if (!program) throw new LodeError('The launch configuration needs a "program" or "cargo".');
   const hasTerminal = console !== 'internalConsole' && client.supportsRunInTerminalRequest;
   context.terminal = hasTerminal
@@ -71,7 +71,7 @@ async function openTarget(context: AdapterContext, method: Method, configuration
         cwd,
       )
     : undefined;
-  return dbg
+  return dbg.targets
     .launch({ args, cwd, env, redirections: stdin ? [{ stream: 0, path: stdin, mode: 'r' }] : [] })
     .finally(() => (context.terminal = undefined));
 }
@@ -116,10 +116,10 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     context.send('process', {
       name: space.program?.path ?? '',
       systemProcessId: target.pid,
-      isLocalProcess: !dbg.core && !configuration.remote,
+      isLocalProcess: !dbg.targets.core && !configuration.remote,
       startMethod,
     });
-    const staysStopped = configuration.stopOnEntry || dbg.core !== undefined;
+    const staysStopped = configuration.stopOnEntry || dbg.targets.core !== undefined;
     begin = () => (!dbg.stoppedThread ? undefined : staysStopped ? announceStop(stop, context) : dbg.resume());
     beginIfReady();
   }
@@ -147,15 +147,18 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     },
     async restart(args: DebugProtocol.RestartArguments): Promise<void> {
       if (!method || context.fields.child) throw new LodeError('This session cannot be restarted.');
-      await quietly(() => dbg.disconnect());
+      await quietly(() => dbg.targets.disconnect());
       context.stopState.clear();
       await start(method, { ...(args.arguments ?? context.fields) });
     },
     /** The program gets SIGTERM, and so the chance to tidy up. A client that tires of waiting disconnects. */
     async terminate(): Promise<void> {
-      const pids = dbg.core || dbg.remote.isConnected ? [] : dbg.inferiors.flatMap(({ target }) => target.pid ?? []);
+      const pids =
+        dbg.targets.core || dbg.remote.isConnected ? [] : dbg.inferiors.flatMap(({ target }) => target.pid ?? []);
       if (pids.length === 0)
-        return quietly(() => dbg.disconnect('kill')).then(() => context.afterResponse(() => context.announceEnd()));
+        return quietly(() => dbg.targets.disconnect('kill')).then(() =>
+          context.afterResponse(() => context.announceEnd()),
+        );
       for (const breakpoint of dbg.breakpoints.all()) dbg.breakpoints.setEnabled(breakpoint, false);
       dbg.settings.signals.change('SIGTERM', { print: false, pass: true });
       for (const pid of pids) process.kill(pid, 'SIGTERM');
@@ -164,7 +167,7 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     disconnect({ terminateDebuggee }: DebugProtocol.DisconnectArguments): void {
       context.isQuiet = true;
       context.afterResponse(() => context.end());
-      dbg.disconnect(terminateDebuggee === undefined ? undefined : terminateDebuggee ? 'kill' : 'detach');
+      dbg.targets.disconnect(terminateDebuggee === undefined ? undefined : terminateDebuggee ? 'kill' : 'detach');
     },
   };
 }

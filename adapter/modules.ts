@@ -24,7 +24,7 @@ export function presentModule(module: Module): DebugProtocol.Module {
 }
 
 export function moduleHandlers({ dbg, positions }: AdapterContext): Handlers {
-  const loaded = (): readonly Module[] => (dbg.inferiors.length > 0 || dbg.program ? dbg.space.modules : []);
+  const loaded = (): readonly Module[] => (dbg.inferiors.length > 0 || dbg.file.program ? dbg.space.modules : []);
   return {
     modules({ startModule = 0, moduleCount }: DebugProtocol.ModulesArguments): DebugProtocol.ModulesResponse['body'] {
       return {

@@ -1,38 +1,29 @@
 import { EventEmitter } from 'node:events';
-import { basename } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
-import { architectureOf, hostArchitecture } from '../arch/known.ts';
+import { hostArchitecture } from '../arch/known.ts';
 import { Binder } from '../control/binder.ts';
 import { BreakpointTable } from '../control/breakpoint-table.ts';
 import type { Binding, BreakpointSpec } from '../control/breakpoint.ts';
 import { HitJudge } from '../control/hit-judge.ts';
-import { Inferior, type Session } from '../control/inferior.ts';
-import { describeMissing } from '../control/module-discovery.ts';
+import type { Inferior, Session } from '../control/inferior.ts';
 import type { Plan } from '../control/plan.ts';
 import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
-import type { Notice, Stop, ThreadStop } from '../control/stop.ts';
+import type { Notice, Stop } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
 import { Watchpoints } from '../control/watchpoints.ts';
-import { FileType } from '../elf/constants.ts';
 import { Disassembler } from '../inspect/disassembly.ts';
 import { Diagnostics } from '../support/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
-import type { Binary } from '../symbols/binary.ts';
 import { statementPositions } from '../symbols/code-locations.ts';
 import { type SearchContext, searchPaths } from '../symbols/debug-files.ts';
 import { Debuginfod } from '../symbols/debuginfod.ts';
 import type { SourcePosition } from '../symbols/line-table.ts';
-import { Module } from '../symbols/module.ts';
-import { CoreFile } from '../target/core/core-file.ts';
-import { attachToProcess } from '../target/ptrace/attach.ts';
 import { pendingLook } from '../target/ptrace/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
-import { guardianProblem } from '../target/ptrace/safeguard.ts';
-import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { integerType } from '../values/builtin-types.ts';
@@ -44,10 +35,11 @@ import type { Expression } from '../values/syntax.ts';
 import { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
-import { findProgram, type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
+import { ProgramFile } from './program-file.ts';
 import { Remote } from './remote.ts';
 import { Sources } from './sources.ts';
-import { fileContents, unstartedProgram } from './unstarted-program.ts';
+import { Targets } from './targets.ts';
+import { unstartedProgram } from './unstarted-program.ts';
 
 const MAX_READ_BYTES = 2 ** 24;
 
@@ -86,24 +78,20 @@ export class Debugger {
   readonly downloads: Downloads;
   readonly session: Session;
   readonly remote: Remote;
+  readonly file: ProgramFile;
+  readonly targets: Targets;
   /** For scripts: `resume`, `stop`, `output`, `warning` and `close`. */
   readonly events = new EventEmitter();
-  program: Binary | undefined;
   lastStop: Stop | undefined;
   /** Changes whenever the program moves on, which ends the life of every frame and value. */
   epoch = 0;
   isInCallback = false;
   interruptCount = 0;
-  /** The process of the open core file. */
-  core: (Inferior & { readonly target: CoreFile }) | undefined;
   private readonly search: SearchContext;
   private readonly binder: Binder;
   private readonly table: BreakpointTable;
   private readonly control: RunControl;
-  /** The program by itself, for breakpoints and globals while there is no process. */
-  private fileSpace: AddressSpace | undefined;
   private selection: { readonly thread: Thread; readonly level: number } | undefined;
-  private io: ProgramIo | undefined;
   private threadCount = 0;
   /** A character can be split across two reads. */
   private readonly decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
@@ -124,7 +112,7 @@ export class Debugger {
     this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
     this.sources = new Sources(this.downloads, this.diagnostics);
     const notify = (notice: Notice): void => {
-      this.io?.flush();
+      this.targets.flushOutput();
       host.notice?.(notice);
     };
     this.session = {
@@ -149,16 +137,32 @@ export class Debugger {
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
       endedAtRest: (stop) => {
-        this.processesGone();
+        this.targets.processesGone();
         this.announce(stop);
       },
       handOver: (target, isAttached) => host.handOver?.({ target, isAttached }) ?? false,
       modulesChanged: (inferior) => {
-        this.requestDebugInfo(inferior);
+        this.targets.requestDebugInfo(inferior);
         return this.table.hasUnbound ? this.downloads.settled() : undefined;
       },
     });
     this.breakpoints = new Breakpoints(this.table, watchpoints, this.control);
+    const { session, control, table, remote, downloads, diagnostics } = this;
+    this.file = new ProgramFile(session.binaries, downloads, table, diagnostics, () => this.inferiors.length > 0);
+    this.targets = new Targets(session, control, table, this.file, remote, downloads, diagnostics, {
+      createIo: () =>
+        host.createIo?.() ??
+        (host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo()),
+      opened: (stop) => {
+        this.select(stop.thread);
+        return (this.lastStop = stop);
+      },
+      gone: () => {
+        this.selection = undefined;
+        this.threadCount = 0;
+        this.epoch++;
+      },
+    });
   }
 
   private output(bytes: Buffer, stream: 'stdout' | 'stderr'): void {
@@ -171,7 +175,7 @@ export class Debugger {
   private announce(stop: Stop): void {
     this.lastStop = stop;
     if (stop.reason === 'exited' && 'code' in stop.status) {
-      const program = unstartedProgram(this.fileSpace ?? stop.inferior.space);
+      const program = unstartedProgram(this.file.space ?? stop.inferior.space);
       this.history.set(
         '_exitcode',
         Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(stop.status.code)),
@@ -181,38 +185,23 @@ export class Debugger {
     this.events.emit('stop', stop);
   }
 
-  // Files
-
-  async loadProgram(name: string): Promise<Binary> {
-    const program = this.session.binaries.open(findProgram(name));
-    if (program.elf.header.type === FileType.Core)
-      throw new LodeError(`${program.path} is a core file, not a program; open it with \`lode PROGRAM ${name}\`.`);
-    const space = new AddressSpace(architectureOf(program.elf), [new Module(program, 0n, 'program')]);
-    program.elf.sections();
-    this.downloads.request([program]);
-    await this.downloads.settled();
-    if (this.fileSpace) this.table.drop(this.fileSpace);
-    [this.program, this.fileSpace] = [program, space];
-    if (this.inferiors.length === 0) this.table.bindAll(space, undefined);
-    this.warnOfNoDebugInfo(program);
-    return program;
+  close(): void {
+    this.downloads.close();
+    // With no program left to bind breakpoints in, ending costs no lookups.
+    this.file.space = undefined;
+    this.targets.disconnect();
+    this.session.binaries.close();
+    this.events.emit('close');
   }
+
+  // Symbols
 
   /** Indexes a large program now, in slices, so that a front end goes on answering. An interrupt leaves the rest for later. */
   async prepareIndex(): Promise<void> {
-    const { interruptCount, fileSpace } = this;
-    await this.program?.debugInfo?.names.prepare(
-      () => this.interruptCount !== interruptCount || this.fileSpace !== fileSpace,
-    );
-    if (this.fileSpace !== fileSpace) throw new LodeError('The session has ended.');
-  }
-
-  private warnOfNoDebugInfo(program: Binary): void {
-    if (program.debugInfo || attempt(() => program.debugFiles.main()?.supplementLink())) return;
-    const advice = 'build it with -g, install its debug package, or set DEBUGINFOD_URLS';
-    this.diagnostics.warn(
-      `${basename(program.path)} has no debug info, so Lode knows only its symbols; for lines and variables, ${advice}.`,
-    );
+    const { interruptCount } = this;
+    const { program, space } = this.file;
+    await program?.debugInfo?.names.prepare(() => this.interruptCount !== interruptCount || this.file.space !== space);
+    if (this.file.space !== space) throw new LodeError('The session has ended.');
   }
 
   get searchPaths(): Pick<SearchContext, 'debugDirectories' | 'sysroot'> {
@@ -225,11 +214,7 @@ export class Debugger {
   }: Partial<Debugger['searchPaths']>): void {
     Object.assign(this.search, searchPaths(sysroot, debugDirectories));
     this.session.binaries.searchAgain();
-    if (this.core) this.findCoreModules(this.core);
-    for (const inferior of this.control.inferiors.filter(({ discovery }) => discovery.missing.length > 0)) {
-      inferior.updateModules();
-      inferior.watchLoader();
-    }
+    this.targets.findMissingModules();
     this.symbolsChanged();
   }
 
@@ -246,154 +231,10 @@ export class Debugger {
       this.select(this.selection.thread);
   }
 
-  private requestDebugInfo({ space, target, discovery }: Inferior): void {
-    this.downloads.request(space.modules.map(({ binary }) => binary));
-    for (const file of target.files ? discovery.missing : []) this.diagnostics.warn(describeMissing(file));
-  }
-
-  // Targets
-
-  /** Starts the program, and leaves it stopped before its first instruction. */
-  async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
-    if (this.remote.isExtended) {
-      this.release();
-      return this.adoptTarget(this.remote.run(this.program, options), false);
-    }
-    if (this.remote.isConnected)
-      throw new LodeError(
-        "This stub's program is already running; use `continue`. `target extended-remote` can start one.",
-      );
-    if (!this.program) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
-    // It may have been rebuilt since.
-    const program =
-      this.session.binaries.open(this.program.path) === this.program
-        ? this.program
-        : await this.loadProgram(this.program.path);
-    localArchitecture(program);
-    this.release();
-    this.io =
-      this.host.createIo?.() ??
-      (this.host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo());
-    const inferior = new Inferior(
-      startProgram(program, options, this.io, this.diagnostics),
-      this.session,
-      false,
-      program,
-    );
-    this.adopt(inferior, () => this.control.add(inferior));
-    return this.firstStop(inferior, 'entry');
-  }
-
-  async attach(pid: number): Promise<ThreadStop> {
-    this.release();
-    if (this.remote.isExtended) return this.adoptTarget(this.remote.attach(pid, this.program), true);
-    const target = attachToProcess(localArchitecture(), pid);
-    const early = target.halt();
-    const problem = guardianProblem();
-    if (problem)
-      this.diagnostics.warn(`${problem}; if Lode is killed while the program runs, its breakpoints will stay in it.`);
-    if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
-    const inferior = new Inferior(target, this.session, true, this.program);
-    const program = inferior.space.program?.binary;
-    if (program && attempt(() => architectureOf(program.elf)) !== target.arch) {
-      target.detach(() => true);
-      throw new LodeError(`cannot attach to process ${pid}: ${program.path} is not built for ${target.arch.name}.`);
-    }
-    this.adopt(inferior, () => this.control.add(inferior, early));
-    await nodeHasLooked();
-    await this.downloads.settled();
-    return this.firstStop(inferior, 'pause');
-  }
-
-  /** Connects to a stub. Only in extended mode can it have no program yet. */
-  async connect(address: string, isExtended = false): Promise<ThreadStop | undefined> {
-    this.disconnect();
-    const target = this.remote.connect(address, isExtended, this.program);
-    return target && this.adoptTarget(target, target.isAttached());
-  }
-
-  /** Takes charge of a stopped process that a stub or another session has handed over. */
-  async adoptTarget(target: LiveTarget, isAttached: boolean): Promise<ThreadStop> {
-    try {
-      const inferior = new Inferior(target, this.session, isAttached, this.program);
-      this.adopt(inferior, () => this.control.add(inferior));
-      await this.downloads.settled();
-      return this.firstStop(inferior, 'entry');
-    } catch (error) {
-      this.disconnect('detach');
-      throw error;
-    }
-  }
-
-  disconnect(how?: 'kill' | 'detach'): void {
-    this.release(how);
-    this.remote.close();
-  }
-
-  async openCore(path: string): Promise<ThreadStop> {
-    const target = CoreFile.open(path, this.diagnostics);
-    this.release();
-    const core = new Inferior(target, this.session, false, this.program) as NonNullable<Debugger['core']>;
-    target.fileContents = (address, size) => fileContents(core.space, address, size);
-    await this.downloads.fetchExecutables(core.discovery.missing);
-    this.findCoreModules(core);
-    this.core = core;
-    this.adopt(core, () => this.table.bindAll(core.space, undefined));
-    await this.downloads.settled();
-    const stop = this.firstStop(core, 'pause');
-    return (this.lastStop = target.signal ? { reason: 'signal', signal: target.signal, thread: stop.thread } : stop);
-  }
-
-  private findCoreModules(core: Inferior): void {
-    if (core.discovery.missing.length > 0) core.updateModules();
-    for (const file of core.discovery.missing) this.diagnostics.warn(describeMissing(file));
-  }
-
-  private adopt(inferior: Inferior, register: () => void): void {
-    if (this.fileSpace) this.table.drop(this.fileSpace);
-    register();
-    this.requestDebugInfo(inferior);
-  }
-
-  private firstStop(inferior: Inferior, reason: 'entry' | 'pause'): ThreadStop {
-    const [thread] = inferior.threads.values();
-    if (!thread) throw new LodeError(`process ${inferior.target.pid} has ended.`);
-    const program = inferior.space.program?.binary;
-    if (program) this.warnOfNoDebugInfo(program);
-    this.select(thread);
-    return (this.lastStop = { reason, thread });
-  }
-
-  /** Ends a launched program, lets an attached one go and closes a core file; or does what `how` says. */
-  release(how?: 'kill' | 'detach'): void {
-    this.control.release(how);
-    if (this.core) this.table.drop(this.core.space);
-    this.core?.target.close();
-    this.core = undefined;
-    this.processesGone();
-  }
-
-  private processesGone(): void {
-    this.io?.close();
-    this.io = this.selection = undefined;
-    this.threadCount = 0;
-    this.epoch++;
-    if (this.fileSpace) this.table.bindAll(this.fileSpace, undefined);
-  }
-
-  close(): void {
-    this.downloads.close();
-    // With no program left to bind breakpoints in, ending costs no lookups.
-    this.fileSpace = undefined;
-    this.disconnect();
-    this.session.binaries.close();
-    this.events.emit('close');
-  }
-
   // State
 
   get inferiors(): readonly Inferior[] {
-    return this.core ? [this.core] : this.control.inferiors;
+    return this.targets.inferiors;
   }
 
   get isRunning(): boolean {
@@ -433,7 +274,7 @@ export class Debugger {
   }
 
   get space(): AddressSpace {
-    const space = this.selection?.thread.space ?? this.fileSpace;
+    const space = this.selection?.thread.space ?? this.file.space;
     if (!space) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
     return space;
   }
@@ -443,7 +284,7 @@ export class Debugger {
     const { selection } = this;
     if (selection) return selection.thread.scope(this.stoppedThread?.stack.at(selection.level));
     return new Scope(
-      unstartedProgram(this.fileSpace ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space)),
+      unstartedProgram(this.file.space ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space)),
       undefined,
     );
   }
@@ -501,8 +342,8 @@ export class Debugger {
     this.host.resumed?.();
     this.events.emit('resume');
     const stop = await running;
-    this.io?.flush();
-    if (stop.reason === 'exited') this.processesGone();
+    this.targets.flushOutput();
+    if (stop.reason === 'exited') this.targets.processesGone();
     else if (stop.thread.isAlive) {
       this.select(stop.thread);
       await this.downloads.settled();

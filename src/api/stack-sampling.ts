@@ -29,7 +29,7 @@ export async function sampleProcess(dbg: Debugger, pid: number): Promise<StackRe
   try {
     for (const event of process.halt()) if (event.kind === 'fork') event.child.detach(() => true);
     if (process.threadIds().length === 0) throw new LodeError(`process ${pid} has ended.`);
-    inferior = new Inferior(snapshot, dbg.session, true, dbg.program);
+    inferior = new Inferior(snapshot, dbg.session, true, dbg.file.program);
     for (const thread of inferior.threads.values()) readStack(thread);
     snapshot.freeze();
   } finally {
@@ -41,7 +41,7 @@ export async function sampleProcess(dbg: Debugger, pid: number): Promise<StackRe
 }
 
 export async function sampleCore(dbg: Debugger, path: string): Promise<StackReport> {
-  const stop = await dbg.openCore(path);
+  const stop = await dbg.targets.openCore(path);
   const address = stop.reason === 'signal' ? stop.signal.fault?.address : undefined;
   const signal =
     stop.reason === 'signal' ? { name: stop.signal.name, address: address === undefined ? null : hex(address) } : null;

@@ -47,7 +47,7 @@ export async function printStacks(
   const dbg = new Debugger({ warn: printWarning });
   dbg.setSearchPaths({ sysroot: options.sysroot, debugDirectories: options.debugFileDirectory });
   dbg.settings.backtracePastMain = true;
-  if (exe) await dbg.loadProgram(exe);
+  if (exe) await dbg.file.load(exe);
   const report =
     core === undefined ? await sampleProcess(dbg, parseCount(pid ?? '', 'a process id')) : await sampleCore(dbg, core);
   if (json) writeFully(1, `${toJson(report, 2)}\n`);

@@ -24,7 +24,7 @@ async function open(
   try {
     dbg.sources.paths.substitutions = Object.entries(options.sourceMap ?? {});
     dbg.setSearchPaths({ sysroot: options.sysroot, debugDirectories: options.debugFileDirectories });
-    if (options.program) await dbg.loadProgram(options.program);
+    if (options.program) await dbg.file.load(options.program);
     await start(dbg);
   } catch (error) {
     dbg.close();
@@ -36,9 +36,12 @@ async function open(
 export const library: Public.Library = {
   launch: (program, options = {}) =>
     open({ ...options, program }, (dbg) =>
-      dbg.launch({ ...options, redirections: options.stdin ? [{ stream: 0, path: options.stdin, mode: 'r' }] : [] }),
+      dbg.targets.launch({
+        ...options,
+        redirections: options.stdin ? [{ stream: 0, path: options.stdin, mode: 'r' }] : [],
+      }),
     ),
-  attach: (pid, options = {}) => open(options, (dbg) => dbg.attach(pid)),
-  connect: (address, options = {}) => open(options, (dbg) => dbg.connect(address)),
-  openCore: (core, options = {}) => open(options, (dbg) => dbg.openCore(core)),
+  attach: (pid, options = {}) => open(options, (dbg) => dbg.targets.attach(pid)),
+  connect: (address, options = {}) => open(options, (dbg) => dbg.targets.connect(address)),
+  openCore: (core, options = {}) => open(options, (dbg) => dbg.targets.openCore(core)),
 };

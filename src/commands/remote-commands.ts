@@ -8,7 +8,7 @@ function targetCommand(name: string, isExtended: boolean, summary: string): Comm
     usage: 'HOST:PORT | SOCKET | "|" COMMAND',
     summary,
     async run(args, context) {
-      const stop = await context.dbg.connect(required(args, "a stub's address"), isExtended);
+      const stop = await context.dbg.targets.connect(required(args, "a stub's address"), isExtended);
       context.print(`Remote debugging using ${args}`);
       if (stop) await context.report({ ...stop, reason: 'entry' });
     },
@@ -46,6 +46,6 @@ export const remoteCommands: readonly Command[] = [
   {
     name: 'disconnect',
     summary: "Let the stub's program go, and close the connection.",
-    run: (_, { dbg }) => dbg.disconnect('detach'),
+    run: (_, { dbg }) => dbg.targets.disconnect('detach'),
   },
 ];

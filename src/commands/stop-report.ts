@@ -29,13 +29,13 @@ function printCause(stop: ThreadStop, context: CommandContext): string {
   switch (stop.reason) {
     case 'signal':
       print(
-        dbg.core
+        dbg.targets.core
           ? `Program terminated with signal ${describeSignalStop(stop.signal)}`
           : `\n${subject ?? 'Program'} received signal ${describeSignalStop(stop.signal)}`,
       );
       return '';
     case 'pause':
-      if (!dbg.core) print(`\n${subject ?? 'Program'} stopped.`);
+      if (!dbg.targets.core) print(`\n${subject ?? 'Program'} stopped.`);
       return '';
     case 'breakpoint': {
       for (const { breakpoint, conditionError } of stop.hits) {
@@ -73,7 +73,7 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
   if (!frame) return;
   const line = await sourceLine(frame, context);
   const isSameFrame = stop.reason === 'step' && line !== undefined && origin === frameKey(frame);
-  if (!isSameFrame) print(`${heading}${dbg.core ? '#0  ' : ''}${describeFrame(thread, frame)}`);
+  if (!isSameFrame) print(`${heading}${dbg.targets.core ? '#0  ' : ''}${describeFrame(thread, frame)}`);
   const around = isSameFrame && showsAddress(frame) ? undefined : await sourceAround(frame, context);
   if (around) print(around);
   else if (line)

@@ -83,7 +83,7 @@ describe('every form of DWARF gives the same breakpoints, stack and values', () 
 });
 
 describe('name indexes', () => {
-  const usesIndex = ({ dbg }) => dbg.program.debugInfo.names.usesAccelerator;
+  const usesIndex = ({ dbg }) => dbg.file.program.debugInfo.names.usesAccelerator;
 
   it('uses a sound .debug_names or .gdb_index', async () => {
     const indexed = buildForms('gcc', ['-O2']);

@@ -95,9 +95,16 @@ function inspectAndCheck(path) {
   }
 }
 
+function refuse({ dbg }, ...methods) {
+  for (const method of methods) {
+    if (!(method in dbg.targets)) throw new Error(`There is no ${method} to refuse.`);
+    dbg.targets[method] = () => Promise.reject(new LodeError('not here'));
+  }
+}
+
 export async function runAll(commands, session = new Session()) {
   // A damaged command must not start or seize a process.
-  for (const method of ['launch', 'attach']) session.dbg[method] = () => Promise.reject(new LodeError('not here'));
+  refuse(session, 'launch', 'attach');
   for (const command of commands) {
     const [first, ...rest] = command.split('\n');
     await session.interpreter.executeLines([first, ...rest].map((text) => ({ text }))).catch((error) => {
@@ -109,7 +116,7 @@ export async function runAll(commands, session = new Session()) {
 
 function onCore(commands) {
   const [program, session] = [compile(...PROGRAMS[1]), new Session()];
-  session.dbg.connect = () => Promise.reject(new LodeError('not here'));
+  refuse(session, 'connect');
   return runAll([`file ${program}`, `core-file ${coreOf(program)}`, ...commands], session);
 }
 

@@ -169,7 +169,7 @@ describe('faults of a stub', () => {
       [/^vFile:pread/, data(bytes)],
     );
     const session = await open(firmware());
-    session.dbg.program = undefined;
+    session.dbg.file.program = undefined;
     assert.match(await session.run(`target remote ${stub.address}`, 'info line factorial'), /portable\.c/);
     assert.ok(readdirSync(join(process.env.XDG_CACHE_HOME, 'lode/remote')).includes(elf.buildId()));
     assert.deepEqual(

@@ -201,7 +201,7 @@ export function publicDebugger(dbg: Debugger, language: CommandLanguage): Public
       ),
     addUnwinder: (name, unwind) => extend(settings.scriptUnwinders, scriptUnwinder(dbg, name, unwind)),
 
-    detach: () => Promise.resolve(dbg.disconnect('detach')),
+    detach: () => Promise.resolve(dbg.targets.disconnect('detach')),
     close: () => Promise.resolve(dbg.close()),
   };
 }
