@@ -77,6 +77,15 @@ describe('command files', () => {
     );
   });
 
+  it('document a command, and go on with the next turn of a loop', async () => {
+    const session = new Session();
+    const loop = ['set $i = 0', 'while $i++ < 5', 'if $i % 2 == 0', 'loop_continue', 'end', 'printf "%d ", $i', 'end'];
+    await session.run('define odd', ...loop, 'end', 'document odd', 'Print odd numbers.', 'end');
+    assert.equal(await session.run('odd'), '1 3 5');
+    assert.match(await session.run('help odd'), /\nPrint odd numbers\./);
+    await assert.rejects(session.run('document even', 'Text.', 'end'), /Undefined command: "even"/);
+  });
+
   it("run gdb's usual crash one-liner", () => {
     assert.match(
       batch(['run', 'thread apply all bt full'], '--args', compile('stacks.c'), 'crash').stdout,
@@ -150,6 +159,38 @@ describe('commands', () => {
       ).candidates,
       ['reg-names-raw'],
     );
+  });
+
+  it('clear the breakpoints at one place, and list watchpoints by themselves', async () => {
+    const session = await (await debug('values.c')).runTo('main');
+    await session.run('break inspect', 'tbreak inspect', `break ${at('values.c', 'report')}`, 'watch port');
+    assert.equal(await session.run('clear inspect'), 'Deleted breakpoints 2 3');
+    await assert.rejects(session.run('clear inspect'), /No breakpoint at inspect/);
+    assert.match(await session.run('info watchpoints'), /^Num.*\n5 .* port\b/);
+    await session.expectSteps([['continue', 'main', 'report']]);
+    assert.equal(await session.run('info stack'), await session.run('backtrace'));
+  });
+
+  it('catch only the first event with tcatch', async () => {
+    const session = await open('/bin/sh', 'tcatch fork');
+    await session.run(`run -c '(exit 1); (exit 2); exit 3'`);
+    assert.equal(session.stop.reason, 'breakpoint');
+    await session.run('continue');
+    assert.deepEqual(session.stop.status, { code: 3 });
+  });
+
+  it('start the program with the arguments and the folder that were set', async () => {
+    const folder = scratchFolder();
+    const session = await open('/bin/sh', `set args -c 'echo "$0 in $PWD"' 'a b'`, `set cwd ${folder}`, 'run');
+    await session.output.until(/\n/);
+    assert.equal(session.output.text.trimEnd(), `a b in ${folder}`);
+  });
+
+  it('show what handle has set for a signal', async () => {
+    const session = new Session();
+    assert.match(await session.run('info signals SIGUSR1'), /\nSIGUSR1\s+Yes\s+Yes\s+Yes/);
+    await session.run('handle SIGUSR1 nostop nopass');
+    assert.match(await session.run('info signals SIGUSR1'), /\nSIGUSR1\s+No\s+Yes\s+No/);
   });
 
   it('run JavaScript on the live objects, with await', () => {
