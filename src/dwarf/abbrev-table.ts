@@ -89,8 +89,8 @@ export class Abbrev {
   }
 }
 
-/** Indexed by abbreviation code. */
-export type AbbrevTable = readonly (Abbrev | undefined)[];
+/** By abbreviation code. Codes can be billions apart, so the type offers no way to walk them by length. */
+export type AbbrevTable = Readonly<Record<number, Abbrev | undefined>>;
 
 /** The only way to an abbrev table: with type units and split DWARF, thousands of units share a few. */
 export class AbbrevCache {

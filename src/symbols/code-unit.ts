@@ -126,7 +126,7 @@ export class CodeUnit {
     if (!unit.isFromGcc) return false;
     const level = [...unit.producer.matchAll(/ -O(\S*)/g)].at(-1)?.[1];
     if (level !== undefined) return level !== '0';
-    return unit.abbrevs.some((abbrev) =>
+    return Object.values(unit.abbrevs).some((abbrev) =>
       abbrev?.attributes.some(({ name }) => name === At.GnuLocviews || name === At.GnuEntryView),
     );
   });

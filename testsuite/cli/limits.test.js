@@ -98,6 +98,15 @@ describe('past a limit, Lode refuses quickly and names it:', () => {
   });
 });
 
+describe('a huge abbreviation code', () => {
+  it('costs no more than a small one', () => {
+    const sparse = edited('int main() {\n  return 0;\n}', (text) =>
+      text.replace('.Ldebug_abbrev0:\n', '$&.uleb128 0xfffffff0, 0x34, 0, 0, 0\n'),
+    );
+    assert.match(capped(batchArguments(['break main'], sparse)), /a\.c, line 2/);
+  });
+});
+
 describe('text from a file or a program', () => {
   it('reaches no terminal as an escape, through any command', () => {
     const source =
