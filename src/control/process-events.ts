@@ -1,5 +1,6 @@
 import type { LiveTarget, TargetEvent } from '../target/target.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
+import type { BreakpointSpec } from './breakpoint.ts';
 import { Inferior, type Session } from './inferior.ts';
 import { DEBUGGER_SIGNALS } from './signal-policies.ts';
 import type { Stop } from './stop.ts';
@@ -29,14 +30,14 @@ export class ProcessEvents {
     thread.place = undefined;
     // The instruction did not run, and the handler must: stepping past the trap now would only fault again.
     if (signal.fault) thread.settledAt = undefined;
-    const hits = this.breakpoints.caught(
+    const caught = this.caught(
       thread,
       `signal ${signal.name}`,
       (spec) =>
         spec.kind === 'signal' &&
         (spec.signals.length > 0 ? spec.signals.includes(signal.name) : !DEBUGGER_SIGNALS.includes(signal.name)),
     );
-    if (hits.length > 0) return { reason: 'breakpoint', hits, thread };
+    if (caught) return caught;
     const policy = this.session.settings.signals.get(signal.name);
     if (policy.stop) return { reason: 'signal', signal, thread };
     if (policy.print) this.session.notify({ kind: 'signal', thread, signal });
@@ -61,12 +62,11 @@ export class ProcessEvents {
     this.session.notify({ kind: 'exec', inferior });
     inferior.watchLoader();
     this.host.modulesChanged(inferior);
-    const hits = this.breakpoints.caught(
+    return this.caught(
       thread,
       `exec'd ${inferior.space.program?.path}`,
       (spec) => spec.kind === 'catch' && spec.event === 'exec',
     );
-    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
   }
 
   forked(
@@ -85,14 +85,13 @@ export class ProcessEvents {
 
     if (isFollowed) this.follow(parent, child, sharesMemory);
     else this.session.notify({ kind: 'child-released', pid: child.pid });
-    const hits = thread
-      ? this.breakpoints.caught(
-          thread,
-          `forked process ${child.pid}`,
-          (spec) => spec.kind === 'catch' && spec.event === 'fork',
-        )
-      : [];
-    return thread && hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
+    if (!thread) return undefined;
+    return this.caught(thread, `forked process ${child.pid}`, (spec) => spec.kind === 'catch' && spec.event === 'fork');
+  }
+
+  private caught(thread: Thread, detail: string, isFor: (spec: BreakpointSpec) => boolean): Stop | undefined {
+    const hits = this.breakpoints.caught(thread, detail, isFor);
+    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
   }
 
   private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): void {
