@@ -155,7 +155,7 @@ export class Debugger {
         (host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo()),
       opened: (stop) => {
         this.select(stop.thread);
-        return (this.lastStop = stop);
+        this.lastStop = stop;
       },
       gone: () => {
         this.selection = undefined;

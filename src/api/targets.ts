@@ -3,8 +3,7 @@ import type { BreakpointTable } from '../control/breakpoint-table.ts';
 import { Inferior, type Session } from '../control/inferior.ts';
 import { describeMissing } from '../control/module-discovery.ts';
 import type { RunControl } from '../control/run-control.ts';
-import type { ThreadStop } from '../control/stop.ts';
-import type { Thread } from '../control/thread.ts';
+import type { StopCause, ThreadStop } from '../control/stop.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { CoreFile } from '../target/core/core-file.ts';
@@ -24,8 +23,8 @@ type CoreProcess = Inferior & { readonly target: CoreFile };
 /** What opening and closing targets needs of its debugger. */
 export interface TargetHost {
   createIo(): ProgramIo;
-  /** A target is ready, at this stop, which is returned. */
-  opened(stop: ThreadStop): ThreadStop;
+  /** A target is ready, at this stop. */
+  opened(stop: ThreadStop): void;
   /** No process is left. */
   gone(): void;
 }
@@ -80,7 +79,7 @@ export class Targets {
       program,
     );
     this.adopt(inferior, () => this.control.add(inferior));
-    return this.host.opened({ reason: 'entry', thread: this.firstThread(inferior) });
+    return this.firstStop(inferior, { reason: 'entry' });
   }
 
   async attach(pid: number): Promise<ThreadStop> {
@@ -101,7 +100,7 @@ export class Targets {
     this.adopt(inferior, () => this.control.add(inferior, early));
     await nodeHasLooked();
     await this.downloads.settled();
-    return this.host.opened({ reason: 'pause', thread: this.firstThread(inferior) });
+    return this.firstStop(inferior, { reason: 'pause' });
   }
 
   /** Connects to a stub. Only in extended mode can it have no program yet. */
@@ -117,7 +116,7 @@ export class Targets {
       const inferior = new Inferior(target, this.session, isAttached, this.file.program);
       this.adopt(inferior, () => this.control.add(inferior));
       await this.downloads.settled();
-      return this.host.opened({ reason: 'entry', thread: this.firstThread(inferior) });
+      return this.firstStop(inferior, { reason: 'entry' });
     } catch (error) {
       this.disconnect('detach');
       throw error;
@@ -139,9 +138,8 @@ export class Targets {
     this.core = core;
     this.adopt(core, () => this.table.bindAll(core.space, undefined));
     await this.downloads.settled();
-    const thread = this.firstThread(core);
     const { signal } = target;
-    return this.host.opened(signal ? { reason: 'signal', signal, thread } : { reason: 'pause', thread });
+    return this.firstStop(core, signal ? { reason: 'signal', signal } : { reason: 'pause' });
   }
 
   /** Looks again for the modules that were not found. */
@@ -169,12 +167,14 @@ export class Targets {
     for (const file of target.files ? discovery.missing : []) this.diagnostics.warn(describeMissing(file));
   }
 
-  private firstThread(inferior: Inferior): Thread {
+  private firstStop(inferior: Inferior, cause: StopCause): ThreadStop {
     const [thread] = inferior.threads.values();
     if (!thread) throw new LodeError(`process ${inferior.target.pid} has ended.`);
     const program = inferior.space.program?.binary;
     if (program) this.file.warnOfNoDebugInfo(program);
-    return thread;
+    const stop = { ...cause, thread };
+    this.host.opened(stop);
+    return stop;
   }
 
   /** Ends a launched program, lets an attached one go and closes a core file; or does what `how` says. */
