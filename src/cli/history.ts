@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { attempt } from '../support/errors.ts';
+import { attempt, quietly } from '../support/errors.ts';
 import { readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
 
@@ -20,12 +20,11 @@ export function readHistory(): string[] {
 
 /** One command to a line. Appending lets several Lodes share the file. */
 export function appendHistory(line: string): void {
-  try {
+  // With a read-only home, history lasts for the run.
+  quietly(() => {
     mkdirSync(dirname(historyPath()), { recursive: true, mode: 0o700 });
     appendFileSync(historyPath(), `${line}\n`, { mode: 0o600 });
-  } catch {
-    // With a read-only home, history lasts for the run.
-  }
+  });
 }
 
 const [CTRL_C, CTRL_G, CTRL_R, BACKSPACE, DELETE] = ['\x03', '\x07', '\x12', '\b', '\x7f'];

@@ -6,7 +6,7 @@ import { createServer as createHttpServer, type IncomingMessage } from 'node:htt
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { PassThrough, type Readable, Writable } from 'node:stream';
 import { WebSocketServer } from 'ws';
-import { describeSystemError, LodeError } from '../support/errors.ts';
+import { describeSystemError, LodeError, quietly } from '../support/errors.ts';
 import { frameMessage, MAX_MESSAGE_BYTES, MessageSplitter } from '../support/framing.ts';
 
 /** Both streams carry messages with Content-Length headers, whatever the wire does. */
@@ -24,15 +24,9 @@ async function listen(server: Server, port: number): Promise<string> {
 /** The kernel lists who owns the other end of a loopback connection. */
 function peerUser({ localPort = 0, remotePort = 0, remoteAddress }: Socket): number | undefined {
   const end = (port: number): string => `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')}`;
-  const rows = ['tcp', 'tcp6'].flatMap((table) => {
-    try {
-      return readFileSync(`/proc/net/${table}`, 'latin1')
-        .split('\n')
-        .map((row) => row.trim().split(/\s+/));
-    } catch {
-      return [];
-    }
-  });
+  const rows = ['tcp', 'tcp6']
+    .flatMap((table) => quietly(() => readFileSync(`/proc/net/${table}`, 'latin1'))?.split('\n') ?? [])
+    .map((row) => row.trim().split(/\s+/));
   // A socket that its owner has already closed is listed as root's, with no inode.
   const row = rows.find(
     ([, local, remote, , , , , , , inode]) =>

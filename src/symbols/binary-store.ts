@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { ElfFile } from '../elf/elf-file.ts';
 import { cached } from '../support/cache.ts';
+import { quietly } from '../support/errors.ts';
 import { Binary } from './binary.ts';
 import type { SearchContext } from './debug-files.ts';
 
@@ -12,13 +13,9 @@ export class BinaryStore {
 
   /** `name` is the file's path for the user, where `path` is a way in through /proc. */
   open(path: string, name = path): Binary {
-    let identity = path;
-    try {
-      const { dev, ino, size, mtimeMs } = statSync(path);
-      identity = `${dev} ${ino} ${size} ${mtimeMs}`;
-    } catch {
-      // Opening it gives the better message.
-    }
+    // Where this fails, opening the file gives the better message.
+    const file = quietly(() => statSync(path));
+    const identity = file ? `${file.dev} ${file.ino} ${file.size} ${file.mtimeMs}` : path;
     return this.adopt(identity, () => ElfFile.open(path, name));
   }
 

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import type * as Net from 'node:net';
 import type * as Tty from 'node:tty';
-import { describeSystemError, LodeError } from '../../support/errors.ts';
+import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
 import { requireLater } from '../../support/installation.ts';
 import { openPipe } from './launch.ts';
 import { system, systemError } from './system-calls.ts';
@@ -43,13 +43,9 @@ class Relay {
   flush(): void {
     for (let reads = 0; reads < MAX_FLUSH_READS && !this.stream.destroyed; reads++) {
       const bytes = Buffer.allocUnsafe(READ_BYTES);
-      let count = 0;
-      try {
-        count = readSync(this.descriptor, bytes);
-      } catch {
-        // Nothing more for now.
-      }
-      if (count === 0) return;
+      // The read fails when there is nothing more for now.
+      const count = quietly(() => readSync(this.descriptor, bytes));
+      if (!count) return;
       this.sink(bytes.subarray(0, count));
     }
   }
@@ -113,11 +109,8 @@ export function terminalIo(
     },
     resize,
     type(bytes) {
-      try {
-        writeSync(ours, bytes);
-      } catch {
-        // The terminal's queue is full, and a real one drops keys then too.
-      }
+      // The terminal's queue may be full, and a real one drops keys then too.
+      quietly(() => writeSync(ours, bytes));
     },
   };
 }

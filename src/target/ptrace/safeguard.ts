@@ -1,6 +1,6 @@
 import type * as ChildProcess from 'node:child_process';
 import { accessSync, closeSync, constants, writeSync } from 'node:fs';
-import { describeSystemError } from '../../support/errors.ts';
+import { describeSystemError, quietly } from '../../support/errors.ts';
 import { builtFile, requireLater } from '../../support/installation.ts';
 import { openPipe } from './launch.ts';
 
@@ -43,12 +43,9 @@ export class Safeguard {
     const record = Buffer.alloc(RECORD_BYTES);
     record.writeBigUInt64LE(address);
     record.set([this.trap, original ?? 0, Number(original !== undefined)], 8);
-    this.pipe ??= this.start();
-    try {
-      writeSync(this.pipe, record);
-    } catch {
-      // The guardian has been killed, which debugging need not stop for.
-    }
+    const pipe = (this.pipe ??= this.start());
+    // The guardian may have been killed, which debugging need not stop for.
+    quietly(() => writeSync(pipe, record));
   }
 
   close(): void {
