@@ -164,9 +164,13 @@ describe('QEMU', () => {
     const session = await (
       await emulated('aarch64').open(['-mbranch-protection=pac-ret+leaf'])
     ).runTo(at('portable.c', 'base'));
-    assert.ok(
-      session.dbg.thread.register(30) >> 48n !== 0n || (await session.print('((long *)$x29)[1] >> 48')) !== '0',
-    );
+    // A signature is seven random bits, so any one of them may be zero.
+    const signatures = [];
+    for (const level of [3, 2, 1, 0]) {
+      await session.run(`frame ${level}`);
+      signatures.push(Number(await session.print('((long *)$x29)[1] >> 48')));
+    }
+    assert.ok(signatures.some((signature) => signature > 0));
     assert.deepEqual(session.functions, ['factorial', 'factorial', 'factorial', 'factorial', 'main']);
   });
 
