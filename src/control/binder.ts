@@ -97,7 +97,7 @@ export class Binder {
   private bindLine(spec: BreakpointSpec & { kind: 'line' }, space: AddressSpace): Binding {
     const search = (module: Module): LineLocations | [] =>
       this.once(spec, module, () =>
-        lineLocations(module, this.sources.matcher(spec.file, module), spec.line, spec.column),
+        lineLocations(space, module, this.sources.matcher(spec.file, module), spec.line, spec.column),
       ) ?? [];
     let found = space.modules.filter((module) => !module.isSystemLibrary).flatMap(search);
     if (found.length === 0) found = space.modules.flatMap(search);

@@ -1,4 +1,5 @@
 import type { Instruction } from '../arch/architecture.ts';
+import { walkCode } from '../arch/code-walk.ts';
 import { attempt } from '../support/errors.ts';
 import { type AddressRange, anyContains } from '../support/ranges.ts';
 import type { Block } from '../symbols/blocks.ts';
@@ -7,7 +8,6 @@ import { instructionsAt } from '../symbols/instructions.ts';
 import type { Module } from '../symbols/module.ts';
 import { entryPlace, type Place } from '../symbols/places.ts';
 import { findFde } from '../unwind/cfi-unwinder.ts';
-import { walkCode } from './code-walk.ts';
 import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
 import type { Thread } from './thread.ts';
 
@@ -91,13 +91,9 @@ export class CallFollower {
   }
 }
 
-export function loadedRanges(module: Module, ranges: readonly AddressRange[]): AddressRange[] {
-  return ranges.map(({ start, end }) => ({ start: module.relocate(start), end: module.relocate(end) }));
-}
-
 function extentAround(module: Module, pc: bigint, func: Block | undefined): AddressRange[] {
   const address = module.linkAddress(pc);
   const fde = func ? undefined : findFde(module.binary, address);
   const ranges = func?.writtenRanges ?? (fde ? [fde] : []);
-  return loadedRanges(module, anyContains(ranges, address) ? ranges : [{ start: address, end: address + STUB_BYTES }]);
+  return module.loadedRanges(anyContains(ranges, address) ? ranges : [{ start: address, end: address + STUB_BYTES }]);
 }

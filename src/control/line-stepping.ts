@@ -1,4 +1,5 @@
 import type { Instruction } from '../arch/architecture.ts';
+import { walkCode } from '../arch/code-walk.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { type AddressRange, anyContains } from '../support/ranges.ts';
@@ -15,8 +16,7 @@ import {
   statementPlaces,
 } from '../symbols/places.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { CallFollower, loadedRanges } from './call-follower.ts';
-import { walkCode } from './code-walk.ts';
+import { CallFollower } from './call-follower.ts';
 import { type FrameExit, FrameExits, leaveFrame } from './frame-exits.ts';
 import type { Plan, PlanResult } from './plan.ts';
 import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
@@ -113,7 +113,7 @@ class LineStep {
     const reach = walkCode(
       instructions,
       memory,
-      loadedRanges(module, this.func.writtenRanges),
+      module.loadedRanges(this.func.writtenRanges),
       pc,
       (address) => this.placeAt(address) !== undefined,
     );

@@ -1,11 +1,10 @@
 import { readWord } from '../arch/architecture.ts';
+import { walkCode } from '../arch/code-walk.ts';
 import { attempt } from '../support/errors.ts';
 import type { Block } from '../symbols/blocks.ts';
 import { instructionsAt } from '../symbols/instructions.ts';
 import { qualifiedName } from '../symbols/names.ts';
 import { callerPlace, instructionPlace, type Place, sameLine, statementPlaces } from '../symbols/places.ts';
-import { loadedRanges } from './call-follower.ts';
-import { walkCode } from './code-walk.ts';
 import type { Thread } from './thread.ts';
 
 /** A call that a step can be told to enter: the address of a real one, or an inlined one. */
@@ -26,7 +25,7 @@ export function callsAhead(thread: Thread): { readonly name: string; readonly ta
   const reach = walkCode(
     instructionsAt(space, pc),
     memory,
-    loadedRanges(module, frame.function.writtenRanges),
+    module.loadedRanges(frame.function.writtenRanges),
     pc,
     endsLine,
   );

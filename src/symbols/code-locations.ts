@@ -1,11 +1,14 @@
 import type { SourceFile } from '../dwarf/line-header.ts';
 import type { ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { cached } from '../support/cache.ts';
+import { attempt } from '../support/errors.ts';
 import { compareAddresses } from '../support/ranges.ts';
+import type { AddressSpace } from './address-space.ts';
 import type { Block } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import { parametersMatch } from './debug-info.ts';
 import { demangle } from './demangle.ts';
+import { placeOnEachPath } from './line-paths.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
 import type { Module } from './module.ts';
 import { type NamePattern, qualifiedName, splitName } from './names.ts';
@@ -96,6 +99,7 @@ export interface LineLocations {
 
 /** Every address where a line begins in one module. Gives `undefined` if the module knows no such file. */
 export function lineLocations(
+  space: AddressSpace,
   module: Module,
   accepts: (file: SourceFile) => boolean,
   wanted: number,
@@ -111,7 +115,7 @@ export function lineLocations(
       ? Math.min(...onLine.flatMap(({ rows }) => rows.map((row) => row.column).filter((each) => each >= column)))
       : Infinity;
   const places = onLine.flatMap(({ code, rows }) =>
-    lineEntries(code, nearest === Infinity ? rows : rows.filter((row) => row.column === nearest)),
+    lineEntries(space, module, code, nearest === Infinity ? rows : rows.filter((row) => row.column === nearest)),
   );
   return {
     line,
@@ -120,7 +124,7 @@ export function lineLocations(
 }
 
 /** Picks, from all of a line's rows, those where execution enters it, so that one pass makes one stop. */
-function lineEntries(code: CodeUnit, rows: readonly LineRow[]): Place[] {
+function lineEntries(space: AddressSpace, module: Module, code: CodeUnit, rows: readonly LineRow[]): Place[] {
   const byFrame = new Map<Block | undefined, Place[]>();
   for (const row of rows) {
     const place = rowPlace(code, row) ?? repairedPlace(code, row.address);
@@ -131,7 +135,11 @@ function lineEntries(code: CodeUnit, rows: readonly LineRow[]): Place[] {
     const isFunctionStart =
       frame?.kind === 'function' && first.address < prologueEnd(code, frame) && first.address === frame.entryAddress;
     if (isFunctionStart) return entryPlace(code, frame) ?? first;
-    if (!code.marksStatements()) return first;
+    if (!code.marksStatements()) {
+      // gcc puts clean-up code last, which spares decoding the function.
+      if (!frame || places.length === 1 || code.unit.isFromGcc) return first;
+      return attempt(() => placeOnEachPath(places, frame.function, module, space)) ?? first;
+    }
     // Here the line's first statement has a row for each copy that the optimiser made. A macro's statements
     // all share one column too, but follow each other with no other line between them.
     const column = Math.min(...places.map((place) => place.position?.column ?? 0));

@@ -39,6 +39,10 @@ export class Module {
     return BigInt.asUintN(64, address + this.bias);
   }
 
+  loadedRanges(ranges: readonly AddressRange[]): AddressRange[] {
+    return ranges.map(({ start, end }) => ({ start: this.relocate(start), end: this.relocate(end) }));
+  }
+
   linkAddress(address: bigint): bigint {
     return BigInt.asUintN(64, address - this.bias);
   }

@@ -23,6 +23,30 @@ describe('breakpoints', () => {
     assert.match(await session.run('break epping.c:7'), /No source file named epping.c/);
   });
 
+  it('stops once for each pass at a closing brace, where rustc puts clean-up code first', async () => {
+    const session = await debug('drops.rs');
+    await session.run(...['label ends', 'apply ends', 'parse ends'].map((marker) => `break ${at('drops.rs', marker)}`));
+    await session.expectSteps([
+      ['run', 'drops::label', 'label ends'],
+      ...Array.from({ length: 5 }, () => ['continue', 'drops::apply', 'apply ends']),
+      ...Array.from({ length: 2 }, () => ['continue', 'drops::parse', 'parse ends']),
+      ['continue', 'exited'],
+    ]);
+  });
+
+  for (const compiler of ['g++', 'clang++-22']) {
+    it(`stops once in a handler and at the function's closing brace, with ${compiler}`, async () => {
+      const session = await debug('exceptions.cpp', [], compiler);
+      const end = lineOf('exceptions.cpp', 'return') + 1;
+      await session.run(`break ${at('exceptions.cpp', 'handler')}`, `break exceptions.cpp:${end}`);
+      await session.expectSteps([
+        ['run', 'main', 'handler'],
+        ['continue', 'main', end],
+        ['continue', 'exited'],
+      ]);
+    });
+  }
+
   it('binds when a library is loaded, and again after it was unloaded', async () => {
     const plugin = compile('plugin.c', ['-shared', '-fPIC']);
     const session = await debug('host.c');

@@ -1,4 +1,4 @@
-import type { Decoder, Instruction } from '../arch/architecture.ts';
+import type { Decoder, Instruction } from './architecture.ts';
 import type { Memory } from '../support/memory.ts';
 import { type AddressRange, contains } from '../support/ranges.ts';
 
@@ -11,6 +11,7 @@ export interface Reach {
   readonly escapes: Instruction[];
   /** Whether control only ever goes on to the next instruction. */
   isStraight: boolean;
+  returns: boolean;
 }
 
 const CHUNK_BYTES = 128;
@@ -23,7 +24,7 @@ export function walkCode(
   start: bigint,
   isStop: (address: bigint) => boolean,
 ): Reach {
-  const reach: Reach = { stops: new Set(), calls: [], escapes: [], isStraight: true };
+  const reach: Reach = { stops: new Set(), calls: [], escapes: [], isStraight: true, returns: false };
   const decoded = new Map<bigint, Instruction>();
   const instructionAt = (address: bigint): Instruction | undefined => {
     const range = decoded.has(address) ? undefined : ranges.find((candidate) => contains(candidate, address));
@@ -43,6 +44,7 @@ export function walkCode(
     if (!instruction) continue;
     const { flow, target } = instruction;
     if (flow !== 'next') reach.isStraight = false;
+    if (flow === 'return') reach.returns = true;
     if (flow === 'call') reach.calls.push(instruction);
     if (flow === 'jump' || flow === 'branch') {
       if (target !== undefined && ranges.some((range) => contains(range, target))) visit(target);
