@@ -95,6 +95,8 @@ describe('the extension in VS Code', function () {
     const folder = workspace();
     const program = start(join(folder, 'greeter'));
     await program.output.until(/name\? /);
+    // A newer process is listed first, and any may have the same digits in its command line.
+    start(join(folder, 'greeter'), [`--handle=${program.pid}7`]);
     configure(folder, {
       request: 'attach',
       processId: '${command:pickProcess}',
@@ -104,7 +106,7 @@ describe('the extension in VS Code', function () {
     const editor = await openEditor(installation, folder);
     await editor.breakAt('greeter.cpp', 'Hello');
     await editor.page.keyboard.press('F5');
-    await editor.pick(String(program.pid));
+    await editor.pickProcess(program.pid);
     await editor.see('.repl .value', 'attached');
     program.stdin.write('Ada\n');
     await editor.stoppedAt(GREET);

@@ -60,18 +60,18 @@ export async function openEditor({ node, command, env }, folder) {
 
   const find = (selector, hasText) => page.locator(selector, { hasText }).first();
   const see = (selector, text) => find(selector, text).waitFor();
-  async function pick(text) {
+  async function pick(text, part, shown) {
     await page.locator('.quick-input-box input').fill(text);
-    await find('.quick-input-list .monaco-list-row', text.replace(/^>/, '')).click();
+    await find(`.quick-input-list ${part}`, shown).click();
   }
   return {
     page,
     find,
     see,
-    pick,
+    pickProcess: (pid) => pick(String(pid), '.label-description', new RegExp(`^${pid}$`)),
     async command(title) {
       await page.keyboard.press('F1');
-      await pick(`>${title}`);
+      await pick(`>${title}`, '.monaco-list-row', title);
     },
     async breakAt(file, text) {
       await find('.explorer-item', file).click();
