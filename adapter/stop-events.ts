@@ -1,5 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { describeExit, describeHit } from '../src/api/descriptions.ts';
+import { describeExit, describeHit, describeSignalStop } from '../src/api/descriptions.ts';
 import {
   type BreakpointHit,
   describeSignal,
@@ -35,8 +35,11 @@ function describeStop(
   stop: ThreadStop,
   context: AdapterContext,
 ): Pick<StoppedBody, 'reason' | 'text' | 'description' | 'hitBreakpointIds'> {
-  if (stop.reason === 'signal')
+  if (stop.reason === 'signal') {
+    // A busy VS Code may never ask for the exception's details, which hold the fault address.
+    context.say(`Stopped by ${describeSignalStop(stop.signal)}`);
     return { reason: 'exception', text: stop.signal.name, description: describeSignal(stop.signal) };
+  }
   if (stop.reason === 'step' && stop.note) context.say(stop.note);
   if (stop.reason !== 'breakpoint') return { reason: stop.reason };
   const explanations = stop.hits.flatMap((hit) => explainHit(hit) ?? []);
