@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { LODE } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { containers } from '../harness/expectations.js';
 import { compile, fixture, lineOf, start, tool } from '../harness/programs.js';
@@ -89,6 +90,20 @@ describe('the adapter', () => {
     await client.ask('setExpression', { expression: x.evaluateName, value: 'ages["bob"]', frameId: client.frame.id });
     await client.ask('setHexFormat', { hex: true });
     assert.equal((await client.evaluate('*owned')).result, '{x = 0x2b, y = 0x8}');
+  });
+
+  it('copies more of a value than its preview shows', async () => {
+    const client = await stoppedAt('containers.cpp', 'look', { program: containers() });
+    assert.doesNotMatch((await client.evaluate('million')).result, /, 999,/);
+    assert.match((await client.evaluate('million', 'clipboard')).result, /, 998, 999, 1000,/);
+  });
+
+  it('logs both sides of the conversation when told to', async () => {
+    const log = join(scratchFolder(), 'dap.log');
+    const client = new Client({}, [process.execPath, LODE, 'dap', '--log', log]);
+    await client.begin('launch', { program: compile('echo.c'), stopOnEntry: true });
+    await client.stopped();
+    assert.match(readFileSync(log, 'utf8'), /dap <- .*"command":"launch"[^]*dap -> .*"event":"stopped"/);
   });
 
   it('reads and writes memory, and disassembles on both sides of an address', async () => {
