@@ -122,7 +122,7 @@ describe('the extension in VS Code', function () {
     await editor.stoppedAt(2);
     await editor.see('.repl .value', 'Fault address: 0x0');
     // When busy, VS Code fetches the stack twice, and shows no exception until the newer top frame has the focus.
-    await editor.command('Debug: Navigate to Top of Call Stack');
+    await editor.find('.debug-call-stack .stack-frame', 'main').click();
     await editor.see('.exception-widget', 'SIGSEGV');
   });
 });
