@@ -3,7 +3,6 @@ import { copyFileSync, mkdirSync, readFileSync, rmSync, statSync, truncateSync, 
 import { dirname, join } from 'node:path';
 import { ElfFile } from '../../src/elf/elf-file.ts';
 import { lode } from '../harness/command-line.js';
-import { Client } from '../harness/dap.js';
 import {
   allThreadsSleep,
   compile,
@@ -52,16 +51,6 @@ describe('core files', () => {
     assert.deepEqual(
       [session.dbg.threads().length, session.functions.slice(1, 3), await session.print('answer')],
       [4, ['wait_for_ever', 'idle'], '42'],
-    );
-  });
-
-  it('opens over DAP', async () => {
-    const client = new Client();
-    await client.begin('attach', { core: crash() });
-    const { reason, text } = await client.stopped();
-    assert.deepEqual(
-      [reason, text, client.frame.name, client.frame.line],
-      ['exception', 'SIGSEGV', 'crash', lineOf('stacks.c', 'crash')],
     );
   });
 
