@@ -3,7 +3,7 @@ import { AddressSpace } from '../symbols/address-space.ts';
 import type { BinaryStore } from '../symbols/binary-store.ts';
 import type { Binary } from '../symbols/binary.ts';
 import type { LiveTarget, Target, ThreadId } from '../target/target.ts';
-import type { MachineCall } from '../values/calls.ts';
+import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
 import { ModuleDiscovery } from './module-discovery.ts';
 import { OutOfLine } from './out-of-line.ts';

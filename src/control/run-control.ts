@@ -1,7 +1,7 @@
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { repairedPlace } from '../symbols/places.ts';
 import type { ResumeAction, TargetEvent } from '../target/target.ts';
-import type { MachineCall } from '../values/calls.ts';
+import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
 import { type CallHost, callInThread } from './function-call.ts';

@@ -4,25 +4,13 @@ import { alignDown } from '../support/ranges.ts';
 import { plural } from '../support/text.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { bare, sizeOf, type Type, VOID } from '../symbols/types.ts';
-import type { ThreadState } from '../unwind/unwinder.ts';
 import { builtinType, integerType, pointerTo } from './builtin-types.ts';
 import { addressOf, convert, decay } from './conversions.ts';
 import type { Callable } from './functions.ts';
-import type { ProgramState } from './program-state.ts';
+import type { MachineCall, ProgramState } from './program-state.ts';
 import { checkFollowsAbi, fillRegisters, readResult } from './returned-value.ts';
 import { shapeOf } from './shapes.ts';
 import { Value } from './value.ts';
-
-type CallingThread = ThreadState & ProgramState;
-
-/** A call, ready to be made by a thread. */
-export interface MachineCall {
-  readonly name: string;
-  readonly address: bigint;
-  /** Given the top of the free stack, stores the arguments. Returns the registers, and the stack pointer before the call. */
-  prepare(thread: CallingThread, top: bigint): { readonly sp: bigint; readonly registers: readonly [number, Buffer][] };
-  result(thread: CallingThread): Value;
-}
 
 /** The results that the calls of one expression have left on the stack, which its later calls must not overwrite. */
 export interface Temporaries {
