@@ -12,6 +12,8 @@ const LAYERS = [
   'unwind',
   'target',
   'values',
+  'display',
+  'expressions',
   'control',
   'inspect',
   'api',

@@ -1,10 +1,10 @@
 import { breakpointTitle, describeUnbound } from '../api/descriptions.ts';
 import type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoint.ts';
+import { tokenize } from '../expressions/parsing/tokens.ts';
 import { LodeError } from '../support/errors.ts';
 import { alignColumns, hex, plural } from '../support/text.ts';
 import { type CodeLocation, functionNameAt } from '../symbols/code-locations.ts';
 import { functionNames } from '../symbols/function-names.ts';
-import { tokenize } from '../values/tokens.ts';
 import { parseCount, required, splitFirst, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { paddedAddress } from './frame-text.ts';

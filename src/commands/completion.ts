@@ -1,10 +1,10 @@
 import { basename } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
+import { layers } from '../expressions/access.ts';
+import type { Scope } from '../expressions/scope.ts';
+import { localNames, memberNames, symbolNames } from '../expressions/visible-names.ts';
 import { attempt } from '../support/errors.ts';
 import { entriesOf } from '../support/files.ts';
-import { layers } from '../values/access.ts';
-import type { Scope } from '../values/scope.ts';
-import { localNames, memberNames, symbolNames } from '../values/visible-names.ts';
 import type { Command, CommandContext } from './command.ts';
 import { resolveCommand } from './lookup.ts';
 

@@ -1,6 +1,6 @@
 // The command language's own control flow.
+import { isTrue } from '../expressions/conversions.ts';
 import { LodeError } from '../support/errors.ts';
-import { isTrue } from '../values/conversions.ts';
 import { required } from './arguments.ts';
 import type { Command, CommandContext, Line } from './command.ts';
 import { opensBlock } from './lookup.ts';

@@ -1,3 +1,4 @@
+import { decay } from '../expressions/conversions.ts';
 import { type Disassembled, parseDisassemblerOptions } from '../inspect/disassembly.ts';
 import { LodeError } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
@@ -5,7 +6,6 @@ import { alignColumns, hex } from '../support/text.ts';
 import { locationAt } from '../symbols/code-locations.ts';
 import type { SourcePosition } from '../symbols/line-table.ts';
 import { sameLine } from '../symbols/places.ts';
-import { decay } from '../values/conversions.ts';
 import { parseChoice } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { paddedAddress, sourceLine } from './frame-text.ts';

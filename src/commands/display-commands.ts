@@ -1,5 +1,5 @@
+import { formatValue } from '../display/format.ts';
 import { describeError, LodeError } from '../support/errors.ts';
-import { formatValue } from '../values/format.ts';
 import { parseCount, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { examine } from './examine-command.ts';

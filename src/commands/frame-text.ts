@@ -1,8 +1,8 @@
 import type { Thread } from '../control/thread.ts';
+import { formatValue } from '../display/format.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { formatValue } from '../values/format.ts';
 import type { CommandContext } from './command.ts';
 
 export function paddedAddress(address: bigint, { wordSize }: { wordSize: number }): string {

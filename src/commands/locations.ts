@@ -1,10 +1,10 @@
+import type { Debugger } from '../api/debugger.ts';
 import type { BreakpointSpec } from '../control/breakpoint.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
+import { decay } from '../expressions/conversions.ts';
 import { LodeError } from '../support/errors.ts';
 import type { CodeLocation } from '../symbols/code-locations.ts';
 import type { Module } from '../symbols/module.ts';
-import { decay } from '../values/conversions.ts';
-import type { Debugger } from '../api/debugger.ts';
 import type { CommandContext } from './command.ts';
 
 export interface SourcePlace {

@@ -1,10 +1,10 @@
+import { textOf } from '../expressions/container-operations.ts';
+import { convert, decay } from '../expressions/conversions.ts';
+import { tokenize, unescape } from '../expressions/parsing/tokens.ts';
 import { LodeError } from '../support/errors.ts';
 import { decodeLossless } from '../support/lossless-text.ts';
 import { readTerminated } from '../support/memory.ts';
 import { builtinType } from '../values/builtin-types.ts';
-import { textOf } from '../values/container-operations.ts';
-import { convert, decay } from '../values/conversions.ts';
-import { tokenize, unescape } from '../values/tokens.ts';
 import type { Value } from '../values/value.ts';
 
 const DIRECTIVE = /%([-+ #0]*)(\d*)(?:\.(\d*))?(hh|h|ll|l|z|j|t|L)?(.?)/gs;

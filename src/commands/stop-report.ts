@@ -1,9 +1,9 @@
 import { describeExit, describeHit, describeSignalStop } from '../api/descriptions.ts';
 import type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';
+import { formatValue } from '../display/format.ts';
 import { LodeError } from '../support/errors.ts';
 import { describeSignal } from '../target/signals.ts';
 import { formatFrameId, type Frame } from '../unwind/frame.ts';
-import { formatValue } from '../values/format.ts';
 import type { CommandContext } from './command.ts';
 import { describeFrame, describeThread, paddedAddress, showsAddress, sourceAround, sourceLine } from './frame-text.ts';
 

@@ -1,11 +1,11 @@
+import { formatValue } from '../display/format.ts';
+import { decay } from '../expressions/conversions.ts';
+import { parseExpression } from '../expressions/parsing/parser.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { alignColumns, hex } from '../support/text.ts';
 import { type CodeLocation, locationAt } from '../symbols/code-locations.ts';
 import { describeType } from '../symbols/type-description.ts';
 import { typeName } from '../symbols/type-names.ts';
-import { decay } from '../values/conversions.ts';
-import { formatValue } from '../values/format.ts';
-import { parseExpression } from '../values/parser.ts';
 import { required, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { parseLocation, resolveLocation } from './locations.ts';

@@ -1,9 +1,9 @@
+import { type FormatOptions, formatValue } from '../display/format.ts';
+import { FORMAT_LETTERS } from '../display/scalar-format.ts';
+import { unescape } from '../expressions/parsing/tokens.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { decodeLossless } from '../support/lossless-text.ts';
-import { type FormatOptions, formatValue } from '../values/format.ts';
-import { FORMAT_LETTERS } from '../values/scalar-format.ts';
 import { OptimizedOutError } from '../values/storage.ts';
-import { unescape } from '../values/tokens.ts';
 import type { Value } from '../values/value.ts';
 import { parseChoice } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';

@@ -1,3 +1,4 @@
+import { runtimeCall } from '../expressions/call-setup.ts';
 import { now } from '../support/clock.ts';
 import { encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
@@ -5,7 +6,6 @@ import { functionSymbols } from '../symbols/code-locations.ts';
 import { NamePattern } from '../symbols/names.ts';
 import { describeSignal } from '../target/signals.ts';
 import { Auxiliary, type TargetEvent } from '../target/target.ts';
-import { runtimeCall } from '../values/calls.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
 import { hookAddresses, LONGJMP } from './frame-exits.ts';

@@ -1,12 +1,12 @@
+import { isTrue } from '../expressions/conversions.ts';
+import { evaluate } from '../expressions/evaluator.ts';
+import type { History } from '../expressions/history.ts';
+import { parseExpression } from '../expressions/parsing/parser.ts';
+import type { Scope } from '../expressions/scope.ts';
+import type { Expression } from '../expressions/syntax.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import type { Place } from '../symbols/places.ts';
-import { isTrue } from '../values/conversions.ts';
-import { evaluate } from '../values/evaluator.ts';
-import type { History } from '../values/history.ts';
-import { parseExpression } from '../values/parser.ts';
-import type { Scope } from '../values/scope.ts';
-import type { Expression } from '../values/syntax.ts';
 import type { Breakpoint, BreakpointOptions } from './breakpoint.ts';
 import type { BreakpointHit, Notice } from './stop.ts';
 import type { Thread } from './thread.ts';

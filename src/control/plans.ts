@@ -1,7 +1,7 @@
+import { convert } from '../expressions/conversions.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import type { CodeLocation } from '../symbols/code-locations.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { convert } from '../values/conversions.ts';
 import { resultRegisters, returnedValue } from '../values/returned-value.ts';
 import type { Value } from '../values/value.ts';
 import { FrameExits, leaveFrame } from './frame-exits.ts';

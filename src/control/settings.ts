@@ -1,7 +1,7 @@
+import type { Printer } from '../display/printers/view.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import type { Unwinder } from '../unwind/unwinder.ts';
-import type { Printer } from '../values/printers/view.ts';
 import { SignalPolicies } from './signal-policies.ts';
 import { SkipList } from './skip-list.ts';
 import type { Thread } from './thread.ts';

@@ -1,4 +1,6 @@
 import type { RegisterInfo } from '../arch/architecture.ts';
+import type { Printer } from '../display/printers/view.ts';
+import { Scope } from '../expressions/scope.ts';
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { LodeError } from '../support/errors.ts';
 import type { Memory } from '../support/memory.ts';
@@ -10,9 +12,7 @@ import { MachineFrame } from '../unwind/machine-frame.ts';
 import { Stack } from '../unwind/stack.ts';
 import { UNWINDER_CHOICES } from '../unwind/unwinder-choice.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
-import type { Printer } from '../values/printers/view.ts';
 import type { ProgramState } from '../values/program-state.ts';
-import { Scope } from '../values/scope.ts';
 import type { Inferior } from './inferior.ts';
 import type { FrameDecoration } from './settings.ts';
 

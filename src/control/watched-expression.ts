@@ -1,13 +1,13 @@
+import { evaluate } from '../expressions/evaluator.ts';
+import type { History } from '../expressions/history.ts';
+import { parseExpression } from '../expressions/parsing/parser.ts';
+import { Scope } from '../expressions/scope.ts';
+import type { Expression } from '../expressions/syntax.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import { sizeOf } from '../symbols/types.ts';
-import { evaluate } from '../values/evaluator.ts';
-import type { History } from '../values/history.ts';
-import { parseExpression } from '../values/parser.ts';
 import type { ProgramState } from '../values/program-state.ts';
-import { Scope } from '../values/scope.ts';
 import { bufferStorage, failingStorage } from '../values/storage.ts';
-import type { Expression } from '../values/syntax.ts';
 import { Value } from '../values/value.ts';
 
 /** What a watched expression came to at one moment. */

@@ -1,9 +1,9 @@
+import type { History } from '../expressions/history.ts';
+import type { Scope } from '../expressions/scope.ts';
 import { attempt } from '../support/errors.ts';
 import { overlaps } from '../support/ranges.ts';
 import type { TargetEvent, Watch, WatchMethod } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
-import type { History } from '../values/history.ts';
-import type { Scope } from '../values/scope.ts';
 import type { BreakpointTable } from './breakpoint-table.ts';
 import type { Breakpoint, BreakpointSpec } from './breakpoint.ts';
 import type { HitJudge } from './hit-judge.ts';

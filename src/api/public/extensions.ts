@@ -1,12 +1,12 @@
 // Turns a script's printers and unwinders into the engine's. One that throws loses only its own answer.
 import { readWord, registerNamed } from '../../arch/architecture.ts';
+import { fields, indexed, type Printer, type View } from '../../display/printers/view.ts';
 import { cached } from '../../support/cache.ts';
 import { LodeError } from '../../support/errors.ts';
 import { demangle } from '../../symbols/demangle.ts';
 import type { Type } from '../../symbols/types.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
 import { LOST, type Unwinder, type Unwound } from '../../unwind/unwinder.ts';
-import { fields, indexed, type Printer, type View } from '../../values/printers/view.ts';
 import type { Debugger } from '../debugger.ts';
 import { momentOf } from './frames.ts';
 import type * as Public from './types.ts';

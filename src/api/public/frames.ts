@@ -1,7 +1,7 @@
 import type { Thread } from '../../control/thread.ts';
+import type { NamedValue, Scope } from '../../expressions/scope.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { Frame } from '../../unwind/frame.ts';
-import type { NamedValue, Scope } from '../../values/scope.ts';
 import type { Debugger } from '../debugger.ts';
 import type * as Public from './types.ts';
 import { type Moment, PublicValue } from './values.ts';

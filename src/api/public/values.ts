@@ -1,15 +1,21 @@
+import { expansionOf, plainContents } from '../../display/contents.ts';
+import { formatValue } from '../../display/format.ts';
+import { viewOf } from '../../display/printers/choice.ts';
+import type { Child, Contents } from '../../display/printers/view.ts';
+import { member } from '../../expressions/access.ts';
+import {
+  autoDereference,
+  elementOf,
+  readOnlyMethod,
+  targetOf,
+  textOf,
+} from '../../expressions/container-operations.ts';
+import { convert, decay } from '../../expressions/conversions.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import { typeName } from '../../symbols/type-names.ts';
 import { bare, sizeOf, type Type } from '../../symbols/types.ts';
-import { member } from '../../values/access.ts';
 import { builtinType } from '../../values/builtin-types.ts';
-import { autoDereference, elementOf, readOnlyMethod, targetOf, textOf } from '../../values/container-operations.ts';
-import { expansionOf, plainContents } from '../../values/contents.ts';
-import { convert, decay } from '../../values/conversions.ts';
-import { formatValue } from '../../values/format.ts';
-import { viewOf } from '../../values/printers/choice.ts';
-import type { Child, Contents } from '../../values/printers/view.ts';
 import { Value } from '../../values/value.ts';
 import type * as Public from './types.ts';
 

@@ -4,13 +4,13 @@ import { alignDown } from '../support/ranges.ts';
 import { plural } from '../support/text.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { bare, sizeOf, type Type, VOID } from '../symbols/types.ts';
-import { builtinType, integerType, pointerTo } from './builtin-types.ts';
+import { builtinType, integerType, pointerTo } from '../values/builtin-types.ts';
+import type { MachineCall, ProgramState } from '../values/program-state.ts';
+import { checkFollowsAbi, fillRegisters, readResult } from '../values/returned-value.ts';
+import { shapeOf } from '../values/shapes.ts';
+import { Value } from '../values/value.ts';
+import type { Callable } from './callables.ts';
 import { addressOf, convert, decay } from './conversions.ts';
-import type { Callable } from './functions.ts';
-import type { MachineCall, ProgramState } from './program-state.ts';
-import { checkFollowsAbi, fillRegisters, readResult } from './returned-value.ts';
-import { shapeOf } from './shapes.ts';
-import { Value } from './value.ts';
 
 /** The results that the calls of one expression have left on the stack, which its later calls must not overwrite. */
 export interface Temporaries {

@@ -2,9 +2,9 @@
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import { sizeOf, type Type } from '../../symbols/types.ts';
+import { alignmentOf } from '../../values/shapes.ts';
+import { Value } from '../../values/value.ts';
 import { characterKind } from '../scalar-format.ts';
-import { alignmentOf } from '../shapes.ts';
-import { Value } from '../value.ts';
 import { constant, known } from './layout.ts';
 import { type Child, type Elements, indexed, InvalidContainer, type Text } from './view.ts';
 

@@ -1,11 +1,11 @@
+import type { Language } from '../dwarf/unit.ts';
 import { LodeError } from '../support/errors.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { type FloatType, type IntegerType, sizeOf } from '../symbols/types.ts';
-import type { Language } from '../dwarf/unit.ts';
-import { integerType } from './builtin-types.ts';
+import { integerType } from '../values/builtin-types.ts';
+import { add, compareReals, divide, floatPrecision, multiply, negate, type Real } from '../values/floats.ts';
+import { Value } from '../values/value.ts';
 import { convert, decay, isTrue } from './conversions.ts';
-import { add, compareReals, divide, floatPrecision, multiply, negate, type Real } from './floats.ts';
-import { Value } from './value.ts';
 
 type Comparison = (order: number) => boolean;
 

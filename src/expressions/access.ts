@@ -1,17 +1,17 @@
 // The operators that reach into a value or run the program: members, indexing and calls.
+import { viewOf } from '../display/printers/choice.ts';
+import { lastComponent } from '../display/printers/rust-language.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { suggest } from '../support/suggestions.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { bare, sizeOf, type Type } from '../symbols/types.ts';
-import { callFunction, chooseOverload, resultTypeOf, type Temporaries } from './calls.ts';
+import { mostDerived } from '../values/dynamic-type.ts';
+import { findMember } from '../values/members.ts';
+import { Value } from '../values/value.ts';
+import { callFunction, chooseOverload, resultTypeOf, type Temporaries } from './call-setup.ts';
+import { type Callable, methodsNamed } from './callables.ts';
 import { autoDereference, elementOf, MAX_INDIRECTIONS, readOnlyMethod, targetOf } from './container-operations.ts';
-import { mostDerived } from './dynamic-type.ts';
 import type { Evaluation } from './evaluator.ts';
-import { type Callable, methodsNamed } from './functions.ts';
-import { findMember } from './members.ts';
-import { viewOf } from './printers/choice.ts';
-import { lastComponent } from './printers/rust-language.ts';
-import { Value } from './value.ts';
 import { memberNames } from './visible-names.ts';
 
 /** A value, and what it leads to in turn: `.` and `->` both look through pointers, as in gdb and in Rust. */

@@ -1,8 +1,8 @@
-import { LodeError } from '../support/errors.ts';
-import type { Type } from '../symbols/types.ts';
-import { pointerTo } from './builtin-types.ts';
+import { LodeError } from '../../support/errors.ts';
+import type { Type } from '../../symbols/types.ts';
+import { pointerTo } from '../../values/builtin-types.ts';
+import type { Scope } from '../scope.ts';
 import { parseNumber } from './literals.ts';
-import type { Scope } from './scope.ts';
 import type { TokenStream } from './token-stream.ts';
 
 const SPECIFIERS = new Set([

@@ -1,10 +1,10 @@
 import { LodeError } from '../support/errors.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { bare, type Member, sizeOf, type Type } from '../symbols/types.ts';
-import { pointerTo } from './builtin-types.ts';
-import { isZero, truncate } from './floats.ts';
-import { memberPath, memberValue } from './members.ts';
-import { Value } from './value.ts';
+import { pointerTo } from '../values/builtin-types.ts';
+import { isZero, truncate } from '../values/floats.ts';
+import { memberPath, memberValue } from '../values/members.ts';
+import { Value } from '../values/value.ts';
 
 export function addressOf(value: Value, type = value.type): Value {
   return Value.ofInteger(value.program, pointerTo(value.program.space.arch, type), value.requireAddress());

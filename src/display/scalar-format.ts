@@ -2,9 +2,9 @@ import { attempt } from '../support/errors.ts';
 import { readTerminated } from '../support/memory.ts';
 import { hex } from '../support/text.ts';
 import { bare, type EnumType, type IntegerType, type PointerType, sizeOf, type Type } from '../symbols/types.ts';
-import { formatFloat, truncate } from './floats.ts';
+import { formatFloat, truncate } from '../values/floats.ts';
+import type { Value } from '../values/value.ts';
 import { quoteCharacter, quoteText } from './text-format.ts';
-import type { Value } from './value.ts';
 
 /** The letters of gdb's `print/FMT`. */
 export const FORMAT_LETTERS = ['x', 'z', 'o', 't', 'd', 'u', 'c', 'a', 'f'] as const;

@@ -1,10 +1,10 @@
 import { attempt } from '../support/errors.ts';
 import { sizeOf } from '../symbols/types.ts';
-import { pointee } from './dynamic-type.ts';
-import { activeMembers, memberValue } from './members.ts';
+import { pointee } from '../values/dynamic-type.ts';
+import { activeMembers, memberValue } from '../values/members.ts';
+import type { Value } from '../values/value.ts';
 import { viewOf } from './printers/choice.ts';
 import { type Child, type Contents, indexed } from './printers/view.ts';
-import type { Value } from './value.ts';
 
 /** An array's elements or a record's members, as the debug info has them. */
 export function plainContents(value: Value): Contents | undefined {

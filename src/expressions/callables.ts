@@ -10,8 +10,8 @@ import { functionSymbols } from '../symbols/code-locations.ts';
 import type { Module } from '../symbols/module.ts';
 import { NamePattern, qualifiedName } from '../symbols/names.ts';
 import { bare, checkTypeDepth, type FunctionType } from '../symbols/types.ts';
-import { memberValue } from './members.ts';
-import type { Value } from './value.ts';
+import { memberValue } from '../values/members.ts';
+import type { Value } from '../values/value.ts';
 
 export interface Callable {
   /** Absent for a function without debug info. */

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { expansionOf } from '../../src/display/contents.ts';
+import { formatValue } from '../../src/display/format.ts';
 import { MemoryError } from '../../src/support/errors.ts';
-import { expansionOf } from '../../src/values/contents.ts';
-import { formatValue } from '../../src/values/format.ts';
 import { Value } from '../../src/values/value.ts';
 import { collections, containers, CPP_TOOLCHAINS, expectWhatItPrinted, looking } from '../harness/expectations.js';
 import { compile, lineOf } from '../harness/programs.js';

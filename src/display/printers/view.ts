@@ -1,5 +1,5 @@
 import { LodeError } from '../../support/errors.ts';
-import type { Value } from '../value.ts';
+import type { Value } from '../../values/value.ts';
 
 export interface Child {
   /** `name`, `[3]`, or `<Base>` for a base class. Empty for an anonymous member. */

@@ -1,8 +1,8 @@
-import { VOID } from '../symbols/types.ts';
-import { integerType, pointerTo } from './builtin-types.ts';
+import { VOID } from '../../symbols/types.ts';
+import { integerType, pointerTo } from '../../values/builtin-types.ts';
+import type { Scope } from '../scope.ts';
+import type { Expression } from '../syntax.ts';
 import { parseCharacter, parseNumber } from './literals.ts';
-import type { Scope } from './scope.ts';
-import type { Expression } from './syntax.ts';
 import { TokenStream } from './token-stream.ts';
 import { unescape } from './tokens.ts';
 import { parseType } from './type-parser.ts';

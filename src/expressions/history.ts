@@ -1,5 +1,5 @@
 import { LodeError } from '../support/errors.ts';
-import type { Value } from './value.ts';
+import type { Value } from '../values/value.ts';
 
 /** The values that the user has printed (`$1`, `$`, `$$2`) and the convenience variables that they have set. */
 export class History {

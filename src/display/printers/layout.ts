@@ -6,10 +6,10 @@ import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { alignUp } from '../../support/ranges.ts';
 import { bare, checkTypeDepth, type Member, sizeOf, type Type } from '../../symbols/types.ts';
-import { integerType } from '../builtin-types.ts';
-import { findMember, memberValue } from '../members.ts';
-import { alignmentOf } from '../shapes.ts';
-import { Value } from '../value.ts';
+import { integerType } from '../../values/builtin-types.ts';
+import { findMember, memberValue } from '../../values/members.ts';
+import { alignmentOf } from '../../values/shapes.ts';
+import { Value } from '../../values/value.ts';
 import { UnknownLayout } from './view.ts';
 
 export function known<T>(found: T | undefined): T {

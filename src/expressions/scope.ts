@@ -1,3 +1,4 @@
+import { pointedType } from '../display/printers/layout.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { NameKind } from '../dwarf/skim.ts';
@@ -12,16 +13,15 @@ import type { Module } from '../symbols/module.ts';
 import { NamePattern, qualifiedName, splitName } from '../symbols/names.ts';
 import type { Type } from '../symbols/types.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { builtinType, integerType } from './builtin-types.ts';
-import { type Callable, functionsNamed } from './functions.ts';
-import { findMember } from './members.ts';
-import { pointedType } from './printers/layout.ts';
-import type { ProgramState } from './program-state.ts';
-import { CODE, registerValue } from './registers.ts';
-import { failingStorage } from './storage.ts';
-import { threadLocalAddress } from './thread-local.ts';
-import { Value } from './value.ts';
-import { VariableReader } from './variables.ts';
+import { builtinType, integerType } from '../values/builtin-types.ts';
+import { findMember } from '../values/members.ts';
+import type { ProgramState } from '../values/program-state.ts';
+import { CODE, registerValue } from '../values/registers.ts';
+import { failingStorage } from '../values/storage.ts';
+import { threadLocalAddress } from '../values/thread-local.ts';
+import { Value } from '../values/value.ts';
+import { VariableReader } from '../values/variables.ts';
+import { type Callable, functionsNamed } from './callables.ts';
 
 export interface NamedValue {
   readonly name: string;

@@ -2,8 +2,10 @@ import { attempt, type LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { type ArrayType, type PointerType, sizeOf } from '../symbols/types.ts';
+import { pointee, withDynamicType } from '../values/dynamic-type.ts';
+import { OptimizedOutError } from '../values/storage.ts';
+import type { Value } from '../values/value.ts';
 import { plainContents } from './contents.ts';
-import { pointee, withDynamicType } from './dynamic-type.ts';
 import { viewOf } from './printers/choice.ts';
 import { type Child, type Contents, type Elements, InvalidContainer, type Text, type View } from './printers/view.ts';
 import {
@@ -16,9 +18,7 @@ import {
   formatReal,
   formatWithLetter,
 } from './scalar-format.ts';
-import { OptimizedOutError } from './storage.ts';
 import { quoteText } from './text-format.ts';
-import type { Value } from './value.ts';
 
 export interface FormatOptions {
   readonly letter?: FormatLetter;

@@ -1,6 +1,6 @@
 import { sizeOf, type Type } from '../../symbols/types.ts';
-import { activeMembers, memberValue } from '../members.ts';
-import { Value } from '../value.ts';
+import { activeMembers, memberValue } from '../../values/members.ts';
+import { Value } from '../../values/value.ts';
 import { constant, field, known, numberIn, optionalField, pointedType, templateType, unwrap } from './layout.ts';
 import { isFatPointer, unsizedView } from './rust-language.ts';
 import { check, checkedCount, contiguous, linked, MAX_TREE_DEPTH, textAt } from './storage-kinds.ts';

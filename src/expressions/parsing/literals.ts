@@ -1,7 +1,7 @@
-import type { Architecture } from '../arch/architecture.ts';
-import type { IntegerType, Type } from '../symbols/types.ts';
-import { builtinType, integerType } from './builtin-types.ts';
-import { decimalReal, encodeFloat } from './floats.ts';
+import type { Architecture } from '../../arch/architecture.ts';
+import type { IntegerType, Type } from '../../symbols/types.ts';
+import { builtinType, integerType } from '../../values/builtin-types.ts';
+import { decimalReal, encodeFloat } from '../../values/floats.ts';
 import { unescape } from './tokens.ts';
 
 export interface Literal {

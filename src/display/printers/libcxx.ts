@@ -1,6 +1,6 @@
 import { sizeOf, type Type } from '../../symbols/types.ts';
-import { memberValue } from '../members.ts';
-import { Value } from '../value.ts';
+import { memberValue } from '../../values/members.ts';
+import { Value } from '../../values/value.ts';
 import {
   arrayView,
   bitsetView,

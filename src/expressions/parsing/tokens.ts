@@ -1,5 +1,5 @@
-import { LodeError } from '../support/errors.ts';
-import { encodeLossless } from '../support/lossless-text.ts';
+import { LodeError } from '../../support/errors.ts';
+import { encodeLossless } from '../../support/lossless-text.ts';
 
 export interface Token {
   readonly kind: 'name' | 'number' | 'character' | 'string' | 'dollar' | 'symbol' | 'end';

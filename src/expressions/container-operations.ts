@@ -1,15 +1,15 @@
 // What expressions can do with containers and strings by reading alone, so that it works in conditions and on cores.
+import { plainContents } from '../display/contents.ts';
+import { isRustReference } from '../display/format.ts';
+import { viewOf } from '../display/printers/choice.ts';
+import type { Elements } from '../display/printers/view.ts';
+import { characterKind } from '../display/scalar-format.ts';
 import { LodeError } from '../support/errors.ts';
 import { readTerminated } from '../support/memory.ts';
 import { bare, sizeOf } from '../symbols/types.ts';
-import { integerType } from './builtin-types.ts';
-import { plainContents } from './contents.ts';
-import { pointee } from './dynamic-type.ts';
-import { isRustReference } from './format.ts';
-import { viewOf } from './printers/choice.ts';
-import type { Elements } from './printers/view.ts';
-import { characterKind } from './scalar-format.ts';
-import { Value } from './value.ts';
+import { integerType } from '../values/builtin-types.ts';
+import { pointee } from '../values/dynamic-type.ts';
+import { Value } from '../values/value.ts';
 
 const MAX_COMPARED_BYTES = 2 ** 24;
 const SEARCH_PAGE = 256;

@@ -1,6 +1,6 @@
 import type { Type } from '../symbols/types.ts';
-import type { Literal } from './literals.ts';
-import type { Value } from './value.ts';
+import type { Value } from '../values/value.ts';
+import type { Literal } from './parsing/literals.ts';
 
 /** A parsed expression. Types are resolved while parsing, as C's grammar needs; variables when it is evaluated. */
 export type Expression =

@@ -1,21 +1,21 @@
+import { viewOf } from '../display/printers/choice.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { suggest } from '../support/suggestions.ts';
 import { typeName } from '../symbols/type-names.ts';
 import { sizeOf, type Type, VOID } from '../symbols/types.ts';
+import { byteWindow } from '../values/bits.ts';
+import { integerType } from '../values/builtin-types.ts';
+import { shapeOf } from '../values/shapes.ts';
+import type { Storage } from '../values/storage.ts';
+import { Value } from '../values/value.ts';
 import { callMethod, callOneOf, callOperator, callValue, index, member } from './access.ts';
 import { applyBinary, applyUnary, commonType, COMPARISONS, truth } from './arithmetic.ts';
-import { byteWindow } from './bits.ts';
-import { integerType } from './builtin-types.ts';
+import { methodsNamed } from './callables.ts';
 import { autoDereference, compareTexts, targetOf } from './container-operations.ts';
 import { addressOf, convert, decay, isTrue } from './conversions.ts';
-import { methodsNamed } from './functions.ts';
 import type { History } from './history.ts';
-import { viewOf } from './printers/choice.ts';
 import type { Scope } from './scope.ts';
-import { shapeOf } from './shapes.ts';
-import type { Storage } from './storage.ts';
 import type { Expression } from './syntax.ts';
-import { Value } from './value.ts';
 import { namesLike } from './visible-names.ts';
 
 export interface Evaluation {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { formatValue } from '../../src/values/format.ts';
+import { formatValue } from '../../src/display/format.ts';
 import { compile } from '../harness/programs.js';
 import { seeded } from '../harness/random.js';
 import { scratchFolder } from '../harness/scratch.js';
