@@ -3,8 +3,8 @@ import type { Diagnostics } from '../support/diagnostics.ts';
 import { LodeError } from '../support/errors.ts';
 import { isFile, modifiedAt, readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
+import { SourcePaths } from '../symbols/files/source-paths.ts';
 import type { Module } from '../symbols/module.ts';
-import { SourcePaths } from '../symbols/source-paths.ts';
 import type { Downloads } from './downloads.ts';
 
 /** Finds and reads the program's source files. */

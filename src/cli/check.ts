@@ -7,7 +7,7 @@ import { diagnosticText } from '../support/diagnostic-text.ts';
 import type { Diagnostic, Level } from '../support/diagnostics.ts';
 import { describeError, UsageError } from '../support/errors.ts';
 import { plural, toJson } from '../support/text.ts';
-import { SourcePaths } from '../symbols/source-paths.ts';
+import { SourcePaths } from '../symbols/files/source-paths.ts';
 import { openBinary, type SearchOptions } from './reports.ts';
 import { writeFully } from './standard-streams.ts';
 

@@ -10,8 +10,8 @@ import { UsageError } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { toJson } from '../support/text.ts';
 import { Binary } from '../symbols/binary.ts';
-import { searchPaths } from '../symbols/debug-files.ts';
-import { Debuginfod } from '../symbols/debuginfod.ts';
+import { searchPaths } from '../symbols/files/debug-files.ts';
+import { Debuginfod } from '../symbols/files/debuginfod.ts';
 import { inputLines, printDiagnostic, printWarning, standardOutput, writeFully } from './standard-streams.ts';
 
 export interface SearchOptions {

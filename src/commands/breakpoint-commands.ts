@@ -3,8 +3,8 @@ import type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from 
 import { tokenize } from '../expressions/parsing/tokens.ts';
 import { LodeError } from '../support/errors.ts';
 import { alignColumns, hex, plural } from '../support/text.ts';
-import { type CodeLocation, functionNameAt } from '../symbols/code-locations.ts';
-import { functionNames } from '../symbols/function-names.ts';
+import { type CodeLocation, functionNameAt } from '../symbols/code/code-locations.ts';
+import { functionNames } from '../symbols/names/function-names.ts';
 import { parseCount, required, splitFirst, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { paddedAddress } from './frame-text.ts';

@@ -3,9 +3,9 @@ import { type Disassembled, parseDisassemblerOptions } from '../inspect/disassem
 import { LodeError } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import { alignColumns, hex } from '../support/text.ts';
-import { locationAt } from '../symbols/code-locations.ts';
-import type { SourcePosition } from '../symbols/line-table.ts';
-import { sameLine } from '../symbols/places.ts';
+import { locationAt } from '../symbols/code/code-locations.ts';
+import type { SourcePosition } from '../symbols/code/line-table.ts';
+import { sameLine } from '../symbols/code/places.ts';
 import { parseChoice } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';
 import { paddedAddress, sourceLine } from './frame-text.ts';

@@ -1,5 +1,5 @@
 import { LodeError } from '../support/errors.ts';
-import { declaredPosition } from '../symbols/blocks.ts';
+import { declaredPosition } from '../symbols/code/blocks.ts';
 import type { Command, CommandContext } from './command.ts';
 import { defaultSource, parseLocation, resolveLocation, type SourcePlace, sourcePlaceOf } from './locations.ts';
 

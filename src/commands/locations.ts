@@ -3,7 +3,7 @@ import type { BreakpointSpec } from '../control/breakpoint.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { decay } from '../expressions/conversions.ts';
 import { LodeError } from '../support/errors.ts';
-import type { CodeLocation } from '../symbols/code-locations.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { Module } from '../symbols/module.ts';
 import type { CommandContext } from './command.ts';
 

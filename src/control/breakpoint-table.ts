@@ -1,8 +1,8 @@
 import { cached } from '../support/cache.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import type { CodeLocation } from '../symbols/code-locations.ts';
-import type { Place } from '../symbols/places.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
+import type { Place } from '../symbols/code/places.ts';
 import { type Binder, isOnCode } from './binder.ts';
 import { Breakpoint, type BreakpointOptions, type BreakpointSpec } from './breakpoint.ts';
 import { thrownType } from './exceptions.ts';

@@ -1,7 +1,7 @@
 import type { Scope } from '../expressions/scope.ts';
 import { LodeError } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import type { CodeLocation } from '../symbols/code-locations.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { Watch } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { Thread } from './thread.ts';

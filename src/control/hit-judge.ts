@@ -6,7 +6,7 @@ import type { Scope } from '../expressions/scope.ts';
 import type { Expression } from '../expressions/syntax.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import type { Place } from '../symbols/places.ts';
+import type { Place } from '../symbols/code/places.ts';
 import type { Breakpoint, BreakpointOptions } from './breakpoint.ts';
 import type { BreakpointHit, Notice } from './stop.ts';
 import type { Thread } from './thread.ts';

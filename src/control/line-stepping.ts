@@ -3,10 +3,9 @@ import { walkCode } from '../arch/code-walk.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { type AddressRange, anyContains } from '../support/ranges.ts';
-import type { Block } from '../symbols/blocks.ts';
-import type { CodeUnit } from '../symbols/code-unit.ts';
-import { instructionsAt } from '../symbols/instructions.ts';
-import type { Module } from '../symbols/module.ts';
+import type { Block } from '../symbols/code/blocks.ts';
+import type { CodeUnit } from '../symbols/code/code-unit.ts';
+import { instructionsAt } from '../symbols/code/instructions.ts';
 import {
   callerPlace,
   instructionPlace,
@@ -14,7 +13,8 @@ import {
   sameLine,
   statementAddresses,
   statementPlaces,
-} from '../symbols/places.ts';
+} from '../symbols/code/places.ts';
+import type { Module } from '../symbols/module.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { CallFollower } from './call-follower.ts';
 import { type FrameExit, FrameExits, leaveFrame } from './frame-exits.ts';

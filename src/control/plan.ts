@@ -1,6 +1,6 @@
 import { attempt } from '../support/errors.ts';
 import { type AddressRange, contains } from '../support/ranges.ts';
-import type { Place } from '../symbols/places.ts';
+import type { Place } from '../symbols/code/places.ts';
 import type { Value } from '../values/value.ts';
 import type { Thread } from './thread.ts';
 

@@ -1,6 +1,6 @@
 import { convert } from '../expressions/conversions.ts';
 import { attempt, LodeError } from '../support/errors.ts';
-import type { CodeLocation } from '../symbols/code-locations.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { resultRegisters, returnedValue } from '../values/returned-value.ts';
 import type { Value } from '../values/value.ts';

@@ -1,5 +1,5 @@
 import { attempt, describeError, LodeError } from '../support/errors.ts';
-import { repairedPlace } from '../symbols/places.ts';
+import { repairedPlace } from '../symbols/code/places.ts';
 import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';

@@ -1,6 +1,6 @@
-import { type Block, declaredPosition } from '../symbols/blocks.ts';
+import { type Block, declaredPosition } from '../symbols/code/blocks.ts';
 import type { Module } from '../symbols/module.ts';
-import { qualifiedName } from '../symbols/names.ts';
+import { qualifiedName } from '../symbols/names/qualified-names.ts';
 import type { ControlSettings } from './settings.ts';
 
 /** System headers, and the C++ and Rust standard libraries wherever they are installed. */

@@ -5,7 +5,7 @@ import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { LodeError } from '../support/errors.ts';
 import type { Memory } from '../support/memory.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import type { Place } from '../symbols/places.ts';
+import type { Place } from '../symbols/code/places.ts';
 import type { ThreadId } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { MachineFrame } from '../unwind/machine-frame.ts';

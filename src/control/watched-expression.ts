@@ -5,7 +5,7 @@ import { Scope } from '../expressions/scope.ts';
 import type { Expression } from '../expressions/syntax.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
-import { sizeOf } from '../symbols/types.ts';
+import { sizeOf } from '../symbols/types/types.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { bufferStorage, failingStorage } from '../values/storage.ts';
 import { Value } from '../values/value.ts';

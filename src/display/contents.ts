@@ -1,5 +1,5 @@
 import { attempt } from '../support/errors.ts';
-import { sizeOf } from '../symbols/types.ts';
+import { sizeOf } from '../symbols/types/types.ts';
 import { pointee } from '../values/dynamic-type.ts';
 import { activeMembers, memberValue } from '../values/members.ts';
 import type { Value } from '../values/value.ts';

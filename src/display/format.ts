@@ -1,7 +1,7 @@
 import { attempt, type LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { type ArrayType, type PointerType, sizeOf } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { type ArrayType, type PointerType, sizeOf } from '../symbols/types/types.ts';
 import { pointee, withDynamicType } from '../values/dynamic-type.ts';
 import { OptimizedOutError } from '../values/storage.ts';
 import type { Value } from '../values/value.ts';

@@ -1,7 +1,7 @@
 import { attempt } from '../support/errors.ts';
 import { readTerminated } from '../support/memory.ts';
 import { hex } from '../support/text.ts';
-import { bare, type EnumType, type IntegerType, type PointerType, sizeOf, type Type } from '../symbols/types.ts';
+import { bare, type EnumType, type IntegerType, type PointerType, sizeOf, type Type } from '../symbols/types/types.ts';
 import { formatFloat, truncate } from '../values/floats.ts';
 import type { Value } from '../values/value.ts';
 import { quoteCharacter, quoteText } from './text-format.ts';

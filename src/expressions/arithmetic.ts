@@ -1,7 +1,7 @@
 import type { Language } from '../dwarf/unit.ts';
 import { LodeError } from '../support/errors.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { type FloatType, type IntegerType, sizeOf } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { type FloatType, type IntegerType, sizeOf } from '../symbols/types/types.ts';
 import { integerType } from '../values/builtin-types.ts';
 import { add, compareReals, divide, floatPrecision, multiply, negate, type Real } from '../values/floats.ts';
 import { Value } from '../values/value.ts';

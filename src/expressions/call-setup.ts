@@ -2,8 +2,8 @@
 import { attempt, LodeError } from '../support/errors.ts';
 import { alignDown } from '../support/ranges.ts';
 import { plural } from '../support/text.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { bare, sizeOf, type Type, VOID } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { bare, sizeOf, type Type, VOID } from '../symbols/types/types.ts';
 import { builtinType, integerType, pointerTo } from '../values/builtin-types.ts';
 import type { MachineCall, ProgramState } from '../values/program-state.ts';
 import { checkFollowsAbi, fillRegisters, readResult } from '../values/returned-value.ts';

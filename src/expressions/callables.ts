@@ -6,10 +6,10 @@ import { decodeOperations } from '../dwarf/operations.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { LodeError } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import { functionSymbols } from '../symbols/code-locations.ts';
+import { functionSymbols } from '../symbols/code/code-locations.ts';
 import type { Module } from '../symbols/module.ts';
-import { NamePattern, qualifiedName } from '../symbols/names.ts';
-import { bare, checkTypeDepth, type FunctionType } from '../symbols/types.ts';
+import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';
+import { bare, checkTypeDepth, type FunctionType } from '../symbols/types/types.ts';
 import { memberValue } from '../values/members.ts';
 import type { Value } from '../values/value.ts';
 

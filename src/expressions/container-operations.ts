@@ -6,7 +6,7 @@ import type { Elements } from '../display/printers/view.ts';
 import { characterKind } from '../display/scalar-format.ts';
 import { LodeError } from '../support/errors.ts';
 import { readTerminated } from '../support/memory.ts';
-import { bare, sizeOf } from '../symbols/types.ts';
+import { bare, sizeOf } from '../symbols/types/types.ts';
 import { integerType } from '../values/builtin-types.ts';
 import { pointee } from '../values/dynamic-type.ts';
 import { Value } from '../values/value.ts';

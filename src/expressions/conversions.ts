@@ -1,6 +1,6 @@
 import { LodeError } from '../support/errors.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { bare, type Member, sizeOf, type Type } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { bare, type Member, sizeOf, type Type } from '../symbols/types/types.ts';
 import { pointerTo } from '../values/builtin-types.ts';
 import { isZero, truncate } from '../values/floats.ts';
 import { memberPath, memberValue } from '../values/members.ts';

@@ -1,8 +1,8 @@
 import { viewOf } from '../display/printers/choice.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { suggest } from '../support/suggestions.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { sizeOf, type Type, VOID } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { sizeOf, type Type, VOID } from '../symbols/types/types.ts';
 import { byteWindow } from '../values/bits.ts';
 import { integerType } from '../values/builtin-types.ts';
 import { shapeOf } from '../values/shapes.ts';

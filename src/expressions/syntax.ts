@@ -1,4 +1,4 @@
-import type { Type } from '../symbols/types.ts';
+import type { Type } from '../symbols/types/types.ts';
 import type { Value } from '../values/value.ts';
 import type { Literal } from './parsing/literals.ts';
 

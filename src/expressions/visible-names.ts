@@ -1,9 +1,9 @@
 // The names that a user could mean, for suggestions and completion.
 import { attempt } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import { demangle } from '../symbols/demangle.ts';
-import { splitName } from '../symbols/names.ts';
-import { bare, checkTypeDepth, type Type } from '../symbols/types.ts';
+import { demangle } from '../symbols/names/demangle.ts';
+import { splitName } from '../symbols/names/qualified-names.ts';
+import { bare, checkTypeDepth, type Type } from '../symbols/types/types.ts';
 import type { Scope } from './scope.ts';
 
 export function memberNames(type: Type, depth = 0): string[] {

@@ -4,7 +4,7 @@ import { attempt, LodeError } from '../support/errors.ts';
 import type { Memory } from '../support/memory.ts';
 import { hex } from '../support/text.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import { codeModeAt } from '../symbols/instructions.ts';
+import { codeModeAt } from '../symbols/code/instructions.ts';
 
 export interface Disassembled {
   readonly address: bigint;

@@ -3,10 +3,10 @@ import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { hex, oneLine } from '../support/text.ts';
 import type { Binary } from '../symbols/binary.ts';
-import type { Block } from '../symbols/blocks.ts';
-import { demangle } from '../symbols/demangle.ts';
-import type { LineRow, SourcePosition } from '../symbols/line-table.ts';
-import { repairedPlace } from '../symbols/places.ts';
+import type { Block } from '../symbols/code/blocks.ts';
+import type { LineRow, SourcePosition } from '../symbols/code/line-table.ts';
+import { repairedPlace } from '../symbols/code/places.ts';
+import { demangle } from '../symbols/names/demangle.ts';
 
 /** addr2line's flags. */
 export interface SymbolizeOptions {

@@ -2,10 +2,10 @@ import type { Architecture } from '../arch/architecture.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import { RangeMap } from '../support/ranges.ts';
-import { demangle } from './demangle.ts';
 import type { Module } from './module.ts';
-import { NamePattern, qualifiedName } from './names.ts';
-import { TypeReader } from './type-reader.ts';
+import { demangle } from './names/demangle.ts';
+import { NamePattern, qualifiedName } from './names/qualified-names.ts';
+import { TypeReader } from './types/type-reader.ts';
 
 export interface Definition {
   readonly module: Module;

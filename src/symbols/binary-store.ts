@@ -3,7 +3,7 @@ import { ElfFile } from '../elf/elf-file.ts';
 import { cached } from '../support/cache.ts';
 import { quietly } from '../support/errors.ts';
 import { Binary } from './binary.ts';
-import type { SearchContext } from './debug-files.ts';
+import type { SearchContext } from './files/debug-files.ts';
 
 /** Opens each file once for all runs and processes of a session, and anew when it has been rebuilt. */
 export class BinaryStore {

@@ -11,8 +11,8 @@ import { attempt } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { anyContains } from '../support/ranges.ts';
-import { DebugFiles, hasDwarf, type SearchContext } from './debug-files.ts';
 import { DebugInfo } from './debug-info.ts';
+import { DebugFiles, hasDwarf, type SearchContext } from './files/debug-files.ts';
 
 /** All that depends on which debug files were found. */
 interface Findings {

@@ -9,12 +9,12 @@ import type { Unit } from '../dwarf/unit.ts';
 import { cached, lazy } from '../support/cache.ts';
 import type { ProgressSink } from '../support/progress.ts';
 import { type RangeEntry, RangeMap } from '../support/ranges.ts';
-import type { Block } from './blocks.ts';
-import { CodeUnit } from './code-unit.ts';
-import { demangle } from './demangle.ts';
-import type { LineRow } from './line-table.ts';
-import { NameIndex } from './name-index.ts';
-import { type NamePattern, normalise, qualifiedName, splitName } from './names.ts';
+import type { Block } from './code/blocks.ts';
+import { CodeUnit } from './code/code-unit.ts';
+import type { LineRow } from './code/line-table.ts';
+import { demangle } from './names/demangle.ts';
+import { NameIndex } from './names/name-index.ts';
+import { type NamePattern, normalise, qualifiedName, splitName } from './names/qualified-names.ts';
 
 export interface FunctionCopy {
   readonly code: CodeUnit;

@@ -1,7 +1,7 @@
 import type { ElfSymbol } from '../elf/symbol-table.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { Binary } from './binary.ts';
-import type { CodeUnit } from './code-unit.ts';
+import type { CodeUnit } from './code/code-unit.ts';
 
 const SYSTEM_LIBRARY = /^(\/usr)?\/lib(32|64)?\/|^\[vdso\]$/;
 

@@ -7,10 +7,10 @@ import {
   computedTarget,
   directTarget,
   type LoadedFunction,
-} from '../symbols/call-sites.ts';
-import type { CodeUnit } from '../symbols/code-unit.ts';
+} from '../symbols/code/call-sites.ts';
+import type { CodeUnit } from '../symbols/code/code-unit.ts';
+import { instructionPlace, type Place } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
-import { instructionPlace, type Place } from '../symbols/places.ts';
 import { frameHost } from './frame-host.ts';
 import { type Activation, functionOf } from './frame.ts';
 import type { MachineFrame } from './machine-frame.ts';

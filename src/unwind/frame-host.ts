@@ -3,7 +3,7 @@ import { evaluateNumber, type ExpressionHost } from '../dwarf/expression.ts';
 import { expressionAt, readLocationList } from '../dwarf/location-lists.ts';
 import type { Span } from '../support/cursor.ts';
 import { UnavailableError } from '../support/errors.ts';
-import { type CallSite, passedForParameter, passedInRegister } from '../symbols/call-sites.ts';
+import { type CallSite, passedForParameter, passedInRegister } from '../symbols/code/call-sites.ts';
 import { type Activation, functionStart } from './frame.ts';
 import type { MachineFrame } from './machine-frame.ts';
 

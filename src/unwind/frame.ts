@@ -1,9 +1,9 @@
 import { hex } from '../support/text.ts';
-import type { CallSite, LoadedFunction } from '../symbols/call-sites.ts';
-import { type CodeLocation, functionNameAt } from '../symbols/code-locations.ts';
-import type { SourcePosition } from '../symbols/line-table.ts';
+import type { CallSite, LoadedFunction } from '../symbols/code/call-sites.ts';
+import { type CodeLocation, functionNameAt } from '../symbols/code/code-locations.ts';
+import type { SourcePosition } from '../symbols/code/line-table.ts';
+import type { Place } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
-import type { Place } from '../symbols/places.ts';
 import { findFde } from './cfi-unwinder.ts';
 import type { MachineFrame } from './machine-frame.ts';
 

@@ -1,6 +1,6 @@
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import { callerPlace, type Place } from '../symbols/places.ts';
+import { callerPlace, type Place } from '../symbols/code/places.ts';
 import { RealActivation } from './activations.ts';
 import { type Activation, Frame, functionStart } from './frame.ts';
 import type { MachineFrame } from './machine-frame.ts';

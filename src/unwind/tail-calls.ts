@@ -1,7 +1,7 @@
 import { cached } from '../support/cache.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
-import type { Block } from '../symbols/blocks.ts';
-import { type CallSite, directTarget, type LoadedFunction, tailCallsOf } from '../symbols/call-sites.ts';
+import type { Block } from '../symbols/code/blocks.ts';
+import { type CallSite, directTarget, type LoadedFunction, tailCallsOf } from '../symbols/code/call-sites.ts';
 
 /** The search gives up beyond this, and shows no frame rather than a guess. */
 const MAX_SEARCH_STEPS = 500;

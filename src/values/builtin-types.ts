@@ -1,6 +1,6 @@
 import type { Architecture } from '../arch/architecture.ts';
 import { cached } from '../support/cache.ts';
-import { type FloatType, type IntegerType, type PointerType, type Type, VOID } from '../symbols/types.ts';
+import { type FloatType, type IntegerType, type PointerType, type Type, VOID } from '../symbols/types/types.ts';
 
 const typesByArch = new WeakMap<Architecture, ReadonlyMap<string, IntegerType | FloatType>>();
 

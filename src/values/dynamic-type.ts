@@ -7,10 +7,10 @@ import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
 import type { DebugInfo } from '../symbols/debug-info.ts';
-import { demangle } from '../symbols/demangle.ts';
 import type { Module } from '../symbols/module.ts';
-import { NamePattern, qualifiedName } from '../symbols/names.ts';
-import { bare, type Type } from '../symbols/types.ts';
+import { demangle } from '../symbols/names/demangle.ts';
+import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';
+import { bare, type Type } from '../symbols/types/types.ts';
 import { memberPath } from './members.ts';
 import { Value } from './value.ts';
 

@@ -1,4 +1,4 @@
-import type { FloatFormat } from '../symbols/types.ts';
+import type { FloatFormat } from '../symbols/types/types.ts';
 
 /** A floating-point number, held exactly: JavaScript's own would round `long double`. */
 export type Real =

@@ -1,6 +1,6 @@
 import { type Architecture, type RegisterInfo, registerNamed } from '../arch/architecture.ts';
 import { LodeError } from '../support/errors.ts';
-import { type Type, VOID } from '../symbols/types.ts';
+import { type Type, VOID } from '../symbols/types/types.ts';
 import { ownFrame } from '../unwind/frame-host.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { builtinType, integerType, pointerTo } from './builtin-types.ts';

@@ -5,7 +5,7 @@ import { cached } from '../support/cache.ts';
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import type { Module } from '../symbols/module.ts';
-import { bare, type Type } from '../symbols/types.ts';
+import { bare, type Type } from '../symbols/types/types.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
 import type { ProgramState } from './program-state.ts';
 import { shapeOf } from './shapes.ts';

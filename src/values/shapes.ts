@@ -1,8 +1,8 @@
 import { LARGEST_IN_REGISTERS, type Scalar, type Shape } from '../arch/calling-convention.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
-import { followSignature } from '../symbols/names.ts';
-import { bare, checkTypeDepth, type Member, type RecordType, sizeOf, type Type } from '../symbols/types.ts';
+import { followSignature } from '../symbols/names/qualified-names.ts';
+import { bare, checkTypeDepth, type Member, type RecordType, sizeOf, type Type } from '../symbols/types/types.ts';
 
 const CC_PASS_BY_REFERENCE = 4;
 const DEFAULTED_IN_CLASS = 1;

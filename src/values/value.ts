@@ -1,7 +1,7 @@
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
-import { typeName } from '../symbols/type-names.ts';
-import { bare, type BareType, type FloatType, sizeOf, type Type } from '../symbols/types.ts';
+import { typeName } from '../symbols/types/type-names.ts';
+import { bare, type BareType, type FloatType, sizeOf, type Type } from '../symbols/types/types.ts';
 import { byteWindow, copyBits } from './bits.ts';
 import { decodeFloat, encodeFloat, floatByteSize, ratio, type Real } from './floats.ts';
 import type { ProgramState } from './program-state.ts';

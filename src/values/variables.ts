@@ -5,9 +5,9 @@ import { expressionAt, type LocationList, readLocationList } from '../dwarf/loca
 import { decodeOperations, Op } from '../dwarf/operations.ts';
 import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
+import { prologueEnd } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
-import { prologueEnd } from '../symbols/places.ts';
-import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types.ts';
+import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types/types.ts';
 import { frameHost, ownFrame } from '../unwind/frame-host.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';

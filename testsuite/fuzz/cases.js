@@ -6,7 +6,7 @@ import { checkBinary, Findings } from '../../src/inspect/check/checker.ts';
 import { chooseParts, fileReport } from '../../src/inspect/file-report.ts';
 import { attempt, LodeError } from '../../src/support/errors.ts';
 import { Binary } from '../../src/symbols/binary.ts';
-import { SourcePaths } from '../../src/symbols/source-paths.ts';
+import { SourcePaths } from '../../src/symbols/files/source-paths.ts';
 import { compile, kernelCore } from '../harness/programs.js';
 import { randomSource } from '../harness/random.js';
 import { cleanUpTest, scratchFolder } from '../harness/scratch.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { ElfFile } from '../../src/elf/elf-file.ts';
 import { readPltSymbols } from '../../src/elf/plt.ts';
-import { instructionsAt } from '../../src/symbols/instructions.ts';
+import { instructionsAt } from '../../src/symbols/code/instructions.ts';
 import { compile, fixture, tool } from '../harness/programs.js';
 import { debug, open } from '../harness/session.js';
 import { firmware } from '../harness/targets.js';

@@ -13,8 +13,8 @@ import {
 import { convert, decay } from '../../expressions/conversions.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
-import { typeName } from '../../symbols/type-names.ts';
-import { bare, sizeOf, type Type } from '../../symbols/types.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { bare, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { builtinType } from '../../values/builtin-types.ts';
 import { Value } from '../../values/value.ts';
 import type * as Public from './types.ts';

@@ -1,7 +1,7 @@
 import { cached } from '../../support/cache.ts';
 import { attempt, MemoryError } from '../../support/errors.ts';
-import { splitName } from '../../symbols/names.ts';
-import type { RecordType } from '../../symbols/types.ts';
+import { splitName } from '../../symbols/names/qualified-names.ts';
+import type { RecordType } from '../../symbols/types/types.ts';
 import type { Value } from '../../values/value.ts';
 import { counted, type CppPrinters, pairView } from './cpp-views.ts';
 import { field } from './layout.ts';

@@ -1,6 +1,6 @@
 // How the standard containers are shown, whichever library keeps them. The words are those of gdb's printers.
 import { plural } from '../../support/text.ts';
-import { bare, type Type } from '../../symbols/types.ts';
+import { bare, type Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
 import { pointee } from '../../values/dynamic-type.ts';
 import { Value } from '../../values/value.ts';

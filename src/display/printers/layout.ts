@@ -5,7 +5,7 @@ import type { Entry } from '../../dwarf/entry.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { alignUp } from '../../support/ranges.ts';
-import { bare, checkTypeDepth, type Member, sizeOf, type Type } from '../../symbols/types.ts';
+import { bare, checkTypeDepth, type Member, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { integerType } from '../../values/builtin-types.ts';
 import { findMember, memberValue } from '../../values/members.ts';
 import { alignmentOf } from '../../values/shapes.ts';

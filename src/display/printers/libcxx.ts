@@ -1,4 +1,4 @@
-import { sizeOf, type Type } from '../../symbols/types.ts';
+import { sizeOf, type Type } from '../../symbols/types/types.ts';
 import { memberValue } from '../../values/members.ts';
 import { Value } from '../../values/value.ts';
 import {

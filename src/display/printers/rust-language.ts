@@ -2,9 +2,9 @@
 import { basename } from 'node:path';
 import { attempt } from '../../support/errors.ts';
 import { alignUp } from '../../support/ranges.ts';
-import { declaredPosition } from '../../symbols/blocks.ts';
-import { splitName } from '../../symbols/names.ts';
-import { bare, type RecordType, type Type } from '../../symbols/types.ts';
+import { declaredPosition } from '../../symbols/code/blocks.ts';
+import { splitName } from '../../symbols/names/qualified-names.ts';
+import { bare, type RecordType, type Type } from '../../symbols/types/types.ts';
 import { traitObjectType } from '../../values/dynamic-type.ts';
 import { activeMembers, memberValue } from '../../values/members.ts';
 import { alignmentOf } from '../../values/shapes.ts';

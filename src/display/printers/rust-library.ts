@@ -1,4 +1,4 @@
-import { sizeOf, type Type } from '../../symbols/types.ts';
+import { sizeOf, type Type } from '../../symbols/types/types.ts';
 import { activeMembers, memberValue } from '../../values/members.ts';
 import { Value } from '../../values/value.ts';
 import { constant, field, known, numberIn, optionalField, pointedType, templateType, unwrap } from './layout.ts';

@@ -1,7 +1,7 @@
 // The ways that containers keep their elements. Memory is distrusted: all of these check before they believe.
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
-import { sizeOf, type Type } from '../../symbols/types.ts';
+import { sizeOf, type Type } from '../../symbols/types/types.ts';
 import { alignmentOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
 import { characterKind } from '../scalar-format.ts';

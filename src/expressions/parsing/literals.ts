@@ -1,5 +1,5 @@
 import type { Architecture } from '../../arch/architecture.ts';
-import type { IntegerType, Type } from '../../symbols/types.ts';
+import type { IntegerType, Type } from '../../symbols/types/types.ts';
 import { builtinType, integerType } from '../../values/builtin-types.ts';
 import { decimalReal, encodeFloat } from '../../values/floats.ts';
 import { unescape } from './tokens.ts';

@@ -1,4 +1,4 @@
-import { VOID } from '../../symbols/types.ts';
+import { VOID } from '../../symbols/types/types.ts';
 import { integerType, pointerTo } from '../../values/builtin-types.ts';
 import type { Scope } from '../scope.ts';
 import type { Expression } from '../syntax.ts';

@@ -1,5 +1,5 @@
 import { LodeError } from '../../support/errors.ts';
-import type { Type } from '../../symbols/types.ts';
+import type { Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
 import type { Scope } from '../scope.ts';
 import { parseNumber } from './literals.ts';

@@ -3,9 +3,9 @@ import type { SourceLocation } from '../../support/diagnostics.ts';
 import { isFile } from '../../support/files.ts';
 import { type AddressRange, anyContains, contains } from '../../support/ranges.ts';
 import { hex } from '../../support/text.ts';
-import { type Block, declaredPosition } from '../../symbols/blocks.ts';
-import type { CodeUnit } from '../../symbols/code-unit.ts';
-import type { SourcePosition } from '../../symbols/line-table.ts';
+import { type Block, declaredPosition } from '../../symbols/code/blocks.ts';
+import type { CodeUnit } from '../../symbols/code/code-unit.ts';
+import type { SourcePosition } from '../../symbols/code/line-table.ts';
 import { rangeText } from '../parts/attribute-values.ts';
 import type { Report } from './rules.ts';
 

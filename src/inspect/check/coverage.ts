@@ -2,8 +2,8 @@ import { At } from '../../dwarf/constants.ts';
 import { readLocationList } from '../../dwarf/location-lists.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { plural } from '../../support/text.ts';
-import type { Block } from '../../symbols/blocks.ts';
-import { localsOf } from '../../symbols/locals.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
+import { localsOf } from '../../symbols/code/locals.ts';
 import type { Report } from './rules.ts';
 
 function sharedBytes(a: AddressRange, b: AddressRange): number {

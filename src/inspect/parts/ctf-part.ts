@@ -1,6 +1,6 @@
 import { type CtfDictionary, type CtfType, forwardKeyword, readCtf } from '../../elf/ctf.ts';
-import { typeName } from '../../symbols/type-names.ts';
-import { checkTypeDepth, type Type, VOID } from '../../symbols/types.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { checkTypeDepth, type Type, VOID } from '../../symbols/types/types.ts';
 import { eachSound, type Item, type Part } from './part.ts';
 
 const TOP_BIT = 2 ** 31;

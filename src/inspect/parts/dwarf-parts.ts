@@ -4,7 +4,7 @@ import { RowField, RowFlag, runLineProgram } from '../../dwarf/line-program.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { attempt } from '../../support/errors.ts';
 import { alignColumns, hex, oneLine } from '../../support/text.ts';
-import type { Block } from '../../symbols/blocks.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
 import { attributeValue, rangeText } from './attribute-values.ts';
 import { attributeName, formName, languageName, tagName, unitTypeName } from './dwarf-names.ts';
 import { allUnits, eachSound, type Item, type Part } from './part.ts';

@@ -7,9 +7,9 @@ import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import { AddressSpace } from '../../symbols/address-space.ts';
 import { Module } from '../../symbols/module.ts';
-import { qualifiedName } from '../../symbols/names.ts';
-import { typeName } from '../../symbols/type-names.ts';
-import { bare, checkTypeDepth, sizeOf, type Type } from '../../symbols/types.ts';
+import { qualifiedName } from '../../symbols/names/qualified-names.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { bare, checkTypeDepth, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { allUnits, eachSound, type Item, type Part } from './part.ts';
 
 function variablesOutsideFunctions(unit: Unit): Entry[] {

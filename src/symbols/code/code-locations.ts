@@ -1,17 +1,17 @@
-import type { SourceFile } from '../dwarf/line-header.ts';
-import type { ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
-import { cached } from '../support/cache.ts';
-import { attempt } from '../support/errors.ts';
-import { compareAddresses } from '../support/ranges.ts';
-import type { AddressSpace } from './address-space.ts';
+import type { SourceFile } from '../../dwarf/line-header.ts';
+import type { ElfSymbol, SymbolTable } from '../../elf/symbol-table.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import { compareAddresses } from '../../support/ranges.ts';
+import type { AddressSpace } from '../address-space.ts';
+import { parametersMatch } from '../debug-info.ts';
+import type { Module } from '../module.ts';
+import { demangle } from '../names/demangle.ts';
+import { type NamePattern, qualifiedName, splitName } from '../names/qualified-names.ts';
 import type { Block } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
-import { parametersMatch } from './debug-info.ts';
-import { demangle } from './demangle.ts';
 import { placeOnEachPath } from './line-paths.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
-import type { Module } from './module.ts';
-import { type NamePattern, qualifiedName, splitName } from './names.ts';
 import { entryPlace, type Place, prologueEnd, repairedPlace, rowPlace, sameLine } from './places.ts';
 
 /** An address of a process that a function name or a source line stands for. */

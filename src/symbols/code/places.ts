@@ -1,4 +1,4 @@
-import { cached } from '../support/cache.ts';
+import { cached } from '../../support/cache.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { NamePattern } from '../../src/symbols/names.ts';
-import { encoder } from '../builders/bytes.js';
-import { buildProgram, openBinary } from '../builders/dwarf.js';
-import { PYTHON } from '../harness/programs.js';
-import { seeded } from '../harness/random.js';
+import { NamePattern } from '../../../src/symbols/names/qualified-names.ts';
+import { encoder } from '../../builders/bytes.js';
+import { buildProgram, openBinary } from '../../builders/dwarf.js';
+import { PYTHON } from '../../harness/programs.js';
+import { seeded } from '../../harness/random.js';
 
 const GCC = 'GNU C17 12.2.0 -O2';
 const CALL = { tag: 'inline', name: 'callee', callFile: 1, callLine: 20, low: 0x1010, high: 0x1020 };

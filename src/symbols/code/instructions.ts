@@ -1,5 +1,5 @@
-import type { CodeMode, Decoder } from '../arch/architecture.ts';
-import type { AddressSpace } from './address-space.ts';
+import type { CodeMode, Decoder } from '../../arch/architecture.ts';
+import type { AddressSpace } from '../address-space.ts';
 
 /** Outside every module, code is taken to be like the program's first. */
 export function codeModeAt(space: AddressSpace, address: bigint): CodeMode {

@@ -1,12 +1,12 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { decodeOperations, Op } from '../dwarf/operations.ts';
-import { readRanges } from '../dwarf/range-lists.ts';
-import { cached } from '../support/cache.ts';
-import type { Span } from '../support/cursor.ts';
-import type { AddressSpace } from './address-space.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { decodeOperations, Op } from '../../dwarf/operations.ts';
+import { readRanges } from '../../dwarf/range-lists.ts';
+import { cached } from '../../support/cache.ts';
+import type { Span } from '../../support/cursor.ts';
+import type { AddressSpace } from '../address-space.ts';
+import type { Module } from '../module.ts';
 import type { Block } from './blocks.ts';
-import type { Module } from './module.ts';
 
 /** A real function in a process. */
 export interface LoadedFunction {

@@ -1,8 +1,8 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { readRanges } from '../dwarf/range-lists.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { type AddressRange, anyContains } from '../support/ranges.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { readRanges } from '../../dwarf/range-lists.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { type AddressRange, anyContains } from '../../support/ranges.ts';
 import type { SourcePosition } from './line-table.ts';
 
 export type BlockKind = 'function' | 'inline' | 'lexical';

@@ -1,6 +1,6 @@
-import type { Entry } from '../dwarf/entry.ts';
-import type { Language } from '../dwarf/unit.ts';
-import { LodeError } from '../support/errors.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import type { Language } from '../../dwarf/unit.ts';
+import { LodeError } from '../../support/errors.ts';
 
 export interface VoidType {
   readonly kind: 'void';

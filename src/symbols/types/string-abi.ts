@@ -1,5 +1,5 @@
 // clang leaves std::string to the library's debug info, which few machines have. Its layout is fixed by the ABI.
-import type { Architecture } from '../arch/architecture.ts';
+import type { Architecture } from '../../arch/architecture.ts';
 import type { IntegerType, Member, RecordType, Type } from './types.ts';
 
 const STRING =

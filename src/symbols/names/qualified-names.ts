@@ -1,6 +1,6 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { cached } from '../support/cache.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { cached } from '../../support/cache.ts';
 
 const ANONYMOUS_NAMESPACE = '(anonymous namespace)';
 const MAX_SCOPE_DEPTH = 256;

@@ -1,7 +1,7 @@
-import { attempt } from '../support/errors.ts';
-import type { AddressSpace } from './address-space.ts';
+import { attempt } from '../../support/errors.ts';
+import type { AddressSpace } from '../address-space.ts';
 import { demangle } from './demangle.ts';
-import { qualifiedName } from './names.ts';
+import { qualifiedName } from './qualified-names.ts';
 
 /** The functions, inlined ones too, of the program and the user's own libraries whose names match. Sorted. */
 export function functionNames(space: AddressSpace, pattern: RegExp): string[] {

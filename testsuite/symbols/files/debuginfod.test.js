@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { copyFileSync, existsSync, readdirSync, renameSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { batchArguments, startLode } from '../harness/command-line.js';
-import { Client } from '../harness/dap.js';
-import { buildForms, buildIdOf } from '../harness/forms.js';
-import { fixture, freePort, start } from '../harness/programs.js';
-import { afterThisTest, scratchFolder } from '../harness/scratch.js';
+import { batchArguments, startLode } from '../../harness/command-line.js';
+import { Client } from '../../harness/dap.js';
+import { buildForms, buildIdOf } from '../../harness/forms.js';
+import { fixture, freePort, start } from '../../harness/programs.js';
+import { afterThisTest, scratchFolder } from '../../harness/scratch.js';
 
 const environment = (url, more) => ({
   ...process.env,

@@ -1,9 +1,9 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { hashEntryName } from '../dwarf/skim.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { cached, lazy } from '../support/cache.ts';
-import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '../support/ranges.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { hashEntryName } from '../../dwarf/skim.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { cached, lazy } from '../../support/cache.ts';
+import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
 import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
 import { LineTable } from './line-table.ts';

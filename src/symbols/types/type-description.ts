@@ -1,6 +1,6 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { attempt } from '../support/errors.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { attempt } from '../../support/errors.ts';
 import { declare, typeName } from './type-names.ts';
 import type { TypeReader } from './type-reader.ts';
 import {

@@ -1,6 +1,6 @@
-import type { LineHeader, SourceFile } from '../dwarf/line-header.ts';
-import { RowField, RowFlag, runLineProgram, type Sequence } from '../dwarf/line-program.ts';
-import { type AddressRange, partitionPoint, RangeMap } from '../support/ranges.ts';
+import type { LineHeader, SourceFile } from '../../dwarf/line-header.ts';
+import { RowField, RowFlag, runLineProgram, type Sequence } from '../../dwarf/line-program.ts';
+import { type AddressRange, partitionPoint, RangeMap } from '../../support/ranges.ts';
 
 export interface SourcePosition {
   readonly file: SourceFile;

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import * as glue from 'gecko-profiler-demangle/index_bg.js';
-import { loadAddon } from '../support/addon.ts';
-import { cached, lazy } from '../support/cache.ts';
-import { requireLater } from '../support/installation.ts';
+import { loadAddon } from '../../support/addon.ts';
+import { cached, lazy } from '../../support/cache.ts';
+import { requireLater } from '../../support/installation.ts';
 
 interface DemanglingAddon {
   demangle(name: string): string | undefined;

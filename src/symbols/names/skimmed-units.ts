@@ -1,9 +1,9 @@
-import type { DwarfFile } from '../dwarf/dwarf-file.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { skimUnit } from '../dwarf/skim.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { NameTable } from '../support/name-table.ts';
-import { partitionPoint } from '../support/ranges.ts';
+import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { skimUnit } from '../../dwarf/skim.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { NameTable } from '../../support/name-table.ts';
+import { partitionPoint } from '../../support/ranges.ts';
 
 /** Marks a unit of the dwz file among the offsets in the cache. */
 const IN_SUPPLEMENT = 2 ** 31;

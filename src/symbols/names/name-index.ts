@@ -1,12 +1,12 @@
-import { readAccelerator } from '../dwarf/accelerator-tables.ts';
-import type { DwarfFile } from '../dwarf/dwarf-file.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { nameKey, NameKind } from '../dwarf/skim.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { cacheLater, cachePath, CacheReader } from '../support/cache-file.ts';
-import { cached, lazy } from '../support/cache.ts';
-import { hashName } from '../support/name-table.ts';
-import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
+import { readAccelerator } from '../../dwarf/accelerator-tables.ts';
+import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { nameKey, NameKind } from '../../dwarf/skim.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { cacheLater, cachePath, CacheReader } from '../../support/cache-file.ts';
+import { cached, lazy } from '../../support/cache.ts';
+import { hashName } from '../../support/name-table.ts';
+import { NO_PROGRESS, type ProgressSink } from '../../support/progress.ts';
 import { SkimmedUnits } from './skimmed-units.ts';
 
 /** Sizes of .debug_info from which the index is worth caching, and takes long enough to be seen. */

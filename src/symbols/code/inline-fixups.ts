@@ -1,4 +1,4 @@
-import { contains } from '../support/ranges.ts';
+import { contains } from '../../support/ranges.ts';
 import type { Block, FunctionBlocks } from './blocks.ts';
 import type { LineTable } from './line-table.ts';
 

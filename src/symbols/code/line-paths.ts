@@ -1,10 +1,10 @@
-import { walkCode } from '../arch/code-walk.ts';
-import { cached } from '../support/cache.ts';
-import { MemoryError } from '../support/errors.ts';
-import type { AddressSpace } from './address-space.ts';
+import { walkCode } from '../../arch/code-walk.ts';
+import { cached } from '../../support/cache.ts';
+import { MemoryError } from '../../support/errors.ts';
+import type { AddressSpace } from '../address-space.ts';
+import type { Module } from '../module.ts';
 import type { Block } from './blocks.ts';
 import { instructionsAt } from './instructions.ts';
-import type { Module } from './module.ts';
 import type { Place } from './places.ts';
 
 /** Where control may go from an address while nothing is thrown. In doubt, it may. */

@@ -1,6 +1,6 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { cached } from '../support/cache.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { cached } from '../../support/cache.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow } from './line-table.ts';

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, isAbsolute, join, posix, resolve } from 'node:path';
-import type { SourceFile } from '../dwarf/line-header.ts';
-import { cached } from '../support/cache.ts';
-import { entriesOf, isFile, realPath } from '../support/files.ts';
-import type { Module } from './module.ts';
+import type { SourceFile } from '../../dwarf/line-header.ts';
+import { cached } from '../../support/cache.ts';
+import { entriesOf, isFile, realPath } from '../../support/files.ts';
+import type { Module } from '../module.ts';
 
 /** Bounds the search of a workspace that is really a home folder. */
 const MAX_WORKSPACE_ENTRIES = 200_000;

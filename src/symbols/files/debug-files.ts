@@ -1,15 +1,15 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { At } from '../dwarf/constants.ts';
-import { DwarfFile, type DwarfLinks } from '../dwarf/dwarf-file.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { bufferSource, openFile } from '../elf/byte-source.ts';
-import { ElfFile } from '../elf/elf-file.ts';
-import { cached, lazy } from '../support/cache.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
-import { attempt } from '../support/errors.ts';
-import { isFile, realPath } from '../support/files.ts';
-import { zlib } from '../support/installation.ts';
-import type { ProgressSink } from '../support/progress.ts';
+import { At } from '../../dwarf/constants.ts';
+import { DwarfFile, type DwarfLinks } from '../../dwarf/dwarf-file.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { bufferSource, openFile } from '../../elf/byte-source.ts';
+import { ElfFile } from '../../elf/elf-file.ts';
+import { cached, lazy } from '../../support/cache.ts';
+import type { Diagnostics } from '../../support/diagnostics.ts';
+import { attempt } from '../../support/errors.ts';
+import { isFile, realPath } from '../../support/files.ts';
+import { zlib } from '../../support/installation.ts';
+import type { ProgressSink } from '../../support/progress.ts';
 import type { Debuginfod } from './debuginfod.ts';
 
 const SYSTEM_DEBUG_DIRECTORY = '/usr/lib/debug';

@@ -1,7 +1,7 @@
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import { cached } from '../support/cache.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import { cached } from '../../support/cache.ts';
 import type { Block } from './blocks.ts';
 
 export interface Local {
