@@ -1,8 +1,8 @@
-import type { BreakpointTable } from '../control/breakpoint-table.ts';
-import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../control/breakpoint.ts';
+import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
+import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import type { RunControl } from '../control/run-control.ts';
 import type { Thread } from '../control/thread.ts';
-import type { Watchpoints } from '../control/watchpoints.ts';
+import type { Watchpoints } from '../control/watching/watchpoints.ts';
 import type { Scope } from '../expressions/scope.ts';
 
 /** Changes to breakpoints, made safe while the program runs: it is halted for each, and notices nothing. */

@@ -1,4 +1,4 @@
-import type { Breakpoint } from '../control/breakpoint.ts';
+import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
 import type { BreakpointHit } from '../control/stop.ts';
 import { hex } from '../support/text.ts';
 import { describeSignal, type Signal } from '../target/signals.ts';

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { MissingFile } from '../control/module-discovery.ts';
+import type { MissingFile } from '../control/modules/module-discovery.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { attempt } from '../support/errors.ts';
 import type { Binary } from '../symbols/binary.ts';

@@ -1,9 +1,9 @@
 // What a front end outside src/ may use of the engine, besides the `Debugger` that it drives.
 
-export type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoint.ts';
-export { stepLine } from '../control/line-stepping.ts';
-export type { Plan } from '../control/plan.ts';
-export { jumpTo, stepInstruction, stepOut } from '../control/plans.ts';
+export type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoints/breakpoint.ts';
+export { stepLine } from '../control/stepping/line-stepping.ts';
+export type { Plan } from '../control/stepping/plan.ts';
+export { jumpTo, stepInstruction, stepOut } from '../control/stepping/movements.ts';
 export type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';
 export type { Thread } from '../control/thread.ts';
 export { attempt, describeError, describeSystemError, LodeError, MemoryError } from '../support/errors.ts';
@@ -24,7 +24,7 @@ export { closeOnExit } from '../support/ending.ts';
 export { frameMessage, MessageSplitter } from '../support/framing.ts';
 export { builtFile } from '../support/installation.ts';
 export { splitWords } from '../support/words.ts';
-export { callsAhead, type StepTarget } from '../control/step-targets.ts';
+export { callsAhead, type StepTarget } from '../control/stepping/step-targets.ts';
 export type { Module } from '../symbols/module.ts';
 export type { Child } from './debugger.ts';
 export { cached } from '../support/cache.ts';

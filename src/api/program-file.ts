@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { architectureOf } from '../arch/known.ts';
-import type { BreakpointTable } from '../control/breakpoint-table.ts';
+import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import { FileType } from '../elf/constants.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';

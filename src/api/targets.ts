@@ -1,7 +1,7 @@
 import { architectureOf } from '../arch/known.ts';
-import type { BreakpointTable } from '../control/breakpoint-table.ts';
+import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import { Inferior, type Session } from '../control/inferior.ts';
-import { describeMissing } from '../control/module-discovery.ts';
+import { describeMissing } from '../control/modules/module-discovery.ts';
 import type { RunControl } from '../control/run-control.ts';
 import type { StopCause, ThreadStop } from '../control/stop.ts';
 import type { Diagnostics } from '../support/diagnostics.ts';

@@ -1,5 +1,5 @@
 import { breakpointTitle, describeUnbound } from '../api/descriptions.ts';
-import type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoint.ts';
+import type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoints/breakpoint.ts';
 import { tokenize } from '../expressions/parsing/tokens.ts';
 import { LodeError } from '../support/errors.ts';
 import { alignColumns, hex, plural } from '../support/text.ts';

@@ -1,5 +1,5 @@
 import type { Debugger } from '../api/debugger.ts';
-import type { BreakpointSpec } from '../control/breakpoint.ts';
+import type { BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { decay } from '../expressions/conversions.ts';
 import { LodeError } from '../support/errors.ts';

@@ -1,7 +1,7 @@
-import type { Breakpoint } from '../control/breakpoint.ts';
-import { stepLine, type StepMode } from '../control/line-stepping.ts';
-import type { Plan } from '../control/plan.ts';
-import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../control/plans.ts';
+import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
+import { stepLine, type StepMode } from '../control/stepping/line-stepping.ts';
+import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../control/stepping/movements.ts';
+import type { Plan } from '../control/stepping/plan.ts';
 import type { ThreadStop } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
 import { LodeError } from '../support/errors.ts';

@@ -1,4 +1,4 @@
-import type { SkipKind } from '../control/skip-list.ts';
+import type { SkipKind } from '../control/stepping/skip-list.ts';
 import { LodeError } from '../support/errors.ts';
 import { splitFirst, splitList } from './arguments.ts';
 import type { Command, CommandContext } from './command.ts';

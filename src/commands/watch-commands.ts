@@ -1,5 +1,5 @@
 import { breakpointTitle } from '../api/descriptions.ts';
-import type { WatchAccess } from '../control/breakpoint.ts';
+import type { WatchAccess } from '../control/breakpoints/breakpoint.ts';
 import { required } from './arguments.ts';
 import { listBreakpoints, splitQualifiers } from './breakpoint-commands.ts';
 import type { Command } from './command.ts';

@@ -5,10 +5,10 @@ import type { Binary } from '../symbols/binary.ts';
 import type { LiveTarget, Target, ThreadId } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
-import { ModuleDiscovery } from './module-discovery.ts';
-import { OutOfLine } from './out-of-line.ts';
+import { OutOfLine } from './breakpoints/out-of-line.ts';
+import { Sites } from './breakpoints/sites.ts';
+import { ModuleDiscovery } from './modules/module-discovery.ts';
 import type { ControlSettings } from './settings.ts';
-import { Sites } from './sites.ts';
 import type { Notice } from './stop.ts';
 import { Thread } from './thread.ts';
 

@@ -1,11 +1,11 @@
 import type { LiveTarget, TargetEvent } from '../target/target.ts';
-import type { BreakpointTable } from './breakpoint-table.ts';
-import type { BreakpointSpec } from './breakpoint.ts';
+import type { BreakpointTable } from './breakpoints/breakpoint-table.ts';
+import type { BreakpointSpec } from './breakpoints/breakpoint.ts';
 import { Inferior, type Session } from './inferior.ts';
 import { DEBUGGER_SIGNALS } from './signal-policies.ts';
 import type { Stop } from './stop.ts';
 import type { Thread } from './thread.ts';
-import type { Watchpoints } from './watchpoints.ts';
+import type { Watchpoints } from './watching/watchpoints.ts';
 
 /** What these events need of the run that they happen in. */
 export interface ProcessHost {

@@ -3,15 +3,15 @@ import { repairedPlace } from '../symbols/code/places.ts';
 import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
-import type { BreakpointTable } from './breakpoint-table.ts';
-import { type CallHost, callInThread } from './function-call.ts';
+import type { BreakpointTable } from './breakpoints/breakpoint-table.ts';
+import { type ThreadAtTrap, TrapPassage } from './breakpoints/trap-passage.ts';
+import { type CallHost, callInThread } from './call-runner.ts';
 import type { Inferior, Session } from './inferior.ts';
-import { ActivePlan, type Plan, type PlanResult } from './plan.ts';
 import { ProcessEvents, type ProcessHost } from './process-events.ts';
+import { ActivePlan, type Plan, type PlanResult } from './stepping/plan.ts';
 import type { BreakpointHit, Stop, ThreadStop } from './stop.ts';
 import type { Thread } from './thread.ts';
-import { type ThreadAtTrap, TrapPassage } from './trap-passage.ts';
-import type { AccessEvent, Watchpoints } from './watchpoints.ts';
+import type { AccessEvent, Watchpoints } from './watching/watchpoints.ts';
 
 export interface ControlHooks extends Pick<ProcessHost, 'handOver'> {
   /** A process has new modules. A promise holds the program until it settles. */

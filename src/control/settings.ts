@@ -3,7 +3,7 @@ import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import type { Unwinder } from '../unwind/unwinder.ts';
 import { SignalPolicies } from './signal-policies.ts';
-import { SkipList } from './skip-list.ts';
+import { SkipList } from './stepping/skip-list.ts';
 import type { Thread } from './thread.ts';
 
 export interface FrameDecoration {

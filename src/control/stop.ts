@@ -2,7 +2,7 @@ import type { Module } from '../symbols/module.ts';
 import type { Signal } from '../target/signals.ts';
 import type { ExitStatus } from '../target/target.ts';
 import type { Value } from '../values/value.ts';
-import type { Breakpoint } from './breakpoint.ts';
+import type { Breakpoint } from './breakpoints/breakpoint.ts';
 import type { Inferior } from './inferior.ts';
 import type { Thread } from './thread.ts';
 

@@ -1,7 +1,7 @@
-import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../../control/breakpoint.ts';
-import { stepLine } from '../../control/line-stepping.ts';
-import type { Plan } from '../../control/plan.ts';
-import { stepInstruction, stepOut } from '../../control/plans.ts';
+import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../../control/breakpoints/breakpoint.ts';
+import { stepLine } from '../../control/stepping/line-stepping.ts';
+import { stepInstruction, stepOut } from '../../control/stepping/movements.ts';
+import type { Plan } from '../../control/stepping/plan.ts';
 import type { Stop } from '../../control/stop.ts';
 import type { ElfSymbol } from '../../elf/symbol-table.ts';
 import { parseExpression } from '../../expressions/parsing/parser.ts';

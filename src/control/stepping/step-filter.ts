@@ -1,7 +1,7 @@
-import { type Block, declaredPosition } from '../symbols/code/blocks.ts';
-import type { Module } from '../symbols/module.ts';
-import { qualifiedName } from '../symbols/names/qualified-names.ts';
-import type { ControlSettings } from './settings.ts';
+import { type Block, declaredPosition } from '../../symbols/code/blocks.ts';
+import type { Module } from '../../symbols/module.ts';
+import { qualifiedName } from '../../symbols/names/qualified-names.ts';
+import type { ControlSettings } from '../settings.ts';
 
 /** System headers, and the C++ and Rust standard libraries wherever they are installed. */
 const LIBRARY_SOURCE =

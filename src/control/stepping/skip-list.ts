@@ -1,4 +1,4 @@
-import { NamePattern } from '../symbols/names/qualified-names.ts';
+import { NamePattern } from '../../symbols/names/qualified-names.ts';
 
 export type SkipKind = 'function' | 'file';
 

@@ -1,14 +1,14 @@
 // Where a stub's process has its program and libraries, and how their files are had.
 import { join } from 'node:path';
-import { readWord } from '../arch/architecture.ts';
-import { bufferSource, type ByteSource } from '../elf/byte-source.ts';
-import { ElfFile } from '../elf/elf-file.ts';
-import { cacheFolder, writeAtomically } from '../support/cache-folder.ts';
-import { lazy } from '../support/cache.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import { readTerminated } from '../support/memory.ts';
-import type { Module } from '../symbols/module.ts';
-import type { LoadedLibrary, Target } from '../target/target.ts';
+import { readWord } from '../../arch/architecture.ts';
+import { bufferSource, type ByteSource } from '../../elf/byte-source.ts';
+import { ElfFile } from '../../elf/elf-file.ts';
+import { cacheFolder, writeAtomically } from '../../support/cache-folder.ts';
+import { lazy } from '../../support/cache.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { readTerminated } from '../../support/memory.ts';
+import type { Module } from '../../symbols/module.ts';
+import type { LoadedLibrary, Target } from '../../target/target.ts';
 
 /** The words of `struct link_map` and `struct r_debug` that <link.h> makes public. */
 const [BIAS_WORD, NAME_WORD, NEXT_WORD, FIRST_MAP_WORD] = [0, 1, 3, 1];

@@ -1,13 +1,13 @@
-import { convert } from '../expressions/conversions.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import type { CodeLocation } from '../symbols/code/code-locations.ts';
-import type { Frame } from '../unwind/frame.ts';
-import { resultRegisters, returnedValue } from '../values/returned-value.ts';
-import type { Value } from '../values/value.ts';
+import { convert } from '../../expressions/conversions.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import type { CodeLocation } from '../../symbols/code/code-locations.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import { resultRegisters, returnedValue } from '../../values/returned-value.ts';
+import type { Value } from '../../values/value.ts';
+import type { Thread } from '../thread.ts';
 import { FrameExits, leaveFrame } from './frame-exits.ts';
 import { placeAfterReturn, stepLine } from './line-stepping.ts';
 import type { Plan } from './plan.ts';
-import type { Thread } from './thread.ts';
 
 /** `stepi`, or `nexti`, which lets a call run to its end. */
 export function* stepInstruction(thread: Thread, overCalls: boolean): Plan {

@@ -1,15 +1,15 @@
-import type { History } from '../expressions/history.ts';
-import type { Scope } from '../expressions/scope.ts';
-import { attempt } from '../support/errors.ts';
-import { overlaps } from '../support/ranges.ts';
-import type { TargetEvent, Watch, WatchMethod } from '../target/target.ts';
-import type { Frame } from '../unwind/frame.ts';
-import type { BreakpointTable } from './breakpoint-table.ts';
-import type { Breakpoint, BreakpointSpec } from './breakpoint.ts';
-import type { HitJudge } from './hit-judge.ts';
-import type { Inferior, Session } from './inferior.ts';
-import type { BreakpointHit } from './stop.ts';
-import type { Thread } from './thread.ts';
+import type { History } from '../../expressions/history.ts';
+import type { Scope } from '../../expressions/scope.ts';
+import { attempt } from '../../support/errors.ts';
+import { overlaps } from '../../support/ranges.ts';
+import type { TargetEvent, Watch, WatchMethod } from '../../target/target.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import type { BreakpointTable } from '../breakpoints/breakpoint-table.ts';
+import type { Breakpoint, BreakpointSpec } from '../breakpoints/breakpoint.ts';
+import type { HitJudge } from '../breakpoints/hit-judge.ts';
+import type { Inferior, Session } from '../inferior.ts';
+import type { BreakpointHit } from '../stop.ts';
+import type { Thread } from '../thread.ts';
 import { type Reading, WatchedExpression } from './watched-expression.ts';
 
 export type AccessEvent = TargetEvent & { readonly kind: 'accessed' };

@@ -1,9 +1,9 @@
-import { cached } from '../support/cache.ts';
-import { attempt } from '../support/errors.ts';
-import type { Binary } from '../symbols/binary.ts';
-import type { MachineFrame } from '../unwind/machine-frame.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Binary } from '../../symbols/binary.ts';
+import type { MachineFrame } from '../../unwind/machine-frame.ts';
+import type { Thread } from '../thread.ts';
 import type { Plan } from './plan.ts';
-import type { Thread } from './thread.ts';
 
 export const LONGJMP = ['longjmp', '_longjmp', 'siglongjmp', '__longjmp_chk'];
 /** Every personality routine, C++'s and Rust's, calls this with the landing pad as its second argument. */

@@ -1,11 +1,11 @@
-import { readWord } from '../arch/architecture.ts';
-import { walkCode } from '../arch/code-walk.ts';
-import { attempt } from '../support/errors.ts';
-import type { Block } from '../symbols/code/blocks.ts';
-import { instructionsAt } from '../symbols/code/instructions.ts';
-import { callerPlace, instructionPlace, type Place, sameLine, statementPlaces } from '../symbols/code/places.ts';
-import { qualifiedName } from '../symbols/names/qualified-names.ts';
-import type { Thread } from './thread.ts';
+import { readWord } from '../../arch/architecture.ts';
+import { walkCode } from '../../arch/code-walk.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
+import { instructionsAt } from '../../symbols/code/instructions.ts';
+import { callerPlace, instructionPlace, type Place, sameLine, statementPlaces } from '../../symbols/code/places.ts';
+import { qualifiedName } from '../../symbols/names/qualified-names.ts';
+import type { Thread } from '../thread.ts';
 
 /** A call that a step can be told to enter: the address of a real one, or an inlined one. */
 export type StepTarget = bigint | Block;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { debugControl, fitDebugRegisters } from '../../src/target/ptrace/debug-registers.ts';
-import { at } from '../harness/programs.js';
-import { debug } from '../harness/session.js';
+import { debugControl, fitDebugRegisters } from '../../../src/target/ptrace/debug-registers.ts';
+import { at } from '../../harness/programs.js';
+import { debug } from '../../harness/session.js';
 
 const begin = async (args) => (await debug('watch.c')).runTo(at('watch.c', 'start'), args);
 

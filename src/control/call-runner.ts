@@ -8,7 +8,7 @@ import { describeSignal } from '../target/signals.ts';
 import { Auxiliary, type TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
-import { hookAddresses, LONGJMP } from './frame-exits.ts';
+import { hookAddresses, LONGJMP } from './stepping/frame-exits.ts';
 import type { Thread } from './thread.ts';
 
 /** What a call needs of run control. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { at, compile, lineOf, tool } from '../harness/programs.js';
-import { C_COMPILERS, debug } from '../harness/session.js';
+import { at, compile, lineOf, tool } from '../../harness/programs.js';
+import { C_COMPILERS, debug } from '../../harness/session.js';
 
 const stopAt = async (marker, compiler) =>
   (await debug('optimised.c', ['-O2'], compiler)).runTo(at('optimised.c', marker));

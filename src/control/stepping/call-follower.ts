@@ -1,15 +1,15 @@
-import type { Instruction } from '../arch/architecture.ts';
-import { walkCode } from '../arch/code-walk.ts';
-import { attempt } from '../support/errors.ts';
-import { type AddressRange, anyContains } from '../support/ranges.ts';
-import type { Block } from '../symbols/code/blocks.ts';
-import type { CodeUnit } from '../symbols/code/code-unit.ts';
-import { instructionsAt } from '../symbols/code/instructions.ts';
-import { entryPlace, type Place } from '../symbols/code/places.ts';
-import type { Module } from '../symbols/module.ts';
-import { findFde } from '../unwind/cfi-unwinder.ts';
+import type { Instruction } from '../../arch/architecture.ts';
+import { walkCode } from '../../arch/code-walk.ts';
+import { attempt } from '../../support/errors.ts';
+import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
+import type { CodeUnit } from '../../symbols/code/code-unit.ts';
+import { instructionsAt } from '../../symbols/code/instructions.ts';
+import { entryPlace, type Place } from '../../symbols/code/places.ts';
+import type { Module } from '../../symbols/module.ts';
+import { findFde } from '../../unwind/cfi-unwinder.ts';
+import type { Thread } from '../thread.ts';
 import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
-import type { Thread } from './thread.ts';
 
 /** How often a transfer may lead nowhere new before it is let run, so that a loop costs a few stops and not one a turn. */
 const PATIENCE = { fixed: 1, throughSlot: 2, computed: 32 };

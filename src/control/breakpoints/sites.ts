@@ -1,7 +1,7 @@
-import { type AddressRange, contains } from '../support/ranges.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import { codeModeAt } from '../symbols/code/instructions.ts';
-import type { LiveTarget } from '../target/target.ts';
+import { type AddressRange, contains } from '../../support/ranges.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import { codeModeAt } from '../../symbols/code/instructions.ts';
+import type { LiveTarget } from '../../target/target.ts';
 
 /** Why an address has a trap. */
 export type Reason = 'user' | 'step' | 'call' | 'loader' | 'watch-scope';

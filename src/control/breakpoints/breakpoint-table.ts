@@ -1,15 +1,15 @@
-import { cached } from '../support/cache.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import type { CodeLocation } from '../symbols/code/code-locations.ts';
-import type { Place } from '../symbols/code/places.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import type { CodeLocation } from '../../symbols/code/code-locations.ts';
+import type { Place } from '../../symbols/code/places.ts';
+import type { BreakpointHit, Notice } from '../stop.ts';
+import type { Thread } from '../thread.ts';
 import { type Binder, isOnCode } from './binder.ts';
 import { Breakpoint, type BreakpointOptions, type BreakpointSpec } from './breakpoint.ts';
-import { thrownType } from './exceptions.ts';
 import type { HitJudge } from './hit-judge.ts';
 import type { Sites } from './sites.ts';
-import type { BreakpointHit, Notice } from './stop.ts';
-import type { Thread } from './thread.ts';
+import { thrownType } from './thrown-type.ts';
 
 interface Planted {
   readonly breakpoint: Breakpoint;

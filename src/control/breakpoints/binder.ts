@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import { cached } from '../support/cache.ts';
-import { hex } from '../support/text.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import { declaredPosition } from '../symbols/code/blocks.ts';
+import { cached } from '../../support/cache.ts';
+import { hex } from '../../support/text.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import { declaredPosition } from '../../symbols/code/blocks.ts';
 import {
   type CodeLocation,
   functionLocations,
@@ -10,10 +10,10 @@ import {
   type LineLocations,
   lineLocations,
   locationAt,
-} from '../symbols/code/code-locations.ts';
-import type { SourcePaths } from '../symbols/files/source-paths.ts';
-import type { Module } from '../symbols/module.ts';
-import { NamePattern } from '../symbols/names/qualified-names.ts';
+} from '../../symbols/code/code-locations.ts';
+import type { SourcePaths } from '../../symbols/files/source-paths.ts';
+import type { Module } from '../../symbols/module.ts';
+import { NamePattern } from '../../symbols/names/qualified-names.ts';
 import type { Binding, BreakpointSpec, CaughtEvent } from './breakpoint.ts';
 
 /** The runtime's functions that every such event passes through. */

@@ -1,14 +1,14 @@
-import { evaluate } from '../expressions/evaluator.ts';
-import type { History } from '../expressions/history.ts';
-import { parseExpression } from '../expressions/parsing/parser.ts';
-import { Scope } from '../expressions/scope.ts';
-import type { Expression } from '../expressions/syntax.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import type { AddressRange } from '../support/ranges.ts';
-import { sizeOf } from '../symbols/types/types.ts';
-import type { ProgramState } from '../values/program-state.ts';
-import { bufferStorage, failingStorage } from '../values/storage.ts';
-import { Value } from '../values/value.ts';
+import { evaluate } from '../../expressions/evaluator.ts';
+import type { History } from '../../expressions/history.ts';
+import { parseExpression } from '../../expressions/parsing/parser.ts';
+import { Scope } from '../../expressions/scope.ts';
+import type { Expression } from '../../expressions/syntax.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import type { AddressRange } from '../../support/ranges.ts';
+import { sizeOf } from '../../symbols/types/types.ts';
+import type { ProgramState } from '../../values/program-state.ts';
+import { bufferStorage, failingStorage } from '../../values/storage.ts';
+import { Value } from '../../values/value.ts';
 
 /** What a watched expression came to at one moment. */
 export interface Reading {

@@ -1,11 +1,11 @@
-import type { Instruction } from '../arch/architecture.ts';
-import { walkCode } from '../arch/code-walk.ts';
-import { cached } from '../support/cache.ts';
-import { attempt } from '../support/errors.ts';
-import { type AddressRange, anyContains } from '../support/ranges.ts';
-import type { Block } from '../symbols/code/blocks.ts';
-import type { CodeUnit } from '../symbols/code/code-unit.ts';
-import { instructionsAt } from '../symbols/code/instructions.ts';
+import type { Instruction } from '../../arch/architecture.ts';
+import { walkCode } from '../../arch/code-walk.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
+import type { CodeUnit } from '../../symbols/code/code-unit.ts';
+import { instructionsAt } from '../../symbols/code/instructions.ts';
 import {
   callerPlace,
   instructionPlace,
@@ -13,15 +13,15 @@ import {
   sameLine,
   statementAddresses,
   statementPlaces,
-} from '../symbols/code/places.ts';
-import type { Module } from '../symbols/module.ts';
-import type { Frame } from '../unwind/frame.ts';
+} from '../../symbols/code/places.ts';
+import type { Module } from '../../symbols/module.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import type { Thread } from '../thread.ts';
 import { CallFollower } from './call-follower.ts';
 import { type FrameExit, FrameExits, leaveFrame } from './frame-exits.ts';
 import type { Plan, PlanResult } from './plan.ts';
 import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
 import type { StepTarget } from './step-targets.ts';
-import type { Thread } from './thread.ts';
 
 /** `until` is `over` that does not go backwards, and `out` leaves an inlined call. */
 export type StepMode = 'into' | 'over' | 'until' | 'out';

@@ -1,6 +1,6 @@
-import { attempt } from '../support/errors.ts';
-import type { Inferior } from './inferior.ts';
-import type { Thread } from './thread.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Inferior } from '../inferior.ts';
+import type { Thread } from '../thread.ts';
 
 export interface ThreadAtTrap {
   readonly thread: Thread;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { at, compile, compileAfresh, eventually, lineOf, tool } from '../harness/programs.js';
-import { C_COMPILERS, debug, open } from '../harness/session.js';
+import { at, compile, compileAfresh, eventually, lineOf, tool } from '../../harness/programs.js';
+import { C_COMPILERS, debug, open } from '../../harness/session.js';
 
 describe('breakpoints', () => {
   for (const compiler of C_COMPILERS) {

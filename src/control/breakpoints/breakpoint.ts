@@ -1,10 +1,10 @@
-import type { Scope } from '../expressions/scope.ts';
-import { LodeError } from '../support/errors.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import type { CodeLocation } from '../symbols/code/code-locations.ts';
-import type { Watch } from '../target/target.ts';
-import type { Frame } from '../unwind/frame.ts';
-import type { Thread } from './thread.ts';
+import type { Scope } from '../../expressions/scope.ts';
+import { LodeError } from '../../support/errors.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import type { CodeLocation } from '../../symbols/code/code-locations.ts';
+import type { Watch } from '../../target/target.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import type { Thread } from '../thread.ts';
 
 export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'fork' | 'exec';
 export type WatchAccess = Watch['access'];

@@ -1,16 +1,16 @@
 import { basename, join } from 'node:path';
-import { bufferSource, type ByteSource } from '../elf/byte-source.ts';
-import { SegmentFlag } from '../elf/constants.ts';
-import { ElfFile } from '../elf/elf-file.ts';
-import { attempt } from '../support/errors.ts';
-import { isFile } from '../support/files.ts';
-import { type Memory, PAGE_SIZE } from '../support/memory.ts';
-import { alignDown, contains } from '../support/ranges.ts';
-import type { BinaryStore } from '../symbols/binary-store.ts';
-import { Binary } from '../symbols/binary.ts';
-import { buildIdPaths } from '../symbols/files/debug-files.ts';
-import { Module } from '../symbols/module.ts';
-import { Auxiliary, type FileMapping, type LoadedLibrary, type RemoteFiles, type Target } from '../target/target.ts';
+import { bufferSource, type ByteSource } from '../../elf/byte-source.ts';
+import { SegmentFlag } from '../../elf/constants.ts';
+import { ElfFile } from '../../elf/elf-file.ts';
+import { attempt } from '../../support/errors.ts';
+import { isFile } from '../../support/files.ts';
+import { type Memory, PAGE_SIZE } from '../../support/memory.ts';
+import { alignDown, contains } from '../../support/ranges.ts';
+import type { BinaryStore } from '../../symbols/binary-store.ts';
+import { Binary } from '../../symbols/binary.ts';
+import { buildIdPaths } from '../../symbols/files/debug-files.ts';
+import { Module } from '../../symbols/module.ts';
+import { Auxiliary, type FileMapping, type LoadedLibrary, type RemoteFiles, type Target } from '../../target/target.ts';
 import { fetchedPath, fetchedSource, HEAD_BYTES, readLinkMap } from './remote-modules.ts';
 
 const VDSO = '[vdso]';

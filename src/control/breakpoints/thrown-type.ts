@@ -1,8 +1,8 @@
-import { readWord } from '../arch/architecture.ts';
-import { attempt } from '../support/errors.ts';
-import { readTerminated } from '../support/memory.ts';
-import { demangle } from '../symbols/names/demangle.ts';
-import type { Thread } from './thread.ts';
+import { readWord } from '../../arch/architecture.ts';
+import { attempt } from '../../support/errors.ts';
+import { readTerminated } from '../../support/memory.ts';
+import { demangle } from '../../symbols/names/demangle.ts';
+import type { Thread } from '../thread.ts';
 
 const MAX_TYPE_NAME_BYTES = 4096;
 

@@ -1,8 +1,8 @@
-import { attempt } from '../support/errors.ts';
-import { type AddressRange, contains } from '../support/ranges.ts';
-import type { Place } from '../symbols/code/places.ts';
-import type { Value } from '../values/value.ts';
-import type { Thread } from './thread.ts';
+import { attempt } from '../../support/errors.ts';
+import { type AddressRange, contains } from '../../support/ranges.ts';
+import type { Place } from '../../symbols/code/places.ts';
+import type { Value } from '../../values/value.ts';
+import type { Thread } from '../thread.ts';
 
 /** What a plan wants next of its thread: one instruction, to step out of a range, or to run until it reaches one of some addresses. */
 export type Move = 'instruction' | AddressRange | ReadonlySet<bigint>;

@@ -1,14 +1,14 @@
-import { type Instruction, readInstruction, type Relocation } from '../arch/architecture.ts';
-import { SegmentFlag } from '../elf/constants.ts';
-import { cached } from '../support/cache.ts';
-import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
-import { attempt } from '../support/errors.ts';
-import { PAGE_SIZE } from '../support/memory.ts';
-import { alignUp, contains } from '../support/ranges.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import type { Module } from '../symbols/module.ts';
-import type { LiveTarget, ThreadId } from '../target/target.ts';
-import type { Thread } from './thread.ts';
+import { type Instruction, readInstruction, type Relocation } from '../../arch/architecture.ts';
+import { SegmentFlag } from '../../elf/constants.ts';
+import { cached } from '../../support/cache.ts';
+import { decodeUnsigned, encodeInteger } from '../../support/cursor.ts';
+import { attempt } from '../../support/errors.ts';
+import { PAGE_SIZE } from '../../support/memory.ts';
+import { alignUp, contains } from '../../support/ranges.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import type { Module } from '../../symbols/module.ts';
+import type { LiveTarget, ThreadId } from '../../target/target.ts';
+import type { Thread } from '../thread.ts';
 
 interface Copy extends Relocation {
   readonly original: bigint;

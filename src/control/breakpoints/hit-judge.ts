@@ -1,15 +1,15 @@
-import { isTrue } from '../expressions/conversions.ts';
-import { evaluate } from '../expressions/evaluator.ts';
-import type { History } from '../expressions/history.ts';
-import { parseExpression } from '../expressions/parsing/parser.ts';
-import type { Scope } from '../expressions/scope.ts';
-import type { Expression } from '../expressions/syntax.ts';
-import { cached } from '../support/cache.ts';
-import { attempt } from '../support/errors.ts';
-import type { Place } from '../symbols/code/places.ts';
+import { isTrue } from '../../expressions/conversions.ts';
+import { evaluate } from '../../expressions/evaluator.ts';
+import type { History } from '../../expressions/history.ts';
+import { parseExpression } from '../../expressions/parsing/parser.ts';
+import type { Scope } from '../../expressions/scope.ts';
+import type { Expression } from '../../expressions/syntax.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Place } from '../../symbols/code/places.ts';
+import type { BreakpointHit, Notice } from '../stop.ts';
+import type { Thread } from '../thread.ts';
 import type { Breakpoint, BreakpointOptions } from './breakpoint.ts';
-import type { BreakpointHit, Notice } from './stop.ts';
-import type { Thread } from './thread.ts';
 
 /** Decides whether reaching a breakpoint stops the program: by thread, condition, hit count and log message. */
 export class HitJudge {
