@@ -20,6 +20,7 @@ const LAYERS = [
   'commands',
   'rpc',
   'cli',
+  'index.ts',
   'engine.ts',
   'load.ts',
 ];

@@ -1,21 +1,21 @@
-import { breakpointCommands, infoBreakpoints } from './breakpoint-commands.ts';
+import { breakpointCommands, infoBreakpoints } from './builtin/breakpoints.ts';
+import { controlCommands } from './builtin/control-flow.ts';
+import { disassembleCommand } from './builtin/disassembly.ts';
+import { displayCommands, infoDisplay } from './builtin/displays.ts';
+import { examineCommand } from './builtin/examine.ts';
+import { listCommand } from './builtin/list.ts';
+import { remoteCommands } from './builtin/remote.ts';
+import { runningCommands } from './builtin/running.ts';
+import { jsCommand } from './builtin/scripts.ts';
+import { infoSharedLibrary, sessionCommands } from './builtin/session.ts';
+import { settingCommands } from './builtin/settings.ts';
+import { handleCommand, infoSignals } from './builtin/signals.ts';
+import { infoSkip, skipCommand } from './builtin/skip.ts';
+import { stackCommands, stackInfoCommands } from './builtin/stack.ts';
+import { symbolInfoCommands, typeCommands } from './builtin/symbols.ts';
+import { valueCommands } from './builtin/values.ts';
+import { infoWatchpoints, watchCommands } from './builtin/watchpoints.ts';
 import type { Command } from './command.ts';
-import { controlCommands } from './control-commands.ts';
-import { disassembleCommand } from './disassembly-commands.ts';
-import { displayCommands, infoDisplay } from './display-commands.ts';
-import { examineCommand } from './examine-command.ts';
-import { listCommand } from './list-command.ts';
-import { remoteCommands } from './remote-commands.ts';
-import { runningCommands } from './running-commands.ts';
-import { jsCommand } from './script-commands.ts';
-import { infoSharedLibrary, sessionCommands } from './session-commands.ts';
-import { settingCommands } from './setting-commands.ts';
-import { handleCommand, infoSignals } from './signal-commands.ts';
-import { infoSkip, skipCommand } from './skip-commands.ts';
-import { stackCommands, stackInfoCommands } from './stack-commands.ts';
-import { symbolInfoCommands, typeCommands } from './symbol-commands.ts';
-import { valueCommands } from './value-commands.ts';
-import { infoWatchpoints, watchCommands } from './watch-commands.ts';
 
 const infoCommand: Command = {
   name: 'info',

@@ -4,8 +4,8 @@ import type * as Public from '../api/public/types.ts';
 import type { Stop } from '../control/stop.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import type { Module } from '../symbols/module.ts';
-import type { Displays } from './display-commands.ts';
-import type { Examination } from './examine-command.ts';
+import type { Displays } from './builtin/displays.ts';
+import type { Examination } from './builtin/examine.ts';
 
 /** Where commands write. The sink makes the text safe to show. */
 export interface Output {

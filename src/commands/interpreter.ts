@@ -8,14 +8,14 @@ import { now } from '../support/clock.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
+import { LoopExit } from './builtin/control-flow.ts';
+import { Displays, showDisplays } from './builtin/displays.ts';
+import { isScript, loadScript } from './builtin/scripts.ts';
 import { COMMANDS } from './command-table.ts';
 import type { Command, CommandContext, CommandState, Line, Output } from './command.ts';
 import { complete, type Completions } from './completion.ts';
-import { LoopExit } from './control-commands.ts';
-import { Displays, showDisplays } from './display-commands.ts';
 import { parseLocation } from './locations.ts';
 import { opensBlock, resolveCommand } from './lookup.ts';
-import { isScript, loadScript } from './script-commands.ts';
 import { printStop } from './stop-report.ts';
 
 /** Where the lines of a block come from. */

@@ -1,6 +1,6 @@
 // The API as JSON-RPC methods. docs/scripting.md lists them; fields may be added, and none may change.
 import type * as Public from '../api/public/types.ts';
-import { library } from '../commands/library.ts';
+import { library } from '../index.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 

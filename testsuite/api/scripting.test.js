@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { copyFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { library } from '../../src/commands/library.ts';
+import { library } from '../../src/index.ts';
 import { batch, LODE, lode } from '../harness/command-line.js';
 import { containers } from '../harness/expectations.js';
 import { at, compile, kernelCore, projectRoot, PYTHON, start, tool } from '../harness/programs.js';

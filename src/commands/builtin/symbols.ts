@@ -1,14 +1,14 @@
-import { formatValue } from '../display/format.ts';
-import { decay } from '../expressions/conversions.ts';
-import { parseExpression } from '../expressions/parsing/parser.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import { alignColumns, hex } from '../support/text.ts';
-import { type CodeLocation, locationAt } from '../symbols/code/code-locations.ts';
-import { describeType } from '../symbols/types/type-description.ts';
-import { typeName } from '../symbols/types/type-names.ts';
-import { required, splitList } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { parseLocation, resolveLocation } from './locations.ts';
+import { formatValue } from '../../display/format.ts';
+import { decay } from '../../expressions/conversions.ts';
+import { parseExpression } from '../../expressions/parsing/parser.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { alignColumns, hex } from '../../support/text.ts';
+import { type CodeLocation, locationAt } from '../../symbols/code/code-locations.ts';
+import { describeType } from '../../symbols/types/type-description.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { required, splitList } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { parseLocation, resolveLocation } from '../locations.ts';
 
 function whatis(args: string, { dbg, print }: CommandContext): void {
   const text = required(args, 'an expression or a type');

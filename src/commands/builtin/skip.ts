@@ -1,7 +1,7 @@
-import type { SkipKind } from '../control/stepping/skip-list.ts';
-import { LodeError } from '../support/errors.ts';
-import { splitFirst, splitList } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
+import type { SkipKind } from '../../control/stepping/skip-list.ts';
+import { LodeError } from '../../support/errors.ts';
+import { splitFirst, splitList } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
 
 function add(kind: SkipKind, args: string, { dbg, print }: CommandContext): void {
   const current = (): string | undefined => (kind === 'function' ? dbg.frame.name : dbg.frame.position?.file.path);

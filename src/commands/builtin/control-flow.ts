@@ -1,9 +1,9 @@
 // The command language's own control flow.
-import { isTrue } from '../expressions/conversions.ts';
-import { LodeError } from '../support/errors.ts';
-import { required } from './arguments.ts';
-import type { Command, CommandContext, Line } from './command.ts';
-import { opensBlock } from './lookup.ts';
+import { isTrue } from '../../expressions/conversions.ts';
+import { LodeError } from '../../support/errors.ts';
+import { required } from '../arguments.ts';
+import type { Command, CommandContext, Line } from '../command.ts';
+import { opensBlock } from '../lookup.ts';
 
 /** `loop_break` and `loop_continue`, on their way out to their loop. */
 export class LoopExit extends LodeError {

@@ -1,18 +1,18 @@
-import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
-import { stepLine, type StepMode } from '../control/stepping/line-stepping.ts';
-import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../control/stepping/movements.ts';
-import type { Plan } from '../control/stepping/plan.ts';
-import type { ThreadStop } from '../control/stop.ts';
-import type { Thread } from '../control/thread.ts';
-import { LodeError } from '../support/errors.ts';
-import { hex } from '../support/text.ts';
-import type { Frame } from '../unwind/frame.ts';
-import { parseCount, parsePath, parseRunLine, quoteWord, required } from './arguments.ts';
-import { addBreakpoint } from './breakpoint-commands.ts';
-import type { Command, CommandContext } from './command.ts';
-import { numberedFrame, printFrame } from './frame-text.ts';
-import { resolveLocation } from './locations.ts';
-import { frameKey } from './stop-report.ts';
+import type { Breakpoint } from '../../control/breakpoints/breakpoint.ts';
+import { stepLine, type StepMode } from '../../control/stepping/line-stepping.ts';
+import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../../control/stepping/movements.ts';
+import type { Plan } from '../../control/stepping/plan.ts';
+import type { ThreadStop } from '../../control/stop.ts';
+import type { Thread } from '../../control/thread.ts';
+import { LodeError } from '../../support/errors.ts';
+import { hex } from '../../support/text.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import { parseCount, parsePath, parseRunLine, quoteWord, required } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { numberedFrame, printFrame } from '../frame-text.ts';
+import { resolveLocation } from '../locations.ts';
+import { frameKey } from '../stop-report.ts';
+import { addBreakpoint } from './breakpoints.ts';
 
 async function launch(args: string, { dbg, state, print }: CommandContext): Promise<ThreadStop> {
   if (args !== '') state.launch = { ...state.launch, ...parseRunLine(args) };

@@ -1,6 +1,6 @@
-import { hex } from '../support/text.ts';
-import { required } from './arguments.ts';
-import type { Command } from './command.ts';
+import { hex } from '../../support/text.ts';
+import { required } from '../arguments.ts';
+import type { Command } from '../command.ts';
 
 function targetCommand(name: string, isExtended: boolean, summary: string): Command {
   return {

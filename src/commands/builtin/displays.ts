@@ -1,9 +1,9 @@
-import { formatValue } from '../display/format.ts';
-import { describeError, LodeError } from '../support/errors.ts';
-import { parseCount, splitList } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { examine } from './examine-command.ts';
-import { splitFormat } from './value-commands.ts';
+import { formatValue } from '../../display/format.ts';
+import { describeError, LodeError } from '../../support/errors.ts';
+import { parseCount, splitList } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { examine } from './examine.ts';
+import { splitFormat } from './values.ts';
 
 /** The expressions to show at each stop, by number. */
 export class Displays {

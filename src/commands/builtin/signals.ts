@@ -1,9 +1,9 @@
-import { DEBUGGER_SIGNALS, type SignalPolicy } from '../control/signal-policies.ts';
-import { LodeError } from '../support/errors.ts';
-import { alignColumns } from '../support/text.ts';
-import { describeSignal, SIGNAL_NAMES } from '../target/signals.ts';
-import { required, splitList } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
+import { DEBUGGER_SIGNALS, type SignalPolicy } from '../../control/signal-policies.ts';
+import { LodeError } from '../../support/errors.ts';
+import { alignColumns } from '../../support/text.ts';
+import { describeSignal, SIGNAL_NAMES } from '../../target/signals.ts';
+import { required, splitList } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
 
 const ACTIONS: Readonly<Record<string, Partial<SignalPolicy> | undefined>> = {
   stop: { stop: true },

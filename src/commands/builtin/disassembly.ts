@@ -1,15 +1,15 @@
-import { decay } from '../expressions/conversions.ts';
-import { type Disassembled, parseDisassemblerOptions } from '../inspect/disassembly.ts';
-import { LodeError } from '../support/errors.ts';
-import type { AddressRange } from '../support/ranges.ts';
-import { alignColumns, hex } from '../support/text.ts';
-import { locationAt } from '../symbols/code/code-locations.ts';
-import type { SourcePosition } from '../symbols/code/line-table.ts';
-import { sameLine } from '../symbols/code/places.ts';
-import { parseChoice } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { paddedAddress, sourceLine } from './frame-text.ts';
-import type { Setting } from './setting-commands.ts';
+import { decay } from '../../expressions/conversions.ts';
+import { type Disassembled, parseDisassemblerOptions } from '../../inspect/disassembly.ts';
+import { LodeError } from '../../support/errors.ts';
+import type { AddressRange } from '../../support/ranges.ts';
+import { alignColumns, hex } from '../../support/text.ts';
+import { locationAt } from '../../symbols/code/code-locations.ts';
+import type { SourcePosition } from '../../symbols/code/line-table.ts';
+import { sameLine } from '../../symbols/code/places.ts';
+import { parseChoice } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { paddedAddress, sourceLine } from '../frame-text.ts';
+import type { Setting } from './settings.ts';
 
 function marker({ address }: Disassembled, { dbg }: CommandContext): string {
   return dbg.stoppedThread && dbg.frame.pc === address ? '=> ' : '   ';

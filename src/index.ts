@@ -1,9 +1,9 @@
 // The package's entry points. They live here because a script's debugger also runs commands.
-import { Debugger } from '../api/debugger.ts';
-import type * as Public from '../api/public/types.ts';
-import { closeOnExit } from '../support/ending.ts';
-import { escapeControls } from '../support/text.ts';
-import { Interpreter } from './interpreter.ts';
+import { Debugger } from './api/debugger.ts';
+import type * as Public from './api/public/types.ts';
+import { Interpreter } from './commands/interpreter.ts';
+import { closeOnExit } from './support/ending.ts';
+import { escapeControls } from './support/text.ts';
 
 async function open(
   options: Public.TargetOptions & Pick<Public.LaunchOptions, 'captureOutput'>,

@@ -1,12 +1,12 @@
 import { delimiter } from 'node:path';
-import { programEnvironment } from '../api/launching.ts';
-import { LodeError } from '../support/errors.ts';
-import { suggest } from '../support/suggestions.ts';
-import { splitWords } from '../support/words.ts';
-import { UNWINDER_CHOICES, type UnwinderChoice } from '../unwind/unwinder-choice.ts';
-import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { DISASSEMBLY_SETTINGS } from './disassembly-commands.ts';
+import { programEnvironment } from '../../api/launching.ts';
+import { LodeError } from '../../support/errors.ts';
+import { suggest } from '../../support/suggestions.ts';
+import { splitWords } from '../../support/words.ts';
+import { UNWINDER_CHOICES, type UnwinderChoice } from '../../unwind/unwinder-choice.ts';
+import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { DISASSEMBLY_SETTINGS } from './disassembly.ts';
 
 export interface Setting {
   readonly completes?: Command['completes'];

@@ -1,14 +1,14 @@
-import { formatValue } from '../display/format.ts';
-import type { FormatLetter } from '../display/scalar-format.ts';
-import { quoteText } from '../display/text-format.ts';
-import { decay } from '../expressions/conversions.ts';
-import { LodeError } from '../support/errors.ts';
-import { readTerminated } from '../support/memory.ts';
-import { hex } from '../support/text.ts';
-import { builtinType, integerType, pointerTo } from '../values/builtin-types.ts';
-import { Value } from '../values/value.ts';
-import type { Command, CommandContext } from './command.ts';
-import { printInstructions } from './disassembly-commands.ts';
+import { formatValue } from '../../display/format.ts';
+import type { FormatLetter } from '../../display/scalar-format.ts';
+import { quoteText } from '../../display/text-format.ts';
+import { decay } from '../../expressions/conversions.ts';
+import { LodeError } from '../../support/errors.ts';
+import { readTerminated } from '../../support/memory.ts';
+import { hex } from '../../support/text.ts';
+import { builtinType, integerType, pointerTo } from '../../values/builtin-types.ts';
+import { Value } from '../../values/value.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { printInstructions } from './disassembly.ts';
 
 /** Where `x` stopped, and how it showed memory. */
 export interface Examination {

@@ -1,13 +1,13 @@
-import { type FormatOptions, formatValue } from '../display/format.ts';
-import { FORMAT_LETTERS } from '../display/scalar-format.ts';
-import { unescape } from '../expressions/parsing/tokens.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import { decodeLossless } from '../support/lossless-text.ts';
-import { OptimizedOutError } from '../values/storage.ts';
-import type { Value } from '../values/value.ts';
-import { parseChoice } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { formatPrintf, parsePrintf } from './printf.ts';
+import { type FormatOptions, formatValue } from '../../display/format.ts';
+import { FORMAT_LETTERS } from '../../display/scalar-format.ts';
+import { unescape } from '../../expressions/parsing/tokens.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { decodeLossless } from '../../support/lossless-text.ts';
+import { OptimizedOutError } from '../../values/storage.ts';
+import type { Value } from '../../values/value.ts';
+import { parseChoice } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { formatPrintf, parsePrintf } from '../printf.ts';
 
 export function printOptions({ state }: CommandContext): FormatOptions {
   return { maxElements: state.printElements, isPretty: state.printPretty };

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { gdb } from '../harness/command-line.js';
-import { collections, looking } from '../harness/expectations.js';
-import { at, compile } from '../harness/programs.js';
-import { debug } from '../harness/session.js';
+import { gdb } from '../../harness/command-line.js';
+import { collections, looking } from '../../harness/expectations.js';
+import { at, compile } from '../../harness/programs.js';
+import { debug } from '../../harness/session.js';
 
 const stopped = async () => (await debug('values.c')).runTo(at('values.c', 'inner'));
 

@@ -1,9 +1,9 @@
-import { alignColumns } from '../support/text.ts';
-import { parsePath } from './arguments.ts';
-import type { Command, CommandContext } from './command.ts';
-import { complete } from './completion.ts';
-import { paddedAddress } from './frame-text.ts';
-import { resolveCommand } from './lookup.ts';
+import { alignColumns } from '../../support/text.ts';
+import { parsePath } from '../arguments.ts';
+import type { Command, CommandContext } from '../command.ts';
+import { complete } from '../completion.ts';
+import { paddedAddress } from '../frame-text.ts';
+import { resolveCommand } from '../lookup.ts';
 
 function printTable(commands: readonly Command[], prefix: string, { print }: CommandContext): void {
   alignColumns(
