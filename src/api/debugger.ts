@@ -18,7 +18,7 @@ import { parseExpression } from '../expressions/parsing/parser.ts';
 import { Scope } from '../expressions/scope.ts';
 import type { Expression } from '../expressions/syntax.ts';
 import { Disassembler } from '../inspect/disassembly.ts';
-import { Diagnostics } from '../support/diagnostics.ts';
+import { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';

@@ -1,7 +1,7 @@
 // What this machine lets Lode do, found by trying wherever that harms nothing.
 import { accessSync, constants, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { cacheFolder } from '../support/cache-folder.ts';
+import { cacheFolder } from '../support/disk-cache/cache-folder.ts';
 import { attempt, quietly } from '../support/errors.ts';
 import { explainRefusal, readPermissions } from '../target/ptrace/attach.ts';
 import { probeDebugRegisters } from '../target/ptrace/debug-register-probe.ts';

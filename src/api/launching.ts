@@ -3,7 +3,7 @@ import { delimiter, join, resolve } from 'node:path';
 import type { Architecture } from '../arch/architecture.ts';
 import { architectureOf, hostArchitecture } from '../arch/known.ts';
 import { FileType } from '../elf/constants.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
+import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { describeSystemError, LodeError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { decodeLossless } from '../support/lossless-text.ts';

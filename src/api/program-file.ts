@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { architectureOf } from '../arch/known.ts';
 import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import { FileType } from '../elf/constants.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
+import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import type { BinaryStore } from '../symbols/binary-store.ts';

@@ -1,5 +1,5 @@
 import type { SourceFile } from '../dwarf/line-header.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
+import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { LodeError } from '../support/errors.ts';
 import { isFile, modifiedAt, readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';

@@ -4,7 +4,7 @@ import { Inferior, type Session } from '../control/inferior.ts';
 import { describeMissing } from '../control/modules/module-discovery.ts';
 import type { RunControl } from '../control/run-control.ts';
 import type { StopCause, ThreadStop } from '../control/stop.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
+import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';

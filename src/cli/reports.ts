@@ -5,7 +5,7 @@ import { parseCount } from '../commands/arguments.ts';
 import { ElfFile } from '../elf/elf-file.ts';
 import { formatStackReport } from '../inspect/stack-report.ts';
 import { type SymbolizeOptions, Symbolizer } from '../inspect/symbolizer.ts';
-import { type Diagnostic, Diagnostics } from '../support/diagnostics.ts';
+import { type Diagnostic, Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { UsageError } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { toJson } from '../support/text.ts';

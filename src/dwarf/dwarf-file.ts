@@ -3,7 +3,7 @@ import type { Section } from '../elf/headers.ts';
 import { type PagedRegion, wholeRegion } from '../elf/paged-section.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
-import type { Diagnostics } from '../support/diagnostics.ts';
+import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { partitionPoint } from '../support/ranges.ts';
 import { AbbrevCache } from './abbrev-table.ts';

@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type * as Threads from 'node:worker_threads';
 import { prepareToFill } from '../support/addon.ts';
-import { partialPath } from '../support/cache-folder.ts';
+import { partialPath } from '../support/disk-cache/cache-folder.ts';
 import { quietly } from '../support/errors.ts';
 import { builtFile, threads } from '../support/installation.ts';
 import { type InflationJob, Stage, StatusField } from './inflation-job.ts';

@@ -1,7 +1,7 @@
 import { readSync } from 'node:fs';
 import { parentPort } from 'node:worker_threads';
 import { constants, createInflate } from 'node:zlib';
-import { writeCacheFile } from '../support/cache-file.ts';
+import { writeCacheFile } from '../support/disk-cache/cache-file.ts';
 import { type InflationJob, Stage, StatusField } from './inflation-job.ts';
 
 /**

@@ -1,8 +1,8 @@
 // Debug sections can be far larger than what a session needs of them, so their bytes are fetched a page at a time:
 // from the file, from the cache, or from a worker that is still inflating them.
-import { cacheLater, cachePath, CacheReader, PAGE_BYTES, pageCount } from '../support/cache-file.ts';
 import { lazy } from '../support/cache.ts';
 import { Cursor, formatError, type Region } from '../support/cursor.ts';
+import { cacheLater, cachePath, CacheReader, PAGE_BYTES, pageCount } from '../support/disk-cache/cache-file.ts';
 import { attempt } from '../support/errors.ts';
 import { inflateInBackground } from './background-inflation.ts';
 import type { ByteSource } from './byte-source.ts';

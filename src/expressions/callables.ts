@@ -2,7 +2,7 @@
 import { readWord } from '../arch/architecture.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
-import { decodeOperations } from '../dwarf/operations.ts';
+import { decodeOperations } from '../dwarf/expressions/operations.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { LodeError } from '../support/errors.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';

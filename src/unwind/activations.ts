@@ -1,4 +1,4 @@
-import { evaluateNumber } from '../dwarf/expression.ts';
+import { evaluateNumber } from '../dwarf/expressions/expression.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import {

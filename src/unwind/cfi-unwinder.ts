@@ -1,6 +1,6 @@
-import { type CallFrameRow, callFrameRowAt, type RegisterRule } from '../dwarf/call-frame-rules.ts';
-import { CallFrameTable, type Cie, type Fde } from '../dwarf/call-frame-table.ts';
-import { evaluateNumber, type ExpressionHost } from '../dwarf/expression.ts';
+import { type CallFrameRow, callFrameRowAt, type RegisterRule } from '../dwarf/call-frames/rules.ts';
+import { CallFrameTable, type Cie, type Fde } from '../dwarf/call-frames/table.ts';
+import { evaluateNumber, type ExpressionHost } from '../dwarf/expressions/expression.ts';
 import type { Encoding } from '../dwarf/forms.ts';
 import type { ElfFile } from '../elf/elf-file.ts';
 import { cached } from '../support/cache.ts';

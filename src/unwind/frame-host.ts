@@ -1,5 +1,5 @@
 import { At } from '../dwarf/constants.ts';
-import { evaluateNumber, type ExpressionHost } from '../dwarf/expression.ts';
+import { evaluateNumber, type ExpressionHost } from '../dwarf/expressions/expression.ts';
 import { expressionAt, readLocationList } from '../dwarf/location-lists.ts';
 import type { Span } from '../support/cursor.ts';
 import { UnavailableError } from '../support/errors.ts';

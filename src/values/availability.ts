@@ -1,6 +1,6 @@
+import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
 import type { LocationList } from '../dwarf/location-lists.ts';
 import { expressionAt } from '../dwarf/location-lists.ts';
-import { decodeOperations, Op } from '../dwarf/operations.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import type { Block } from '../symbols/code/blocks.ts';
 import type { CodeUnit } from '../symbols/code/code-unit.ts';

@@ -1,7 +1,7 @@
 import { readWord } from '../arch/architecture.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
-import { decodeOperations, Op } from '../dwarf/operations.ts';
+import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';

@@ -1,5 +1,5 @@
 import { At } from '../dwarf/constants.ts';
-import { evaluateNumber } from '../dwarf/expression.ts';
+import { evaluateNumber } from '../dwarf/expressions/expression.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';

@@ -1,5 +1,5 @@
 import type { Entry } from '../dwarf/entry.ts';
-import type { Location, Piece } from '../dwarf/expression.ts';
+import type { Location, Piece } from '../dwarf/expressions/expression.ts';
 import { LodeError, UnavailableError } from '../support/errors.ts';
 import type { MachineFrame } from '../unwind/machine-frame.ts';
 import { byteWindow, copyBits } from './bits.ts';

@@ -1,8 +1,8 @@
 import { At, Form, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
-import { evaluateLocation, evaluateNumber, type ExpressionHost, type Piece } from '../dwarf/expression.ts';
+import { evaluateLocation, evaluateNumber, type ExpressionHost, type Piece } from '../dwarf/expressions/expression.ts';
+import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
 import { expressionAt, type LocationList, readLocationList } from '../dwarf/location-lists.ts';
-import { decodeOperations, Op } from '../dwarf/operations.ts';
 import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
 import { prologueEnd } from '../symbols/code/places.ts';

@@ -1,6 +1,6 @@
 import { bufferSource } from '../../src/elf/byte-source.ts';
 import { ElfFile } from '../../src/elf/elf-file.ts';
-import { Diagnostics } from '../../src/support/diagnostics.ts';
+import { Diagnostics } from '../../src/support/diagnostics/diagnostics.ts';
 import { Binary } from '../../src/symbols/binary.ts';
 import { concat, cString, encoder, sleb, uleb } from './bytes.js';
 import { buildElf, codeSection } from './elf.js';

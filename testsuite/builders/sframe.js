@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
-import { callFrameRowAt } from '../../src/dwarf/call-frame-rules.ts';
-import { CallFrameTable } from '../../src/dwarf/call-frame-table.ts';
-import { decodeOperations } from '../../src/dwarf/operations.ts';
+import { callFrameRowAt } from '../../src/dwarf/call-frames/rules.ts';
+import { CallFrameTable } from '../../src/dwarf/call-frames/table.ts';
+import { decodeOperations } from '../../src/dwarf/expressions/operations.ts';
 import { ElfFile } from '../../src/elf/elf-file.ts';
 import { concat, encoder } from './bytes.js';
 

@@ -1,7 +1,7 @@
 // `lode check`: whether a build will debug well.
 import { readAttributes } from '../../elf/attributes.ts';
 import { FileType, SectionFlag, SectionType } from '../../elf/constants.ts';
-import { type Diagnostic, Diagnostics } from '../../support/diagnostics.ts';
+import { type Diagnostic, Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { FormatError, LodeError } from '../../support/errors.ts';
 import { Binary } from '../../symbols/binary.ts';
 import type { SourcePaths } from '../../symbols/files/source-paths.ts';

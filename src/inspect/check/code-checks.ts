@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import type { SourceLocation } from '../../support/diagnostics.ts';
+import type { SourceLocation } from '../../support/diagnostics/diagnostics.ts';
 import { isFile } from '../../support/files.ts';
 import { type AddressRange, anyContains, contains } from '../../support/ranges.ts';
 import { hex } from '../../support/text.ts';

@@ -1,5 +1,5 @@
-import type { Rule } from '../../support/diagnostic-sarif.ts';
-import type { Diagnostic } from '../../support/diagnostics.ts';
+import type { Diagnostic } from '../../support/diagnostics/diagnostics.ts';
+import type { Rule } from '../../support/diagnostics/sarif.ts';
 
 /** The ids are stable: CI jobs filter by them. */
 export const RULES = {

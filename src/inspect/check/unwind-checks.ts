@@ -1,7 +1,7 @@
 import type { Architecture } from '../../arch/architecture.ts';
 import { architectureOf } from '../../arch/known.ts';
-import { type CallFrameRow, callFrameRowAt, callFrameRows } from '../../dwarf/call-frame-rules.ts';
-import type { Fde } from '../../dwarf/call-frame-table.ts';
+import { type CallFrameRow, callFrameRowAt, callFrameRows } from '../../dwarf/call-frames/rules.ts';
+import type { Fde } from '../../dwarf/call-frames/table.ts';
 import { attempt } from '../../support/errors.ts';
 import { contains } from '../../support/ranges.ts';
 import { hex } from '../../support/text.ts';

@@ -1,9 +1,9 @@
 // Decodes an entry's attributes in full, which shows them to `inspect` and proves them sound to `check`.
 import { At, Form } from '../../dwarf/constants.ts';
 import type { Attribute, Entry } from '../../dwarf/entry.ts';
+import { decodeOperations, Op, type Operation } from '../../dwarf/expressions/operations.ts';
 import { type Encoding, isAddressForm, isConstantForm, isStringIndexForm } from '../../dwarf/forms.ts';
 import { readLocationList } from '../../dwarf/location-lists.ts';
-import { decodeOperations, Op, type Operation } from '../../dwarf/operations.ts';
 import { readRanges } from '../../dwarf/range-lists.ts';
 import { type Span, spanBytes } from '../../support/cursor.ts';
 import type { AddressRange } from '../../support/ranges.ts';

@@ -1,7 +1,7 @@
 import { architectureOf } from '../../arch/known.ts';
 import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
-import { decodeOperations, Op } from '../../dwarf/operations.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';

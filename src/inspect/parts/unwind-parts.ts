@@ -1,7 +1,7 @@
 import { registerInfo } from '../../arch/architecture.ts';
 import { architectureOf } from '../../arch/known.ts';
-import { type CallFrameRow, callFrameRows, type RegisterRule } from '../../dwarf/call-frame-rules.ts';
-import { CallFrameTable, type Fde } from '../../dwarf/call-frame-table.ts';
+import { type CallFrameRow, callFrameRows, type RegisterRule } from '../../dwarf/call-frames/rules.ts';
+import { CallFrameTable, type Fde } from '../../dwarf/call-frames/table.ts';
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import type { Binary } from '../../symbols/binary.ts';

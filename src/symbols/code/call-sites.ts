@@ -1,6 +1,6 @@
 import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
-import { decodeOperations, Op } from '../../dwarf/operations.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
 import { readRanges } from '../../dwarf/range-lists.ts';
 import { cached } from '../../support/cache.ts';
 import type { Span } from '../../support/cursor.ts';

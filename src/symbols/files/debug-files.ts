@@ -5,7 +5,7 @@ import type { Unit } from '../../dwarf/unit.ts';
 import { bufferSource, openFile } from '../../elf/byte-source.ts';
 import { ElfFile } from '../../elf/elf-file.ts';
 import { cached, lazy } from '../../support/cache.ts';
-import type { Diagnostics } from '../../support/diagnostics.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { attempt } from '../../support/errors.ts';
 import { isFile, realPath } from '../../support/files.ts';
 import { zlib } from '../../support/installation.ts';

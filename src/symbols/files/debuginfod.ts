@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cached } from '../../support/cache.ts';
 import { now } from '../../support/clock.ts';
-import type { Diagnostics } from '../../support/diagnostics.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { isFile } from '../../support/files.ts';
 import type { ProgressSink } from '../../support/progress.ts';
 

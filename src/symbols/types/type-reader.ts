@@ -1,8 +1,8 @@
 import type { Architecture } from '../../arch/architecture.ts';
 import { At, BaseEncoding, Form, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
 import { isConstantForm } from '../../dwarf/forms.ts';
-import { decodeOperations, Op } from '../../dwarf/operations.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { decodeUnsigned, spanBytes } from '../../support/cursor.ts';
 import { followSignature, qualifiedName } from '../names/qualified-names.ts';

@@ -3,7 +3,7 @@ import { architectureOf } from '../../arch/known.ts';
 import { FileType, SegmentFlag } from '../../elf/constants.ts';
 import { ElfFile } from '../../elf/elf-file.ts';
 import type { Segment } from '../../elf/headers.ts';
-import type { Diagnostics } from '../../support/diagnostics.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { LodeError, MemoryError } from '../../support/errors.ts';
 import type { Memory } from '../../support/memory.ts';
 import { RangeMap } from '../../support/ranges.ts';

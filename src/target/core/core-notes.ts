@@ -3,7 +3,7 @@ import { SegmentType } from '../../elf/constants.ts';
 import type { ElfFile } from '../../elf/elf-file.ts';
 import { type Note, readNotes } from '../../elf/notes.ts';
 import { Cursor, spanBytes } from '../../support/cursor.ts';
-import type { Diagnostics } from '../../support/diagnostics.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
 import { linuxSignalName, parseSignalInfo, type Signal } from '../signals.ts';
 import type { FileMapping } from '../target.ts';

@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import type { Architecture } from '../../arch/architecture.ts';
-import { Diagnostics } from '../../support/diagnostics.ts';
+import { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { attempt } from '../../support/errors.ts';
 import type { Watch } from '../target.ts';
 import { armDebugRegisters, takeFiredSlots } from './debug-registers.ts';

@@ -1,5 +1,5 @@
 import { closeSync, readFileSync, writeSync } from 'node:fs';
-import type { Diagnostics } from '../../support/diagnostics.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { describeSystemError, LodeError, systemCode } from '../../support/errors.ts';
 import { encodeLossless } from '../../support/lossless-text.ts';
 import { KILL_ON_EXIT, PtraceEvent, Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';

@@ -1,9 +1,9 @@
-import { SegmentType } from '../elf/constants.ts';
-import type { ElfFile, LoadedRegion } from '../elf/elf-file.ts';
-import { cached, lazy } from '../support/cache.ts';
-import { Cursor, type Span } from '../support/cursor.ts';
-import { type AddressRange, contains, partitionPoint, type RangeEntry, RangeMap } from '../support/ranges.ts';
-import { hex } from '../support/text.ts';
+import { SegmentType } from '../../elf/constants.ts';
+import type { ElfFile, LoadedRegion } from '../../elf/elf-file.ts';
+import { cached, lazy } from '../../support/cache.ts';
+import { Cursor, type Span } from '../../support/cursor.ts';
+import { type AddressRange, contains, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
+import { hex } from '../../support/text.ts';
 
 /** A common information entry (DWARF 5 §6.4.1). */
 export interface Cie {

@@ -1,4 +1,4 @@
-import { UnavailableError } from '../support/errors.ts';
+import { UnavailableError } from '../../support/errors.ts';
 import { Op } from './operations.ts';
 
 /** The type of a value on an expression's stack (DWARF 5 §2.5.1). The generic type is address-sized, with no fixed sign. */

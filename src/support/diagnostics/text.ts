@@ -1,8 +1,8 @@
-import { type Colour, paint } from './colour.ts';
+import { type Colour, paint } from '../colour.ts';
+import { attempt } from '../errors.ts';
+import { isFile, readTextFile } from '../files.ts';
+import { displayWidth, escapeControls, oneLine, splitLines } from '../text.ts';
 import type { Diagnostic, Level, SourceLocation } from './diagnostics.ts';
-import { attempt } from './errors.ts';
-import { isFile, readTextFile } from './files.ts';
-import { displayWidth, escapeControls, oneLine, splitLines } from './text.ts';
 
 const COLOURS: Readonly<Record<Level, Colour>> = { error: 'red', warning: 'magenta', note: 'cyan' };
 

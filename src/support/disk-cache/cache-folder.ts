@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
-import { quietly } from './errors.ts';
+import { quietly } from '../errors.ts';
 
 const DEFAULT_LIMIT_MB = 2048;
 /** A partial file as old as this was left by a Lode that died. */

@@ -1,8 +1,8 @@
-import { cached } from '../support/cache.ts';
-import { Cursor, type Span } from '../support/cursor.ts';
-import { hex } from '../support/text.ts';
-import { Form } from './constants.ts';
-import { type Encoding, stepOver } from './forms.ts';
+import { cached } from '../../support/cache.ts';
+import { Cursor, type Span } from '../../support/cursor.ts';
+import { hex } from '../../support/text.ts';
+import { Form } from '../constants.ts';
+import { type Encoding, stepOver } from '../forms.ts';
 
 // prettier-ignore
 export const enum Op {

@@ -1,4 +1,4 @@
-import { attempt, type LodeError } from './errors.ts';
+import { attempt, type LodeError } from '../errors.ts';
 
 export type Level = 'error' | 'warning' | 'note';
 

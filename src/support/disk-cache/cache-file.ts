@@ -1,10 +1,10 @@
 // A file of the debug info cache: its bytes, then a checksum for each page. Each checksum covers the file's key too.
 import { closeSync, fstatSync, futimesSync, openSync, readSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { prepareToFill } from './addon.ts';
+import { prepareToFill } from '../addon.ts';
+import { quietly } from '../errors.ts';
+import { zlib } from '../installation.ts';
 import { cacheFolder, writeAtomically } from './cache-folder.ts';
-import { quietly } from './errors.ts';
-import { zlib } from './installation.ts';
 
 export const PAGE_BYTES = 2 ** 14;
 /** Raised whenever what is cached, or how, changes. */

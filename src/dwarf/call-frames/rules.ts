@@ -1,6 +1,6 @@
-import { Cursor, type Span } from '../support/cursor.ts';
-import { hex } from '../support/text.ts';
-import type { Fde } from './call-frame-table.ts';
+import { Cursor, type Span } from '../../support/cursor.ts';
+import { hex } from '../../support/text.ts';
+import type { Fde } from './table.ts';
 
 /** How to recover one of the caller's registers (DWARF 5 §6.4.1). */
 export type RegisterRule =

@@ -1,7 +1,7 @@
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { messageWithCount, sourceAt } from './diagnostic-text.ts';
 import type { Diagnostic, Level, SourceLocation } from './diagnostics.ts';
+import { messageWithCount, sourceAt } from './text.ts';
 
 export interface Rule {
   readonly level: Level;

@@ -1,11 +1,12 @@
-import { decodeUnsigned, encodeInteger, formatError, type Span, spanBytes } from '../support/cursor.ts';
-import { MemoryError, UnavailableError } from '../support/errors.ts';
-import type { Memory } from '../support/memory.ts';
-import { At, BaseEncoding } from './constants.ts';
-import { type Entry, locateInFile } from './entry.ts';
-import type { Encoding } from './forms.ts';
+import { decodeUnsigned, encodeInteger, formatError, type Span, spanBytes } from '../../support/cursor.ts';
+import { MemoryError, UnavailableError } from '../../support/errors.ts';
+import type { Memory } from '../../support/memory.ts';
+import { At, BaseEncoding } from '../constants.ts';
+import { type Entry, locateInFile } from '../entry.ts';
+import type { Encoding } from '../forms.ts';
+import { NO_CONTRIBUTIONS } from '../package-index.ts';
+import type { Unit } from '../unit.ts';
 import { decodeOperations, Op, type Operation } from './operations.ts';
-import { NO_CONTRIBUTIONS } from './package-index.ts';
 import {
   applyBinary,
   applyUnary,
@@ -15,7 +16,6 @@ import {
   type StackValue,
   stackValue,
 } from './stack-values.ts';
-import type { Unit } from './unit.ts';
 
 /** What an expression may ask of the program. Each method throws an UnavailableError where there is no answer. */
 export interface ExpressionHost {
