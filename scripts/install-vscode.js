@@ -1,14 +1,14 @@
 // Installs a real VS Code for the tests: code-server, from its makers' npm package.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
+import { toolFolder } from './conda.js';
 import { installNode } from './install-node.js';
 import { run } from './shell.js';
 
 const VERSION = '4.139.1';
 const NODE_VERSION = 24;
 /** Outside the checkout, so that a fresh clone does not spend four minutes on it again. */
-const folder = join(homedir(), '.cache', `lode-tests-vscode-${VERSION}`);
+const folder = toolFolder(`vscode-${VERSION}`);
 const server = join(folder, 'node_modules/code-server');
 
 /** Returns the paths of its Node and its entry point. */

@@ -1,4 +1,5 @@
 import { batchArguments, LODE } from '../harness/command-line.js';
+import { GDB } from '../harness/toolchains.js';
 
 export const lodeCommand = (...args) => [process.execPath, LODE, ...args];
 
@@ -7,7 +8,7 @@ export function lode(commands, ...rest) {
 }
 
 export function gdb(commands, ...rest) {
-  return { command: ['gdb', '-nx', '-iex', 'set auto-load off', ...batchArguments(commands, ...rest)] };
+  return { command: [GDB, '-nx', '-iex', 'set auto-load off', ...batchArguments(commands, ...rest)] };
 }
 
 export function lldb(commands, ...program) {

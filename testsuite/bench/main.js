@@ -1,6 +1,6 @@
 // Prints the table of docs/performance.md. Arguments choose the workloads whose titles contain one of them.
 import { cpus } from 'node:os';
-import { cleanUpAll, scratchFolder } from '../harness/scratch.js';
+import { scratchFolder } from '../harness/scratch.js';
 import { GROWTH } from './growth.js';
 import { compare } from './measure.js';
 import { WORKLOADS } from './workloads.js';
@@ -9,7 +9,6 @@ delete process.env.DEBUGINFOD_URLS;
 // With this set, Node 20 reads every certificate before it runs any script.
 delete process.env.NODE_EXTRA_CA_CERTS;
 process.env.XDG_CACHE_HOME = scratchFolder();
-process.on('exit', cleanUpAll);
 const words = process.argv.slice(2);
 const figure = ({ seconds, megabytes }) => `${seconds.toPrecision(3)} s, ${Math.round(megabytes)} MB`;
 

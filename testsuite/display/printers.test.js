@@ -4,10 +4,10 @@ import { expansionOf } from '../../src/display/contents.ts';
 import { formatValue } from '../../src/display/format.ts';
 import { MemoryError } from '../../src/support/errors.ts';
 import { Value } from '../../src/values/value.ts';
-import { collections, containers, CPP_TOOLCHAINS, expectWhatItPrinted, looking } from '../harness/expectations.js';
+import { collections, containers, expectWhatItPrinted, looking } from '../harness/expectations.js';
 import { compile, lineOf } from '../harness/programs.js';
 import { seeded } from '../harness/random.js';
-import { C_COMPILERS } from '../harness/session.js';
+import { C_COMPILERS, CPP_TOOLCHAINS } from '../harness/toolchains.js';
 
 describe('values, as the program itself prints them', () => {
   for (const level of ['-O0', '-O2']) {

@@ -5,7 +5,8 @@ import { openBinary } from '../builders/dwarf.js';
 import { buildForms, buildIdOf } from '../harness/forms.js';
 import { at, compile, lineOf, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
-import { C_COMPILERS, open } from '../harness/session.js';
+import { open } from '../harness/session.js';
+import { C_COMPILERS } from '../harness/toolchains.js';
 
 const SPLIT = '-gsplit-dwarf';
 const LLD = '-fuse-ld=lld';
@@ -32,7 +33,7 @@ const FORMS = [
   // No packager on Debian 12 gets through gcc's DWARF 5.
   ['a package of DWARF 5, after the tree has moved', [SPLIT], (build) => (pack(build), build.move()), ['clang-22']],
   ['dwz', ['-gdwarf-4'], (build) => build.shareWithDwz()],
-  ['LTO', (compiler) => ['-flto', ...(compiler === 'gcc' ? [] : [LLD])]],
+  ['LTO', (compiler) => ['-flto', ...(compiler.startsWith('gcc') ? [] : [LLD])]],
   ['zlib sections', ['-gz=zlib']],
   ['zstd sections', [], (build) => build.run('llvm-objcopy-22', '--compress-debug-sections=zstd', 'forms')],
   ['a debug link', [], (build) => build.separate()],
@@ -40,12 +41,12 @@ const FORMS = [
   ['discarded code', ['-ffunction-sections', '-Wl,--gc-sections']],
 ];
 
-async function expectTheUsual(program) {
+async function expectTheUsual(program, firstLine = 'clamp') {
   const session = await open(program, `break ${at('forms-other.c', 'published')}`, 'break clamp', 'run');
   assert.deepEqual(
     [session.place, session.functions],
     [
-      ['clamp', 'clamp'],
+      ['clamp', firstLine],
       ['clamp', 'record', 'main'],
     ],
   );
@@ -75,7 +76,8 @@ describe('every form of DWARF gives the same breakpoints, stack and values', () 
         it(`${title}, ${compiler} ${level}`, async () => {
           const build = buildForms(compiler, [level, ...(typeof flags === 'function' ? flags(compiler) : flags)]);
           change?.(build);
-          await expectTheUsual(build.program);
+          // Optimising gcc 16 gives the first line of `clamp` no code, and gdb 18 stops on the second too.
+          await expectTheUsual(build.program, compiler === 'gcc-16' && level === '-O2' ? 'choose' : 'clamp');
         });
       }
     }

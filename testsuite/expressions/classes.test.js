@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { CPP_TOOLCHAINS } from '../harness/expectations.js';
 import { at, fixture } from '../harness/programs.js';
 import { debug } from '../harness/session.js';
+import { CPP_TOOLCHAINS } from '../harness/toolchains.js';
 
 const load = ([, compiler, flags] = CPP_TOOLCHAINS[0]) =>
   debug('classes.cpp', ['-std=c++17', fixture('hidden.cpp'), ...flags], compiler);

@@ -1,7 +1,7 @@
 // `npm run fuzz [-- MINUTES [FIRST SEED]]`. Cases run in a child under a memory cap, so that a hang or a runaway is seen too.
 // With 0 minutes, it runs the first seed alone.
 import { fork } from 'node:child_process';
-import { cleanUpAll, scratchFolder } from '../harness/scratch.js';
+import { scratchFolder } from '../harness/scratch.js';
 
 const [PATIENCE_MS, MAX_MEGABYTES] = [20_000, 1500];
 
@@ -54,6 +54,5 @@ async function supervise(minutes, first) {
   process.exitCode = kinds.size > 0 ? 1 : 0;
 }
 
-process.on('exit', cleanUpAll);
 const [first, second] = process.argv.slice(2).map(Number);
 await (process.send ? work(first, second) : supervise(first ?? 20, second ?? Math.floor(Date.now() / 1000)));

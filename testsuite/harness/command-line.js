@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { projectRoot, start, tool } from './programs.js';
+import { GDB } from './toolchains.js';
 
 export const LODE = join(projectRoot, 'dist/lode.cjs');
 
@@ -21,7 +22,7 @@ export function batch(commands, ...rest) {
 }
 
 export function gdb(commands, ...rest) {
-  return tool('gdb', ['-nx', '-iex', 'set auto-load off', ...batchArguments(commands, ...rest)]);
+  return tool(GDB, ['-nx', '-iex', 'set auto-load off', ...batchArguments(commands, ...rest)]);
 }
 
 /** The frames in a backtrace of Lode's or gdb's, as `function file:line`. */

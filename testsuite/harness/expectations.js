@@ -1,13 +1,7 @@
 import assert from 'node:assert/strict';
 import { compile } from './programs.js';
 import { open } from './session.js';
-
-export const CPP_TOOLCHAINS = [
-  ['g++ and libstdc++', 'g++', []],
-  ['clang and libstdc++', 'clang++-22', []],
-  // Debian's shared libc++ may be older than its headers.
-  ['clang and libc++', 'clang++-22', ['-stdlib=libc++', '-static-libstdc++', '-l:libc++abi.a']],
-];
+import { CPP_TOOLCHAINS } from './toolchains.js';
 
 export const containers = ([, compiler, flags] = CPP_TOOLCHAINS[0], level = '-O0') =>
   compile('containers.cpp', ['-std=c++20', level, ...flags], compiler);

@@ -1,8 +1,8 @@
-import { cleanUpAll, cleanUpTest, scratchFolder } from './scratch.js';
+import { cleanUpTest, scratchFolder } from './scratch.js';
 
 // Debian can point this at a public server; tests reach only their own.
 delete process.env.DEBUGINFOD_URLS;
 process.env.LODE_TRACE = '1';
 process.env.XDG_CACHE_HOME = process.env.XDG_STATE_HOME = scratchFolder();
 
-export const mochaHooks = { afterEach: cleanUpTest, afterAll: cleanUpAll };
+export const mochaHooks = { afterEach: cleanUpTest };

@@ -7,7 +7,10 @@ const cleanUps = [];
 
 /** A new empty folder that lasts for the whole run. */
 export function scratchFolder() {
-  root ??= realpathSync(mkdtempSync(join(tmpdir(), 'lode-test-')));
+  if (!root) {
+    root = realpathSync(mkdtempSync(join(tmpdir(), 'lode-test-')));
+    process.once('exit', cleanUpAll);
+  }
   return mkdtempSync(join(root, 'x'));
 }
 
@@ -19,8 +22,8 @@ export async function cleanUpTest() {
   while (cleanUps.length > 0) await cleanUps.pop()();
 }
 
-export function cleanUpAll() {
-  if (root) rmSync(root, { recursive: true, force: true });
+function cleanUpAll() {
+  rmSync(root, { recursive: true, force: true });
 }
 
 export function scratchFile(name, contents, mode) {

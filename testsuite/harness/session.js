@@ -105,5 +105,3 @@ export async function open(program, ...commands) {
 export function debug(source, flags, compiler) {
   return open(compile(source, flags, compiler));
 }
-
-export const C_COMPILERS = ['gcc', 'clang-22'];

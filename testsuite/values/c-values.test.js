@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { at } from '../harness/programs.js';
-import { C_COMPILERS, debug } from '../harness/session.js';
+import { debug } from '../harness/session.js';
+import { C_COMPILERS } from '../harness/toolchains.js';
 
 const stopInside = async (flags, compiler) => (await debug('values.c', flags, compiler)).runTo(at('values.c', 'inner'));
 

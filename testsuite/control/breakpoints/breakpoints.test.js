@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { at, compile, compileAfresh, eventually, lineOf, tool } from '../../harness/programs.js';
-import { C_COMPILERS, debug, open } from '../../harness/session.js';
+import { debug, open } from '../../harness/session.js';
+import { C_COMPILERS } from '../../harness/toolchains.js';
 
 describe('breakpoints', () => {
   for (const compiler of C_COMPILERS) {

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { at, compile, lineOf, tool } from '../../harness/programs.js';
-import { C_COMPILERS, debug } from '../../harness/session.js';
+import { debug } from '../../harness/session.js';
+import { C_COMPILERS } from '../../harness/toolchains.js';
 
 const stopAt = async (marker, compiler) =>
   (await debug('optimised.c', ['-O2'], compiler)).runTo(at('optimised.c', marker));

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { at, compile, lineOf } from '../../harness/programs.js';
-import { C_COMPILERS, debug, open } from '../../harness/session.js';
+import { debug, open } from '../../harness/session.js';
+import { C_COMPILERS } from '../../harness/toolchains.js';
 
 async function stopAt(marker, compiler, ...settings) {
   const session = await open(compile('stepping.c', [], compiler), ...settings);
