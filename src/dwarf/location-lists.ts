@@ -47,7 +47,10 @@ function decodeList({ unit }: Entry, { form, value }: Attribute, viewsOffset: nu
     readOpenEnded(region, offset, (cursor) =>
       readEntries(unit, cursor, views && new Cursor(region, views.offset, views.end)),
     );
-  return viewsOffset === undefined ? read() : readOpenEnded(region, share + viewsOffset, read);
+  if (viewsOffset === undefined) return read();
+  // In a split DWARF 5 unit, gcc counts the views' offset from the end of the section's header.
+  const viewsBase = unit.file.isSplit && unit.header.version >= 5 ? unit.listBase('loclists') : share;
+  return readOpenEnded(region, viewsBase + viewsOffset, read);
 }
 
 function readEntries(unit: Unit, cursor: Cursor, views: Cursor | undefined): LocationList {

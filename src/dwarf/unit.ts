@@ -164,14 +164,20 @@ export class Unit {
     return new Cursor(region, at).uint(offsetSize);
   }
 
-  /** Turns an index into .debug_rnglists or .debug_loclists into an offset (DWARF 5 §7.28, §7.29). */
+  /** Where the unit's table of offsets begins in .debug_rnglists or .debug_loclists (DWARF 5 §7.28, §7.29). */
+  listBase(section: 'rnglists' | 'loclists'): number {
+    const isRanges = section === 'rnglists';
+    const headerSize = this.header.offsetSize === 8 ? 20 : 12;
+    return (
+      this.root.number(isRanges ? At.RnglistsBase : At.LoclistsBase) ??
+      (isRanges ? this.contributions.ranges : this.contributions.locations) + headerSize
+    );
+  }
+
+  /** Turns an index into that table into an offset. */
   listOffset(section: 'rnglists' | 'loclists', index: number): number {
     const { offsetSize } = this.header;
-    const isRanges = section === 'rnglists';
-    const headerSize = offsetSize === 8 ? 20 : 12;
-    const base =
-      this.root.number(isRanges ? At.RnglistsBase : At.LoclistsBase) ??
-      (isRanges ? this.contributions.ranges : this.contributions.locations) + headerSize;
+    const base = this.listBase(section);
     return (
       base + readOpenEnded(this.file.paged(section), base + index * offsetSize, (cursor) => cursor.uint(offsetSize))
     );
