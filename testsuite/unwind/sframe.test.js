@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { ElfFile } from '../../src/elf/elf-file.ts';
+import { attempt } from '../../src/support/errors.ts';
 import { MachineFrame } from '../../src/unwind/machine-frame.ts';
 import { SFrameSection } from '../../src/unwind/sframe-table.ts';
 import { UNWINDER_CHOICES } from '../../src/unwind/unwinder-choice.ts';
@@ -8,7 +9,7 @@ import { concat } from '../builders/bytes.js';
 import { buildSFrame, writeSFrameFromCfi } from '../builders/sframe.js';
 import { at, compile, compileAfresh, fixture, tool } from '../harness/programs.js';
 import { open } from '../harness/session.js';
-import { attempt } from '../../src/support/errors.ts';
+import { HAS_GCC_16 } from '../harness/toolchains.js';
 
 const GCC = ['-O2', '-Wa,--gsframe'];
 const CLANG = [...GCC, '-Wa,--allow-experimental-sframe', '-fuse-ld=lld'];
@@ -30,12 +31,13 @@ const stored = (offset) => ({ base: 'cfa', offset, isStored: true });
 
 describe('SFrame', () => {
   const PROGRAMS = [
-    [1, () => compile('frames.c', GCC)],
-    [2, () => compile('frames.c', CLANG, 'clang-22')],
-    [3, withVersion3],
+    [1, 'gas 2.40', () => compile('frames.c', GCC)],
+    [2, 'clang', () => compile('frames.c', CLANG, 'clang-22')],
+    [3, "the tests' builder", withVersion3],
+    ...(HAS_GCC_16 ? [[3, 'gas 2.46', () => compile('frames.c', GCC, 'gcc-16')]] : []),
   ];
-  for (const [version, build] of PROGRAMS) {
-    it(`version ${version} agrees with CFI on the caller at every instruction of an optimised program`, async () => {
+  for (const [version, writer, build] of PROGRAMS) {
+    it(`version ${version} from ${writer} agrees with CFI on the caller at every instruction of an optimised program`, async () => {
       const program = build();
       const table = tableOf(program);
       assert.equal(table.functions[0].version, version);
@@ -90,6 +92,34 @@ describe('SFrame', () => {
       );
     });
   }
+
+  if (HAS_GCC_16)
+    it('decodes version 3 from gas 2.46 as its readelf does, flexible rows included', () => {
+      const program = compile('frames.c', GCC, 'gcc-16');
+      const theirs = [
+        ...tool('readelf-2.46', ['--sframe', program]).matchAll(/^ +([\da-f]{16}) +(\S+) +(\S+) +(\S+)/gm),
+      ];
+      const REGISTERS = { 6: 'fp', 7: 'sp' };
+      const rule = ({ base, offset, isStored }) => {
+        if (base === 'cfa') return `c${signed(offset)}`;
+        const sum = (typeof base === 'number' ? (REGISTERS[base] ?? `r${base}`) : base) + signed(offset);
+        return isStored ? `(${sum})` : sum;
+      };
+      const ours = tableOf(program).functions.flatMap(({ start, repeatSize, rows }) =>
+        rows().map((row) => [
+          (repeatSize ? 0n : start) + BigInt(row.start),
+          rule(row.cfa),
+          row.fp ? rule(row.fp) : 'u',
+          rule(row.returnAddress),
+        ]),
+      );
+      assert.ok(ours.length > 30 && ours.some(([, cfa]) => cfa.startsWith('(')));
+      // readelf writes `f` or `U` where the header's fixed offset holds.
+      assert.deepEqual(
+        ours,
+        theirs.map(([, start, cfa, fp, ra]) => [BigInt(`0x${start}`), cfa, fp, ra.replace(/^[fU]$/, 'c-8')]),
+      );
+    });
 
   it('decodes version 2 as llvm-readobj does, and finds the tables that lld joins', () => {
     const program = compile('frames.c', CLANG, 'clang-22');
