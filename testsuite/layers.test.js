@@ -18,9 +18,9 @@ const LAYERS = [
   'inspect',
   'api',
   'commands',
+  'index.ts',
   'rpc',
   'cli',
-  'index.ts',
   'engine.ts',
   'load.ts',
 ];
