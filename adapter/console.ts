@@ -1,7 +1,7 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { describeError, escapeControls, type Scope } from '../src/api/front-end.ts';
 import { completeExpression } from '../src/commands/completion.ts';
-import { presentBreakpoint } from './breakpoints.ts';
+import { presentBreakpoint } from './breakpoints/breakpoints.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { presentVariable } from './variables.ts';
 

@@ -17,13 +17,13 @@ import {
 } from '../src/api/front-end.ts';
 import { Interpreter } from '../src/commands/interpreter.ts';
 import { describeNotice } from '../src/commands/stop-report.ts';
-import { breakpointHandlers, presentBreakpoint } from './breakpoints.ts';
-import { type ChildTicket, forwardTo, hasChild, offerChild } from './children.ts';
+import { breakpointHandlers, presentBreakpoint } from './breakpoints/breakpoints.ts';
 import { consoleHandlers } from './console.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { executionHandlers } from './execution.ts';
 import { inspectionHandlers } from './inspection.ts';
-import { lifecycleHandlers } from './lifecycle.ts';
+import { type ChildTicket, forwardTo, hasChild, offerChild } from './launch/children.ts';
+import { lifecycleHandlers } from './launch/lifecycle.ts';
 import { machineHandlers } from './machine.ts';
 import { moduleHandlers, presentModule } from './modules.ts';
 import { Positions } from './positions.ts';

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { describeSystemError, LodeError, splitLines } from '../src/api/front-end.ts';
+import { describeSystemError, LodeError, splitLines } from '../../src/api/front-end.ts';
 import type { CargoBuild } from './configuration.ts';
 
 interface Artifact {

@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { describeError, LodeError, type ThreadStop } from '../src/api/front-end.ts';
-import { EXCEPTION_FILTERS } from './breakpoints.ts';
+import { describeError, LodeError, type ThreadStop } from '../../src/api/front-end.ts';
+import { EXCEPTION_FILTERS } from '../breakpoints/breakpoints.ts';
+import type { AdapterContext, Handlers } from '../context.ts';
+import { announceStop } from '../stop-events.ts';
 import { type ChildTicket, claimChild } from './children.ts';
 import { type Configuration, readConfiguration } from './configuration.ts';
-import type { AdapterContext, Handlers } from './context.ts';
-import { announceStop } from './stop-events.ts';
 import { openEditorTerminal } from './terminal.ts';
 
 // prettier-ignore

@@ -1,5 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { breakpointTitle, describeUnbound } from '../src/api/descriptions.ts';
+import { breakpointTitle, describeUnbound } from '../../src/api/descriptions.ts';
 import {
   attempt,
   type Breakpoint,
@@ -11,12 +11,12 @@ import {
   hex,
   LodeError,
   type Scope,
-} from '../src/api/front-end.ts';
-import { addressSpec } from '../src/commands/locations.ts';
-import type { AdapterContext, Handlers } from './context.ts';
-import { parseReference } from './machine.ts';
-import { Handles } from './stop-state.ts';
-import { findEntry } from './variables.ts';
+} from '../../src/api/front-end.ts';
+import { addressSpec } from '../../src/commands/locations.ts';
+import type { AdapterContext, Handlers } from '../context.ts';
+import { parseReference } from '../machine.ts';
+import { Handles } from '../stop-state.ts';
+import { findEntry } from '../variables.ts';
 
 export const EXCEPTION_FILTERS: (DebugProtocol.ExceptionBreakpointsFilter & { filter: CaughtEvent | 'signal' })[] = [
   { filter: 'throw', label: 'C++: throw', supportsCondition: true },

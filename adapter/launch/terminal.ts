@@ -1,8 +1,8 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { builtFile, LodeError, type ProgramIo, terminalIo } from '../src/api/front-end.ts';
-import type { AdapterContext } from './context.ts';
+import { builtFile, LodeError, type ProgramIo, terminalIo } from '../../src/api/front-end.ts';
+import type { AdapterContext } from '../context.ts';
 import { listenPrivately } from './private-socket.ts';
 
 const PATIENCE_MS = 60_000;

@@ -3,8 +3,8 @@
 import { connect } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { type Child, describeSystemError, frameMessage, LodeError, MessageSplitter } from '../src/api/front-end.ts';
-import type { AdapterContext } from './context.ts';
+import { type Child, describeSystemError, frameMessage, LodeError, MessageSplitter } from '../../src/api/front-end.ts';
+import type { AdapterContext } from '../context.ts';
 import { listenPrivately } from './private-socket.ts';
 
 /** The `child` field of the configuration that the editor is asked to start. */

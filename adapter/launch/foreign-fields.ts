@@ -1,5 +1,5 @@
 // The field names of the C/C++ extension (cppdbg) and of CodeLLDB, so that their configurations work unchanged.
-import { splitWords } from '../src/api/front-end.ts';
+import { splitWords } from '../../src/api/front-end.ts';
 
 type Fields = Record<string, unknown>;
 

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { isFile, LodeError, readTextFile, splitLines } from '../src/api/front-end.ts';
+import { isFile, LodeError, readTextFile, splitLines } from '../../src/api/front-end.ts';
 import { translateForeignFields } from './foreign-fields.ts';
 
 export interface CargoBuild {
