@@ -79,7 +79,7 @@ describe('layers', () => {
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path),
-      ['src/target/ptrace/safeguard.ts', 'src/target/remote/transport-worker.ts', 'adapter/cargo.ts'],
+      ['src/target/ptrace/safeguard.ts', 'src/target/remote/transport-worker.ts', 'adapter/launch/cargo.ts'],
     );
   });
 });
