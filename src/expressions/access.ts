@@ -9,7 +9,7 @@ import { mostDerived } from '../values/dynamic-type.ts';
 import { findMember } from '../values/members.ts';
 import { Value } from '../values/value.ts';
 import { callFunction, chooseOverload, resultTypeOf, type Temporaries } from './call-setup.ts';
-import { type Callable, methodsNamed } from './callables.ts';
+import { type Callable, functionsNamed, methodsNamed } from './callables.ts';
 import { autoDereference, elementOf, MAX_INDIRECTIONS, readOnlyMethod, targetOf } from './container-operations.ts';
 import type { Evaluation } from './evaluator.ts';
 import { memberNames } from './visible-names.ts';
@@ -100,14 +100,19 @@ export function callValue(operand: Value, args: readonly Value[], context: Evalu
 
 export function callMethod(operand: Value, name: string, args: readonly Value[], context: Evaluation): Value {
   const { scope } = context;
-  const isRust = scope.language === 'rust';
+  const isRust = scope.language.name === 'rust';
   for (const object of layers(operand)) {
     const type = bare(object.type);
     const answer = readOnlyMethod(object, name, args, isRust);
     if (answer) return answer;
     if (type.kind !== 'record') continue;
     const inherent = (): Callable[] =>
-      scope.functions(`${lastComponent(type.name)}::${name}`).map((callable) => ({ ...callable, self: object }));
+      functionsNamed(
+        scope.program.space,
+        `${lastComponent(type.name)}::${name}`,
+        scope.modules('all'),
+        scope.block?.entry.unit,
+      ).map((callable) => ({ ...callable, self: object }));
     const candidates = type.language === 'rust' ? inherent() : methodsNamed(object, name);
     if (candidates.length > 0) return callOneOf(name, candidates, args, context);
   }

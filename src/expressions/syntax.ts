@@ -1,9 +1,18 @@
 import type { Type } from '../symbols/types/types.ts';
 import type { Value } from '../values/value.ts';
+import type { Evaluation } from './evaluator.ts';
 import type { Literal } from './parsing/literals.ts';
 
-/** A parsed expression. Types are resolved while parsing, as C's grammar needs; variables when it is evaluated. */
-export type Expression =
+export type Expression = Node | OwnTree;
+
+/** The tree of a language that has nodes of its own. */
+export interface OwnTree {
+  readonly kind: 'own';
+  evaluate(context: Evaluation): Value;
+}
+
+/** C and C++ as plain data. Types are resolved while parsing, as C's grammar needs; variables when it is evaluated. */
+export type Node =
   | ({ readonly kind: 'literal' } & Literal)
   | { readonly kind: 'string'; readonly bytes: Buffer }
   /** Never parsed: it lets a front end assign to a value that it holds. */

@@ -2,8 +2,8 @@ import { LodeError } from '../../support/errors.ts';
 import type { Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
 import type { Scope } from '../scope.ts';
-import { parseNumber } from './literals.ts';
-import type { TokenStream } from './token-stream.ts';
+import { parseNumber } from '../parsing/literals.ts';
+import type { TokenStream } from '../parsing/token-stream.ts';
 
 const SPECIFIERS = new Set([
   'signed',
@@ -35,11 +35,7 @@ function parseBase(tokens: TokenStream, scope: Scope): Type | undefined {
   const words: string[] = [];
   const qualifiers: string[] = [];
   const readWords = (): void => {
-    for (
-      let { text } = tokens.peek();
-      QUALIFIERS.has(text) || (scope.language !== 'rust' && SPECIFIERS.has(text));
-      { text } = tokens.peek()
-    ) {
+    for (let { text } = tokens.peek(); QUALIFIERS.has(text) || SPECIFIERS.has(text); { text } = tokens.peek()) {
       (QUALIFIERS.has(text) ? qualifiers : words).push(tokens.next().text);
     }
   };
@@ -54,10 +50,7 @@ function parseBase(tokens: TokenStream, scope: Scope): Type | undefined {
       (_, following) => following.kind === 'end' || /^(::|[*&)>[]|const)/.test(following.text),
     );
     // Only what could end a type name is worth a search of the debug info.
-    const mayBeType =
-      tokens.peek().kind === 'end' ||
-      /^([*&)>[(]|&&|const|volatile)$/.test(tokens.peek().text) ||
-      scope.language === 'rust';
+    const mayBeType = tokens.peek().kind === 'end' || /^([*&)>[(]|&&|const|volatile)$/.test(tokens.peek().text);
     if (!name || !mayBeType || (!keyword && scope.hasVariable(name))) return undefined;
     type = scope.lookUpType(name, keyword);
     if (!type && keyword) throw new LodeError(`No ${keyword} type named ${name}.`);
@@ -112,17 +105,8 @@ function parseParameters(tokens: TokenStream, scope: Scope): Type[] {
 /** Reads a type's name if one starts here, and otherwise reads nothing. */
 export function parseType(tokens: TokenStream, scope: Scope): Type | undefined {
   const start = tokens.position;
-  if (scope.language === 'rust' && tokens.peek().text === '*' && ['const', 'mut'].includes(tokens.peek(1).text)) {
-    const prefix = `${tokens.next().text}${tokens.next().text}`;
-    const target = parseType(tokens, scope);
-    if (!target) throw tokens.unexpected('a type');
-    return {
-      ...pointerTo(scope.program.space.arch, target),
-      name: 'name' in target ? `${prefix} ${target.name}` : undefined,
-    };
-  }
   const base = parseBase(tokens, scope);
-  if (base) return scope.language === 'rust' ? base : parseDeclarator(tokens, scope)(base);
+  if (base) return parseDeclarator(tokens, scope)(base);
   tokens.position = start;
   return undefined;
 }

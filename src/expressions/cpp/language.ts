@@ -1,0 +1,4 @@
+import { C } from '../c/language.ts';
+import type { Language } from '../language.ts';
+
+export const CPP: Language = { ...C, name: 'c++' };
