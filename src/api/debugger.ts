@@ -16,7 +16,6 @@ import { evaluate, type Evaluation } from '../expressions/evaluator.ts';
 import { History } from '../expressions/history.ts';
 import { parseExpression } from '../expressions/parsing/parser.ts';
 import { Scope } from '../expressions/scope.ts';
-import type { Expression } from '../expressions/syntax.ts';
 import { Disassembler } from '../inspect/disassembly.ts';
 import { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
@@ -286,6 +285,8 @@ export class Debugger {
     return new Scope(
       unstartedProgram(this.file.space ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space)),
       undefined,
+      undefined,
+      { language: this.settings.language },
     );
   }
 
@@ -295,11 +296,7 @@ export class Debugger {
 
   /** Stores the value of `text` in an object of the program, converted as an assignment would. */
   assign(target: Value, text: string, scope: Scope): void {
-    const left: Expression = { kind: 'value', value: target };
-    evaluate(
-      { kind: 'assign', left, right: parseExpression(text, scope) },
-      { scope, history: this.history, mode: 'full' },
-    );
+    scope.language.assign(target, text, { scope, history: this.history, mode: 'full' });
   }
 
   readMemory(address: bigint, size: number): Buffer {

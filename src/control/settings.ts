@@ -1,4 +1,5 @@
 import type { Printer } from '../display/printers/view.ts';
+import type { LanguageName } from '../expressions/language.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import type { Unwinder } from '../unwind/unwinder.ts';
@@ -14,6 +15,8 @@ export interface FrameDecoration {
 /** How the user wants programs to be run and stacks to be shown. */
 export class ControlSettings {
   unwinder: UnwinderChoice = 'auto';
+  /** The language of expressions; `auto` takes each frame's. */
+  language: LanguageName | 'auto' = 'auto';
   backtracePastMain = false;
   /** Step through libraries and system headers to the user's own code. */
   justMyCode = false;

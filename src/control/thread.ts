@@ -135,6 +135,6 @@ export class Thread implements ThreadState, ProgramState {
   }
 
   scope(frame: Frame | undefined = this.stack.at(0)): Scope {
-    return new Scope(this, frame);
+    return new Scope(this, frame, frame, { language: this.inferior.settings.language });
   }
 }

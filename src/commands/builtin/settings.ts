@@ -1,5 +1,6 @@
 import { delimiter } from 'node:path';
 import { programEnvironment } from '../../api/launching.ts';
+import { LANGUAGE_NAMES } from '../../expressions/language.ts';
 import { LodeError } from '../../support/errors.ts';
 import { suggest } from '../../support/suggestions.ts';
 import { splitWords } from '../../support/words.ts';
@@ -142,6 +143,16 @@ const SETTINGS: readonly Setting[] = [
     set(text, { dbg }) {
       dbg.settings.unwinder = parseChoice(text, UNWINDERS);
       dbg.stacksChanged();
+    },
+  },
+  {
+    name: 'language',
+    usage: ['auto', ...LANGUAGE_NAMES].join('|'),
+    summary: "The language of expressions; auto takes each frame's.",
+    get: ({ dbg }) =>
+      dbg.settings.language === 'auto' ? `auto; currently ${dbg.scope().language.name}` : dbg.settings.language,
+    set(text, { dbg }) {
+      dbg.settings.language = parseChoice(text, ['auto', ...LANGUAGE_NAMES]);
     },
   },
   switchSetting('backtrace past-main', 'Whether backtraces go on below main.', 'backtracePastMain'),

@@ -106,7 +106,7 @@ function infoFrame(_: string, context: CommandContext): void {
         : caller && ` called by frame at ${at(caller)}`,
     !caller && thread.stack.endReason && ` Outermost frame: ${thread.stack.endReason}`,
     level > 0 && ` caller of frame at ${at(thread.frame(level - 1))}`,
-    frame.place?.block && ` source language ${thread.scope(frame).language}.`,
+    frame.place?.block && ` source language ${thread.scope(frame).sourceLanguage}.`,
     ` unwinder: ${machine.unwinderName ?? 'none'}`,
     saved.length > 0 && ` Saved registers:\n  ${saved.join(', ')}`,
   ];
