@@ -3,7 +3,7 @@ import type { MissingFile } from '../control/modules/module-discovery.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { attempt } from '../support/errors.ts';
 import type { Binary } from '../symbols/binary.ts';
-import type { Debuginfod } from '../symbols/files/debuginfod.ts';
+import type { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 
 /** What a session asks of debuginfod. Without a server, every method does nothing. */
 export class Downloads {

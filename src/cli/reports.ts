@@ -11,7 +11,7 @@ import { NO_PROGRESS } from '../support/progress.ts';
 import { toJson } from '../support/text.ts';
 import { Binary } from '../symbols/binary.ts';
 import { searchPaths } from '../symbols/files/debug-files.ts';
-import { Debuginfod } from '../symbols/files/debuginfod.ts';
+import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 import { inputLines, printDiagnostic, printWarning, standardOutput, writeFully } from './standard-streams.ts';
 
 export interface SearchOptions {

@@ -10,7 +10,7 @@ import { attempt } from '../../support/errors.ts';
 import { isFile, realPath } from '../../support/files.ts';
 import { zlib } from '../../support/installation.ts';
 import type { ProgressSink } from '../../support/progress.ts';
-import type { Debuginfod } from './debuginfod.ts';
+import type { Debuginfod } from './debuginfod/client.ts';
 
 const SYSTEM_DEBUG_DIRECTORY = '/usr/lib/debug';
 const CHECKSUM_CHUNK_BYTES = 2 ** 24;

@@ -1,11 +1,11 @@
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { cached } from '../../support/cache.ts';
-import { now } from '../../support/clock.ts';
-import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
-import { isFile } from '../../support/files.ts';
-import type { ProgressSink } from '../../support/progress.ts';
+import { cached } from '../../../support/cache.ts';
+import { now } from '../../../support/clock.ts';
+import type { Diagnostics } from '../../../support/diagnostics/diagnostics.ts';
+import { isFile } from '../../../support/files.ts';
+import type { ProgressSink } from '../../../support/progress.ts';
 
 /** What to ask a server for: a kind of file, or a source file by its absolute path. */
 export type Artifact = 'debuginfo' | 'executable' | { readonly source: string };
