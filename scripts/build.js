@@ -34,6 +34,7 @@ const { metafile } = await build({
     load: 'src/load.ts',
     'xml-parser': 'fast-xml-parser',
     iced: 'iced-x86',
+    'proxy-client': 'undici',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'inflate-worker': 'src/elf/inflate-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',

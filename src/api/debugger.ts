@@ -24,7 +24,7 @@ import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
 import { statementPositions } from '../symbols/code/code-locations.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
-import { type SearchContext, searchPaths } from '../symbols/files/debug-files.ts';
+import { type SearchContext, searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 import { pendingLook } from '../target/ptrace/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';

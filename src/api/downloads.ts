@@ -37,12 +37,12 @@ export class Downloads {
     );
   }
 
-  /** Where a source file would be in the cache, after trying to put it there. */
+  /** Where a source file is in the cache, after trying to put it there. */
   async fetchSource(binary: Binary, { path }: SourceFile): Promise<string | undefined> {
     const buildId = attempt(binary.elf.buildId);
     if (!this.client || !buildId || !path.startsWith('/')) return undefined;
     await this.client.whileAlive(this.client.fetch(buildId, { source: path }, basename(path)));
-    return this.client.cachePath(buildId, { source: path });
+    return this.client.downloaded(buildId, { source: path });
   }
 
   cancel(): boolean {

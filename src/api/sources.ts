@@ -23,8 +23,7 @@ export class Sources {
       if (module) this.warnIfNewer(local, module);
       return local;
     }
-    const downloaded = module && (await this.downloads.fetchSource(module.binary, file));
-    return downloaded && isFile(downloaded) ? downloaded : undefined;
+    return module && this.downloads.fetchSource(module.binary, file);
   }
 
   warnIfNewer(path: string, { binary, isSystemLibrary }: Module): void {

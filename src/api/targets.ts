@@ -6,7 +6,9 @@ import type { RunControl } from '../control/run-control.ts';
 import type { StopCause, ThreadStop } from '../control/stop.ts';
 import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
+import { containerRoot } from '../symbols/files/search-places.ts';
 import { CoreFile } from '../target/core/core-file.ts';
+import { MappedFiles } from '../target/core/mapped-files.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
 import type { ProgramIo } from '../target/ptrace/program-io.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
@@ -91,6 +93,7 @@ export class Targets {
     if (problem)
       this.diagnostics.warn(`${problem}; if Lode is killed while the program runs, its breakpoints will stay in it.`);
     if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
+    this.session.binaries.enterContainer(containerRoot(pid));
     const inferior = new Inferior(target, this.session, true, this.file.program);
     const program = inferior.space.program?.binary;
     if (program && attempt(() => architectureOf(program.elf)) !== target.arch) {
@@ -132,7 +135,12 @@ export class Targets {
     const target = CoreFile.open(path, this.diagnostics);
     this.release();
     const core = new Inferior(target, this.session, false, this.file.program) as CoreProcess;
-    target.fileContents = (address, size) => fileContents(core.space, address, size);
+    const dataFiles = new MappedFiles(target.fileMappings(), path, this.session.binaries.context);
+    target.fileContents = (address, size, isWritable) => {
+      // A module's copy of a page that the program could change is no evidence of what it held.
+      if (core.space.moduleAt(address)) return isWritable ? undefined : fileContents(core.space, address, size);
+      return dataFiles.read(address, size, isWritable, core.discovery.missing);
+    };
     await this.downloads.fetchExecutables(core.discovery.missing);
     this.findCoreModules(core);
     this.core = core;

@@ -6,7 +6,7 @@ import { importScript } from '../commands/builtin/scripts.ts';
 import { now } from '../support/clock.ts';
 import { describeSystemError, LodeError, UsageError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
-import { escapeControls } from '../support/text.ts';
+import { escapeControls, hidePasswords } from '../support/text.ts';
 import type { CheckFlags } from './check.ts';
 import type { InspectFlags } from './inspect.ts';
 import { type Instruction, runRepl } from './repl.ts';
@@ -63,7 +63,8 @@ function openLog(path: string | undefined): ((line: string) => void) | undefined
   if (path === undefined) return undefined;
   try {
     const descriptor = openSync(path, 'w', 0o600);
-    return (line) => writeFully(descriptor, `${now().toFixed(1)} ${escapeControls(line).replaceAll('\n', '\\n')}\n`);
+    return (line) =>
+      writeFully(descriptor, `${now().toFixed(1)} ${escapeControls(hidePasswords(line)).replaceAll('\n', '\\n')}\n`);
   } catch (error) {
     throw new LodeError(`cannot write ${path}: ${describeSystemError(error)}.`);
   }

@@ -10,7 +10,7 @@ import { UsageError } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { toJson } from '../support/text.ts';
 import { Binary } from '../symbols/binary.ts';
-import { searchPaths } from '../symbols/files/debug-files.ts';
+import { searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 import { inputLines, printDiagnostic, printWarning, standardOutput, writeFully } from './standard-streams.ts';
 

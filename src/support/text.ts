@@ -83,3 +83,8 @@ export function wideEncodingOf(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefin
   if (bytes.length === 0 || bytes.length % 2 === 1 || (bytes[0] === 0) === (bytes[1] === 0)) return undefined;
   return bytes[0] === 0 ? 'utf-16be' : 'utf-16le';
 }
+
+/** Takes the password out of every address of the form `scheme://user:password@host`. */
+export function hidePasswords(text: string): string {
+  return text.replace(/(:\/\/[^\s:/"]*):[^\s"]*@/g, '$1:***@');
+}

@@ -3,7 +3,7 @@ import { ElfFile } from '../elf/elf-file.ts';
 import { cached } from '../support/cache.ts';
 import { quietly } from '../support/errors.ts';
 import { Binary } from './binary.ts';
-import type { SearchContext } from './files/debug-files.ts';
+import type { SearchContext } from './files/search-places.ts';
 
 /** Opens each file once for all runs and processes of a session, and anew when it has been rebuilt. */
 export class BinaryStore {
@@ -22,6 +22,12 @@ export class BinaryStore {
   /** For a file that is not on this machine. */
   adopt(identity: string, open: () => ElfFile): Binary {
     return cached(this.binaries, identity, () => new Binary(open(), this.context));
+  }
+
+  /** Searches a container's folders too, in place of any earlier one's. That outlasts a detach, for names that are looked up later. */
+  enterContainer(root: string | undefined): void {
+    this.context.containerRoot = root;
+    if (root) this.searchAgain();
   }
 
   /** Returns whether any binary may now have more debug info. */

@@ -8,11 +8,11 @@ import { readPltSymbols } from '../elf/plt.ts';
 import { type ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import { isFile } from '../support/files.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { anyContains } from '../support/ranges.ts';
 import { DebugInfo } from './debug-info.ts';
-import { DebugFiles, hasDwarf, type SearchContext } from './files/debug-files.ts';
+import { DebugFiles, hasDwarf } from './files/debug-files.ts';
+import type { SearchContext } from './files/search-places.ts';
 
 /** All that depends on which debug files were found. */
 interface Findings {
@@ -106,7 +106,8 @@ export class Binary {
       const name = basename(this.path);
       if (!attempt(() => this.debugFiles.main())) await fetch(attempt(this.elf.buildId), `debug info for ${name}`);
       const supplement = attempt(() => this.debugFiles.supplementCandidates());
-      if (supplement && !supplement.candidates.some(isFile)) await fetch(supplement.buildId, `the dwz file of ${name}`);
+      if (supplement && this.debugFiles.existing(supplement.candidates).length === 0)
+        await fetch(supplement.buildId, `the dwz file of ${name}`);
     })());
   }
 

@@ -14,6 +14,8 @@ export interface FileMapping extends AddressRange {
   readonly offset: bigint;
   /** Absent where the target does not record it. */
   readonly isExecutable?: boolean;
+  /** Set where `path` no longer named this file when a core was written. */
+  readonly isDeleted?: boolean;
   /** Ways to open the very file that is mapped, to be tried before `path`. */
   readonly openAs: readonly string[];
 }

@@ -1,7 +1,8 @@
 import { cleanUpTest, scratchFolder } from './scratch.js';
 
 // Debian can point this at a public server; tests reach only their own.
-delete process.env.DEBUGINFOD_URLS;
+for (const name of Object.keys(process.env))
+  if (/^DEBUGINFOD_|^(https?|all|no)_proxy$/i.test(name)) delete process.env[name];
 process.env.LODE_TRACE = '1';
 process.env.XDG_CACHE_HOME = process.env.XDG_STATE_HOME = scratchFolder();
 

@@ -1,5 +1,14 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, mkdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ElfFile } from '../../src/elf/elf-file.ts';
 import { lode } from '../harness/command-line.js';
@@ -13,7 +22,7 @@ import {
   start,
   tool,
 } from '../harness/programs.js';
-import { scratchFolder } from '../harness/scratch.js';
+import { scratchFile, scratchFolder } from '../harness/scratch.js';
 import { open } from '../harness/session.js';
 
 const program = () => compile('stacks.c', ['-O2']);
@@ -105,6 +114,44 @@ describe('core files', () => {
     assert.match(session.warnings.join('\n'), /plugin is another build than .* and is not used/);
     assert.doesNotMatch(await session.run('info sharedlibrary'), /plugin/);
     assert.match(await session.run(`set sysroot ${sysroot}`, 'info sharedlibrary'), /plugin/);
+  });
+});
+
+describe('data files that a core leaves out', () => {
+  const mapper = () => compile('mapped-data.c');
+  const TEXT = `${'.'.repeat(4096)}second page`;
+  const dump = (...args) => {
+    const data = scratchFile('data', TEXT);
+    return { data, core: kernelCore(mapper(), [data, ...args]) };
+  };
+
+  it('are read from the mapped offset, with zeros after their end', async () => {
+    const session = await openCore(dump().core, mapper());
+    await session.expectValues({ read_only: /"second page"$/, changed: /"Second page"$/ });
+    await session.expectValues({ 'read_only[4096]': /leaves it to \S+data, which ends before it/ });
+    assert.deepEqual(session.warnings, []);
+    await session.expectValues({ shared: /"second page"$/ });
+    assert.match(session.warnings[0], /leaves out a writable mapping of \S+data/);
+  });
+
+  it('are refused once they have changed, until the sysroot has a copy', async () => {
+    const { data, core } = dump();
+    writeFileSync(data, TEXT.toUpperCase());
+    utimesSync(data, new Date(), new Date(statSync(core).mtimeMs + 1000));
+    const session = await openCore(core, mapper());
+    await session.expectValues({ '*read_only': /leaves it to \S+data, which has changed since/ });
+    const sysroot = scratchFolder();
+    mkdirSync(join(sysroot, dirname(data)), { recursive: true });
+    writeFileSync(join(sysroot, data), TEXT);
+    await session.run(`set sysroot ${sysroot}`);
+    await session.expectValues({ read_only: /"second page"$/ });
+  });
+
+  it('are not taken from a file that has come in place of a deleted one', async () => {
+    const { data, core } = dump('unlink');
+    writeFileSync(data, TEXT.toUpperCase());
+    utimesSync(data, 0, 0);
+    await (await openCore(core, mapper())).expectValues({ '*read_only': /which had been deleted/ });
   });
 });
 

@@ -8,7 +8,7 @@ import { type Memory, PAGE_SIZE } from '../../support/memory.ts';
 import { alignDown, contains } from '../../support/ranges.ts';
 import type { BinaryStore } from '../../symbols/binary-store.ts';
 import { Binary } from '../../symbols/binary.ts';
-import { buildIdPaths } from '../../symbols/files/debug-files.ts';
+import { buildIdPaths } from '../../symbols/files/search-places.ts';
 import { Module } from '../../symbols/module.ts';
 import { Auxiliary, type FileMapping, type LoadedLibrary, type RemoteFiles, type Target } from '../../target/target.ts';
 import { fetchedPath, fetchedSource, HEAD_BYTES, readLinkMap } from './remote-modules.ts';

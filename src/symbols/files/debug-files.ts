@@ -5,56 +5,19 @@ import type { Unit } from '../../dwarf/unit.ts';
 import { bufferSource, openFile } from '../../elf/byte-source.ts';
 import { ElfFile } from '../../elf/elf-file.ts';
 import { cached, lazy } from '../../support/cache.ts';
-import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { attempt } from '../../support/errors.ts';
 import { isFile, realPath } from '../../support/files.ts';
 import { zlib } from '../../support/installation.ts';
-import type { ProgressSink } from '../../support/progress.ts';
-import type { Debuginfod } from './debuginfod/client.ts';
+import {
+  allDirectories,
+  buildIdPaths,
+  copiesInDirectories,
+  followLinks,
+  type SearchContext,
+  SYSTEM_DEBUG_DIRECTORY,
+} from './search-places.ts';
 
-const SYSTEM_DEBUG_DIRECTORY = '/usr/lib/debug';
 const CHECKSUM_CHUNK_BYTES = 2 ** 24;
-
-/** Where to look for files, and whom to tell what is missing. */
-export interface SearchContext {
-  /** Searched before the system's own debug directory. */
-  debugDirectories: readonly string[];
-  /** The folder that stands for `/` of the machine that the program ran on; empty for this machine. */
-  sysroot: string;
-  readonly debuginfod?: Debuginfod;
-  readonly diagnostics: Diagnostics;
-  readonly progress?: ProgressSink;
-}
-
-/** From what a user typed. */
-export function searchPaths(
-  sysroot: string,
-  directories: readonly string[],
-): Pick<SearchContext, 'debugDirectories' | 'sysroot'> {
-  return {
-    debugDirectories: directories.map((directory) => resolve(directory)),
-    sysroot: sysroot === '' || sysroot === '/' ? '' : resolve(sysroot),
-  };
-}
-
-function allDirectories({ debugDirectories, sysroot }: SearchContext): string[] {
-  return [...debugDirectories, ...(sysroot ? [join(sysroot, SYSTEM_DEBUG_DIRECTORY)] : []), SYSTEM_DEBUG_DIRECTORY];
-}
-
-/** The places where a program or its debug file is kept under its build id. */
-export function buildIdPaths(
-  context: SearchContext,
-  buildId: string | undefined,
-  kind: 'debuginfo' | 'executable',
-): string[] {
-  if (!buildId) return [];
-  const name = `${buildId.slice(0, 2)}/${buildId.slice(2)}${kind === 'debuginfo' ? '.debug' : ''}`;
-  const downloaded = context.debuginfod?.cachePath(buildId, kind);
-  return [
-    ...allDirectories(context).map((directory) => join(directory, '.build-id', name)),
-    ...(downloaded ? [downloaded] : []),
-  ];
-}
 
 export function hasDwarf(elf: ElfFile): boolean {
   return elf.section('.debug_info') !== undefined;
@@ -88,13 +51,22 @@ export class DebugFiles implements DwarfLinks {
     this.directory = dirname(realPath(program.name));
   }
 
+  private hereAndInContainer(paths: readonly string[]): string[] {
+    const { containerRoot } = this.context;
+    return [...paths, ...(containerRoot ? paths.map((path) => join(containerRoot, path)) : [])];
+  }
+
+  existing(candidates: readonly string[]): string[] {
+    return candidates.map((path) => followLinks(this.context, path)).filter(isFile);
+  }
+
   /** The first candidate that `accepts`. Where there is none, `rejected` names one that exists but does not fit. */
   private search(
     candidates: readonly string[],
     accepts: (elf: ElfFile) => boolean,
   ): { found?: ElfFile; rejected?: string } {
     let rejected: string | undefined;
-    for (const path of candidates.filter(isFile)) {
+    for (const path of this.existing(candidates)) {
       const elf = this.context.diagnostics.tolerate('that debug file is ignored', () => ElfFile.open(path));
       if (elf && this.context.diagnostics.tolerate('that debug file is ignored', () => accepts(elf))) {
         this.opened.push(elf);
@@ -107,16 +79,20 @@ export class DebugFiles implements DwarfLinks {
     return { rejected };
   }
 
+  /** The program's folder, as the machine that it ran on knows it. */
+  private targetDirectory(): string {
+    const { sysroot } = this.context;
+    return sysroot && this.directory.startsWith(sysroot) ? this.directory.slice(sysroot.length) : this.directory;
+  }
+
   /** Where a separate debug file would be. */
   candidates(): string[] {
     const { program, context, directory } = this;
     const name = basename(attempt(() => program.debugLink()?.name) ?? '');
-    const targetDirectory =
-      context.sysroot && directory.startsWith(context.sysroot) ? directory.slice(context.sysroot.length) : directory;
+    const homes = [directory, ...(context.containerRoot ? [join(context.containerRoot, dirname(program.name))] : [])];
     const folders = [
-      directory,
-      join(directory, '.debug'),
-      ...allDirectories(context).map((root) => join(root, targetDirectory)),
+      ...homes.flatMap((home) => [home, join(home, '.debug')]),
+      ...allDirectories(context).map((root) => join(root, this.targetDirectory())),
       ...context.debugDirectories,
     ];
     const linked = name ? folders.map((folder) => join(folder, name)) : [];
@@ -135,6 +111,8 @@ export class DebugFiles implements DwarfLinks {
         ? elf.buildId() === program.buildId()
         : checksumOf(elf) === program.debugLink()?.checksum,
     );
+    const copy = found && hasDwarf(found) ? undefined : this.unstrippedCopy();
+    if (copy) return copy;
     if (rejected) {
       this.context.diagnostics.warn(
         `the debug file ${rejected} is from another build of ${program.name} and is not used. Searched: ${candidates.join(', ')}.`,
@@ -143,6 +121,20 @@ export class DebugFiles implements DwarfLinks {
     }
     return found;
   });
+
+  /** Another file of the same build that still has its debug info. */
+  private unstrippedCopy(): ElfFile | undefined {
+    const { program, context } = this;
+    const buildId = program.buildId();
+    if (!buildId) return undefined;
+    const roots = [...(context.sysroot ? [context.sysroot] : []), ...allDirectories(context)];
+    const candidates = [
+      ...buildIdPaths(context, buildId, 'executable'),
+      ...roots.map((root) => join(root, this.targetDirectory(), basename(program.name))),
+      ...copiesInDirectories(context, buildId),
+    ];
+    return this.search(candidates, (elf) => elf.buildId() === buildId && hasDwarf(elf)).found;
+  }
 
   /** What dwz's file is called and where it would be; `undefined` where the program needs none. */
   supplementCandidates(): { buildId?: string; path: string; candidates: string[] } | undefined {
@@ -154,7 +146,8 @@ export class DebugFiles implements DwarfLinks {
       path.replace(SYSTEM_DEBUG_DIRECTORY, root),
       join(root, basename(path)),
     ]);
-    const beside = [resolve(dirname(realPath(main.name)), path), join(dirname(realPath(main.name)), basename(path))];
+    const home = dirname(followLinks(this.context, main.name, realPath));
+    const beside = this.hereAndInContainer([resolve(home, path), join(home, basename(path))]);
     return {
       path,
       buildId,
@@ -187,7 +180,10 @@ export class DebugFiles implements DwarfLinks {
   splitUnit(skeleton: Unit): Unit | undefined {
     return cached(this.splitUnits, skeleton, () => {
       const name = skeleton.splitName ?? '';
-      const candidates = [...this.packagePaths(), ...this.splitPaths(name, skeleton.root.string(At.CompDir) ?? '')];
+      const candidates = this.hereAndInContainer([
+        ...this.packagePaths(),
+        ...this.splitPaths(name, skeleton.root.string(At.CompDir) ?? ''),
+      ]);
       for (const path of candidates) {
         const unit = this.unitsOfSplitFile(path).get(skeleton.splitId);
         if (unit) return unit;

@@ -13,8 +13,8 @@ import type { Signal } from '../signals.ts';
 import type { FileMapping, Target, ThreadId } from '../target.ts';
 import { type CoreNotes, type CoreThread, readCoreNotes } from './core-notes.ts';
 
-/** Up to `size` bytes that a loaded program or library holds for an address. */
-export type FileContents = (address: bigint, size: number) => Buffer | undefined;
+/** Up to `size` bytes that a mapped file holds for an address. */
+export type FileContents = (address: bigint, size: number, isWritable: boolean) => Buffer | undefined;
 
 /** A core file as a target. Memory is read by range, so the file's size costs nothing. */
 export class CoreFile implements Target {
@@ -119,9 +119,9 @@ export class CoreFile implements Target {
       const bytes = this.elf.source.read(segment.offset + offset, Math.min(size, segment.fileSize - offset));
       if (bytes.length > 0) return bytes;
     }
-    // A file's copy of a page that the program could change is no evidence of what it held.
-    const bytes =
-      segment && (wasDumped || segment.flags & SegmentFlag.Write) ? undefined : this.fileContents(address, size);
+    const left = segment ? Math.min(size, Number(segment.memorySize) - offset) : size;
+    const isWritable = ((segment?.flags ?? 0) & SegmentFlag.Write) !== 0;
+    const bytes = wasDumped ? undefined : this.fileContents(address, left, isWritable);
     if (bytes?.length) return bytes;
     throw new MemoryError(address, wasDumped ? 'the core file is truncated' : segment && 'the core file leaves it out');
   }

@@ -95,11 +95,16 @@ function readMappings(cursor: Cursor, wordSize: number): FileMapping[] {
   const count = cursor.uint(wordSize);
   const pageSize = cursor.big(wordSize);
   const ranges = Cursor.over(cursor.span(count * 3 * wordSize));
-  return Array.from({ length: count }, () => ({
-    start: ranges.big(wordSize),
-    end: ranges.big(wordSize),
-    offset: ranges.big(wordSize) * pageSize,
-    path: cursor.string().replace(/ \(deleted\)$/, ''),
-    openAs: [],
-  }));
+  return Array.from({ length: count }, () => {
+    const name = cursor.string();
+    const path = name.replace(/ \(deleted\)$/, '');
+    return {
+      start: ranges.big(wordSize),
+      end: ranges.big(wordSize),
+      offset: ranges.big(wordSize) * pageSize,
+      path,
+      isDeleted: path !== name,
+      openAs: [],
+    };
+  });
 }

@@ -1,21 +1,24 @@
+// The debuginfod client. Each file is asked of all servers at once, in the background, and lands in the cache that
+// elfutils' own client uses. Everything else in Lode finds it there.
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { cached } from '../../../support/cache.ts';
 import { now } from '../../../support/clock.ts';
 import type { Diagnostics } from '../../../support/diagnostics/diagnostics.ts';
-import { isFile } from '../../../support/files.ts';
+import { LodeError } from '../../../support/errors.ts';
 import type { ProgressSink } from '../../../support/progress.ts';
+import { type Artifact, DownloadCache } from './download-cache.ts';
+import type { Answer } from './request.ts';
+import { readSettings, type Server, type Settings } from './settings.ts';
 
-/** What to ask a server for: a kind of file, or a source file by its absolute path. */
-export type Artifact = 'debuginfo' | 'executable' | { readonly source: string };
-
-const DEFAULT_TIMEOUT_SECONDS = 90;
 /** How long debugging waits for servers that send nothing. Their downloads go on in the background. */
 const PATIENCE_MS = 1500;
-const NOT_FOUND = 404;
+/** A timer that is set for longer fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** A debuginfod client. Downloads run in the background, into the cache that elfutils' own client uses. */
+/** An answer whose bytes are yet to come. `keepAlive` tells that some have. */
+type Transfer = Answer & { readonly keepAlive: () => void };
+
 export class Debuginfod {
   private readonly downloads = new Map<string, Promise<boolean>>();
   private readonly running = new Set<AbortController>();
@@ -23,9 +26,8 @@ export class Debuginfod {
   private isClosed = false;
 
   private constructor(
-    private readonly servers: readonly string[],
-    private readonly cache: string,
-    private readonly timeoutSeconds: number,
+    private readonly settings: Settings,
+    private readonly cache: DownloadCache,
     private readonly diagnostics: Diagnostics,
     private readonly progress: ProgressSink,
   ) {}
@@ -36,27 +38,21 @@ export class Debuginfod {
     diagnostics: Diagnostics,
     progress: ProgressSink,
   ): Debuginfod | undefined {
-    const servers = (env.DEBUGINFOD_URLS ?? '').split(/\s+/).filter((url) => url !== '' && !url.startsWith('ima:'));
-    if (servers.length === 0) return undefined;
-    const cache =
-      env.DEBUGINFOD_CACHE_PATH || join(env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'debuginfod_client');
-    const timeout = Number(env.DEBUGINFOD_TIMEOUT) > 0 ? Number(env.DEBUGINFOD_TIMEOUT) : DEFAULT_TIMEOUT_SECONDS;
-    const urls = servers.map((url) => (url.includes('://') ? url : `http://${url}`).replace(/\/+$/, ''));
-    return new Debuginfod(urls, cache, timeout, diagnostics, progress);
+    const settings = readSettings(env, diagnostics);
+    return settings && new Debuginfod(settings, new DownloadCache(env), diagnostics, progress);
   }
 
-  cachePath(buildId: string, artifact: Artifact): string {
-    return join(
-      this.cache,
-      buildId,
-      typeof artifact === 'string' ? artifact : `source#${artifact.source.replaceAll('/', '#')}`,
-    );
+  /** Where the file is, if it has been downloaded. */
+  downloaded(buildId: string, artifact: Artifact): string | undefined {
+    const path = this.cache.pathOf(buildId, artifact);
+    return this.cache.holds(path) ? path : undefined;
   }
 
   /** Resolves to whether the file is in the cache. Each file is asked for once. */
   fetch(buildId: string, artifact: Artifact, label: string): Promise<boolean> {
-    const path = this.cachePath(buildId, artifact);
-    if (isFile(path)) return Promise.resolve(true);
+    const path = this.cache.pathOf(buildId, artifact);
+    if (this.cache.holds(path)) return Promise.resolve(true);
+    if (this.cache.hasRecentMiss(path)) return Promise.resolve(false);
     const resource =
       typeof artifact === 'string' ? artifact : `source${artifact.source.split('/').map(encodeURIComponent).join('/')}`;
     return cached(this.downloads, path, () => this.download(`buildid/${buildId}/${resource}`, path, label));
@@ -69,7 +65,7 @@ export class Debuginfod {
       const left = this.running.size === 0 ? PATIENCE_MS : this.lastSignOfLife + PATIENCE_MS - now();
       if (left <= 0)
         return this.diagnostics.warn(
-          `debuginfod (${this.servers.join(', ')}) is not answering; going on without it for now.`,
+          `debuginfod (${this.settings.servers.map(({ url }) => url).join(', ')}) is not answering; going on without it for now.`,
         );
       let timer: NodeJS.Timeout | undefined;
       finished = await Promise.race([
@@ -99,64 +95,71 @@ export class Debuginfod {
     this.running.add(whole);
     try {
       // All servers are asked at once, so that a dead one does not hide the others.
-      const attempts = this.servers.map((server) => this.request(server, resource, whole.signal));
-      const answer = await Promise.any(attempts).catch(() => undefined);
-      if (!answer) return false;
-      await this.save(answer.response, path, label, answer.keepAlive).catch((error: unknown) => {
+      const { servers } = this.settings;
+      let misses = 0;
+      const attempts = servers.map(async (server) => {
+        const transfer = await this.ask(server, resource, whole.signal);
+        if (transfer) return transfer;
+        misses++;
+        throw new LodeError('not found');
+      });
+      const transfer = await Promise.any(attempts).catch(() => undefined);
+      if (misses === servers.length) this.cache.recordMiss(path);
+      if (!transfer) return false;
+      await this.save(transfer, path, label).catch((error: unknown) => {
         if (!whole.signal.aborted) this.diagnostics.warn(`cannot download ${label}: ${describeFailure(error)}.`);
       });
-      return isFile(path);
+      return this.cache.holds(path);
     } finally {
       whole.abort();
       this.running.delete(whole);
     }
   }
 
-  private async request(
-    server: string,
-    resource: string,
-    cancelled: AbortSignal,
-  ): Promise<{ response: Response; keepAlive: () => void }> {
+  private async ask(server: Server, resource: string, cancelled: AbortSignal): Promise<Transfer | undefined> {
+    const { request } = await import('./request.ts');
+    cancelled.throwIfAborted();
     const own = new AbortController();
-    const timer = setTimeout(
-      () => own.abort(new Error(`no answer within ${this.timeoutSeconds} s`)),
-      this.timeoutSeconds * 1000,
-    );
+    const giveUpAfter = (seconds: number, reason: string): NodeJS.Timeout =>
+      setTimeout(() => own.abort(new LodeError(reason)), Math.min(seconds * 1000, MAX_TIMER_MS));
+    const { silenceSeconds, totalSeconds } = this.settings;
+    const silence = giveUpAfter(silenceSeconds, `no answer within ${silenceSeconds} s`);
+    const total = giveUpAfter(totalSeconds, `it takes longer than DEBUGINFOD_MAXTIME, ${totalSeconds} s`);
     cancelled.addEventListener('abort', () => {
-      clearTimeout(timer);
+      clearTimeout(silence);
+      clearTimeout(total);
       own.abort();
     });
     const keepAlive = (): void => {
-      timer.refresh();
+      silence.refresh();
       this.lastSignOfLife = now();
     };
-    const response = await fetch(`${server}/${resource}`, { signal: own.signal }).catch((error: unknown) => {
+    const answer = await request(server, resource, this.settings, own.signal).catch((error: unknown) => {
       if (!cancelled.aborted)
-        this.diagnostics.warn(`cannot use the debuginfod server ${server}: ${describeFailure(error)}.`);
+        this.diagnostics.warn(`cannot use the debuginfod server ${server.url}: ${describeFailure(error)}.`);
       throw error;
     });
     keepAlive();
-    if (response.ok) return { response, keepAlive };
-    if (response.status !== NOT_FOUND)
-      this.diagnostics.warn(`the debuginfod server ${server} answered with status ${response.status}.`);
-    throw new Error(`status ${response.status}`);
+    return answer && { ...answer, keepAlive };
   }
 
-  private async save(response: Response, path: string, label: string, keepAlive: () => void): Promise<void> {
+  private async save({ size, chunks, keepAlive }: Transfer, path: string, label: string): Promise<void> {
+    const checkSize = (bytes: number): void => {
+      const { maxBytes } = this.settings;
+      if (bytes > maxBytes) throw new LodeError(`it is larger than DEBUGINFOD_MAXSIZE, ${maxBytes} bytes`);
+    };
+    checkSize(size ?? 0);
     mkdirSync(dirname(path), { recursive: true });
     const partial = `${path}.${process.pid}.partial`;
     const file = await (await import('node:fs/promises')).open(partial, 'w');
     const task = this.progress(`Downloading ${label}`);
     try {
-      const total =
-        Number(response.headers.get('x-debuginfod-size') ?? response.headers.get('content-length')) || undefined;
-      const reader = response.body!.getReader();
       let received = 0;
-      for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+      for await (const chunk of chunks()) {
         keepAlive();
-        await file.writeFile(chunk.value);
-        received += chunk.value.length;
-        task.update(received, total);
+        checkSize((received += chunk.length));
+        await file.writeFile(chunk);
+        task.update(received, size);
       }
       renameSync(partial, path);
     } finally {
