@@ -3,6 +3,7 @@ import type { Thread } from '../control/thread.ts';
 import { groupStacks, type StackReport } from '../inspect/stack-report.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
+import { containerRoot } from '../symbols/files/search-places.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
 import { Snapshot } from '../target/snapshot.ts';
 import type { MachineFrame } from '../unwind/machine-frame.ts';
@@ -23,6 +24,7 @@ function readStack(thread: Thread): void {
 
 /** Every stack of a live process, which is stopped only while they are read. Symbols are looked up afterwards. */
 export async function sampleProcess(dbg: Debugger, pid: number): Promise<StackReport> {
+  dbg.session.binaries.enterContainer(containerRoot(pid));
   const process = attachToProcess(localArchitecture(), pid);
   const snapshot = new Snapshot(process);
   let inferior: Inferior;
