@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readEnvFile } from '../../adapter/configuration.ts';
+import { readEnvFile } from '../../adapter/launch/configuration.ts';
 import { COMMANDS } from '../../src/commands/command-table.ts';
 import { batch, lode, startOnTerminal } from '../harness/command-line.js';
 import { at, compile, fixture, projectRoot, PYTHON } from '../harness/programs.js';
