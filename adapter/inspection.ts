@@ -1,11 +1,19 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { describeHit, describeSignalStop } from '../src/api/descriptions.ts';
 import { escapeControls, LodeError, type NamedValue, type Scope, type Thread } from '../src/api/front-end.ts';
+import { evaluateWatch } from '../src/api/watches.ts';
 import type { AdapterContext, Handlers } from './context.ts';
-import { findEntry, presentVariable, scopeContainer } from './variables.ts';
+import {
+  findEntry,
+  MORE,
+  presentVariable,
+  scopeContainer,
+  type VariableContainer,
+  type VariableEntry,
+} from './variables.ts';
 
-/** The most entries sent for one request, for a client that does not page. */
-const MAX_PAGE = 10_000;
+/** The most elements sent for one request. The rest are behind one more entry. */
+const MAX_PAGE = 50_000;
 
 function localsIn(scope: Scope): NamedValue[] {
   const [parameters, variables] = [scope.parameters(), scope.locals()];
@@ -21,6 +29,17 @@ function registersIn(scope: Scope, thread: Thread): NamedValue[] {
 /** The requests that look at a stopped program's values, and change them. */
 export function inspectionHandlers(context: AdapterContext): Handlers {
   const { dbg, stopState } = context;
+
+  function remainder(container: VariableContainer, first: number, count: number): DebugProtocol.Variable {
+    const variablesReference = stopState.variables.add({
+      ...container,
+      indexedCount: count,
+      indexed: (start, end) => container.indexed(first + start, first + Math.min(end, count)),
+      named: () => [],
+    });
+    const value = `${count} more elements`;
+    return { name: MORE, value, variablesReference, indexedVariables: count, presentationHint: { kind: 'virtual' } };
+  }
 
   return {
     scopes({ frameId }: DebugProtocol.ScopesArguments): DebugProtocol.ScopesResponse['body'] {
@@ -57,18 +76,19 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
       format,
     }: DebugProtocol.VariablesArguments): DebugProtocol.VariablesResponse['body'] {
       const container = stopState.variables.get(variablesReference);
-      const end = start + Math.min(count || MAX_PAGE, MAX_PAGE);
-      const indexed = filter === 'named' ? [] : container.indexed(start, end);
+      const indexedCount = filter === 'named' ? 0 : container.indexedCount;
+      const end = count ? start + count : Infinity;
+      const sentEnd = Math.min(end, indexedCount, start + MAX_PAGE);
+      const present = (entry: VariableEntry): DebugProtocol.Variable =>
+        presentVariable(entry, container, context, format);
+      const indexed = start < sentEnd ? container.indexed(start, sentEnd).map(present) : [];
+      const unsent = Math.min(end, indexedCount) - sentEnd;
       const named =
         filter === 'indexed'
           ? []
-          : container
-              .named()
-              .slice(
-                filter ? start : Math.max(start - container.indexedCount, 0),
-                filter ? end : Math.max(end - container.indexedCount, 0),
-              );
-      return { variables: [...indexed, ...named].map((entry) => presentVariable(entry, container, context, format)) };
+          : container.named().slice(Math.max(start - indexedCount, 0), Math.max(end - indexedCount, 0));
+      const rest = unsent > 0 ? [remainder(container, sentEnd, unsent)] : [];
+      return { variables: [...indexed, ...rest, ...named.map(present)] };
     },
 
     setVariable({
@@ -91,9 +111,9 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
       format,
     }: DebugProtocol.SetExpressionArguments): DebugProtocol.SetExpressionResponse['body'] {
       const owner = stopState.owner(frameId, dbg);
-      const target = dbg.evaluate(expression, owner.scope);
-      dbg.assign(target, value, owner.scope);
-      return presentVariable({ name: '', value: target, expression }, owner, context, format);
+      const target = evaluateWatch(dbg, expression, owner.scope, 'full');
+      dbg.assign(target.value, value, owner.scope);
+      return presentVariable({ name: '', ...target }, owner, context, format);
     },
 
     /** Lode's own request, for the extension's hex toggle. */

@@ -7,19 +7,19 @@ import {
   hex,
   type NamedValue,
   type Scope,
+  type Shown,
+  summarise,
   type Thread,
   typeName,
-  type Value,
+  withView,
   type ValueChild,
 } from '../src/api/front-end.ts';
 import type { AdapterContext } from './context.ts';
 
-export interface VariableEntry {
+export interface VariableEntry extends Shown {
   readonly name: string;
-  readonly value: Value;
   /** An expression that gives this value, where there is one. */
   readonly expression?: string;
-  readonly isRaw?: boolean;
 }
 
 export interface Owner {
@@ -34,12 +34,14 @@ export interface VariableContainer extends Owner {
   named(): VariableEntry[];
 }
 
-/** A one-line preview; the rest is a click away. */
-const PREVIEW = { maxElements: 100, maxDepth: 2 };
+/** The name of the last entry of a list that is not complete. */
+export const MORE = '[more]';
 const SIMPLE_EXPRESSION = /^[\w$]+(?:(?:\.|->|::)\w+|\[[^[\]]+\])*$/;
 const SIMPLE_KEY = /^(-?\d+|"[^"\\]*")$/;
 /** How many of a map's entries are searched for one that the client names by its key. */
 const MAX_SEARCHED = 10_000;
+/** How many elements a copied value has. */
+const MAX_COPIED = 10_000;
 
 export function scopeContainer(thread: Thread, scope: Scope, list: () => NamedValue[]): VariableContainer {
   const named = (): VariableEntry[] => {
@@ -80,20 +82,25 @@ function childExpression(
 }
 
 function valueContainer(
-  { value, expression, isRaw }: VariableEntry,
+  { value, expression, isRaw, letter }: VariableEntry,
   { thread, scope }: Owner,
 ): VariableContainer | undefined {
   const expansion = expansionOf(value, isRaw);
   if (!expansion) return undefined;
-  const { contents, isDereferenced, raw } = expansion;
-  const [fields, indexedCount] = contents.kind === 'fields' ? [contents.fields, 0] : [[], contents.count];
+  const { contents, extras = [], isDereferenced, raw } = expansion;
+  const [fields, indexedCount] = contents.kind === 'fields' ? [contents.fields, 0] : [extras, contents.count];
+  const uncounted = { summary: `Lode counts no further than ${indexedCount} elements`, hidesRaw: true };
+  const more =
+    contents.kind === 'elements' && contents.hasMore ? [{ name: MORE, value: withView(value, uncounted) }] : [];
   if (fields.length + indexedCount === 0 && !raw) return undefined;
   const entryFor = (child: ValueChild, index: number): VariableEntry => {
-    const key = child.key && formatValue(child.key, PREVIEW);
+    const key = child.key && summarise({ value: child.key }, true);
     const name = key ? `[${key}]` : child.label || `<anonymous ${index + 1}>`;
     return {
       name,
       value: child.value,
+      letter: child.letter ?? letter,
+      isRaw: child.isRaw,
       expression: childExpression(
         expression,
         key && SIMPLE_KEY.test(key) ? name : child.accessor,
@@ -110,7 +117,8 @@ function valueContainer(
       contents.kind === 'elements' && start < indexedCount ? contents.slice(start, end).map(entryFor) : [],
     named: () => [
       ...fields.map(entryFor),
-      ...(raw ? [{ name: raw.label, value: raw.value, expression, isRaw: true }] : []),
+      ...more,
+      ...(raw ? [{ name: raw.label, value: raw.value, expression, isRaw: true, letter }] : []),
     ],
   };
 }
@@ -124,16 +132,13 @@ export function presentVariable(
   isWhole = false,
 ): DebugProtocol.Variable {
   const { value, isRaw } = entry;
+  const letter = entry.letter ?? ((format?.hex ?? context.showsHex) ? 'x' : undefined);
   const container = valueContainer(entry, owner);
   const address = value.bare.kind === 'pointer' ? attempt(() => value.bits()) : value.address;
   return {
     name: escapeControls(entry.name),
     value: escapeControls(
-      formatValue(value, {
-        ...(isWhole ? { maxElements: MAX_SEARCHED } : PREVIEW),
-        isRaw,
-        letter: (format?.hex ?? context.showsHex) ? 'x' : undefined,
-      }),
+      isWhole ? formatValue(value, { maxElements: MAX_COPIED, isRaw, letter }) : summarise({ value, isRaw, letter }),
     ),
     type: attempt(() => escapeControls(typeName(value.type))),
     evaluateName: entry.expression,

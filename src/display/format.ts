@@ -5,23 +5,25 @@ import { type ArrayType, type PointerType, sizeOf } from '../symbols/types/types
 import { pointee, withDynamicType } from '../values/dynamic-type.ts';
 import { OptimizedOutError } from '../values/storage.ts';
 import type { Value } from '../values/value.ts';
+import { withBudget } from './budget.ts';
 import { plainContents } from './contents.ts';
+import { elementPrefix, enclose, fieldPrefix, isRustReference } from './notation.ts';
 import { viewOf } from './printers/choice.ts';
-import { type Child, type Contents, type Elements, InvalidContainer, type Text, type View } from './printers/view.ts';
+import { type Child, type Contents, type Elements, InvalidContainer, type Shown, type View } from './printers/view.ts';
 import {
   characterKind,
   formatAddress,
   formatEnum,
   formatInteger,
-  type FormatLetter,
+  type NumberFormat,
   formatPointer,
   formatReal,
   formatWithLetter,
 } from './scalar-format.ts';
-import { quoteText } from './text-format.ts';
+import { formatText } from './text-format.ts';
 
 export interface FormatOptions {
-  readonly letter?: FormatLetter;
+  readonly letter?: NumberFormat;
   /** How many elements and characters to show in all. */
   readonly maxElements?: number;
   /** Structs and arrays nested deeper than this are shown as `{...}`. */
@@ -30,6 +32,8 @@ export interface FormatOptions {
   readonly showsPointerType?: boolean;
   /** Leave out why a value is unavailable, and show a struct or array as `...`, as a backtrace does. */
   readonly isBrief?: boolean;
+  /** Leave out why the value is unavailable, since it stands among others. */
+  readonly isNested?: boolean;
   /** One member to a line. */
   readonly isPretty?: boolean;
   /** Use no printer. */
@@ -44,20 +48,27 @@ const REPEAT_THRESHOLD = 9;
 const MAX_SCANNED_ELEMENTS = 65_536;
 const PAGE = 64;
 const MAX_OPAQUE_BYTES = 16;
-const BRACKETS = { list: '[]', set: '{}', tuple: '()', struct: '{}' };
+/** Types that hold two of the last make millions of fields from a few lines. Each element shown allows some more. */
+const [MAX_FIELDS, FIELDS_PER_ELEMENT] = [10_000, 50];
 
-/** Rust's `&T` and `Box<T>` always lead to a value, and are shown as that value. */
-export function isRustReference({ name }: PointerType): boolean {
-  return name !== undefined && /^(&|alloc::boxed::Box<)/.test(name);
+export { isRustReference };
+
+export function formatFailure(error: LodeError, saysWhy: boolean): string {
+  if (error instanceof InvalidContainer) return `<invalid: ${error.message}>`;
+  if (!(error instanceof OptimizedOutError)) return `<error: ${error.message}>`;
+  const detail = saysWhy ? error.detail() : undefined;
+  return `<optimized out>${detail ? ` (${detail})` : ''}`;
 }
 
 class Formatter {
   private budget: number;
   private scanned = 0;
+  private fieldsLeft = MAX_FIELDS;
+  private isInStatic = false;
   /** The objects being shown, so that one that leads back to itself is shown once. */
   private readonly open = new Set<string>();
 
-  constructor(private readonly options: FormatOptions) {
+  constructor(private options: FormatOptions) {
     this.budget = this.maxElements;
   }
 
@@ -68,15 +79,23 @@ class Formatter {
   format(value: Value, depth: number): string {
     return attempt(
       () => this.formatReadable(value, depth),
-      (error) => this.formatFailure(error, depth),
+      (error) => formatFailure(error, depth === 0 && !this.options.isBrief && !this.options.isNested),
     );
   }
 
-  private formatFailure(error: LodeError, depth: number): string {
-    if (error instanceof InvalidContainer) return `<invalid: ${error.message}>`;
-    if (!(error instanceof OptimizedOutError)) return `<error: ${error.message}>`;
-    const detail = depth === 0 && !this.options.isBrief ? error.detail() : undefined;
-    return `<optimized out>${detail ? ` (${detail})` : ''}`;
+  private formatShown({ value, letter, isRaw }: Shown, depth: number): string {
+    const outer = this.options;
+    if (letter || isRaw) this.options = { ...outer, letter: letter ?? outer.letter, isRaw: isRaw ?? outer.isRaw };
+    const text = this.format(value, depth);
+    this.options = outer;
+    return text;
+  }
+
+  private formatPhrase(phrase: NonNullable<View['phrase']>, depth: number): string {
+    const isAffordable = (): boolean => depth < DEFAULT_MAX_DEPTH && this.fieldsLeft-- > 0;
+    return phrase
+      .map((part) => (typeof part === 'string' ? part : isAffordable() ? this.formatShown(part, depth + 1) : '...'))
+      .join('');
   }
 
   private formatReadable(value: Value, depth: number): string {
@@ -157,60 +176,63 @@ class Formatter {
     const bytes = value.bytes(Math.min(size, MAX_SCANNED_ELEMENTS));
     // The zeros that fill the rest of a buffer are not part of its text.
     const length = Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / width);
-    const text = this.formatText(value, { length, width, prefix, read: (count) => bytes.subarray(0, count * width) });
+    const read = (count: number): Buffer => bytes.subarray(0, count * width);
+    const text = formatText({ length, width, prefix, read }, this.maxElements, value.littleEndian);
     return bytes.length < size && text.endsWith('"') ? `${text}...` : text;
   }
 
-  private formatText({ littleEndian }: Value, text: Text): string {
-    const shown = Math.min(text.length, this.maxElements);
-    return text.prefix + quoteText(text.read(shown), text.width, littleEndian) + (shown < text.length ? '...' : '');
-  }
-
-  private formatView(
-    value: Value,
-    { summary = '', text, contents, target, isPointer, notation, isSummaryWhole }: View,
-    depth: number,
-  ): string {
+  private formatView(value: Value, view: View, depth: number): string {
+    const { text, contents, target, isPointer, notation, isSummaryWhole, phrase } = view;
+    const summary = phrase ? this.formatPhrase(phrase, depth) : (view.title ?? view.summary ?? '');
+    // A phrase is its author's choice of the fields, which are spelt out only for the value that was asked for.
+    if (phrase && (!contents || isSummaryWhole || (depth > 0 && contents.kind === 'fields'))) return summary;
     const isRust = notation !== undefined || (value.bare.kind === 'record' && value.bare.language === 'rust');
     const after = (rest: string): string => (summary ? `${summary}${isRust ? ' ' : ' = '}${rest}` : rest);
-    if (text) return after(this.formatText(value, text));
-    if (target)
+    if (text && !phrase) return after(formatText(text, this.maxElements, value.littleEndian));
+    if (target && !contents)
       return after(`${isPointer ? `${hex(target.requireAddress())} -> ` : ''}${this.formatTarget(target, depth + 1)}`);
     const isEmpty = contents?.kind === 'fields' ? contents.fields.length === 0 : contents?.count === 0;
     if (!contents || isSummaryWhole || (isEmpty && summary && notation !== 'list')) return summary;
     if (this.options.isBrief) return notation === 'tuple' ? `${summary}(...)` : summary ? after('{...}') : '...';
 
-    const [opening, closing] = BRACKETS[notation ?? 'set'];
     const parts =
       depth >= (this.options.maxDepth ?? DEFAULT_MAX_DEPTH) && !isEmpty
         ? ['...']
         : this.formatParts(value, contents, notation, depth + 1);
     const hasLabels = contents.kind === 'fields' && notation !== 'tuple' && !isEmpty;
-    const padding = notation === 'struct' ? ' ' : '';
-    const body =
-      this.options.isPretty && hasLabels
-        ? `\n${parts.map((part) => `  ${part.replaceAll('\n', '\n  ')}`).join(',\n')}\n`
-        : padding + parts.join(', ') + padding;
-    return notation === 'tuple'
-      ? `${summary}(${body}${!summary && parts.length === 1 ? ',' : ''})`
-      : after(opening + body + closing);
+    const body = enclose(parts, notation, summary !== '', this.options.isPretty && hasLabels);
+    return notation === 'tuple' ? summary + body : after(body);
   }
 
   private formatParts(value: Value, contents: Contents, notation: View['notation'], depth: number): string[] {
     const parts =
       contents.kind === 'fields'
-        ? contents.fields.map((field) => this.formatField(field, notation, depth))
-        : this.formatElements(contents, notation, depth);
+        ? this.formatFields(contents.fields, notation, depth)
+        : this.formatElements(contents.rows ?? contents, notation, depth);
     // Where nothing at all can be read, the reason is worth more than a list of failures.
     if (parts.length > 0 && parts.every((part) => /<(optimized out|error: .*)>( <repeats \d+ times>)?$/.test(part)))
       value.bytes(1);
     return parts;
   }
 
-  private formatField({ label, value }: Child, notation: View['notation'], depth: number): string {
-    const prefix = notation === 'tuple' || label === '' ? '' : `${label}${notation ? ': ' : ' = '}`;
-    // A class can have a static member of its own type.
-    return prefix + (label.startsWith('static ') ? this.formatTarget(value, depth) : this.format(value, depth));
+  private formatFields(fields: readonly Child[], notation: View['notation'], depth: number): string[] {
+    const parts: string[] = [];
+    for (const field of fields) {
+      const { label, role } = field;
+      // A class can have static members of its own type, each of which has them all again.
+      if (role === 'static' && this.isInStatic) continue;
+      if (this.fieldsLeft-- <= 0) return [...parts, '...'];
+      const wasInStatic = this.isInStatic;
+      this.isInStatic ||= role === 'static';
+      parts.push(fieldPrefix(label, notation) + this.formatShown(field, depth));
+      this.isInStatic = wasInStatic;
+    }
+    return parts;
+  }
+
+  private formatKey({ key, label }: Child, notation: View['notation'], depth: number): string {
+    if (!key) return elementPrefix(label);
+    return notation ? `${this.format(key, depth)}: ` : `[${this.format(key, depth)}] = `;
   }
 
   private formatElements(contents: Elements, notation: View['notation'], depth: number): string[] {
@@ -225,9 +247,8 @@ class Formatter {
     let index = 0;
     while (index < contents.count && this.budget > 0) {
       const budgetBefore = this.budget;
-      const { key, value } = childAt(index);
-      const label = !key ? '' : notation ? `${this.format(key, depth)}: ` : `[${this.format(key, depth)}] = `;
-      const text = label + this.format(value, depth);
+      this.fieldsLeft += FIELDS_PER_ELEMENT;
+      const text = this.formatKey(childAt(index), notation, depth) + this.formatShown(childAt(index), depth);
       if (this.budget === budgetBefore) this.budget--;
       const first = contents.isContiguous && contents.count - index > REPEAT_THRESHOLD ? bytesAt(index) : undefined;
       let run = 1;
@@ -248,5 +269,5 @@ class Formatter {
 
 /** A value as text, in gdb's shapes for C and C++ and in `{:?}`'s for Rust. It never throws: what cannot be read says so in place. */
 export function formatValue(value: Value, options: FormatOptions = {}): string {
-  return new Formatter(options).format(value, 0);
+  return withBudget(() => new Formatter(options).format(value, 0));
 }

@@ -9,6 +9,8 @@ import { quoteCharacter, quoteText } from './text-format.ts';
 /** The letters of gdb's `print/FMT`. */
 export const FORMAT_LETTERS = ['x', 'z', 'o', 't', 'd', 'u', 'c', 'a', 'f'] as const;
 export type FormatLetter = (typeof FORMAT_LETTERS)[number];
+/** Those, and the forms that only a watch or a Natvis file asks for. A bare one has no `0x`. */
+export type NumberFormat = FormatLetter | 'decimal' | 'binary' | 'upper-hex' | 'bare-hex' | 'bare-upper-hex';
 
 const CHARACTER_PREFIXES: Readonly<Record<string, string | undefined>> = {
   wchar_t: 'L',
@@ -34,7 +36,7 @@ export function formatAddress(value: Value, address: bigint, labelled = address)
   return label ? `${hex(address)} <${label}>` : hex(address);
 }
 
-export function formatWithLetter(value: Value, letter: FormatLetter): string {
+export function formatWithLetter(value: Value, letter: NumberFormat): string {
   const width = value.bitSize ?? sizeOf(value.type) * 8;
   const bits = BigInt.asUintN(width, value.bare.kind === 'float' ? (truncate(value.real()) ?? 0n) : value.bits());
   switch (letter) {
@@ -42,6 +44,14 @@ export function formatWithLetter(value: Value, letter: FormatLetter): string {
       return hex(bits);
     case 'z':
       return hex(bits, Math.ceil(width / 4));
+    case 'bare-hex':
+      return formatWithLetter(value, 'z').slice('0x'.length);
+    case 'bare-upper-hex':
+      return formatWithLetter(value, 'bare-hex').toUpperCase();
+    case 'upper-hex':
+      return `0x${formatWithLetter(value, 'bare-upper-hex')}`;
+    case 'binary':
+      return `0b${bits.toString(2)}`;
     case 'o':
       return bits === 0n ? '0' : `0${bits.toString(8)}`;
     case 't':
@@ -54,6 +64,7 @@ export function formatWithLetter(value: Value, letter: FormatLetter): string {
       return `${value.bare.kind === 'integer' && !value.bare.signed ? bits & 0xffn : BigInt.asIntN(8, bits)} ${quoteCharacter(Number(bits & 0xffn), 1)}`;
     case 'a':
       return formatAddress(value, bits);
+    case 'decimal':
     case 'f':
       return value.bare.kind === 'float' ? formatReal(value) : String(value.integer());
   }

@@ -1,4 +1,5 @@
 import { decodeLossless, escapedByte } from '../support/lossless-text.ts';
+import type { Text } from './printers/view.ts';
 
 const NAMED_ESCAPES: Readonly<Record<string, string | undefined>> = {
   '\x07': '\\a',
@@ -51,4 +52,11 @@ export function quoteText(bytes: Buffer, width: number, littleEndian: boolean): 
     escaped = codes.map((code) => escapeCodePoint(code, '"'));
   }
   return `"${escaped.join('')}"`;
+}
+
+/** A string literal for the start of a text, with `...` after it where there is more. */
+export function formatText(text: Text, maxCharacters: number, littleEndian: boolean): string {
+  const shown = Math.min(text.length, maxCharacters);
+  const quoted = quoteText(text.read(shown), text.width, littleEndian);
+  return (text.isBare ? quoted.slice(1, -1) : text.prefix + quoted) + (shown < text.length ? '...' : '');
 }

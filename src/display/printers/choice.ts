@@ -37,8 +37,19 @@ function rustPrinters({ name }: RecordType): Printer[] {
 
 const printersByType = new WeakMap<RecordType, readonly Printer[]>();
 
+const givenViews = new WeakMap<Value, View>();
+
+/** The same value, to be shown in the given way whatever its type. */
+export function withView(value: Value, view: View): Value {
+  const copy = value.part(value.type, 0, value.bitSize);
+  givenViews.set(copy, view);
+  return copy;
+}
+
 /** How a value is best shown; `undefined` for one that its plain fields show well. Throws for a container that is invalid. */
 export function viewOf(value: Value): View | undefined {
+  const given = givenViews.get(value);
+  if (given) return given;
   const type = value.bare;
   const builtIn =
     type.kind === 'record' ? cached(printersByType, type, type.language === 'rust' ? rustPrinters : cppPrinters) : [];

@@ -13,20 +13,21 @@ export type CppPrinters = Readonly<Record<string, ((value: Value, name: string) 
 
 export function counted(name: string, contents: Elements): View {
   return {
-    summary: `${name} with ${contents.hasMore ? 'more than ' : ''}${plural(contents.count, 'element')}`,
+    title: `${name} with ${contents.hasMore ? 'more than ' : ''}${plural(contents.count, 'element')}`,
     contents,
   };
 }
 
 export function ofLength(name: string, contents: Elements): View {
-  return { summary: `${name} of length ${contents.count}`, contents };
+  return { title: `${name} of length ${contents.count}`, contents };
 }
 
 export function vectorView(owner: Value, type: Type, start: bigint, end: bigint, limit: bigint): View {
   const [length, capacity] = [distance(start, end, type), distance(start, limit, type)];
   check(length <= capacity, 'its length is above its capacity');
   return {
-    summary: `std::vector of length ${length}, capacity ${capacity}`,
+    title: `std::vector of length ${length}, capacity ${capacity}`,
+    note: `size ${length}, capacity ${capacity}`,
     contents: contiguous(owner, type, start, length),
   };
 }
@@ -46,7 +47,7 @@ export function entryOf(name: string, element: Value): Pick<Child, 'key' | 'valu
 }
 
 export function tupleView(values: readonly Value[]): View {
-  return { summary: 'std::tuple', contents: indexed(values.length, (index) => values[index]) };
+  return { title: 'std::tuple', note: '', contents: indexed(values.length, (index) => values[index]) };
 }
 
 export function pairView(value: Value): View {
@@ -60,7 +61,7 @@ export function pairView(value: Value): View {
 
 export function optionalView(isEngaged: bigint, payload: () => Value): View {
   check(isEngaged <= 1n, 'it is neither empty nor full');
-  return isEngaged ? { summary: 'std::optional', target: payload() } : { summary: 'std::nullopt' };
+  return isEngaged ? { title: 'std::optional', target: payload() } : { summary: 'std::nullopt' };
 }
 
 /** `rest` leads from one union of alternatives to that of the later ones. */
@@ -71,21 +72,22 @@ export function variantView(
   head: (union: Value) => Value | undefined,
 ): View {
   if (BigInt.asIntN(index.bytes().length * 8, index.bits()) === -1n)
-    return { summary: 'std::variant [no contained value]' };
+    return { title: 'std::variant [no contained value]', summary: 'valueless' };
   let union: Value | undefined = alternatives;
   for (let left = index.bits(); union && left > 0n; left--) union = rest(union);
   const target = union && head(union);
   check(target !== undefined, `it has no alternative ${index.bits()}`);
-  return { summary: `std::variant [index ${index.bits()}]`, target };
+  return { title: `std::variant [index ${index.bits()}]`, note: `index ${index.bits()}`, target };
 }
 
-export function pointerView(summary: string, pointer: Value): View {
-  if (pointer.bits() === 0n) return { summary: `${summary} (empty)` };
+export function pointerView(name: string, pointer: Value, note?: string): View {
+  const title = note ? `${name} (${note})` : name;
+  if (pointer.bits() === 0n) return { title: `${title} (empty)`, summary: 'nullptr', note };
   const type = pointer.bare;
   const isOpaque = type.kind !== 'pointer' || bare(type.target).kind === 'void';
   return isOpaque
-    ? { summary, contents: fields({ 'get()': pointer }) }
-    : { summary, target: pointee(pointer), isPointer: true };
+    ? { title, note, contents: fields({ 'get()': pointer }) }
+    : { title, note, target: pointee(pointer), isPointer: true };
 }
 
 /** `counts` is absent where nothing is owned. */
@@ -97,8 +99,8 @@ export function sharedView(name: string, pointer: Value, counts: { uses: bigint;
     'its counts are not credible',
   );
   return uses === 0n
-    ? { summary: `${name} (expired, weak count ${weak})` }
-    : pointerView(`${name} (use count ${uses}, weak count ${weak})`, pointer);
+    ? { title: `${name} (expired, weak count ${weak})`, summary: 'expired', note: `weak count ${weak}` }
+    : pointerView(name, pointer, `use count ${uses}, weak count ${weak}`);
 }
 
 export function iteratorView(target: Value | undefined): View {
@@ -115,5 +117,6 @@ const MAX_BITS_WRITTEN = 256;
 export function bitsetView(bits: Elements): View {
   if (bits.count > MAX_BITS_WRITTEN) return ofLength('std::bitset', bits);
   const digits = bits.slice(0, bits.count).map(({ value }) => value.bits());
-  return { summary: `std::bitset ${digits.reverse().join('')}`, contents: bits, isSummaryWhole: true };
+  const summary = digits.reverse().join('');
+  return { title: `std::bitset ${summary}`, summary, contents: bits, isSummaryWhole: true };
 }

@@ -5,7 +5,7 @@ import type { Entry } from '../../dwarf/entry.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { alignUp } from '../../support/ranges.ts';
-import { bare, checkTypeDepth, type Member, sizeOf, type Type } from '../../symbols/types/types.ts';
+import { bare, checkTypeDepth, type Member, type RecordType, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { integerType } from '../../values/builtin-types.ts';
 import { findMember, memberValue } from '../../values/members.ts';
 import { alignmentOf } from '../../values/shapes.ts';
@@ -40,10 +40,16 @@ export function storedMembers(type: Type): Member[] {
     : [];
 }
 
-function isEmpty(type: Type): boolean {
+const emptiness = new WeakMap<RecordType, boolean>();
+
+export function isEmpty(type: Type, depth = 0): boolean {
+  checkTypeDepth(depth);
   const actual = bare(type);
   if (actual.kind !== 'record' || actual.size === undefined) return false;
-  return actual.size === 0 || (actual.size === 1 && !actual.variantPart && storedMembers(actual).length === 0);
+  if (actual.size !== 1 || actual.variantPart) return actual.size === 0;
+  return cached(emptiness, actual, ({ members }) =>
+    members.every((each) => each.role === 'static' || isEmpty(each.type, depth + 1)),
+  );
 }
 
 /** Looks through wrappers, such as `NonNull` or a compressed pair, down to the first value that is wanted. */

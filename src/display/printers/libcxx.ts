@@ -254,7 +254,7 @@ export const LIBCXX: CppPrinters = {
   unique_ptr: (value, name) => pointerView(name, unwrap(field(value, '__ptr_'))),
   shared_ptr: sharedPointer,
   weak_ptr: sharedPointer,
-  atomic: (value, name) => ({ summary: name, target: field(value, '__a_.__a_value') }),
+  atomic: (value, name) => ({ title: name, target: field(value, '__a_.__a_value') }),
   bitset,
   __wrap_iter: (value) => iteratorView(field(value, '__i_', '__i').dereference()),
   __deque_iterator: (value) => iteratorView(field(value, '__ptr_').dereference()),

@@ -1,4 +1,4 @@
-import { sizeOf, type Type } from '../../symbols/types/types.ts';
+import { checkTypeDepth, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { memberValue } from '../../values/members.ts';
 import { Value } from '../../values/value.ts';
 import {
@@ -140,7 +140,8 @@ function hashTable(value: Value, name: string): View {
 }
 
 /** A tuple derives from the tuple of its later elements, and from the holder of its first. */
-function tupleElements(value: Value): Value[] {
+function tupleElements(value: Value, depth = 0): Value[] {
+  checkTypeDepth(depth);
   const type = value.bare;
   const bases = type.kind === 'record' ? type.members.filter(({ role }) => role === 'base') : [];
   const basesCalled = (prefix: string): Value[] =>
@@ -149,7 +150,7 @@ function tupleElements(value: Value): Value[] {
   // An empty element is a base of its holder.
   return [
     ...heads.map((head) => optionalField(head, '_M_head_impl') ?? head.part(templateType(head))),
-    ...rests.flatMap(tupleElements),
+    ...rests.slice(0, 1).flatMap((rest) => tupleElements(rest, depth + 1)),
   ];
 }
 
@@ -243,7 +244,7 @@ export const LIBSTDCXX: CppPrinters = {
   unique_ptr: uniquePointer,
   shared_ptr: sharedPointer,
   weak_ptr: sharedPointer,
-  atomic: (value, name) => ({ summary: name, target: field(value, '_M_i', '_M_base._M_i', '_M_b._M_p', '_M_fp') }),
+  atomic: (value, name) => ({ title: name, target: field(value, '_M_i', '_M_base._M_i', '_M_b._M_p', '_M_fp') }),
   bitset,
   __normal_iterator: (value) => iteratorView(unwrap(field(value, '_M_current')).dereference()),
   _Deque_iterator: (value) => iteratorView(field(value, '_M_cur').dereference()),

@@ -135,9 +135,11 @@ function counted(name: string, member: string): Printer {
     // All the owners together hold one weak reference.
     const weak = numberIn(block, 'weak') - (strong > 0n ? 1n : 0n);
     check((strong > 0n || name === 'Weak') && weak >= 0n && strong + weak < 2n ** 40n, 'its counts are not credible');
-    const summary = `${name} (strong ${strong}, weak ${weak})`;
-    if (strong === 0n) return { summary };
-    return { summary, ...(isFatPointer(pointer) ? unsizedView(pointer, member) : { target: field(block, member) }) };
+    const note = `strong ${strong}, weak ${weak}`;
+    const title = `${name} (${note})`;
+    if (strong === 0n) return { summary: title };
+    const held = isFatPointer(pointer) ? unsizedView(pointer, member) : { target: field(block, member) };
+    return { title, note, ...held };
   };
 }
 

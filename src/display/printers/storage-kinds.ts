@@ -1,9 +1,10 @@
 // The ways that containers keep their elements. Memory is distrusted: all of these check before they believe.
-import { attempt } from '../../support/errors.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import { sizeOf, type Type } from '../../symbols/types/types.ts';
 import { alignmentOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
+import { spend } from '../budget.ts';
 import { characterKind } from '../scalar-format.ts';
 import { constant, known } from './layout.ts';
 import { type Child, type Elements, indexed, InvalidContainer, type Text } from './view.ts';
@@ -14,6 +15,10 @@ const MAX_COUNT = 2n ** 40n;
 const SAMPLED_NODES = 16;
 /** A list that does not know its length is counted this far. */
 const MAX_COUNTED_NODES = 100_000;
+/** It is counted this far even among so many long lists that the budget is spent. */
+const ALWAYS_COUNTED_NODES = 256;
+/** How far a walk goes from either end. */
+const MAX_WALKED_NODES = 2_000_000;
 
 export function check(holds: boolean, problem: string): asserts holds {
   if (!holds) throw new InvalidContainer(problem);
@@ -85,8 +90,17 @@ class Walk {
 
   constructor(private readonly steps: Iterator<bigint>) {}
 
+  /** As many nodes as there are, or as can be afforded. */
+  count(): number {
+    let count = 0;
+    while (count < MAX_COUNTED_NODES && (count < ALWAYS_COUNTED_NODES || spend(1)) && this.reaches(count)) count++;
+    return count;
+  }
+
   /** Returns whether there is a node at `index`. */
   reaches(index: number): boolean {
+    if (index > MAX_WALKED_NODES)
+      throw new LodeError(`That element is more than ${MAX_WALKED_NODES} links away, which is as far as Lode walks.`);
     while (this.nodes.length <= index && !this.failure) {
       const step = attempt(
         () => this.steps.next(),
@@ -114,8 +128,8 @@ export interface Links {
 /** Elements that can only be reached one from another. */
 export function linked({ count: stored, forward, backward, entry }: Links): Elements {
   const [fromFirst, fromLast] = [new Walk(forward), backward && new Walk(backward)];
-  const hasMore = stored === undefined && fromFirst.reaches(MAX_COUNTED_NODES);
-  const count = stored === undefined ? Math.min(fromFirst.nodes.length, MAX_COUNTED_NODES) : checkedCount(stored);
+  const count = stored === undefined ? fromFirst.count() : checkedCount(stored);
+  const hasMore = stored === undefined && fromFirst.reaches(count);
   const mismatch = `its links do not make ${count} elements`;
   check(
     fromFirst.reaches(Math.min(count, SAMPLED_NODES)) === count > SAMPLED_NODES &&

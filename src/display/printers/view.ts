@@ -1,5 +1,7 @@
 import { LodeError } from '../../support/errors.ts';
+import type { Member } from '../../symbols/types/types.ts';
 import type { Value } from '../../values/value.ts';
+import type { NumberFormat } from '../scalar-format.ts';
 
 export interface Child {
   /** `name`, `[3]`, or `<Base>` for a base class. Empty for an anonymous member. */
@@ -7,11 +9,18 @@ export interface Child {
   readonly value: Value;
   /** What to append to the parent's expression to name this child, where something does. */
   readonly accessor?: string;
+  /** Set for a member of a plain record. */
+  readonly role?: Member['role'];
   /** Set for an entry of a map. */
   readonly key?: Value;
   /** To be shown by its plain fields, whatever printer it has. */
   readonly isRaw?: boolean;
+  /** How the numbers in it are to be written. */
+  readonly letter?: NumberFormat;
 }
+
+/** A value with the way that it is to be shown. */
+export type Shown = Pick<Child, 'value' | 'letter' | 'isRaw'>;
 
 export interface Elements {
   readonly kind: 'elements';
@@ -20,6 +29,8 @@ export interface Elements {
   readonly hasMore?: boolean;
   /** Set where equal bytes mean equal values, and reading many is cheap. */
   readonly isContiguous?: boolean;
+  /** For a matrix, the same elements by rows, which is how they are best read. */
+  readonly rows?: Elements;
   slice(this: void, start: number, end: number): Child[];
 }
 
@@ -32,16 +43,28 @@ export interface Text {
   readonly width: number;
   /** As in `L"text"`. */
   readonly prefix: string;
+  /** To be shown without quotes. */
+  readonly isBare?: boolean;
   read(characters: number): Buffer;
 }
 
 /** A value as its author thinks of it, rather than as its fields are. */
 export interface View {
   readonly summary?: string;
+  /** What `print` says in place of the summary, in gdb's words. An editor has no room for it. */
+  readonly title?: string;
+  /** What an editor says after the data, such as a count of owners. */
+  readonly note?: string;
+  /** A summary made of words and values. Whoever shows it formats the values, within their own limits. */
+  readonly phrase?: readonly (string | Shown)[];
   /** Whether the summary says all that the contents do. */
   readonly isSummaryWhole?: boolean;
   readonly text?: Text;
   readonly contents?: Contents;
+  /** Named children that go with the elements. */
+  readonly extras?: readonly Child[];
+  /** Set where an editor is not to offer the plain fields. */
+  readonly hidesRaw?: boolean;
   /** The one value that this one holds or leads to. */
   readonly target?: Value;
   /** Whether the target is elsewhere in memory, so that its address is worth showing. */

@@ -1,0 +1,96 @@
+import assert from 'node:assert/strict';
+import { Client } from '../harness/dap.js';
+import { compile } from '../harness/programs.js';
+
+const SOURCE = 'display/glance.cpp';
+
+async function stoppedAt(marker, compiler = 'g++') {
+  const client = new Client();
+  await client.begin('launch', { program: compile(SOURCE, [], compiler) }, () => client.breakAt(SOURCE, marker));
+  await client.stopped();
+  return client;
+}
+
+/** Each key is a watch, and its value the text that it must show, with `ADDRESS` for any address. */
+async function expectWatches(client, expected) {
+  const actual = {};
+  for (const watch of Object.keys(expected))
+    actual[watch] = await client.evaluate(watch).then(
+      ({ result }) => result.replace(/0x[\da-f]{12}\b/g, 'ADDRESS'),
+      ({ message }) => `error: ${message}`,
+    );
+  assert.deepEqual(actual, expected);
+}
+
+describe('values in an editor', () => {
+  for (const compiler of ['g++', 'clang++-22'])
+    it(`starts each summary with data, with ${compiler}`, async () => {
+      const client = await stoppedAt('ready', compiler);
+      await expectWatches(client, {
+        first: '{id = 42, name = "bolt", qty = 0, size = Large}',
+        entity: '{id = 42, name = "bolt", qty = 12, size = Large} (shop::Item) @ADDRESS',
+        list: '{value = 1, next = &{value = 2, next = ADDRESS}}',
+        'third.next': '0x0',
+        prime: 'ADDRESS -> 2',
+        label: 'ADDRESS "label"',
+        owner: '{value = 8, next = 0x0} @ADDRESS (use count 1, weak count 0)',
+        stock: '{"nut": 5, "screw": 9} (size 2)',
+        primes: '{2, 3, 5, 7}',
+        device: '{status = <volatile>, number = 2} @ADDRESS',
+        '*device': '{status = 1, number = 2}',
+        size: 'Large (7)',
+        '(shop::Size)3': '3',
+      });
+      assert.match((await client.evaluate('many')).result, /^\{(7, ){30,50}\.\.\.\} \(size 25000, capacity 25000\)$/);
+      await client.breakAt(SOURCE, 'restock');
+      await client.go('continue');
+      assert.match((await client.locals()).this.value, /^\{id = 42, name = "bolt", qty = 4, /);
+    });
+
+  it('gives one watch a format, and its children too', async () => {
+    const client = await stoppedAt('ready');
+    await expectWatches(client, {
+      'flags,x': '0x2a',
+      'flags , h': '0x2a',
+      'flags,b': '0b101010',
+      'flags,o': '052',
+      '-flags,d': '4294967254',
+      'flags,c': "42 '*'",
+      'ratio,x': '2.5',
+      'size,d': '7',
+      'list.value + 16,x': '0x11',
+      'stock,x': '{"nut": 0x5, "screw": 0x9} (size 2)',
+      'packet,s': '"hi"',
+      'cursor,s': '"hi"',
+      '(void *)label,s': '"label"',
+      'label,[3]': '"lab"',
+      'prime,[3]': '{2, 3, 5}',
+      'prime,[n + 2]x': '{0x2, 0x3, 0x5, 0x7}',
+      'prime,[0]': '{}',
+      'prime,2': '{2, 3}',
+      'prime,n': '{2, 3}',
+      'prime,x': '{2, 3, 5}',
+      'prime,3,b': '{0b10, 0b11, 0b101}',
+      '(flags,x)': '3',
+      'flags,s': "error: A value of type `unsigned int' cannot be shown as a string.",
+      'flags,[2]': "error: A value of type `unsigned int' is no pointer or array.",
+    });
+    const { '[3]': last } = await client.children(await client.evaluate('prime,[4]b'));
+    assert.deepEqual([last.value, last.evaluateName], ['0b111', 'prime[3]']);
+    const changed = await client.ask('setExpression', {
+      expression: 'flags,x',
+      value: '255',
+      frameId: client.frame.id,
+    });
+    assert.deepEqual([changed.value, (await client.evaluate('x')).result], ['0xff', '3']);
+  });
+
+  it('sends every element where no count is given, or else says that there are more', async () => {
+    const client = await stoppedAt('ready');
+    const { many, more } = await client.locals();
+    assert.deepEqual(Object.keys(await client.children(many)).slice(24_999), ['[24999]', '[raw]']);
+    const first = await client.children(more, { filter: 'indexed' });
+    assert.deepEqual([Object.keys(first).length, first['[more]'].value], [50_001, '10000 more elements']);
+    assert.deepEqual(Object.keys(await client.children(first['[more]'], { start: 9999, count: 5 })), ['[59999]']);
+  });
+});
