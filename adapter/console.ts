@@ -1,5 +1,6 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { describeError, escapeControls, type Scope } from '../src/api/front-end.ts';
+import { evaluateWatch } from '../src/api/watches.ts';
 import { completeExpression } from '../src/commands/completion.ts';
 import { presentBreakpoint } from './breakpoints/breakpoints.ts';
 import type { AdapterContext, Handlers } from './context.ts';
@@ -67,13 +68,13 @@ export function consoleHandlers(context: AdapterContext): Handlers {
         await runCommand(command);
         return { result: '', variablesReference: 0 };
       }
-      const value = dbg.evaluate(expression, owner.scope, purpose === 'hover' ? 'read' : 'full');
+      const watch = evaluateWatch(dbg, expression, owner.scope, purpose === 'hover' ? 'read' : 'full');
       const {
         value: result,
         name: _name,
         evaluateName: _expression,
         ...rest
-      } = presentVariable({ name: '', value, expression }, owner, context, format, purpose === 'clipboard');
+      } = presentVariable({ name: '', ...watch }, owner, context, format, purpose === 'clipboard');
       return { result, ...rest };
     },
 

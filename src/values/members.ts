@@ -42,15 +42,23 @@ export function memberValue(object: Value, member: Member): Value {
 }
 
 /** The members that lead to the first one that is wanted, through anonymous members and base classes. */
-export function memberPath(type: Type, isWanted: (member: Member) => boolean, depth = 0): Member[] | undefined {
+export function memberPath(
+  type: Type,
+  isWanted: (member: Member) => boolean,
+  depth = 0,
+  searched?: Set<Type>,
+): Member[] | undefined {
   checkTypeDepth(depth);
   const record = bare(type);
   if (record.kind !== 'record') return undefined;
   const direct = record.members.find(isWanted);
   if (direct) return [direct];
+  // Diamonds lead to one base by very many ways.
+  if (searched?.has(record)) return undefined;
+  searched = (searched ?? new Set<Type>()).add(record);
   for (const member of record.members) {
     const rest =
-      member.role === 'base' || member.name === '' ? memberPath(member.type, isWanted, depth + 1) : undefined;
+      member.role === 'base' || member.name === '' ? memberPath(member.type, isWanted, depth + 1, searched) : undefined;
     if (rest) return [member, ...rest];
   }
   return undefined;

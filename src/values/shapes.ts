@@ -1,14 +1,29 @@
 import { LARGEST_IN_REGISTERS, type Scalar, type Shape } from '../arch/calling-convention.ts';
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
+import { cached } from '../support/cache.ts';
 import { followSignature } from '../symbols/names/qualified-names.ts';
 import { bare, checkTypeDepth, type Member, type RecordType, sizeOf, type Type } from '../symbols/types/types.ts';
 
 const CC_PASS_BY_REFERENCE = 4;
 const DEFAULTED_IN_CLASS = 1;
 
+// Each record is looked at once. Unions that hold two of the last would otherwise take for ever.
+const scalarsByRecord = new WeakMap<RecordType, Scalar[]>();
+const alignments = new WeakMap<RecordType, number>();
+const nonTrivialMembers = new WeakMap<RecordType, boolean>();
+
 function storedMembers({ members }: RecordType): Member[] {
   return members.filter(({ role }) => role !== 'static');
+}
+
+function recordScalars(record: RecordType, depth: number): Scalar[] {
+  const scalars = storedMembers(record).flatMap(({ type, bitOffset, bitSize }): Scalar[] =>
+    bitSize === undefined
+      ? scalarsOf(type, bitOffset / 8, depth + 1)
+      : [{ offset: bitOffset >> 3, size: 1, kind: 'integer' }],
+  );
+  return [...new Map(scalars.map((each) => [`${each.offset} ${each.size} ${each.kind}`, each])).values()];
 }
 
 function scalarsOf(type: Type, offset: number, depth: number): Scalar[] {
@@ -26,11 +41,10 @@ function scalarsOf(type: Type, offset: number, depth: number): Scalar[] {
         scalarsOf(actual.element, offset + index * sizeOf(actual.element), depth + 1),
       ).flat();
     case 'record':
-      return storedMembers(actual).flatMap(({ type: inner, bitOffset, bitSize }): Scalar[] =>
-        bitSize === undefined
-          ? scalarsOf(inner, offset + bitOffset / 8, depth + 1)
-          : [{ offset: offset + (bitOffset >> 3), size: 1, kind: 'integer' }],
-      );
+      return cached(scalarsByRecord, actual, () => recordScalars(actual, depth)).map((scalar) => ({
+        ...scalar,
+        offset: offset + scalar.offset,
+      }));
     default:
       return [{ offset, size, kind: 'integer' }];
   }
@@ -42,9 +56,11 @@ export function alignmentOf(type: Type, depth = 0): number {
   if (actual.kind === 'array' && !actual.isVector) return alignmentOf(actual.element, depth + 1);
   if (actual.kind === 'complex') return actual.part.size;
   if (actual.kind !== 'record') return Math.max(1, sizeOf(actual));
-  return storedMembers(actual).reduce(
-    (most, member) => Math.max(most, alignmentOf(member.type, depth + 1)),
-    actual.entry?.number(At.Alignment) ?? 1,
+  return cached(alignments, actual, () =>
+    storedMembers(actual).reduce(
+      (most, member) => Math.max(most, alignmentOf(member.type, depth + 1)),
+      actual.entry?.number(At.Alignment) ?? 1,
+    ),
   );
 }
 
@@ -84,7 +100,9 @@ function isNonTrivial(type: Type, depth = 0): boolean {
   if (entry.has(At.CallingConvention)) return entry.number(At.CallingConvention) === CC_PASS_BY_REFERENCE;
   return (
     entry.children().some((child) => child.flag(At.Virtuality) || isUserCopyControl(child, entry)) ||
-    storedMembers(actual).some((member) => isNonTrivial(member.type, depth + 1))
+    cached(nonTrivialMembers, actual, () =>
+      storedMembers(actual).some((member) => isNonTrivial(member.type, depth + 1)),
+    )
   );
 }
 

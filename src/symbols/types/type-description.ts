@@ -16,9 +16,13 @@ import {
 
 const INDENT = '    ';
 const MARGIN_WIDTH = 27;
+/** Nested records beyond this many are only named. */
+const MAX_SPELT_OUT = 1000;
 
 /** Writes a type out in full, as `ptype` does; with `showsOffsets`, also where each member lies and the holes between. */
 class Describer {
+  private speltOut = 0;
+
   constructor(
     private readonly types: TypeReader,
     private readonly showsOffsets: boolean,
@@ -96,7 +100,11 @@ class Describer {
     base: number,
   ): string {
     if (language === 'rust') return `${name.replace(/^__(?=\d)/, '')}: ${typeName(type)},`;
-    const isSpeltOut = role === 'field' && type.kind === 'record' && (this.showsOffsets || type.name === '');
+    const isSpeltOut =
+      role === 'field' &&
+      type.kind === 'record' &&
+      (this.showsOffsets || type.name === '') &&
+      this.speltOut++ < MAX_SPELT_OUT;
     const text = isSpeltOut ? this.describe(type, name, level + 1, base + bitOffset) : declare(type, name);
     return `${role === 'static' ? 'static ' : ''}${text}${bitSize === undefined ? '' : ` : ${bitSize}`};`;
   }

@@ -1,5 +1,8 @@
 import { checkTypeDepth, type EnumType, type RecordType, type Type } from './types.ts';
 
+/** Callbacks that each take two of the last have names that double. */
+const MAX_PARAMETERS_TEXT = 10_000;
+
 /** C needs the keyword before a tag; C++ and Rust do not. */
 function tagName(keyword: string, type: RecordType | EnumType): string {
   if (type.name === '') return `${keyword} {...}`;
@@ -36,10 +39,10 @@ export function declare(type: Type, declarator = '', depth = 0): string {
         `${declarator}[${typeof type.count === 'object' ? 'variable length' : (type.count ?? '')}]`,
       );
     case 'function': {
-      const parameters = [
-        ...type.parameters.map((parameter) => inner(parameter, '')),
-        ...(type.isVariadic ? ['...'] : []),
-      ];
+      const parameters: string[] = [];
+      for (const parameter of type.parameters)
+        parameters.push(parameters.join().length > MAX_PARAMETERS_TEXT ? '<more>' : inner(parameter, ''));
+      if (type.isVariadic) parameters.push('...');
       return inner(type.result, `${declarator}(${parameters.join(', ') || 'void'})`);
     }
     default:
