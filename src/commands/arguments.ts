@@ -70,3 +70,11 @@ export function splitFirst(text: string): [first: string, rest: string] {
 export function parsePath(text: string, what: string): string {
   return splitWords(required(text, what)).join(' ');
 }
+
+export function parseRegExp(source: string, flags?: string): RegExp {
+  try {
+    return new RegExp(source, flags);
+  } catch (error) {
+    throw new LodeError(`${error instanceof Error ? error.message : String(error)}.`);
+  }
+}

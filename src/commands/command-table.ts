@@ -3,6 +3,7 @@ import { controlCommands } from './builtin/control-flow.ts';
 import { disassembleCommand } from './builtin/disassembly.ts';
 import { displayCommands, infoDisplay } from './builtin/displays.ts';
 import { examineCommand } from './builtin/examine.ts';
+import { helpCommands, type Topic } from './builtin/help.ts';
 import { listCommand } from './builtin/list.ts';
 import { remoteCommands } from './builtin/remote.ts';
 import { runningCommands } from './builtin/running.ts';
@@ -33,23 +34,43 @@ const infoCommand: Command = {
   ],
 };
 
-export const COMMANDS: readonly Command[] = [
-  ...runningCommands,
-  ...breakpointCommands,
-  ...watchCommands,
-  ...stackCommands,
-  ...valueCommands,
-  ...settingCommands,
-  ...sessionCommands,
-  ...typeCommands,
-  ...displayCommands,
-  ...remoteCommands,
-  ...controlCommands,
-  jsCommand,
-  examineCommand,
-  disassembleCommand,
-  listCommand,
-  handleCommand,
-  skipCommand,
-  infoCommand,
+// prettier-ignore
+const TOPICS: readonly Topic[] = [
+  { name: 'running', summary: 'Running the program', commands: [
+    ...runningCommands,
+    handleCommand,
+    skipCommand,
+  ] },
+  { name: 'breakpoints', summary: 'Making it stop', commands: [
+    ...breakpointCommands,
+    ...watchCommands,
+  ] },
+  { name: 'stack', summary: 'The stack and threads', commands: [
+    ...stackCommands,
+  ] },
+  { name: 'data', summary: 'Values, types and memory', commands: [
+    ...valueCommands,
+    ...typeCommands,
+    ...displayCommands,
+    examineCommand,
+    disassembleCommand,
+  ] },
+  { name: 'files', summary: 'Source files', commands: [
+    listCommand,
+  ] },
+  { name: 'remote', summary: 'Stubs and probes', commands: [
+    ...remoteCommands,
+  ] },
+  { name: 'status', summary: 'Status and settings', commands: [
+    infoCommand,
+    ...settingCommands,
+  ] },
+  { name: 'support', summary: 'Scripts and the session', commands: [
+    ...helpCommands(() => TOPICS),
+    ...sessionCommands,
+    ...controlCommands,
+    jsCommand,
+  ] },
 ];
+
+export const COMMANDS: readonly Command[] = TOPICS.flatMap(({ commands }) => commands);

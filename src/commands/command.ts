@@ -1,3 +1,5 @@
+// How a command is declared. command-table.ts lists them all, lookup.ts finds the one that a line names and checks
+// its words, and the interpreter runs it. Help and completion read the same declarations. builtin/ holds the commands.
 import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions } from '../api/launching.ts';
 import type * as Public from '../api/public/types.ts';
@@ -6,6 +8,7 @@ import type { SourceFile } from '../dwarf/line-header.ts';
 import type { Module } from '../symbols/module.ts';
 import type { Displays } from './builtin/displays.ts';
 import type { Examination } from './builtin/examine.ts';
+import type { CommandOption, Options } from './options.ts';
 
 /** Where commands write. The sink makes the text safe to show. */
 export interface Output {
@@ -50,6 +53,8 @@ export interface CommandContext {
   print(this: void, line: string): void;
   write(this: void, text: string): void;
   warn(this: void, line: string): void;
+  /** Runs another command, and gives what it prints instead of showing it. */
+  capture(this: void, line: string): Promise<string>;
   /** Runs another command. */
   execute(this: void, line: string): Promise<void>;
   executeLines(this: void, lines: readonly Line[]): Promise<void>;
@@ -70,16 +75,23 @@ export interface Command {
   readonly name: string;
   /** Short forms that win over other commands with the same start. */
   readonly aliases?: readonly string[];
-  /** The arguments, as help shows them. */
+  /** The arguments after the options, as help shows them. A command without any refuses them. */
   readonly usage?: string;
+  /** Where an expression follows, it can begin with a dash too: then they count as options only before a `--`. */
+  readonly options?: readonly CommandOption[];
+  readonly optionsNeedEnd?: boolean;
   readonly summary: string;
   /** Whether an empty line at the prompt repeats it. */
   readonly repeats?: boolean;
   /** Whether lines up to an `end` belong to it. */
   readonly opensBlock?: (args: string) => boolean;
+  /** Whether those lines are no commands. */
+  readonly holdsText?: boolean;
+  /** Set for what `define`, `alias` and scripts add. */
+  readonly isUsers?: boolean;
   /** What Tab completes in its arguments. */
   readonly completes?: 'expression' | 'location' | 'file' | ((context: CommandContext) => readonly string[]);
   readonly subcommands?: readonly Command[];
   /** Runs where no subcommand is named. */
-  run?(args: string, context: CommandContext): void | Promise<void>;
+  run?(args: string, context: CommandContext, options: Options): void | Promise<void>;
 }

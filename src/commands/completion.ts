@@ -6,6 +6,7 @@ import { localNames, memberNames, symbolNames } from '../expressions/visible-nam
 import { attempt } from '../support/errors.ts';
 import { entriesOf } from '../support/files.ts';
 import type { Command, CommandContext } from './command.ts';
+import { optionsOf } from './locations.ts';
 import { resolveCommand } from './lookup.ts';
 
 /** Each candidate replaces the line from `start` on. */
@@ -76,6 +77,8 @@ export function complete(line: string, context: CommandContext): Completions {
   if (subcommands.candidates.length > 0 || topic !== undefined) return subcommands;
 
   const { completes, usage = '' } = command;
+  if (/\s-[\w-]*$/.test(line) && !/(^|\s)(--|if)\s/.test(args) && (args === '' || args.startsWith('-')))
+    return completing(line, /[\w-]*$/, () => optionsOf(command).map(({ name }) => `-${name}`));
   if (completes === 'expression' || (completes === 'location' && /\sif\s/.test(line)))
     return completeExpression(line, dbg, dbg.scope());
   if (completes === 'location') return completing(line, /[\w:.~-]*$/, (typed) => locationNames(typed, context));

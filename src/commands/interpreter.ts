@@ -8,14 +8,16 @@ import { now } from '../support/clock.ts';
 import { attempt, describeError, LodeError } from '../support/errors.ts';
 import { readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
+import { BlockNesting } from './blocks.ts';
 import { LoopExit } from './builtin/control-flow.ts';
 import { Displays, showDisplays } from './builtin/displays.ts';
 import { isScript, loadScript } from './builtin/scripts.ts';
 import { COMMANDS } from './command-table.ts';
 import type { Command, CommandContext, CommandState, Line, Output } from './command.ts';
 import { complete, type Completions } from './completion.ts';
+import { isFromFirstRelease } from './first-release.ts';
 import { parseLocation } from './locations.ts';
-import { opensBlock, resolveCommand } from './lookup.ts';
+import { invoke, resolveCommand } from './lookup.ts';
 import { printStop } from './stop-report.ts';
 
 /** Where the lines of a block come from. */
@@ -57,6 +59,7 @@ export class Interpreter {
   private triggered: string[] = [];
   private stopCount = 0;
   private readonly sourcing: string[] = [];
+  private readonly runningHooks = new Set<string>();
   private scriptFace: Public.Debugger | undefined;
   private interruptsAtStart = 0;
   private sliceEnd = 0;
@@ -154,9 +157,8 @@ export class Interpreter {
 
   private addCommand(command: Command): void {
     if (!/^[\w-]+$/.test(command.name)) throw new LodeError(`"${command.name}" cannot be a command's name.`);
-    if (COMMANDS.some(({ name }) => name === command.name))
-      throw new LodeError(`"${command.name}" is one of Lode's own commands.`);
-    this.commands = [command, ...this.commands.filter(({ name }) => name !== command.name)];
+    if (isFromFirstRelease([], command.name)) throw new LodeError(`"${command.name}" is one of Lode's own commands.`);
+    this.commands = [{ ...command, isUsers: true }, ...this.commands.filter(({ name }) => name !== command.name)];
   }
 
   private async runTriggered(): Promise<void> {
@@ -172,12 +174,24 @@ export class Interpreter {
   private async run(text: string, more: LineSource): Promise<void> {
     const line = text.trim();
     if (line === '' || line.startsWith('#')) return;
-    const { command, path, args } = resolveCommand(this.commands, line);
-    if (!command.run)
-      throw new LodeError(
-        `"${path.join(' ')}" must be followed by one of: ${command.subcommands?.map(({ name }) => name).join(', ')}.`,
-      );
-    await command.run(args, this.context(more));
+    const resolved = resolveCommand(this.commands, line);
+    const { name, holdsText } = resolved.command;
+    const hooked = resolved.path.length === 1 ? name : undefined;
+    if (hooked) await this.runHook(`hook-${hooked}`);
+    await invoke(resolved, this.context(more, holdsText));
+    if (hooked) await this.runHook(`hookpost-${hooked}`);
+  }
+
+  /** Runs the user's command of that name, if there is one. A hook may use the command that it is for. */
+  private async runHook(name: string): Promise<void> {
+    const hook = this.commands === COMMANDS ? undefined : this.commands.find((command) => command.name === name);
+    if (!hook || this.runningHooks.has(name)) return;
+    this.runningHooks.add(name);
+    try {
+      await hook.run?.('', this.context(NO_MORE_LINES), new Map());
+    } finally {
+      this.runningHooks.delete(name);
+    }
   }
 
   private async checkpoint(): Promise<void> {
@@ -194,24 +208,28 @@ export class Interpreter {
     this.state.listing = undefined;
     const lists = stop.reason === 'breakpoint' ? stop.hits.map(({ breakpoint }) => breakpoint.commands) : [];
     this.triggered = lists.flat().filter((line) => line !== 'silent');
+    await this.runHook('hook-stop').catch((error: unknown) =>
+      context.warn(`Error while running hook-stop: ${describeError(error)}`),
+    );
     if (lists.length > 0 && lists.every((list) => list[0] === 'silent')) return;
     if (this.options.printsStops) await printStop(stop, origin, context);
     if (this.dbg.stoppedThread) await showDisplays(context);
+    await this.runHook('hookpost-stop');
   }
 
-  private async readBlock(more: LineSource): Promise<Line[]> {
+  private async readBlock(more: LineSource, isText: boolean | undefined): Promise<Line[]> {
     const lines: Line[] = [];
-    for (let depth = 0; ;) {
+    for (const nesting = new BlockNesting(this.commands, isText); ;) {
       const next = await more('>');
       if (next === undefined) throw new LodeError('The input ended before the `end` of this block.');
       const line = typeof next === 'string' ? { text: next.trim() } : { ...next, text: next.text.trim() };
-      if (line.text === 'end' && depth-- === 0) return lines;
-      if (opensBlock(this.commands, line.text)) depth++;
+      nesting.take(line.text);
+      if (nesting.depth < 0) return lines;
       lines.push(line);
     }
   }
 
-  private context(more: LineSource): CommandContext {
+  private context(more: LineSource, holdsText?: boolean): CommandContext {
     const { dbg, state, output, commands } = this;
     const api = (): Public.Debugger => this.api;
     const context: CommandContext = {
@@ -225,13 +243,14 @@ export class Interpreter {
       print: (line) => output.write(`${line}\n`),
       write: (text) => output.write(text),
       warn: (line) => output.error(`${line}\n`),
+      capture: (line) => this.capture(line),
       execute: (line) => this.run(line, more),
       executeLines: (lines) => this.executeLines(lines),
       source: (path) => this.source(path),
       addCommand: (command) => this.addCommand(command),
       checkpoint: () => this.checkpoint(),
       readLine: async (prompt) => (await more(prompt)) as string | undefined,
-      readBlock: () => this.readBlock(more),
+      readBlock: () => this.readBlock(more, holdsText),
       report: (stop, origin) => this.report(stop, origin, context),
     };
     return context;

@@ -1,7 +1,9 @@
-import { attempt, LodeError } from '../support/errors.ts';
+import { LodeError } from '../support/errors.ts';
 import { suggest } from '../support/suggestions.ts';
-import type { Command } from './command.ts';
+import type { Command, CommandContext } from './command.ts';
+import { isFromFirstRelease } from './first-release.ts';
 import { LACKING } from './lacking.ts';
+import { hasEndOfOptions, parseOptions } from './options.ts';
 
 export interface Resolved {
   readonly command: Command;
@@ -10,20 +12,24 @@ export interface Resolved {
   readonly args: string;
 }
 
-function match(commands: readonly Command[], word: string): Command[] {
+function match(commands: readonly Command[], word: string, parent: readonly string[]): Command[] {
   const exact = commands.find(({ name }) => name === word) ?? commands.find(({ aliases }) => aliases?.includes(word));
-  return exact ? [exact] : commands.filter(({ name }) => word !== '' && name.startsWith(word));
+  if (exact) return [exact];
+  const found = commands.filter(({ name }) => word !== '' && name.startsWith(word));
+  const senior = found.filter(({ name, isUsers }) => isUsers || isFromFirstRelease(parent, name));
+  return senior.length === 1 ? senior : found;
 }
 
 /** Finds the command that a line names. Any unique start of a name will do. */
 export function resolveCommand(commands: readonly Command[], line: string, parent?: Resolved): Resolved {
-  const [, word, args] = /^([\w-]*)\s*(.*)$/s.exec(line)!;
-  const found = match(commands, word);
+  const [, word, args] = (parent ? /^([\w-]*)\s*(.*)$/s : /^([!|]|[\w-]*)\s*(.*)$/s).exec(line)!;
+  const found = match(commands, word, parent?.path ?? []);
   // `set x = 1` assigns, even where a setting starts with x.
   const isAssignment = /^([-+*/%&|^]|<<|>>)?=|^[.[]|^->/.test(args) && !found.some(({ name }) => name === word);
   const prefix = parent ? `${parent.path.join(' ')} ` : '';
   const lacking =
-    Object.hasOwn(LACKING, prefix + word) && !found.some(({ name }) => name === word)
+    Object.hasOwn(LACKING, prefix + word) &&
+    !found.some(({ name, aliases }) => name === word || aliases?.includes(word))
       ? LACKING[prefix + word]
       : undefined;
   if (lacking !== undefined && !isAssignment)
@@ -49,7 +55,14 @@ export function resolveCommand(commands: readonly Command[], line: string, paren
   return command.subcommands && args !== '' ? resolveCommand(command.subcommands, args, resolved) : resolved;
 }
 
-export function opensBlock(commands: readonly Command[], line: string): boolean {
-  const resolved = attempt(() => resolveCommand(commands, line));
-  return resolved?.command.opensBlock?.(resolved.args) ?? false;
+/** Checks a command's words against its declaration, and runs it. */
+export function invoke({ command, path, args }: Resolved, context: CommandContext): void | Promise<void> {
+  const name = path.join(' ');
+  const subcommands = command.subcommands?.map((each) => each.name).join(', ');
+  if (!command.run) throw new LodeError(`"${name}" must be followed by one of: ${subcommands}.`);
+  const hasOptions = command.options && (!command.optionsNeedEnd || hasEndOfOptions(args));
+  const { options, rest } = hasOptions ? parseOptions(args, command.options, name) : { options: new Map(), rest: args };
+  if (rest !== '' && command.usage === undefined && !command.isUsers)
+    throw new LodeError(`"${name}" takes ${subcommands ? `only ${subcommands}` : 'no arguments'}, not "${rest}".`);
+  return command.run(rest, context, options);
 }

@@ -94,6 +94,14 @@ describe('command files', () => {
   });
 });
 
+describe('blocks', () => {
+  it('are refused at once where they nest too deep', () => {
+    const nested = (depth) => scratchFile('nested', `${'if 1\n'.repeat(depth)}echo inside\n${'end\n'.repeat(depth)}`);
+    assert.equal(lode(['-batch', '-x', nested(254)]).stdout, 'inside');
+    assert.match(lode(['-batch', '-x', nested(20_000)]).stderr, /nested:1: Blocks may be nested at most 254 deep/);
+  });
+});
+
 describe('commands', () => {
   const everyCommand = (commands, prefix = '') =>
     commands.flatMap(({ name, subcommands }) => [

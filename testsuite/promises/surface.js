@@ -46,7 +46,10 @@ async function commands(root) {
   const walk = (table, parent) =>
     table.flatMap(({ name, aliases = [], subcommands = [] }) => {
       const starts = Array.from({ length: name.length - 1 }, (_, index) => name.slice(0, index + 1));
-      const short = [...aliases, ...starts].filter((word) => meaning(parent + word) === parent + name);
+      // An alias with a dash stands for an option.
+      const short = [...aliases, ...starts].filter(
+        (word) => word[0] !== '-' && meaning(parent + word) === parent + name,
+      );
       const spellings = short.map((word) => `${parent}${word} = ${parent}${name}`);
       return [parent + name, ...spellings, ...walk(subcommands, `${parent}${name} `)];
     });

@@ -10,7 +10,7 @@ import { LodeError } from '../../support/errors.ts';
 import { alignColumns, hex, plural } from '../../support/text.ts';
 import { type CodeLocation, functionNameAt } from '../../symbols/code/code-locations.ts';
 import { functionNames } from '../../symbols/names/function-names.ts';
-import { parseCount, required, splitFirst, splitList } from '../arguments.ts';
+import { parseCount, parseRegExp, required, splitFirst, splitList } from '../arguments.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { paddedAddress } from '../frame-text.ts';
 import { parseLocation } from '../locations.ts';
@@ -146,6 +146,7 @@ function catchCommand(name: string, isTemporary: boolean): Command {
   const event = (kind: CaughtEvent, summary: string, aliases?: string[]): Command => ({
     name: kind,
     aliases,
+    usage: '[thread N] [if CONDITION]',
     summary,
     run: (args, context) =>
       add(args, context, (subject) => {
@@ -198,7 +199,7 @@ export const breakpointCommands: readonly Command[] = [
     run(args, context) {
       const { dbg } = context;
       const [, file, source] = /^(?:([^:]+):(?!:))?(.*)$/s.exec(required(args, 'a regular expression'))!;
-      const names = functionNames(dbg.space, compileRegExp(source));
+      const names = functionNames(dbg.space, parseRegExp(source));
       const specs = names
         .map((name): BreakpointSpec => ({ kind: 'function', name, file }))
         .filter((spec) => dbg.locate(spec).locations.length > 0);
@@ -296,11 +297,3 @@ export const breakpointCommands: readonly Command[] = [
     },
   },
 ];
-
-function compileRegExp(source: string): RegExp {
-  try {
-    return new RegExp(source);
-  } catch (error) {
-    throw new LodeError(`${error instanceof Error ? error.message : String(error)}.`);
-  }
-}

@@ -1,9 +1,10 @@
 // The command language's own control flow.
 import { isTrue } from '../../expressions/conversions.ts';
-import { LodeError } from '../../support/errors.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
 import { required } from '../arguments.ts';
+import { BlockNesting } from '../blocks.ts';
 import type { Command, CommandContext, Line } from '../command.ts';
-import { opensBlock } from '../lookup.ts';
+import { resolveCommand } from '../lookup.ts';
 
 /** `loop_break` and `loop_continue`, on their way out to their loop. */
 export class LoopExit extends LodeError {
@@ -18,10 +19,10 @@ function holds(condition: string, { dbg }: CommandContext): boolean {
 
 /** Splits a block at its own `else`, which is not that of a block inside it. */
 function branches(lines: readonly Line[], { commands }: CommandContext): [readonly Line[], readonly Line[]] {
-  let depth = 0;
+  const nesting = new BlockNesting(commands);
   const index = lines.findIndex(({ text }) => {
-    depth += opensBlock(commands, text) ? 1 : text === 'end' ? -1 : 0;
-    return depth === 0 && text === 'else';
+    nesting.take(text);
+    return nesting.depth === 0 && text === 'else';
   });
   return index < 0 ? [lines, []] : [lines.slice(0, index), lines.slice(index + 1)];
 }
@@ -61,6 +62,15 @@ function userCommand(name: string, body: readonly Line[]): Command {
   };
 }
 
+/** `hook-n` is the hook of `next`. Gives `undefined` for a name that is no hook's. */
+function hookName(name: string, { commands, warn }: CommandContext): string | undefined {
+  const [, prefix, hooked] = /^(hook(?:post)?-)([\w-]+)$/.exec(name) ?? [];
+  if (!prefix || hooked === 'stop') return undefined;
+  const command = attempt(() => resolveCommand(commands, hooked).command);
+  if (!command) warn(`warning: there is no command "${hooked}" yet, so ${name} has nothing to run with.`);
+  return command && prefix + command.name;
+}
+
 const always = (): boolean => true;
 const exit = (endsLoop: boolean) => (): never => {
   throw new LoopExit(endsLoop);
@@ -91,19 +101,25 @@ export const controlCommands: readonly Command[] = [
   {
     name: 'define',
     usage: 'NAME',
-    summary: 'Make the lines up to `end` a command. They may use $arg0, $arg1, … and $argc.',
+    summary:
+      'Make the lines up to `end` a command. They may use $arg0, $arg1, … and $argc. hook-NAME and hookpost-NAME run before and after a command, and hook-stop at each stop.',
     opensBlock: always,
-    run: async (name, context) => context.addCommand(userCommand(name, await context.readBlock())),
+    async run(name, context) {
+      const body = await context.readBlock();
+      context.addCommand(userCommand(hookName(name, context) ?? name, body));
+    },
   },
   {
     name: 'document',
     usage: 'NAME',
     summary: 'Make the lines up to `end` the help of your own command.',
+    holdsText: true,
     opensBlock: always,
     async run(name, context) {
       const summary = (await context.readBlock()).map(({ text }) => text).join(' ');
       const command = context.commands.find((each) => each.name === name);
       if (!command) throw new LodeError(`Undefined command: "${name}".`);
+      if (!command.isUsers) throw new LodeError(`"${name}" is one of Lode's own commands.`);
       context.addCommand({ ...command, summary });
     },
   },

@@ -1,38 +1,18 @@
 import { alignColumns } from '../../support/text.ts';
-import { parsePath } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
+import { parsePath, parseRegExp } from '../arguments.ts';
+import type { Command } from '../command.ts';
 import { complete } from '../completion.ts';
 import { paddedAddress } from '../frame-text.ts';
-import { resolveCommand } from '../lookup.ts';
-
-function printTable(commands: readonly Command[], prefix: string, { print }: CommandContext): void {
-  alignColumns(
-    commands
-      .toSorted((a, b) => a.name.localeCompare(b.name))
-      .map(({ name, summary }) => [`  ${prefix}${name}`, summary]),
-  ).forEach(print);
-}
-
-function help(args: string, context: CommandContext): void {
-  const { print, commands } = context;
-  if (args === '') {
-    print('Commands may be shortened to any unique start. "help COMMAND" says more.');
-    return printTable(commands, '', context);
-  }
-  const { command, path } = resolveCommand(commands, args);
-  const name = path.join(' ');
-  print(`Usage: ${name} ${command.usage ?? (command.subcommands ? 'SUBCOMMAND' : '')}`.trimEnd());
-  print(command.summary + (command.aliases ? ` Also: ${command.aliases.join(', ')}.` : ''));
-  if (command.subcommands) printTable(command.subcommands, `${name} `, context);
-}
 
 export const infoSharedLibrary: Command = {
   name: 'sharedlibrary',
+  usage: '[REGEX]',
   summary: 'List the loaded libraries, and where their debug info is.',
-  run(_, { dbg, print }) {
+  run(args, { dbg, print }) {
     const { modules, arch } = dbg.space;
+    const pattern = parseRegExp(args);
     const rows = modules
-      .filter(({ role }) => role !== 'program')
+      .filter(({ role, path }) => role !== 'program' && pattern.test(path))
       .map(({ range, path, binary }) => {
         const file = binary.debugInfo?.dwarf.elf.name;
         return [
@@ -42,13 +22,12 @@ export const infoSharedLibrary: Command = {
           file === binary.path ? 'in the file' : (file ?? 'none'),
         ];
       });
-    if (rows.length === 0) print('No shared libraries loaded at this time.');
+    if (rows.length === 0) print(args ? 'No shared libraries matched.' : 'No shared libraries loaded at this time.');
     else alignColumns([['From', 'To', 'Shared Object Library', 'Debug info'], ...rows]).forEach(print);
   },
 };
 
 export const sessionCommands: readonly Command[] = [
-  { name: 'help', aliases: ['h'], usage: '[COMMAND]', summary: 'List the commands, or explain one.', run: help },
   {
     name: 'source',
     usage: 'FILE',

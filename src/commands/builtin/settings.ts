@@ -287,7 +287,10 @@ export const settingCommands: readonly Command[] = [
   {
     name: 'show',
     summary: 'Show a setting.',
-    subcommands: settingTree((setting) => ({ run: (args, context) => context.print(setting.get(context, args)) })),
+    subcommands: settingTree((setting) => ({
+      usage: setting.name === 'environment' ? '[NAME]' : undefined,
+      run: (args, context) => context.print(setting.get(context, args)),
+    })),
   },
   {
     name: 'unset',

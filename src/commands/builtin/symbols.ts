@@ -126,6 +126,7 @@ export const symbolInfoCommands: readonly Command[] = [
   },
   {
     name: 'all-registers',
+    usage: '[NAME…]',
     summary: 'Show every register, vector registers too.',
     run: (args, context) => infoRegisters(args, context, ['general', 'float', 'vector', 'system']),
   },
