@@ -2,7 +2,7 @@ import { openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
-import { importScript } from '../commands/builtin/scripts.ts';
+import { importScript } from '../commands/builtin/support/scripts.ts';
 import { now } from '../support/clock.ts';
 import { describeSystemError, LodeError, UsageError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';

@@ -1,21 +1,21 @@
-import { breakpointCommands, infoBreakpoints } from './builtin/breakpoints.ts';
-import { controlCommands } from './builtin/control-flow.ts';
+import { breakpointCommands, infoBreakpoints } from './builtin/breakpoints/placing.ts';
+import { infoWatchpoints, watchCommands } from './builtin/breakpoints/watchpoints.ts';
 import { disassembleCommand } from './builtin/disassembly.ts';
 import { displayCommands, infoDisplay } from './builtin/displays.ts';
 import { examineCommand } from './builtin/examine.ts';
-import { helpCommands, type Topic } from './builtin/help.ts';
 import { listCommand } from './builtin/list.ts';
 import { remoteCommands } from './builtin/remote.ts';
 import { runningCommands } from './builtin/running.ts';
-import { jsCommand } from './builtin/scripts.ts';
-import { infoSharedLibrary, sessionCommands } from './builtin/session.ts';
 import { settingCommands } from './builtin/settings.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
 import { infoSkip, skipCommand } from './builtin/skip.ts';
 import { stackCommands, stackInfoCommands } from './builtin/stack.ts';
+import { controlCommands } from './builtin/support/control-flow.ts';
+import { helpCommands, type Topic } from './builtin/support/help.ts';
+import { jsCommand } from './builtin/support/scripts.ts';
+import { infoSharedLibrary, sessionCommands } from './builtin/support/session.ts';
 import { symbolInfoCommands, typeCommands } from './builtin/symbols.ts';
 import { valueCommands } from './builtin/values.ts';
-import { infoWatchpoints, watchCommands } from './builtin/watchpoints.ts';
 import type { Command } from './command.ts';
 
 const infoCommand: Command = {

@@ -12,7 +12,7 @@ import type { Command, CommandContext } from '../command.ts';
 import { numberedFrame, printFrame } from '../frame-text.ts';
 import { resolveLocation } from '../locations.ts';
 import { frameKey } from '../stop-report.ts';
-import { addBreakpoint } from './breakpoints.ts';
+import { addBreakpoint } from './breakpoints/placing.ts';
 
 async function launch(args: string, { dbg, state, print }: CommandContext): Promise<ThreadStop> {
   if (args !== '') state.launch = { ...state.launch, ...parseRunLine(args) };

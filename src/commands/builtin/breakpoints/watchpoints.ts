@@ -1,8 +1,8 @@
-import { breakpointTitle } from '../../api/descriptions.ts';
-import type { WatchAccess } from '../../control/breakpoints/breakpoint.ts';
-import { required } from '../arguments.ts';
-import type { Command } from '../command.ts';
-import { listBreakpoints, splitQualifiers } from './breakpoints.ts';
+import { breakpointTitle } from '../../../api/descriptions.ts';
+import type { WatchAccess } from '../../../control/breakpoints/breakpoint.ts';
+import { required } from '../../arguments.ts';
+import type { Command } from '../../command.ts';
+import { listBreakpoints, splitQualifiers } from './placing.ts';
 
 function watchCommand(name: string, access: WatchAccess, summary: string): Command {
   return {

@@ -1,8 +1,8 @@
-import { alignColumns } from '../../support/text.ts';
-import { parseRegExp, required } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { optionsOf } from '../locations.ts';
-import { resolveCommand } from '../lookup.ts';
+import { alignColumns } from '../../../support/text.ts';
+import { parseRegExp, required } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { optionsOf } from '../../locations.ts';
+import { resolveCommand } from '../../lookup.ts';
 
 /** The commands that `help NAME` lists together. The names are gdb's. */
 export interface Topic {

@@ -1,8 +1,8 @@
-import { alignColumns } from '../../support/text.ts';
-import { parsePath, parseRegExp } from '../arguments.ts';
-import type { Command } from '../command.ts';
-import { complete } from '../completion.ts';
-import { paddedAddress } from '../frame-text.ts';
+import { alignColumns } from '../../../support/text.ts';
+import { parsePath, parseRegExp } from '../../arguments.ts';
+import type { Command } from '../../command.ts';
+import { complete } from '../../completion.ts';
+import { paddedAddress } from '../../frame-text.ts';
 
 export const infoSharedLibrary: Command = {
   name: 'sharedlibrary',

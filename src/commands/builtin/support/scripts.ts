@@ -2,13 +2,13 @@ import type * as Modules from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
-import { describeThrown } from '../../api/public/extensions.ts';
-import type * as Public from '../../api/public/types.ts';
-import { lazy } from '../../support/cache.ts';
-import { LodeError } from '../../support/errors.ts';
-import { isFile } from '../../support/files.ts';
-import { builtFile, requireLater } from '../../support/installation.ts';
-import type { Command, CommandContext } from '../command.ts';
+import { describeThrown } from '../../../api/public/extensions.ts';
+import type * as Public from '../../../api/public/types.ts';
+import { lazy } from '../../../support/cache.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { isFile } from '../../../support/files.ts';
+import { builtFile, requireLater } from '../../../support/installation.ts';
+import type { Command, CommandContext } from '../../command.ts';
 
 /** Makes `lode-debugger` mean this very Lode, from any folder. */
 const providePackage = lazy(() => {

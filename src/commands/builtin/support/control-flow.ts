@@ -1,10 +1,10 @@
 // The command language's own control flow.
-import { isTrue } from '../../expressions/conversions.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { required } from '../arguments.ts';
-import { BlockNesting } from '../blocks.ts';
-import type { Command, CommandContext, Line } from '../command.ts';
-import { resolveCommand } from '../lookup.ts';
+import { isTrue } from '../../../expressions/conversions.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
+import { required } from '../../arguments.ts';
+import { BlockNesting } from '../../blocks.ts';
+import type { Command, CommandContext, Line } from '../../command.ts';
+import { resolveCommand } from '../../lookup.ts';
 
 /** `loop_break` and `loop_continue`, on their way out to their loop. */
 export class LoopExit extends LodeError {

@@ -1,21 +1,21 @@
-import { breakpointTitle, describeUnbound } from '../../api/descriptions.ts';
+import { breakpointTitle, describeUnbound } from '../../../api/descriptions.ts';
 import type {
   Breakpoint,
   BreakpointOptions,
   BreakpointSpec,
   CaughtEvent,
-} from '../../control/breakpoints/breakpoint.ts';
-import { tokenize } from '../../expressions/parsing/tokens.ts';
-import { LodeError } from '../../support/errors.ts';
-import { alignColumns, hex, plural } from '../../support/text.ts';
-import { type CodeLocation, functionNameAt } from '../../symbols/code/code-locations.ts';
-import { functionNames } from '../../symbols/names/function-names.ts';
-import { parseCount, parseRegExp, required, splitFirst, splitList } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { paddedAddress } from '../frame-text.ts';
-import { parseLocation } from '../locations.ts';
-import { formatPrintf, parsePrintf } from '../printf.ts';
-import { parseSignalNames } from './signals.ts';
+} from '../../../control/breakpoints/breakpoint.ts';
+import { tokenize } from '../../../expressions/parsing/tokens.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { alignColumns, hex, plural } from '../../../support/text.ts';
+import { type CodeLocation, functionNameAt } from '../../../symbols/code/code-locations.ts';
+import { functionNames } from '../../../symbols/names/function-names.ts';
+import { parseCount, parseRegExp, required, splitFirst, splitList } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { paddedAddress } from '../../frame-text.ts';
+import { parseLocation } from '../../locations.ts';
+import { formatPrintf, parsePrintf } from '../../printf.ts';
+import { parseSignalNames } from '../signals.ts';
 
 /** Takes `thread N` and `if CONDITION` off the end of a breakpoint command. */
 export function splitQualifiers(
