@@ -20,6 +20,8 @@ export type SectionName =
   | 'line_str'
   | 'loc'
   | 'loclists'
+  | 'macinfo'
+  | 'macro'
   | 'names'
   | 'ranges'
   | 'rnglists'

@@ -7,9 +7,18 @@ export interface Contributions {
   readonly locations: number;
   readonly stringOffsets: number;
   readonly ranges: number;
+  /** In .debug_macro or .debug_macinfo, whichever the unit uses. */
+  readonly macros: number;
 }
 
-export const NO_CONTRIBUTIONS: Contributions = { abbrev: 0, line: 0, locations: 0, stringOffsets: 0, ranges: 0 };
+export const NO_CONTRIBUTIONS: Contributions = {
+  abbrev: 0,
+  line: 0,
+  locations: 0,
+  stringOffsets: 0,
+  ranges: 0,
+  macros: 0,
+};
 
 const enum Column {
   Info = 1,
@@ -19,7 +28,9 @@ const enum Column {
   Line = 4,
   Locations = 5,
   StringOffsets = 6,
-  /** Version 5 only. */
+  /** In version 2, .debug_macinfo. */
+  Macros = 7,
+  /** In version 2, .debug_macro. */
   Ranges = 8,
 }
 
@@ -56,6 +67,7 @@ export function readPackageIndex(region: Region): PackageRow[] {
       locations: offsetOf(Column.Locations),
       stringOffsets: offsetOf(Column.StringOffsets),
       ranges: version === 5 ? offsetOf(Column.Ranges) : 0,
+      macros: offsetOf(Column.Macros) || (version === 2 ? offsetOf(Column.Ranges) : 0),
     };
   });
 }
