@@ -4,6 +4,7 @@ import { disassembleCommand } from './builtin/disassembly.ts';
 import { displayCommands, infoDisplay } from './builtin/displays.ts';
 import { examineCommand } from './builtin/examine.ts';
 import { listCommand } from './builtin/list.ts';
+import { infoMacro, macroCommand } from './builtin/macros.ts';
 import { remoteCommands } from './builtin/remote.ts';
 import { runningCommands } from './builtin/running.ts';
 import { settingCommands } from './builtin/settings.ts';
@@ -27,6 +28,7 @@ const infoCommand: Command = {
     ...stackInfoCommands,
     ...symbolInfoCommands,
     infoDisplay,
+    infoMacro,
     infoSharedLibrary,
     infoSignals,
     infoSkip,
@@ -52,6 +54,7 @@ const TOPICS: readonly Topic[] = [
     ...valueCommands,
     ...typeCommands,
     ...displayCommands,
+    macroCommand,
     examineCommand,
     disassembleCommand,
   ] },

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
 import { layers } from '../expressions/access.ts';
+import { macroNames } from '../expressions/c/macros/expansion.ts';
 import type { Scope } from '../expressions/scope.ts';
 import { localNames, memberNames, symbolNames } from '../expressions/visible-names.ts';
 import { attempt } from '../support/errors.ts';
@@ -44,7 +45,11 @@ export function completeExpression(line: string, dbg: Debugger, scope: Scope): C
   return completing(line, /[\w$:]*$/, (typed) =>
     typed.startsWith('$')
       ? scope.program.space.arch.registers.map(({ name }) => `$${name}`)
-      : [...localNames(scope), ...globalNames(scope, typed, ['function', 'object', 'thread-local'])],
+      : [
+          ...localNames(scope),
+          ...macroNames(typed, scope),
+          ...globalNames(scope, typed, ['function', 'object', 'thread-local']),
+        ],
   );
 }
 

@@ -13,10 +13,10 @@ export const LACKING: Readonly<Record<string, string | undefined>> = {
   'inferior': 'see "help set follow-children" and "info threads"', 'add-inferior': '', 'directory': 'use "set substitute-path"',
   'symbol-file': 'use "set debug-file-directory"', 'add-symbol-file': '', 'cd': 'use "set cwd"', 'interrupt': 'press Ctrl-C',
   'gcore': '', 'generate-core-file': '', 'trace': '', 'tstart': '', 'find': '', 'dump': '', 'restore': '', 'save': '', 'signal': '',
-  'compile': '', 'edit': '', 'macro': '', 'eval': '', 'alias': 'use "define"', 'apropos': 'try "help"', 'search': '',
+  'compile': '', 'edit': '', 'macro define': '', 'macro undef': '', 'macro list': '', 'eval': '', 'alias': 'use "define"', 'apropos': 'try "help"', 'search': '',
   'info functions': 'Tab completes names after "break"', 'info variables': '', 'info types': '', 'info source': '', 'info sources': '',
   'info proc': '', 'info inferiors': 'use "info threads"', 'info address': 'use "print &NAME"', 'info files': 'use "lode inspect"',
-  'info auxv': '', 'info scope': '', 'info vtbl': '', 'info macro': '', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
+  'info auxv': '', 'info scope': '', 'info vtbl': '', 'info macros': 'Tab completes names after "info macro"', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
   'set follow-fork-mode': 'use "set follow-children on"', 'set detach-on-fork': 'use "set follow-children on"', 'set non-stop': '',
   'set architecture': "it takes the program's", 'set language': "it takes each frame's", 'set logging': '', 'set solib-search-path': 'use "set sysroot"',
 };

@@ -16,6 +16,7 @@ import type { Scope } from '../scope.ts';
 import type { Expression, Node } from '../syntax.ts';
 import { namesLike } from '../visible-names.ts';
 import { Lookup } from './lookup.ts';
+import { macroAdvice } from './macros/expansion.ts';
 
 export function evaluateNode(node: Node, context: Evaluation): Value {
   const { scope, history } = context;
@@ -190,7 +191,9 @@ function object(node: Expression, context: Evaluation): Value {
 }
 
 function unknownName(name: string, scope: Scope): LodeError {
-  return new LodeError(`No symbol "${name}" in current context.${suggest(name, namesLike(scope, name))}`);
+  return new LodeError(
+    `No symbol "${name}" in current context.${suggest(name, namesLike(scope, name))}${macroAdvice(name, scope)}`,
+  );
 }
 
 function call({ callee, args }: Expression & { kind: 'call' }, context: Evaluation, castTo?: Type): Value {
