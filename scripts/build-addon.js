@@ -1,34 +1,38 @@
 // Compiles the addon and the guardian. By itself, this is the package's install script: it keeps the prebuilt files
 // where they load, and otherwise compiles them. Without them Lode still does all but run local programs.
 import { spawnSync } from 'node:child_process';
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { root, succeeds } from './shell.js';
 
 const FLAGS = ['-std=gnu11', '-O2', '-Wall', '-Wextra', '-fvisibility=hidden'];
+const SOURCES = join(root, 'src/target/ptrace/native');
 const ADDON = join(root, 'dist/lode.node');
 
 /** Returns whether it worked. `extra` is for a sanitizer's flags. */
 export function compileNative(folder, extra = ['-s']) {
-  const compile = (source, output, ...flags) =>
+  const compile = (sources, output, ...flags) =>
     spawnSync(
       process.env.CC ?? 'cc',
-      [...FLAGS, ...extra, join(root, 'src/target/ptrace', source), '-o', join(folder, output), ...flags],
+      [...FLAGS, ...extra, ...sources.map((name) => join(SOURCES, name)), '-o', join(folder, output), ...flags],
       { stdio: 'inherit' },
     ).status === 0;
   const headers = [join(root, 'dist/include'), join(dirname(process.execPath), '../include/node')].filter(existsSync);
+  const parts = readdirSync(SOURCES).filter((name) => name.endsWith('.c') && name !== 'guardian.c');
   return (
-    compile('addon.c', 'lode.node', '-fPIC', '-shared', '-ldl', ...headers.map((path) => `-I${path}`)) &&
-    compile('guardian.c', 'lode-guardian')
+    compile(parts, 'lode.node', '-fPIC', '-shared', '-pthread', '-ldl', ...headers.map((path) => `-I${path}`)) &&
+    compile(['guardian.c'], 'lode-guardian')
   );
+}
+
+function addonLoads() {
+  return succeeds(process.execPath, ['-e', 'require(process.argv[1])', ADDON]);
 }
 
 export function buildAddon() {
   const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  const isCurrent = ['addon.c', 'guardian.c'].every(
-    (name) => modified(ADDON) > modified(join(root, 'src/target/ptrace', name)),
-  );
-  return process.platform !== 'linux' || isCurrent || compileNative(dirname(ADDON));
+  const isCurrent = readdirSync(SOURCES).every((name) => modified(ADDON) > modified(join(SOURCES, name)));
+  return process.platform !== 'linux' || (isCurrent && addonLoads()) || compileNative(dirname(ADDON));
 }
 
 if (
@@ -36,7 +40,6 @@ if (
   process.platform === 'linux' &&
   existsSync(join(root, 'dist/load.cjs'))
 ) {
-  const loads = succeeds(process.execPath, ['-e', 'require(process.argv[1])', ADDON]);
-  if (!loads && !compileNative(dirname(ADDON)))
+  if (!addonLoads() && !compileNative(dirname(ADDON)))
     console.error('lode: the addon could not be compiled; `lode doctor` says what works without it.');
 }

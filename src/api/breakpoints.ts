@@ -4,6 +4,7 @@ import type { RunControl } from '../control/run-control.ts';
 import type { Thread } from '../control/thread.ts';
 import type { Watchpoints } from '../control/watching/watchpoints.ts';
 import type { Scope } from '../expressions/scope.ts';
+import { interruptible } from '../support/interruption/interruption.ts';
 
 /** Changes to breakpoints, made safe while the program runs: it is halted for each, and notices nothing. */
 export class Breakpoints {
@@ -23,7 +24,7 @@ export class Breakpoints {
 
   /** `accept` sees the bound breakpoint, and may throw to refuse it. */
   add(spec: BreakpointSpec, options: BreakpointOptions = {}, accept?: (breakpoint: Breakpoint) => void): Breakpoint {
-    return this.control.whileHalted(() => this.table.add(spec, options, accept));
+    return this.control.whileHalted(() => interruptible(() => this.table.add(spec, options, accept)));
   }
 
   /** Watches an expression as `scope` sees it. Without a thread, watching begins when the program does. */

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { cacheFolder } from '../support/disk-cache/cache-folder.ts';
 import { attempt, quietly } from '../support/errors.ts';
 import { explainRefusal, readPermissions } from '../target/ptrace/attach.ts';
-import { probeDebugRegisters } from '../target/ptrace/debug-register-probe.ts';
+import { probeDebugRegisters } from '../target/ptrace/watching/debug-register-probe.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
 import { system } from '../target/ptrace/system-calls.ts';
 import { localArchitecture } from './launching.ts';

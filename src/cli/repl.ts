@@ -7,6 +7,7 @@ import { describeNotice } from '../commands/stop-report.ts';
 import { isTerminal, wantsColour } from '../support/colour.ts';
 import { closeOnExit } from '../support/ending.ts';
 import { describeError } from '../support/errors.ts';
+import { abandonScript, interruptHandled } from '../support/interruption/interruption.ts';
 import { escapeControls } from '../support/text.ts';
 import { type Console, plainConsole } from './console.ts';
 import { highlight } from './highlighting.ts';
@@ -38,7 +39,9 @@ function replOutput(): Output {
 
 /** Returns the exit status: 1 if a command of a script failed. */
 export async function runRepl(options: ReplOptions): Promise<number> {
-  const interrupt = (): void => void dbg.interrupt();
+  const interrupt = (): void => {
+    if (!dbg.interrupt()) abandonScript();
+  };
   const console: Console = isTerminal(0)
     ? new (await import('./terminal-console.ts')).TerminalConsole(interrupt, (line) => interpreter.complete(line))
     : plainConsole();
@@ -65,7 +68,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
   process.on('unhandledRejection', (error) => printWarning(`a script failed: ${describeThrown(error)}`));
   let hasFailed = false;
   const succeeds = (work: Promise<void>, prefix = ''): Promise<boolean> =>
-    work.then(
+    work.finally(interruptHandled).then(
       () => true,
       (error: unknown) => {
         standardOutput.error(`${prefix}${describeError(error)}\n`);

@@ -2,6 +2,8 @@ import { createInterface, type Interface } from 'node:readline';
 import { PassThrough } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { Completions } from '../commands/completion.ts';
+import { addLookout, onceLoopTurns } from '../support/interruption/interruption.ts';
+import { watchdog } from '../support/interruption/watchdog.ts';
 import type { ProgressTask } from '../support/progress.ts';
 import { escapeControls } from '../support/text.ts';
 import { type ProgramIo, type TerminalIo, terminalIo } from '../target/ptrace/program-io.ts';
@@ -12,6 +14,7 @@ import { writeFully } from './standard-streams.ts';
 const [CTRL_C, TAB, SPACE] = [0x03, 0x09, 0x20];
 const CLEAR_LINE = '\r\x1b[K';
 const BAR_WIDTH = 30;
+const TERMINAL_QUEUE_BYTES = 4096;
 
 /** A real terminal: line editing at the prompt, and the program's own keyboard and screen while it runs. */
 export class TerminalConsole implements Console {
@@ -40,6 +43,17 @@ export class TerminalConsole implements Console {
     process.stdout.on('error', end);
     process.stdin.pause();
     process.on('SIGWINCH', () => this.program?.resize());
+    addLookout(() => this.lookForCtrlC());
+  }
+
+  /** In raw mode Ctrl-C is a key like any other, and no signal. */
+  private lookForCtrlC(): boolean {
+    if (!process.stdin.isRaw) return false;
+    const room = Buffer.allocUnsafe(TERMINAL_QUEUE_BYTES);
+    const keys = room.subarray(0, Math.max(watchdog()?.takeWaiting(0, room) ?? 0, 0));
+    const isInterrupt = keys.includes(CTRL_C);
+    if (keys.length > 0) onceLoopTurns(() => (isInterrupt && !this.editor ? this.interrupt() : this.route(keys)));
+    return isInterrupt;
   }
 
   private route(bytes: Buffer): void {

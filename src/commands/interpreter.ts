@@ -5,8 +5,14 @@ import { describeThrown } from '../api/public/extensions.ts';
 import type * as Public from '../api/public/types.ts';
 import type { Stop } from '../control/stop.ts';
 import { now } from '../support/clock.ts';
-import { attempt, describeError, LodeError } from '../support/errors.ts';
+import { attempt, describeError, Interrupted, LodeError } from '../support/errors.ts';
 import { readTextFile } from '../support/files.ts';
+import {
+  awaitScriptCode,
+  checkInterrupt,
+  interruptHandled,
+  isInterruptPending,
+} from '../support/interruption/interruption.ts';
 import { splitLines } from '../support/text.ts';
 import { BlockNesting } from './blocks.ts';
 import { Displays, showDisplays } from './builtin/displays.ts';
@@ -81,9 +87,9 @@ export class Interpreter {
           name,
           summary,
           async run(args, { print }) {
-            const text = await (async () => action(args))().catch((error: unknown) =>
-              Promise.reject(new LodeError(`${name}: ${describeThrown(error)}`)),
-            );
+            const text = await awaitScriptCode(() => action(args)).catch((error: unknown) => {
+              throw error instanceof Interrupted ? error : new LodeError(`${name}: ${describeThrown(error)}`);
+            });
             if (typeof text === 'string') print(text);
           },
         }),
@@ -92,6 +98,7 @@ export class Interpreter {
 
   /** Runs one command, and then whatever the breakpoints that it hit ask for. */
   async execute(line: string, more = NO_MORE_LINES): Promise<void> {
+    if (this.nesting === 0 && isInterruptPending()) await interruptHandled();
     if (this.nesting++ === 0) this.interruptsAtStart = this.dbg.interruptCount;
     try {
       await this.run(line, more);
@@ -113,6 +120,7 @@ export class Interpreter {
 
   /** Runs a command file up to its first error, or loads a script. */
   async source(path: string): Promise<void> {
+    if (this.nesting === 0) await interruptHandled();
     if (isScript(path)) return loadScript(path, this.api);
     if (this.sourcing.includes(resolve(path))) throw new LodeError(`${path} sources itself.`);
     const lines = splitLines(readTextFile(path)).map((text, index) => ({ text, where: `${path}:${index + 1}` }));
@@ -152,7 +160,12 @@ export class Interpreter {
   }
 
   complete(line: string): Completions {
-    return attempt(() => complete(line, this.context(NO_MORE_LINES))) ?? { start: line.length, candidates: [] };
+    try {
+      return complete(line, this.context(NO_MORE_LINES));
+    } catch (error) {
+      if (!(error instanceof LodeError || error instanceof Interrupted)) throw error;
+      return { start: line.length, candidates: [] };
+    }
   }
 
   private addCommand(command: Command): void {
@@ -174,6 +187,7 @@ export class Interpreter {
   private async run(text: string, more: LineSource): Promise<void> {
     const line = text.trim();
     if (line === '' || line.startsWith('#')) return;
+    checkInterrupt();
     const resolved = resolveCommand(this.commands, line);
     const { name, holdsText } = resolved.command;
     const hooked = resolved.path.length === 1 ? name : undefined;
@@ -199,7 +213,7 @@ export class Interpreter {
       await new Promise(setImmediate);
       this.sliceEnd = now() + SLICE_MS;
     }
-    if (this.dbg.interruptCount !== this.interruptsAtStart) throw new LodeError('Quit');
+    if (this.dbg.interruptCount !== this.interruptsAtStart) throw new Interrupted();
   }
 
   private async report(stop: Stop, origin: string | undefined, context: CommandContext): Promise<void> {
@@ -240,7 +254,10 @@ export class Interpreter {
         return api();
       },
       isInteractive: more.isInteractive ?? false,
-      print: (line) => output.write(`${line}\n`),
+      print(line) {
+        checkInterrupt();
+        output.write(`${line}\n`);
+      },
       write: (text) => output.write(text),
       warn: (line) => output.error(`${line}\n`),
       capture: (line) => this.capture(line),

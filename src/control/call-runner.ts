@@ -2,6 +2,7 @@ import { runtimeCall } from '../expressions/call-setup.ts';
 import { now } from '../support/clock.ts';
 import { encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
+import { isInterruptPending } from '../support/interruption/interruption.ts';
 import { functionSymbols } from '../symbols/code/code-locations.ts';
 import { NamePattern } from '../symbols/names/qualified-names.ts';
 import { describeSignal } from '../target/signals.ts';
@@ -92,6 +93,7 @@ class Call {
       if (passing !== undefined) attempt(() => thread.inferior.sites.restore(passing!));
       thread.inferior.generation++;
       [passing, deliverSignal] = [undefined, false];
+      if (events.length === 0 && isInterruptPending()) return { what: 'was interrupted' };
       if (events.length === 0)
         return { what: `did not return within ${settings.callTimeoutSeconds} s (see \`set call-timeout\`)` };
       for (const event of events) {
@@ -109,6 +111,7 @@ class Call {
       }
       if (!thread.isAlive || events.some(({ kind }) => kind === 'exec' || kind === 'exited'))
         throw new LodeError('The thread or its program ended during the call.');
+      if (isInterruptPending()) return { what: 'was interrupted' };
     }
   }
 
@@ -138,15 +141,19 @@ function runRestoring(thread: Thread, call: MachineCall, host: CallHost): Value 
     );
   const running = new Call(thread, host);
   const restore = inferior.live.saveThread(thread.id);
+  const undo = (): void => {
+    inferior.undoCall = undefined;
+    if (!inferior.target.threadIds().includes(thread.id)) return;
+    restore();
+    running.removeTraps();
+    inferior.generation++;
+    thread.place = place;
+  };
+  inferior.undoCall = undo;
   try {
     return running.run(call);
   } finally {
-    if (thread.inferior.target.threadIds().includes(thread.id)) {
-      restore();
-      running.removeTraps();
-      inferior.generation++;
-      thread.place = place;
-    }
+    undo();
   }
 }
 

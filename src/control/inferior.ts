@@ -29,6 +29,8 @@ export class Inferior {
   readonly threads = new Map<ThreadId, Thread>();
   /** Changes whenever the process may have, so that what was worked out from it is worked out again. */
   generation = 0;
+  /** Set while an expression's call is being made, for a Lode that ends in the middle of it. */
+  undoCall: (() => void) | undefined;
   space!: AddressSpace;
   discovery!: ModuleDiscovery;
   private traps: { readonly sites: Sites; readonly outOfLine: OutOfLine } | undefined;

@@ -1,4 +1,10 @@
-import { attempt, describeError, LodeError } from '../support/errors.ts';
+import { attempt, describeError, Interrupted, LodeError } from '../support/errors.ts';
+import {
+  interruptHandled,
+  interruptible,
+  isInterruptPending,
+  uninterrupted,
+} from '../support/interruption/interruption.ts';
 import { repairedPlace } from '../symbols/code/places.ts';
 import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
@@ -41,6 +47,7 @@ export class RunControl {
   private readonly events: [Inferior, TargetEvent][] = [];
   /** Stops that happened while the program was being stopped for another. Each is reported in its turn. */
   private deferred: Stop[] = [];
+  private readonly unbound = new WeakSet<Inferior>();
   private readonly passage = new TrapPassage();
   private readonly processEvents: ProcessEvents;
   private isHalted = true;
@@ -77,15 +84,13 @@ export class RunControl {
           : this.deferred.splice(0).find(({ reason }) => reason === 'exited');
       if (ending) this.hooks.endedAtRest(ending);
     };
-    this.plantAll(inferior);
-    for (const event of early) this.events.push([inferior, event]);
-    if (!this.run) this.absorbEvents();
-    this.rest();
-  }
-
-  private plantAll(inferior: Inferior): void {
-    inferior.watchLoader();
-    this.breakpoints.bindAll(inferior.space, inferior.sites);
+    uninterrupted(() => {
+      inferior.watchLoader();
+      this.breakpoints.bindAll(inferior.space, inferior.sites);
+      for (const event of early) this.events.push([inferior, event]);
+      if (!this.run) this.absorbEvents();
+      this.rest();
+    });
   }
 
   resume({ thread, plan, alone }: RunRequest): Promise<Stop> {
@@ -96,6 +101,7 @@ export class RunControl {
       if (waiting >= 0) return finish(this.deferred.splice(waiting, 1)[0]);
       const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish });
       this.guarded(() => {
+        for (const inferior of this.inferiors) if (this.unbound.has(inferior)) this.modulesChanged(inferior);
         this.watchpoints.refresh(thread);
         // The thread may have further places to pass at this very address.
         const stop = this.conclude(thread, run.plan?.advance(), thread.place?.view ?? Infinity);
@@ -115,11 +121,11 @@ export class RunControl {
 
   /** Runs `action` with every thread stopped. If the program was running it goes on, and notices nothing. */
   whileHalted<T>(action: () => T): T {
-    if (!this.run) return action();
+    if (!this.run) return uninterrupted(action);
     this.haltAll();
-    if (this.isJudging) return action();
+    if (this.isJudging) return uninterrupted(action);
     try {
-      return action();
+      return uninterrupted(action);
     } finally {
       this.guarded(() => this.advance());
     }
@@ -152,7 +158,7 @@ export class RunControl {
       },
     };
     try {
-      return callInThread(thread, call, host);
+      return uninterrupted(() => callInThread(thread, call, host));
     } finally {
       this.rest();
     }
@@ -160,7 +166,12 @@ export class RunControl {
 
   /** Ends a launched process and lets an attached one go, or does the one that `how` says to all. */
   release(how?: 'kill' | 'detach'): void {
+    uninterrupted(() => this.releaseAll(how));
+  }
+
+  private releaseAll(how: 'kill' | 'detach' | undefined): void {
     const { run } = this;
+    for (const inferior of this.inferiors) attempt(() => inferior.undoCall?.());
     attempt(() => this.pause());
     // A stub that cannot be stopped is left as it is.
     if (this.run)
@@ -187,13 +198,20 @@ export class RunControl {
 
   /** A fault of Lode's own must not leave the program running with nobody waiting for it. */
   private guarded(action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      const { run } = this;
-      if (!run) throw error;
-      this.stop({ reason: 'step', thread: run.thread, note: describeError(error) });
-    }
+    uninterrupted(() => {
+      try {
+        action();
+      } catch (error) {
+        const { run } = this;
+        if (!run) throw error;
+        const { thread } = run;
+        this.stop(
+          error instanceof Interrupted
+            ? { reason: 'pause', thread }
+            : { reason: 'step', thread, note: describeError(error) },
+        );
+      }
+    });
   }
 
   private advance(): void {
@@ -225,7 +243,9 @@ export class RunControl {
     if (stop.reason === 'exited') this.deferred = [];
     else if (stop.reason === 'breakpoint') this.retireTemporary(stop.hits);
     this.rest();
-    run.finish(stop);
+    // The interrupt has done its work, and must not hit the report of this stop too.
+    if (isInterruptPending()) void interruptHandled().then(() => run.finish(stop));
+    else run.finish(stop);
   }
 
   private rest(): void {
@@ -325,7 +345,10 @@ export class RunControl {
   }
 
   private modulesChanged(inferior: Inferior): void {
-    this.breakpoints.bindAll(inferior.space, inferior.sites);
+    // A large library takes seconds to index. If the user will not wait, the rest is done before it next runs.
+    this.unbound.add(inferior);
+    (this.run ? interruptible : uninterrupted)(() => this.breakpoints.bindAll(inferior.space, inferior.sites));
+    this.unbound.delete(inferior);
     if (this.watchpoints.hasUnarmed) {
       this.haltAll();
       for (const thread of [...inferior.threads.values()].slice(0, 1)) this.watchpoints.refresh(thread);

@@ -8,11 +8,13 @@ import { PassThrough, type Readable, Writable } from 'node:stream';
 import { WebSocketServer } from 'ws';
 import { describeSystemError, LodeError, quietly } from '../support/errors.ts';
 import { frameMessage, MAX_MESSAGE_BYTES, MessageSplitter } from '../support/framing.ts';
+import { setWire } from '../support/interruption/open-requests.ts';
 
 /** Both streams carry messages with Content-Length headers, whatever the wire does. */
 export type Accept = (input: Readable, output: Writable) => void;
 
 const LOOPBACK = '127.0.0.1';
+const [LENGTH_FOLLOWS, MASK_BYTES] = [126, 4];
 
 async function listen(server: Server, port: number): Promise<string> {
   await once(server.listen(port, LOOPBACK), 'listening').catch((error: unknown) => {
@@ -60,6 +62,20 @@ function isAdmitted({ url = '', headers: { origin } }: IncomingMessage, token: s
   return isLocal && given.length === token.length && timingSafeEqual(given, Buffer.from(token));
 }
 
+/** The payloads of a client's frames (RFC 6455 §5.2), up to the first that is too long to be a request to cancel. */
+function shortFramesIn(bytes: Buffer): Buffer[] {
+  const payloads: Buffer[] = [];
+  for (let at = 0; at + 4 <= bytes.length;) {
+    const code = bytes[at + 1] & 0x7f;
+    const [length, mask] = code === LENGTH_FOLLOWS ? [bytes.readUInt16BE(at + 2), at + 4] : [code, at + 2];
+    at = mask + MASK_BYTES + length;
+    if (code > LENGTH_FOLLOWS || at > bytes.length) break;
+    const masked = bytes.subarray(at - length, at);
+    payloads.push(Buffer.from(masked.map((byte, index) => byte ^ bytes[mask + (index % MASK_BYTES)])));
+  }
+  return payloads;
+}
+
 /** Each WebSocket message is one JSON message. Gives the URL, whose token is the only way in. */
 export async function listenOnWebSocket(port: number, accept: Accept): Promise<string> {
   const token = randomBytes(24).toString('hex');
@@ -70,6 +86,7 @@ export async function listenOnWebSocket(port: number, accept: Accept): Promise<s
     if (!isAdmitted(request, token)) return void socket.end('HTTP/1.1 403 Forbidden\r\n\r\n');
     sockets.handleUpgrade(request, socket, head, (client) => {
       const [input, splitter] = [new PassThrough(), new MessageSplitter()];
+      setWire(input, { socket, messagesIn: shortFramesIn });
       client
         .on('message', (data: Buffer) => input.write(frameMessage(data)))
         .on('close', () => input.end())

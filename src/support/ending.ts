@@ -1,10 +1,13 @@
 import { constants } from 'node:os';
 import { loadAddon } from './addon.ts';
+import { addLookout, uninterrupted } from './interruption/interruption.ts';
+import { watchdog } from './interruption/watchdog.ts';
 
 const ENDING_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGINT'] as const;
 const EXIT_PATIENCE_SECONDS = 2;
 const closers = new Set<() => void>();
 let isClosing = false;
+let removeLookout: (() => void) | undefined;
 
 /** A fault in one closer, as in restoring a terminal that is gone, must not keep the others from letting a program go. */
 function closeAll(): void {
@@ -12,7 +15,7 @@ function closeAll(): void {
   isClosing = true;
   for (const close of closers) {
     try {
-      close();
+      uninterrupted(close);
     } catch (error) {
       faults.push(error);
     }
@@ -46,13 +49,33 @@ export function exitUnlessClosing(status: number): void {
 }
 
 /** A signal that nothing else listens for would have ended the process, and still does. */
+function isFatal(signal: NodeJS.Signals): boolean {
+  return process.listenerCount(signal) === 1;
+}
+
+function endBy(signal: NodeJS.Signals): never {
+  exit(128 + constants.signals[signal]);
+}
+
 function onSignal(signal: NodeJS.Signals): void {
-  if (process.listenerCount(signal) === 1) exit(128 + constants.signals[signal]);
+  watchdog()?.noteSignal(constants.signals[signal]);
+  if (isFatal(signal)) endBy(signal);
+}
+
+function lookForSignals(): boolean | (() => void) {
+  const caught = ENDING_SIGNALS.filter((signal) => !isClosing && watchdog()?.isSignalCaught(constants.signals[signal]));
+  const fatal = caught.find(isFatal);
+  return fatal ? (): void => endBy(fatal) : caught.includes('SIGINT');
 }
 
 function listen(method: 'on' | 'off'): void {
   process[method]('exit', closeAll);
-  for (const signal of ENDING_SIGNALS) process[method](signal, onSignal);
+  for (const signal of ENDING_SIGNALS) {
+    process[method](signal, onSignal);
+    watchdog()?.noteSignal(constants.signals[signal]);
+  }
+  removeLookout?.();
+  removeLookout = method === 'on' ? addLookout(lookForSignals) : undefined;
 }
 
 /** Runs `close` however Lode ends, short of SIGKILL, so that no program is left with traps in it. The result undoes this. */

@@ -29,6 +29,13 @@ export class MemoryError extends LodeError {
 /** A value that the program no longer holds, or does not hold yet. */
 export class UnavailableError extends LodeError {}
 
+/** The user has given up waiting. It is no `LodeError`, so that nothing on its way takes it for a bad value. */
+export class Interrupted extends Error {
+  constructor() {
+    super('Quit');
+  }
+}
+
 /** Runs `action`, and gives `recover` any failure that is the input's fault. Lode's own faults pass through. */
 export function attempt<T, F = undefined>(action: () => T, recover?: (error: LodeError) => F): T | F {
   try {
@@ -41,7 +48,7 @@ export function attempt<T, F = undefined>(action: () => T, recover?: (error: Lod
 
 /** One line for any failure, so that no front end prints a JavaScript stack trace. */
 export function describeError(error: unknown): string {
-  if (error instanceof LodeError) return error.message;
+  if (error instanceof LodeError || error instanceof Interrupted) return error.message;
   if (!(error instanceof Error)) return `internal error: ${String(error)}`;
   return `internal error: ${process.env.LODE_TRACE ? error.stack : error.message}`;
 }

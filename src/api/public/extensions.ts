@@ -2,7 +2,8 @@
 import { readWord, registerNamed } from '../../arch/architecture.ts';
 import { fields, indexed, type Printer, type View } from '../../display/printers/view.ts';
 import { cached } from '../../support/cache.ts';
-import { LodeError } from '../../support/errors.ts';
+import { Interrupted, LodeError } from '../../support/errors.ts';
+import { checkInterrupt, runScriptCode } from '../../support/interruption/interruption.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import type { Type } from '../../symbols/types/types.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
@@ -18,9 +19,10 @@ export function describeThrown(error: unknown): string {
 
 export function guarded<T>(dbg: Debugger, what: string, action: () => T): T | undefined {
   try {
-    return action();
+    return runScriptCode(action);
   } catch (error) {
-    dbg.diagnostics.warn(`a script's ${what} failed: ${describeThrown(error)}`);
+    const outcome = error instanceof Interrupted ? 'was interrupted.' : `failed: ${describeThrown(error)}`;
+    dbg.diagnostics.warn(`a script's ${what} ${outcome}`);
     return undefined;
   }
 }
@@ -63,6 +65,7 @@ export function scriptPrinter(
       return printed === undefined ? undefined : viewFrom(printed);
     });
     active.delete(key);
+    checkInterrupt();
     return view;
   };
 }
@@ -112,10 +115,13 @@ export function scriptUnwinder(
         },
         readWord: (at) => readWord(arch, thread.memory, at),
       };
-      return guarded(dbg, `unwinder "${name}"`, () => {
+      const unwound = guarded(dbg, `unwinder "${name}"`, () => {
         const result = unwind(pending);
         return result && unwoundFrom(frame, result);
       });
+      // The next unwinder's answer would be kept in this one's place.
+      if (!unwound) checkInterrupt();
+      return unwound;
     },
   };
 }

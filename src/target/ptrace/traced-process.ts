@@ -6,14 +6,14 @@ import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
 import { type Patch, PatchedMemory } from '../patches.ts';
 import { linuxSignalName, linuxSignalNumber, SI_KERNEL } from '../signals.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
-import { debugRegistersFire } from './debug-register-probe.ts';
+import { debugRegistersFire } from './watching/debug-register-probe.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
 import { ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
 import { Safeguard } from './safeguard.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
 import { SIGNAL_CODE_OFFSET, TracedThread } from './traced-thread.ts';
 import { type Tracee, tracer } from './tracer.ts';
-import { type Watched, Watcher } from './watcher.ts';
+import { type Watched, Watcher } from './watching/watcher.ts';
 
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
 

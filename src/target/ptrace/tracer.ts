@@ -1,4 +1,5 @@
 import { now, sleep } from '../../support/clock.ts';
+import { isInterruptPending } from '../../support/interruption/interruption.ts';
 import { BLOCK, PtraceEvent, Request, system, waitFor, type WaitStatus } from './system-calls.ts';
 
 /** A traced process, as the tracer sees it. */
@@ -84,12 +85,12 @@ class Tracer {
   private nextBefore(deadline: number): WaitStatus | undefined {
     for (;;) {
       const status = this.next(POLL_MICROSECONDS);
-      if (status || now() > deadline) return status;
+      if (status || now() > deadline || isInterruptPending()) return status;
       sleep(1);
     }
   }
 
-  /** Blocks until there is a status that `accepts`, or until `deadline`; other statuses are kept for later. */
+  /** Blocks until there is a status that `accepts`, or until `deadline` or an interrupt; other statuses are kept for later. */
   waitUntil(
     accepts: (thread: number, owner: Tracee | undefined) => boolean,
     deadline?: number,

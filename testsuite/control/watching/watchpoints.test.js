@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { debugControl, fitDebugRegisters } from '../../../src/target/ptrace/debug-registers.ts';
+import { debugControl, fitDebugRegisters } from '../../../src/target/ptrace/watching/debug-registers.ts';
 import { at } from '../../harness/programs.js';
 import { debug } from '../../harness/session.js';
 

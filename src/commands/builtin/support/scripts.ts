@@ -5,9 +5,10 @@ import { inspect } from 'node:util';
 import { describeThrown } from '../../../api/public/extensions.ts';
 import type * as Public from '../../../api/public/types.ts';
 import { lazy } from '../../../support/cache.ts';
-import { LodeError } from '../../../support/errors.ts';
+import { Interrupted, LodeError } from '../../../support/errors.ts';
 import { isFile } from '../../../support/files.ts';
 import { builtFile, requireLater } from '../../../support/installation.ts';
+import { awaitScriptCode, interruptHandled } from '../../../support/interruption/interruption.ts';
 import type { Command, CommandContext } from '../../command.ts';
 
 /** Makes `lode-debugger` mean this very Lode, from any folder. */
@@ -34,11 +35,12 @@ export function isScript(path: string): boolean {
 /** A script's default export is given the session. */
 export async function loadScript(path: string, dbg: Public.Debugger): Promise<void> {
   try {
-    const { default: setUp } = await importScript(path);
+    const { default: setUp } = await awaitScriptCode(() => importScript(path));
     if (typeof setUp !== 'function')
       throw new Error('its default export must be a function, which Lode calls with the debugger');
-    await (setUp as (dbg: Public.Debugger) => unknown)(dbg);
+    await awaitScriptCode(() => (setUp as (dbg: Public.Debugger) => unknown)(dbg));
   } catch (error) {
+    if (error instanceof Interrupted) throw error;
     const line =
       error instanceof Error
         ? new RegExp(`${pathToFileURL(resolve(path)).href.replace(/\W/g, '\\$&')}[^:]*:(\\d+)`).exec(
@@ -79,9 +81,11 @@ async function runJavaScript(code: string, { api, print }: CommandContext): Prom
     },
   };
   try {
-    const result = await compile(code)(scope);
+    const compiled = compile(code);
+    const result = await awaitScriptCode(() => compiled(scope));
     if (result !== undefined) print(inspect(result));
   } catch (error) {
+    if (error instanceof Interrupted) throw error;
     throw new LodeError(error instanceof LodeError ? error.message : String(error));
   }
 }
@@ -102,6 +106,8 @@ export const jsCommand: Command = {
       line = await context.readLine('js> ')
     )
       if (line.trim() !== '')
-        await runJavaScript(line.trim(), context).catch((error: unknown) => context.warn(describeThrown(error)));
+        await runJavaScript(line.trim(), context)
+          .catch((error: unknown) => context.warn(describeThrown(error)))
+          .then(interruptHandled);
   },
 };

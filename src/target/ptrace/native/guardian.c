@@ -7,6 +7,18 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "old-glibc.h"
+
+#ifdef FIRST_GLIBC
+// The C library's start-up code asks for the newest version of this function. It finds this one first.
+__asm__(".symver oldest_start_main,__libc_start_main@" FIRST_GLIBC);
+int oldest_start_main(void *, int, char **, void *, void *, void *, void *);
+
+int __libc_start_main(void *main, int argc, char **argv, void *init, void *fini, void *unload, void *stack) {
+  return oldest_start_main(main, argc, argv, init, fini, unload, stack);
+}
+#endif
+
 // As safeguard.ts writes it.
 struct record {
   uint64_t address;

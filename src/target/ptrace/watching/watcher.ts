@@ -1,13 +1,13 @@
-import { type Architecture, type MemoryAccess, readInstruction } from '../../arch/architecture.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import type { Memory } from '../../support/memory.ts';
-import { linuxSignalNumber, parseSignalInfo } from '../signals.ts';
-import type { TargetEvent, Watch, WatchMethod } from '../target.ts';
+import { type Architecture, type MemoryAccess, readInstruction } from '../../../arch/architecture.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
+import type { Memory } from '../../../support/memory.ts';
+import { linuxSignalNumber, parseSignalInfo } from '../../signals.ts';
+import type { TargetEvent, Watch, WatchMethod } from '../../target.ts';
 import { armDebugRegisters, fitDebugRegisters, takeFiredSlots } from './debug-registers.ts';
 import { PageGuard } from './page-guard.ts';
-import { statusField } from './proc-files.ts';
+import { statusField } from '../proc-files.ts';
 import { CHANGE_MAPPINGS } from './system-call-memory.ts';
-import type { TracedThread } from './traced-thread.ts';
+import type { TracedThread } from '../traced-thread.ts';
 
 /** What watching needs of its process. */
 export interface Watched {

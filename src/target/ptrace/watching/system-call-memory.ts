@@ -1,4 +1,4 @@
-import type { AddressRange } from '../../support/ranges.ts';
+import type { AddressRange } from '../../../support/ranges.ts';
 
 // What x86-64 Linux system calls may do to memory. The answers err towards "yes": a needless one costs only time.
 

@@ -1,13 +1,13 @@
-import type { Architecture } from '../../arch/architecture.ts';
-import { attempt, describeSystemError, LodeError } from '../../support/errors.ts';
-import { type Memory, PAGE_SIZE } from '../../support/memory.ts';
-import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../support/ranges.ts';
-import { hex } from '../../support/text.ts';
-import type { Watch } from '../target.ts';
-import { readMemoryAreas } from './proc-files.ts';
+import type { Architecture } from '../../../arch/architecture.ts';
+import { attempt, describeSystemError, LodeError } from '../../../support/errors.ts';
+import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
+import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../../support/ranges.ts';
+import { hex } from '../../../support/text.ts';
+import type { Watch } from '../../target.ts';
+import { readMemoryAreas } from '../proc-files.ts';
 import { mayTouch, MPROTECT } from './system-call-memory.ts';
-import { systemError } from './system-calls.ts';
-import type { TracedThread } from './traced-thread.ts';
+import { systemError } from '../system-calls.ts';
+import type { TracedThread } from '../traced-thread.ts';
 
 const enum Protection {
   Read = 1,

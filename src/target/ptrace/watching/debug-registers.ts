@@ -1,5 +1,5 @@
-import type { Watch } from '../target.ts';
-import { Request, system } from './system-calls.ts';
+import type { Watch } from '../../target.ts';
+import { Request, system } from '../system-calls.ts';
 
 // x86's debug registers (Intel SDM volume 3, "Debug Registers"), as fields of ptrace's `struct user`.
 const FIRST_REGISTER_OFFSET = 848;

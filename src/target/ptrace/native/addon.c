@@ -1,54 +1,19 @@
-// The system calls that Node lacks. All policy is in TypeScript; a failure is returned as -errno.
-#define _GNU_SOURCE
-#define NAPI_VERSION 8
+// Tracing, waiting, and the small calls that need no file of their own.
+#include "addon.h"
+
 #include <dlfcn.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <node_api.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
-#include <sys/personality.h>
 #include <sys/ptrace.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
-#include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
-
-#define ARGUMENTS(count)   \
-  size_t argc = count;     \
-  napi_value argv[count];  \
-  napi_get_cb_info(env, info, &argc, argv, NULL, NULL)
-
-static int64_t integer(napi_env env, napi_value value) {
-  int64_t result = 0;
-  napi_get_value_int64(env, value, &result);
-  return result;
-}
-
-static struct iovec bytes(napi_env env, napi_value value) {
-  struct iovec result = {NULL, 0};
-  napi_get_buffer_info(env, value, &result.iov_base, &result.iov_len);
-  return result;
-}
-
-// A buffer's address, or a number.
-static void *word(napi_env env, napi_value value) {
-  bool is_buffer = false;
-  napi_is_buffer(env, value, &is_buffer);
-  return is_buffer ? bytes(env, value).iov_base : (void *)integer(env, value);
-}
-
-static napi_value outcome(napi_env env, int64_t result) {
-  napi_value value;
-  napi_create_int64(env, result < 0 ? -errno : result, &value);
-  return value;
-}
 
 static napi_value pair(napi_env env, int first, int second) {
   napi_value array;
@@ -58,88 +23,6 @@ static napi_value pair(napi_env env, int first, int second) {
   napi_set_element(env, array, 0, outcome(env, first));
   napi_set_element(env, array, 1, outcome(env, second));
   return array;
-}
-
-// An array of NUL-ended buffers as an argv; the caller frees it.
-static char **strings(napi_env env, napi_value array) {
-  uint32_t count = 0;
-  napi_get_array_length(env, array, &count);
-  char **result = calloc(count + 1, sizeof *result);
-  for (uint32_t i = 0; result && i < count; i++) {
-    napi_value element;
-    napi_get_element(env, array, i, &element);
-    result[i] = bytes(env, element).iov_base;
-  }
-  return result;
-}
-
-// The child's descriptors, in the order that it is given them and then holds them.
-enum { GATE = 3, REPORT = 4, DESCRIPTOR_COUNT = 5 };
-enum stage { STAGE_RANDOMISATION, STAGE_DIRECTORY, STAGE_EXEC };
-
-static void report(enum stage stage) {
-  int message[] = {stage, errno};
-  if (write(REPORT, message, sizeof message) < 0) _exit(127);
-}
-
-static void close_from(int first) {
-#ifdef SYS_close_range
-  if (syscall(SYS_close_range, first, ~0U, 0) == 0) return;
-#endif
-  struct rlimit limit;
-  getrlimit(RLIMIT_NOFILE, &limit);
-  for (rlim_t fd = first; fd < limit.rlim_cur; fd++) close(fd);
-}
-
-// Runs between fork and exec, so it may call only what is async-signal-safe.
-static _Noreturn void become_program(const char *path, char **args, char **environment, const char *directory,
-                                     int *descriptors, int terminal) {
-  // A session of its own keeps the terminal's Ctrl-C from reaching the program as a signal.
-  setsid();
-  if (terminal >= 0) ioctl(terminal, TIOCSCTTY, 0);
-  for (int i = 0; i < DESCRIPTOR_COUNT; i++) descriptors[i] = fcntl(descriptors[i], F_DUPFD, DESCRIPTOR_COUNT);
-  for (int i = 0; i < DESCRIPTOR_COUNT; i++) dup3(descriptors[i], i, i < GATE ? 0 : O_CLOEXEC);
-  close_from(DESCRIPTOR_COUNT);
-
-  // Should Lode die before it traces this process, the gate closes unwritten.
-  char go;
-  if (read(GATE, &go, 1) != 1) _exit(127);
-  if (personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE) < 0) report(STAGE_RANDOMISATION);
-  if (chdir(directory) < 0) {
-    report(STAGE_DIRECTORY);
-    _exit(127);
-  }
-  // Node ignores SIGPIPE, and exec would hand that on.
-  for (int number = 1; number < NSIG; number++) signal(number, SIG_DFL);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, NULL);
-  execve(path, args, environment);
-  report(STAGE_EXEC);
-  _exit(127);
-}
-
-// spawn(path, args, environment, directory, descriptors, terminal): the pid of a child that waits at its gate.
-static napi_value spawn(napi_env env, napi_callback_info info) {
-  ARGUMENTS(6);
-  char *path = word(env, argv[0]), *directory = word(env, argv[3]);
-  char **args = strings(env, argv[1]), **environment = strings(env, argv[2]);
-  int descriptors[DESCRIPTOR_COUNT], terminal = integer(env, argv[5]);
-  for (int i = 0; i < DESCRIPTOR_COUNT; i++) {
-    napi_value element;
-    napi_get_element(env, argv[4], i, &element);
-    descriptors[i] = integer(env, element);
-  }
-  sigset_t all, previous;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &previous);
-  pid_t pid = args && environment ? fork() : -1;
-  if (pid == 0) become_program(path, args, environment, directory, descriptors, terminal);
-  napi_value result = outcome(env, pid);
-  pthread_sigmask(SIG_SETMASK, &previous, NULL);
-  free(args);
-  free(environment);
-  return result;
 }
 
 // ptrace(request, thread, address, data). Reading a register set gives its size.
@@ -338,11 +221,8 @@ static napi_value exit_within(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-#define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
-
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
-      EXPORT("spawn", spawn),
       EXPORT("ptrace", trace),
       EXPORT("wait", wait_for),
       EXPORT("signalStops", signal_stops),
@@ -358,6 +238,8 @@ NAPI_MODULE_INIT() {
       EXPORT("keepOffThisCore", keep_off_this_core),
       EXPORT("exitWithin", exit_within),
   };
-  napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  DEFINE(functions);
+  export_launching(env, exports);
+  export_watchdog(env, exports);
   return exports;
 }

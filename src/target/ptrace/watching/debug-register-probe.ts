@@ -1,13 +1,13 @@
 import { closeSync, openSync } from 'node:fs';
-import type { Architecture } from '../../arch/architecture.ts';
-import { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
-import { attempt } from '../../support/errors.ts';
-import type { Watch } from '../target.ts';
+import type { Architecture } from '../../../arch/architecture.ts';
+import { Diagnostics } from '../../../support/diagnostics/diagnostics.ts';
+import { attempt } from '../../../support/errors.ts';
+import type { Watch } from '../../target.ts';
 import { armDebugRegisters, takeFiredSlots } from './debug-registers.ts';
-import { launchProcess } from './launch.ts';
-import { Request, system } from './system-calls.ts';
-import { TracedThread } from './traced-thread.ts';
-import { tracer } from './tracer.ts';
+import { launchProcess } from '../launch.ts';
+import { Request, system } from '../system-calls.ts';
+import { TracedThread } from '../traced-thread.ts';
+import { tracer } from '../tracer.ts';
 
 let answer: boolean | undefined;
 
