@@ -9,9 +9,12 @@ import {
   describeError,
   escapeControls,
   frameMessage,
+  Interrupted,
+  interruptHandled,
   LodeError,
   MessageSplitter,
   type Notice,
+  type OpenRequests,
   type ProgramIo,
   type ProgressTask,
 } from '../src/api/front-end.ts';
@@ -26,6 +29,7 @@ import { type ChildTicket, forwardTo, hasChild, offerChild } from './launch/chil
 import { lifecycleHandlers } from './launch/lifecycle.ts';
 import { machineHandlers } from './machine.ts';
 import { moduleHandlers, presentModule } from './modules.ts';
+import { openRequests } from './open-requests.ts';
 import { Positions } from './positions.ts';
 import { stackHandlers } from './stack.ts';
 import { announceStop } from './stop-events.ts';
@@ -53,7 +57,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
   isQuiet = false;
   private readonly handlers: Handlers;
   private queue = Promise.resolve();
-  private readonly waiting = new Map<number, { isCancelled: boolean }>();
+  private readonly requests: OpenRequests;
   private readonly followUps: (() => unknown)[] = [];
   private readonly endings: (() => void)[] = [];
   private readonly children: Promise<void>[] = [];
@@ -64,6 +68,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
   private isIndexing = false;
 
   constructor(
+    input: Readable,
     private readonly wire: Writable,
     private readonly log: Log | undefined,
   ) {
@@ -100,7 +105,9 @@ class LodeSession extends ProtocolServer implements AdapterContext {
       { cancel: (args: DebugProtocol.CancelArguments) => this.cancel(args) },
       ...groups.map((group) => group(this)),
     ) as Handlers;
+    this.requests = openRequests(input, this.dbg);
     this.endings.push(
+      this.requests.close,
       closeOnExit(() => this.dbg.close()),
       () => this.dbg.close(),
     );
@@ -171,28 +178,26 @@ class LodeSession extends ProtocolServer implements AdapterContext {
       return this.forward(request);
     }
     this.early = request.command === 'launch' || request.command === 'attach' ? undefined : this.early?.concat(request);
-    this.waiting.set(request.seq, { isCancelled: false });
+    this.requests.arrived(request);
     if (URGENT_REQUESTS.includes(request.command) || (this.isIndexing && EARLY_REQUESTS.includes(request.command)))
       void this.answer(request);
-    else this.queue = this.queue.then(() => this.answer(request));
+    else this.queue = this.queue.then(interruptHandled).then(() => this.answer(request));
   }
 
-  private cancel({ requestId = -1, progressId }: DebugProtocol.CancelArguments): void {
-    const request = this.waiting.get(requestId);
-    if (request) request.isCancelled = true;
+  private cancel({ progressId }: DebugProtocol.CancelArguments): void {
     if (progressId !== undefined) this.dbg.downloads.cancel();
   }
 
   private async answer(request: DebugProtocol.Request): Promise<void> {
     const response: DebugProtocol.Response = new Response(request);
     try {
-      if (this.waiting.get(request.seq)?.isCancelled) throw new LodeError('cancelled');
+      if (!this.requests.begin(request.seq)) throw new Interrupted();
       const handler = Object.hasOwn(this.handlers, request.command) ? this.handlers[request.command] : undefined;
       if (!handler) throw new LodeError(`Lode does not support the request "${request.command}".`);
       response.body = await handler((request.arguments ?? {}) as never);
     } catch (error) {
       response.success = false;
-      response.message = escapeControls(describeError(error));
+      response.message = error instanceof Interrupted ? 'cancelled' : escapeControls(describeError(error));
       // The text goes in a variable, since braces in a format are special.
       response.body = {
         error: {
@@ -203,7 +208,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
         },
       };
     }
-    this.waiting.delete(request.seq);
+    this.requests.answered(request.seq);
     this.sendResponse(response);
     for (const action of this.followUps.splice(0))
       new Promise((resolve) => resolve(action())).catch((error: unknown) => this.say(describeError(error)));
@@ -250,7 +255,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
 
 /** Serves one client until it disconnects or goes away. */
 export function serveClient(input: Readable, output: Writable, log?: Log): Promise<void> {
-  const session = new LodeSession(output, log);
+  const session = new LodeSession(input, output, log);
   const splitter = new MessageSplitter();
   session.onDidSendMessage((message) => {
     const text = JSON.stringify(message);

@@ -1,4 +1,5 @@
 import { attempt, type LodeError } from '../support/errors.ts';
+import { checkInterrupt } from '../support/interruption/interruption.ts';
 import { hex } from '../support/text.ts';
 import { typeName } from '../symbols/types/type-names.ts';
 import { type ArrayType, type PointerType, sizeOf } from '../symbols/types/types.ts';
@@ -77,6 +78,7 @@ class Formatter {
   }
 
   format(value: Value, depth: number): string {
+    checkInterrupt();
     return attempt(
       () => this.formatReadable(value, depth),
       (error) => formatFailure(error, depth === 0 && !this.options.isBrief && !this.options.isNested),

@@ -1,5 +1,6 @@
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
+import { checkInterrupt } from '../support/interruption/interruption.ts';
 import { callerPlace, type Place } from '../symbols/code/places.ts';
 import { RealActivation } from './activations.ts';
 import { type Activation, Frame, functionStart } from './frame.ts';
@@ -55,6 +56,7 @@ export class Stack {
   }
 
   private extend(): void {
+    checkInterrupt();
     if (!this.outermost) {
       return attempt(
         () => this.addReal(new RealActivation(this.innermost(), this.options.place), []),
