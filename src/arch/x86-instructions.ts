@@ -42,10 +42,29 @@ export function loadX86Instructions(): Rewriter {
     }
   }
 
+  const { Mnemonic, OpKind } = iced;
+  // prettier-ignore
+  const moves = new Set([
+    Mnemonic.Mov, Mnemonic.Movzx, Mnemonic.Movsx, Mnemonic.Movsxd, Mnemonic.Movd, Mnemonic.Movq, Mnemonic.Movss,
+    Mnemonic.Movsd, Mnemonic.Movaps, Mnemonic.Movapd, Mnemonic.Movups, Mnemonic.Movupd, Mnemonic.Movdqa, Mnemonic.Movdqu,
+  ]);
+
+  function effectOf(raw: Iced.Instruction, mnemonic: Iced.Mnemonic): Instruction['effect'] {
+    if (mnemonic === Mnemonic.Nop) return 'none';
+    const isOnStack = (): boolean => raw.memoryBase === iced.Register.RSP && raw.memoryIndex === iced.Register.None;
+    if (mnemonic === Mnemonic.Lea) return raw.isIpRelMemoryOperand || isOnStack() ? 'move' : 'work';
+    if (mnemonic === Mnemonic.Xor || mnemonic === Mnemonic.Xorps || mnemonic === Mnemonic.Pxor)
+      return raw.op0Kind === OpKind.Register && raw.op0Register === raw.op1Register ? 'move' : 'work';
+    return moves.has(mnemonic) && (raw.op0Kind === OpKind.Register || isOnStack()) ? 'move' : 'work';
+  }
+
   function describe(raw: Iced.Instruction): Instruction {
+    const { mnemonic } = raw;
     const place = {
       address: raw.ip,
       length: raw.length,
+      mnemonic,
+      effect: effectOf(raw, mnemonic),
       memoryOperand: raw.isIpRelMemoryOperand ? raw.ipRelMemoryAddress : undefined,
     };
     const computed = (): { targetSlot?: bigint } =>

@@ -1,7 +1,7 @@
 import { readOpenEnded } from '../elf/paged-section.ts';
 import { cached } from '../support/cache.ts';
 import { Cursor, type Span } from '../support/cursor.ts';
-import { type AddressRange, contains } from '../support/ranges.ts';
+import type { AddressRange } from '../support/ranges.ts';
 import { At, Form } from './constants.ts';
 import type { Attribute, Entry } from './entry.ts';
 import { ListEntry, ListReader } from './range-lists.ts';
@@ -86,12 +86,10 @@ function readEntries(unit: Unit, cursor: Cursor, views: Cursor | undefined): Loc
 
 /** The expression that holds at `address`: at line row `view` there, or else for the instruction itself. */
 export function expressionAt(list: LocationList, address: bigint, view?: number): Span | undefined {
-  const holdsAtView = ({ start, end, startView, endView }: LocationRange): boolean =>
-    view !== undefined &&
-    (start < address || (start === address && startView <= view)) &&
-    (address < end || (address === end && view < endView));
-  return (
-    (list.ranges.find(holdsAtView) ?? list.ranges.find((range) => contains(range, address)))?.expression ??
-    list.otherwise
-  );
+  // A place before the first row sees what that row sees: the instruction before it has run.
+  const row = Math.max(0, Math.ceil(view ?? Infinity));
+  const holds = ({ start, end, startView, endView }: LocationRange): boolean =>
+    (start < address || (start === address && startView <= row)) &&
+    (address < end || (address === end && row < endView));
+  return list.ranges.find(holds)?.expression ?? list.otherwise;
 }

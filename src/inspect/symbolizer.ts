@@ -5,7 +5,7 @@ import { hex, oneLine } from '../support/text.ts';
 import type { Binary } from '../symbols/binary.ts';
 import type { Block } from '../symbols/code/blocks.ts';
 import type { LineRow, SourcePosition } from '../symbols/code/line-table.ts';
-import { repairedPlace } from '../symbols/code/places.ts';
+import { instructionPlace } from '../symbols/code/places.ts';
 import { demangle } from '../symbols/names/demangle.ts';
 
 /** addr2line's flags. */
@@ -36,7 +36,7 @@ export class Symbolizer {
     const { addresses, prettyPrint, inlines } = this.options;
     const heading = addresses ? hex(address, this.binary.elf.header.wordSize * 2) + (prettyPrint ? ': ' : '\n') : '';
     const code = digits === undefined ? undefined : this.binary.debugInfo?.codeAt(address);
-    const place = code && attempt(() => repairedPlace(code, address));
+    const place = code && attempt(() => instructionPlace(code, address));
     const frame = place?.block?.frame;
     const name =
       (frame && this.nameOf(frame)) ??

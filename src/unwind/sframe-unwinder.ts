@@ -1,6 +1,7 @@
 import { readWord } from '../arch/architecture.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { attempt, type LodeError } from '../support/errors.ts';
+import { type AddressRange, contains } from '../support/ranges.ts';
 import type { Binary } from '../symbols/binary.ts';
 import { cfiUnwinder } from './cfi-unwinder.ts';
 import type { MachineFrame } from './machine-frame.ts';
@@ -22,6 +23,17 @@ function finderFor(binary: Binary): (address: bigint) => Found {
   const section = attempt(() => SFrameSection.of(binary.elf), giveUp);
   const found = new Map<bigint, Found>();
   return (address) => section && cached(found, address, () => attempt(() => section.find(address), giveUp));
+}
+
+const pltGots = new WeakMap<Binary, AddressRange | undefined>();
+
+/** ld 2.46 gives .plt.got the SFrame row of the lazy PLT's first entry, which has pushed a word. Its CFI is right. */
+export function isInPltGot(binary: Binary, address: bigint): boolean {
+  const range = cached(pltGots, binary, () => {
+    const section = attempt(() => binary.elf.section('.plt.got'));
+    return section && { start: section.address, end: section.address + BigInt(section.size) };
+  });
+  return range !== undefined && contains(range, address);
 }
 
 function unwindByRow(frame: MachineFrame, { func, row }: NonNullable<Found>): Unwound {
@@ -63,7 +75,10 @@ export const sframeUnwinder: Unwinder = {
   name: 'sframe',
   unwind(frame) {
     const { module } = frame;
-    const found = module && cached(finders, module.binary, finderFor)(module.linkAddress(frame.address));
-    return found && unwindByRow(frame, found);
+    if (!module) return undefined;
+    const address = module.linkAddress(frame.address);
+    const found = cached(finders, module.binary, finderFor)(address);
+    if (!found) return undefined;
+    return (isInPltGot(module.binary, address) ? cfiUnwinder.unwind(frame) : undefined) ?? unwindByRow(frame, found);
   },
 };

@@ -8,7 +8,7 @@ import { RULES } from '../../src/inspect/check/rules.ts';
 import { buildProgram } from '../builders/dwarf.js';
 import { lode, startOnTerminal } from '../harness/command-line.js';
 import { buildForms } from '../harness/forms.js';
-import { compile, fixture, LIBC, projectRoot, PYTHON } from '../harness/programs.js';
+import { compile, fixture, LIBC, projectRoot, PYTHON, tool } from '../harness/programs.js';
 import { scratchFile } from '../harness/scratch.js';
 
 const schema = createRequire(import.meta.url)('@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json');
@@ -44,6 +44,11 @@ function forms(flags, change = () => {}) {
 const plain = () => compile('ledger.c');
 const optimised = () => compile('ledger.c', ['-O2']);
 const withSFrame = () => compile('ledger.c', ['-O2', '-Wa,--gsframe']);
+const mismatched = () => changed(withSFrame(), '.sframe', (bytes) => (bytes[6] = 0xf0));
+const withPltAsPltGot = (program) => {
+  tool('objcopy', ['--rename-section', '.plt=.plt.got', '--rename-section', '.plt.got=.plt', program]);
+  return program;
+};
 const attributes = (kind) =>
   compile(
     scratchFile('a.s', `.aeabi_subsection acme, ${kind}, uleb128\n.aeabi_attribute 1, 1\n`),
@@ -84,7 +89,8 @@ const CASES = {
     () => compile('ledger.c', ['-fno-asynchronous-unwind-tables']),
   ],
   'malformed-unwind-table': [() => changed(plain(), '.eh_frame', (bytes) => (bytes[8] = 9)), plain],
-  'sframe-mismatch': [() => changed(withSFrame(), '.sframe', (bytes) => (bytes[6] = 0xf0)), withSFrame],
+  'sframe-mismatch': [mismatched, withSFrame],
+  'linker-sframe-row': [() => withPltAsPltGot(mismatched()), withSFrame],
   'unknown-sframe-version': [() => changed(withSFrame(), '.sframe', (bytes) => (bytes[2] = 9)), withSFrame],
   'unknown-required-attributes': [() => attributes('required'), () => attributes('optional')],
   'variable-coverage': [optimised, () => compile('ledger.c', ['-g0'])],

@@ -31,17 +31,6 @@ function agrees(binary, address, ours, theirs) {
   );
 }
 
-/** The same stack, with the calls that a fix-up gave this address on top of it. */
-function isFixedUp(binary, address, ours, theirs) {
-  const code = binary.debugInfo.codeAt(address);
-  const added = code?.blockAt(address)?.inlineDepth - code?.blockExecuting(address)?.inlineDepth;
-  return (
-    added > 0 &&
-    ours.length === theirs.length + added &&
-    ours.slice(added + 1).every(({ place }, index) => samePlace(place, theirs[index + 1].place))
-  );
-}
-
 function isSymbolOver(binary, name, address) {
   return binary.symbols
     .named(name.replace(/@.*/, ''))
@@ -52,7 +41,7 @@ function isSymbolOver(binary, name, address) {
 
 describe('lode symbolize', () => {
   for (const path of [PYTHON, LIBC]) {
-    it(`agrees with llvm-addr2line on 20,000 addresses of ${path}, but for fix-ups and documented rules`, () => {
+    it(`agrees with llvm-addr2line on 20,000 addresses of ${path}, but for the documented rules`, () => {
       const binary = openBinary(path);
       const { address, size } = binary.elf.section('.text');
       const addresses = Array.from(
@@ -65,7 +54,7 @@ describe('lode symbolize', () => {
       assert.deepEqual([ours.length, theirs.length], [20_000, 20_000]);
       assert.ok(ours.filter((frames) => frames.length > 1).length > 500);
       const unexplained = addresses.flatMap((each, index) =>
-        [agrees, isFixedUp].some((rule) => rule(binary, each, ours[index], theirs[index]))
+        agrees(binary, each, ours[index], theirs[index])
           ? []
           : [JSON.stringify([each.toString(16), ours[index], theirs[index]])],
       );

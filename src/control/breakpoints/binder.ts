@@ -1,16 +1,18 @@
 import { basename } from 'node:path';
 import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import { readTextFile } from '../../support/files.ts';
 import { hex } from '../../support/text.ts';
 import type { AddressSpace } from '../../symbols/address-space.ts';
 import { declaredPosition } from '../../symbols/code/blocks.ts';
 import {
   type CodeLocation,
   functionLocations,
+  functionNameAt,
   functionSymbols,
-  type LineLocations,
-  lineLocations,
   locationAt,
 } from '../../symbols/code/code-locations.ts';
+import { type LineLocations, lineLocations } from '../../symbols/code/line-locations.ts';
 import type { SourcePaths } from '../../symbols/files/source-paths.ts';
 import type { Module } from '../../symbols/module.ts';
 import { NamePattern } from '../../symbols/names/qualified-names.ts';
@@ -97,17 +99,38 @@ export class Binder {
   private bindLine(spec: BreakpointSpec & { kind: 'line' }, space: AddressSpace): Binding {
     const search = (module: Module): LineLocations | [] =>
       this.once(spec, module, () =>
-        lineLocations(space, module, this.sources.matcher(spec.file, module), spec.line, spec.column),
+        lineLocations(module, this.sources.matcher(spec.file, module), spec.line, spec.column),
       ) ?? [];
     let found = space.modules.filter((module) => !module.isSystemLibrary).flatMap(search);
     if (found.length === 0) found = space.modules.flatMap(search);
     if (found.length === 0)
       return unbound(`No source file named ${spec.file}${lackOfDebugInfo(space) || similarFile(space, spec.file)}`);
-    const line = Math.min(...found.map((each) => each.line));
-    if (line === Infinity)
-      return unbound(`No line ${spec.line} in file "${spec.file}": there is no code on or after it`, true);
-    return { locations: found.filter((each) => each.line === line).flatMap(({ locations }) => locations) };
+    const own = firstOf(found);
+    if (own.length > 0) return { locations: own };
+    const following = firstOf(found.flatMap(({ nextFunction }) => nextFunction ?? []));
+    const [next] = following;
+    if (!next) return unbound(`No line ${spec.line} in file "${spec.file}": there is no code on or after it`, true);
+    if (this.leadsUpTo(spec.line, next)) return { locations: following };
+    const { position, block } = next.place!;
+    // A library that is loaded later may use more of a header.
+    const isFinal = basename(block!.entry.unit.root.name ?? '') === basename(position!.file.path);
+    const reason = `the next is at line ${position!.line}, in another function (${functionNameAt(next)})`;
+    return unbound(`Line ${spec.line} of "${spec.file}" has no code: ${reason}`, isFinal);
   }
+
+  /** Whether a line is in no function, and only comments and declarations lie between it and the function at `next`. */
+  private leadsUpTo(line: number, { place, module }: CodeLocation): boolean {
+    const declared = declaredPosition(place!.block!.frame.entry)!;
+    const text = attempt(() => readTextFile(this.sources.local(declared.file, module)));
+    const between = text?.split('\n').slice(line - 1, declared.line - 1);
+    return between !== undefined && !between.some((each) => each.includes('}'));
+  }
+}
+
+/** The locations of the lowest line that any module has. */
+function firstOf(found: readonly LineLocations[]): CodeLocation[] {
+  const line = Math.min(...found.map((each) => each.line));
+  return found.filter((each) => each.line === line).flatMap(({ locations }) => locations);
 }
 
 /** At the very first instruction, where the arguments are still in their registers. */

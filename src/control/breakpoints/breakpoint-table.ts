@@ -3,6 +3,7 @@ import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressSpace } from '../../symbols/address-space.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Place } from '../../symbols/code/places.ts';
+import { PassTracker } from '../stepping/pass-tracker.ts';
 import type { BreakpointHit, Notice } from '../stop.ts';
 import type { Thread } from '../thread.ts';
 import { type Binder, isOnCode } from './binder.ts';
@@ -31,6 +32,8 @@ function viewOf({ location }: Planted): number {
 export class BreakpointTable {
   private readonly byId = new Map<number, Breakpoint>();
   private readonly grounds = new Map<AddressSpace, Ground>();
+  /** Each breakpoint follows its own line, for as long as it is planted. */
+  private readonly trackers = new WeakMap<Breakpoint, WeakMap<Thread, PassTracker>>();
   private nextId = 1;
 
   constructor(
@@ -73,6 +76,7 @@ export class BreakpointTable {
   }
 
   setEnabled(breakpoint: Breakpoint, isEnabled: boolean): void {
+    if (!isEnabled) this.trackers.delete(breakpoint);
     breakpoint.isEnabled = isEnabled;
     for (const space of this.grounds.keys()) this.bind(breakpoint, space);
   }
@@ -115,7 +119,9 @@ export class BreakpointTable {
     const plant = (location: CodeLocation): boolean => {
       sites?.add(location.address, 'user');
       const here = cached(planted, location.address, () => []);
-      if (!here.some((each) => each.breakpoint === breakpoint && each.location.place?.block === location.place?.block))
+      const { block, view } = location.place ?? {};
+      const isSame = ({ place }: CodeLocation): boolean => place?.block === block && place?.view === view;
+      if (!here.some((each) => each.breakpoint === breakpoint && isSame(each.location)))
         here.push({ breakpoint, location });
       here.sort((a, b) => viewOf(a) - viewOf(b));
       return true;
@@ -164,12 +170,18 @@ export class BreakpointTable {
       const view = viewOf(planted);
       if (view > upTo || (first && view > viewOf(first))) break;
       const { breakpoint, location } = planted;
-      const hit = view > after ? this.judge.judge(breakpoint, thread, location.place) : undefined;
+      const beginsPass = !location.place?.continues || this.trackerOf(breakpoint, thread).arrive(location.place);
+      const hit = view > after && beginsPass ? this.judge.judge(breakpoint, thread, location.place) : undefined;
       if (!hit) continue;
       first ??= planted;
       hits.push(breakpoint.spec.kind === 'catch' ? { ...hit, detail: thrownType(thread) } : hit);
     }
     return first && { hits, place: first.location.place };
+  }
+
+  private trackerOf(breakpoint: Breakpoint, thread: Thread): PassTracker {
+    const byThread = cached(this.trackers, breakpoint, () => new WeakMap<Thread, PassTracker>());
+    return cached(byThread, thread, () => new PassTracker(thread));
   }
 
   /** Judges the catchpoints for an event that has no address. */

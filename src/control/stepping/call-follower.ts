@@ -2,8 +2,8 @@ import type { Instruction } from '../../arch/architecture.ts';
 import { walkCode } from '../../arch/code-walk.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import { arrivalsIn } from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
-import type { CodeUnit } from '../../symbols/code/code-unit.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
 import { entryPlace, type Place } from '../../symbols/code/places.ts';
 import type { Module } from '../../symbols/module.ts';
@@ -68,12 +68,16 @@ export class CallFollower {
     const func = code?.blockAt(module.linkAddress(pc))?.function;
     if (code && func) {
       const treatment = treatmentOf(func, settings);
-      if (treatment === 'skip' || (treatment === 'enter' && this.arriveIn(module, code, func))) return;
-      // A callback can be inlined into the library function that calls it.
-      for (const block of func.innermostFirst()) {
-        if (block.kind === 'inline' && treatmentWithin(block, undefined, settings) === 'enter')
-          this.arriveIn(module, code, block);
-      }
+      if (treatment === 'skip') return;
+      const source = { binary: module.binary, code };
+      const isEntry = module.linkAddress(pc) === func.entryAddress;
+      const entry = treatment === 'enter' && isEntry ? entryPlace(code, func) : undefined;
+      if (entry?.position) return void this.arrivals.set(module.relocate(entry.address), entry);
+      // A callback can be inlined into the library function that calls it, and a call can lead into a cold part.
+      const isWanted = (frame: Block): boolean => treatmentWithin(frame, undefined, settings) === 'enter';
+      const hasWanted = func.innermostFirst().some((block) => block.kind !== 'lexical' && isWanted(block));
+      for (const place of hasWanted ? arrivalsIn(source, func, isWanted).reverse() : [])
+        this.arrivals.set(module.relocate(place.address), place);
     }
 
     const instructions = instructionsAt(space, pc);
@@ -82,12 +86,6 @@ export class CallFollower {
     const followsCalls = settings.justMyCode && module.role !== 'loader';
     for (const transfer of [...(reach?.escapes ?? []), ...(followsCalls ? (reach?.calls ?? []) : [])])
       this.watch(transfer);
-  }
-
-  private arriveIn(module: Module, code: CodeUnit, frame: Block): boolean {
-    const place = entryPlace(code, frame);
-    if (place?.position) this.arrivals.set(module.relocate(place.address), place);
-    return place?.position !== undefined;
   }
 }
 

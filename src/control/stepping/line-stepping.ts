@@ -3,11 +3,12 @@ import { walkCode } from '../../arch/code-walk.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import { arrivalsAt, arrivalsIn, type CodeSource } from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
 import type { CodeUnit } from '../../symbols/code/code-unit.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
 import {
-  callerPlace,
+  comparePlaces,
   instructionPlace,
   type Place,
   sameLine,
@@ -19,8 +20,9 @@ import type { Frame } from '../../unwind/frame.ts';
 import type { Thread } from '../thread.ts';
 import { CallFollower } from './call-follower.ts';
 import { type FrameExit, FrameExits, leaveFrame } from './frame-exits.ts';
+import { PassTracker } from './pass-tracker.ts';
 import type { Plan, PlanResult } from './plan.ts';
-import { isOpaque, treatmentOf, treatmentWithin } from './step-filter.ts';
+import { isOpaque, treatmentOf, treatmentWithin, userFrameAround } from './step-filter.ts';
 import type { StepTarget } from './step-targets.ts';
 
 /** `until` is `over` that does not go backwards, and `out` leaves an inlined call. */
@@ -31,18 +33,23 @@ interface Origin {
   readonly module: Module;
   readonly code: CodeUnit;
   readonly place: Place & { readonly block: Block };
+  /** Whether the step came out to here, and the user did not choose it. */
+  readonly hasReturned?: boolean;
 }
 
 /** With no more places than this to end at, trapping them all is quicker than loading a decoder to pick among them. */
 const FEW_PLACES = 48;
 
-const addressesByFunction = new WeakMap<Block, ReadonlySet<bigint>>();
+const sizes = new WeakMap<Block, number>();
+/** What a step saw on its way still holds for the next, if the thread has not left the place where it ended. */
+const trackers = new WeakMap<Thread, { readonly end: Place; readonly tracker: PassTracker }>();
 
 /** Steps within one real frame, until it reaches a place to stop at or the frame is gone. */
 class LineStep {
   private readonly func: Block;
-  private readonly candidates: ReadonlySet<bigint>;
-  private readonly accepted = new Map<bigint, Place | undefined>();
+  private readonly source: CodeSource;
+  private readonly wantedFrames = new Map<Block, boolean>();
+  private readonly accepted = new Map<bigint, readonly Place[]>();
   private readonly exits: FrameExits;
   private readonly follower: CallFollower;
   private readonly stops = new Set<bigint>();
@@ -60,38 +67,55 @@ class LineStep {
     private readonly mode: StepMode,
     /** The only call to enter. */
     private readonly target: StepTarget | undefined,
+    private readonly tracker: PassTracker,
   ) {
     this.func = origin.place.block.function;
-    this.candidates = cached(addressesByFunction, this.func, () => new Set(statementAddresses(origin.code, this.func)));
+    this.source = { binary: origin.module.binary, code: origin.code };
     this.exits = new FrameExits(thread, thread.machineFrame());
     this.follower = new CallFollower(thread);
   }
 
-  /** A step ends on another line of its own frame or of a caller's, and `step` also in a call that it may enter. */
-  private accepts(place: Place): boolean {
-    const { mode, thread } = this;
-    const start = this.origin.place;
-    if (!place.block || (mode === 'until' && place.address < start.address)) return false;
-    const { frame } = place.block;
-    const { settings } = thread.inferior;
-    if (!frame.encloses(start.block))
-      return this.target !== undefined
-        ? frame === this.target
-        : mode === 'into' && treatmentWithin(place.block, start.block, settings) === 'enter';
-    if (frame === start.block.frame) return mode !== 'out' && !sameLine(place.position, start.position);
-    if (mode === 'out') return true;
-    let seenFromCaller: Place | undefined = start;
-    while (seenFromCaller && seenFromCaller.block?.frame !== frame) seenFromCaller = callerPlace(seenFromCaller);
-    return !sameLine(place.position, seenFromCaller?.position) && treatmentOf(frame, settings) !== 'pass-through';
+  /** A step ends in its own frame or a caller's, and `step` also in a call that it may enter. */
+  private readonly mayEndIn = (frame: Block): boolean =>
+    cached(this.wantedFrames, frame, () => {
+      const { mode, target } = this;
+      const start = this.origin.place.block;
+      const { settings } = this.thread.inferior;
+      if (frame === start.frame && !this.origin.hasReturned) return mode !== 'out';
+      if (frame.encloses(start)) return mode === 'out' || treatmentOf(frame, settings) !== 'pass-through';
+      if (target !== undefined) return frame === target;
+      return mode === 'into' && treatmentWithin(frame, start, settings) === 'enter';
+    });
+
+  /** `finish` ends with the call, which is seldom where a line begins. */
+  private placesAt(pc: bigint): readonly Place[] {
+    const { module, code, place: start } = this.origin;
+    return cached(this.accepted, pc, () => {
+      const address = module.linkAddress(pc);
+      if (!this.isInFunction(pc) || (this.mode === 'until' && address < start.address)) return [];
+      const arrivals = arrivalsAt(this.source, address, this.mayEndIn);
+      if (this.mode === 'until') return arrivals.filter((place) => !this.isOnOwnLine(place));
+      if (this.mode !== 'out') return arrivals;
+      const statements = statementPlaces(code, address).filter(({ block }) => block && this.mayEndIn(block.frame));
+      return [...arrivals, ...statements.filter(({ view }) => (view ?? 0) >= 0)].sort(comparePlaces);
+    });
   }
 
-  /** The first acceptable place at an address of the process, among those after a view. */
-  placeAt(pc: bigint, afterView = -Infinity): Place | undefined {
-    const address = this.origin.module.linkAddress(pc);
-    const find = (): Place | undefined =>
-      statementPlaces(this.origin.code, address).find((place) => (place.view ?? 0) > afterView && this.accepts(place));
-    if (!this.candidates.has(address)) return undefined;
-    return afterView === -Infinity ? cached(this.accepted, address, find) : find();
+  /** The first place at the thread's pc, among those after a view, where the step ends. */
+  endAfter(view: number): Place | undefined {
+    const { tracker } = this;
+    return this.placesAt(this.thread.pc).find((place) => {
+      // A step that began in the middle of a line has not seen it arrive there.
+      const continuesUnseen =
+        this.isOnOwnLine(place) && !tracker.knows(place) && Boolean(place.continues?.get(place)?.length);
+      const beginsPass = tracker.arrive(place) && !continuesUnseen;
+      return (place.view ?? 0) > view && (beginsPass || this.mode === 'out');
+    });
+  }
+
+  private isOnOwnLine({ block, position }: Place): boolean {
+    const start = this.origin.place;
+    return block?.frame === start.block.frame && sameLine(position, start.position);
   }
 
   private isInFunction(pc: bigint): boolean {
@@ -105,9 +129,7 @@ class LineStep {
     const { space, memory, inferior } = this.thread;
     // Each trap of a stub costs a round trip, and a board has only a few.
     const instructions =
-      this.mode === 'into' || this.candidates.size > FEW_PLACES || inferior.target.files
-        ? instructionsAt(space, pc)
-        : undefined;
+      this.mode === 'into' || this.size > FEW_PLACES || inferior.target.files ? instructionsAt(space, pc) : undefined;
     if (!instructions) return this.trapEveryPlace();
 
     const reach = walkCode(
@@ -115,7 +137,7 @@ class LineStep {
       memory,
       module.loadedRanges(this.func.writtenRanges),
       pc,
-      (address) => this.placeAt(address) !== undefined,
+      (address) => this.placesAt(address).length > 0,
     );
     for (const stop of reach.stops) this.stops.add(stop);
     const [end] = reach.stops;
@@ -138,10 +160,16 @@ class LineStep {
     }
   }
 
+  private get size(): number {
+    return cached(sizes, this.func, () => statementAddresses(this.origin.code, this.func).length);
+  }
+
   private trapEveryPlace(): void {
-    for (const address of this.candidates) {
-      const pc = this.origin.module.relocate(address);
-      if (this.placeAt(pc)) this.stops.add(pc);
+    const { module, code } = this.origin;
+    const arrivals = arrivalsIn(this.source, this.func, this.mayEndIn).map(({ address }) => address);
+    for (const address of [...arrivals, ...(this.mode === 'out' ? statementAddresses(code, this.func) : [])]) {
+      const pc = module.relocate(address);
+      if (this.placesAt(pc).length > 0) this.stops.add(pc);
     }
     this.forks.clear();
   }
@@ -171,9 +199,13 @@ class LineStep {
       const exit = yield* exits.check();
       if (exit && exit !== 'landed') return exit;
       if (exit) this.lookAheadFrom(thread.pc);
-      const own = this.placeAt(thread.pc);
-      const place = follower.arrivals.get(thread.pc) ?? (own && exits.isInFrame() ? own : undefined);
+      const entered = follower.arrivals.get(thread.pc);
+      if (entered) return entered;
+      if (this.placesAt(thread.pc).length === 0 || !exits.isInFrame()) continue;
+      const place = this.endAfter(-Infinity);
       if (place) return place;
+      // The line goes on, and so the walk that ended here does.
+      this.lookAheadFrom(thread.pc);
     }
   }
 }
@@ -197,11 +229,7 @@ function originAfter(thread: Thread, exit: FrameExit): Origin | undefined {
     const place = instructionPlace(code, exit === 'returned' ? address - 1n : address);
     return exit === 'returned' || !place.position ? place : { ...place, position: { ...place.position, line: 0 } };
   });
-  if (!origin) return undefined;
-  for (let frame: Block | undefined = origin.place.block.frame; frame; frame = frame.parent?.frame) {
-    if (treatmentOf(frame, settings) === 'enter') return origin;
-  }
-  return undefined;
+  return origin && userFrameAround(origin.place.block, settings) && { ...origin, hasReturned: true };
 }
 
 /** `step`, `next`, `until`, and `finish` from an inlined call. It starts in `frame`, which need not be the innermost. */
@@ -209,12 +237,18 @@ export function* stepLine(thread: Thread, frame: Frame, initialMode: StepMode, t
   let mode = initialMode;
   let exit: FrameExit | undefined = frame.machine.callee ? yield* leaveFrame(thread, frame.machine.callee) : undefined;
   let origin = exit === 'unwound' ? originAfter(thread, exit) : originAt(thread, () => frame.place);
+  const known = trackers.get(thread);
+  const tracker = known && known.end === thread.place && !exit ? known.tracker : new PassTracker(thread);
+  if (mode !== 'into') tracker.forget(({ block }) => !block?.frame.encloses(frame.place?.block));
   if (!origin && !exit && !new FrameExits(thread, frame.machine).hasCaller) return yield* stepWithoutLines();
   for (;;) {
     if (origin) {
-      const step = new LineStep(thread, origin, mode, exit ? undefined : target);
-      const end = step.placeAt(thread.pc, exit ? -Infinity : (origin.place.view ?? Infinity)) ?? (yield* step.run());
-      if (typeof end !== 'string') return { place: end };
+      const step = new LineStep(thread, origin, mode, exit ? undefined : target, tracker);
+      const end = step.endAfter(exit ? -Infinity : (origin.place.view ?? Infinity)) ?? (yield* step.run());
+      if (typeof end !== 'string') {
+        trackers.set(thread, { end, tracker });
+        return { place: end };
+      }
       exit = end;
     } else exit = yield* leaveFrame(thread, thread.machineFrame());
     if (mode === 'out') return { place: placeAfterReturn(thread) };

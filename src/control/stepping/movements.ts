@@ -2,12 +2,14 @@ import { convert } from '../../expressions/conversions.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Frame } from '../../unwind/frame.ts';
+import type { Stack } from '../../unwind/stack.ts';
 import { resultRegisters, returnedValue } from '../../values/returned-value.ts';
 import type { Value } from '../../values/value.ts';
 import type { Thread } from '../thread.ts';
 import { FrameExits, leaveFrame } from './frame-exits.ts';
 import { placeAfterReturn, stepLine } from './line-stepping.ts';
 import type { Plan } from './plan.ts';
+import { isOpaque, treatmentOf } from './step-filter.ts';
 
 /** `stepi`, or `nexti`, which lets a call run to its end. */
 export function* stepInstruction(thread: Thread, overCalls: boolean): Plan {
@@ -23,14 +25,21 @@ export function* stepInstruction(thread: Thread, overCalls: boolean): Plan {
 
 /** `finish`. Refuses at once, before anything runs, where there is nowhere to return to. */
 export function stepOut(thread: Thread, frame: Frame): Plan {
-  if (frame.kind === 'inline' && !frame.activation.tailCall) return stepLine(thread, frame, 'out');
   if (!thread.stack.at(frame.level + 1)) {
     const reason = thread.stack.endReason;
     throw new LodeError(
       reason ? `Cannot find the caller to return to: ${reason}.` : '"finish" not meaningful in the outermost frame.',
     );
   }
-  return finishReal(thread, frame);
+  const isUserCode =
+    thread.inferior.settings.justMyCode && nearestUserLevel(thread, thread.stack, frame.level) === frame.level;
+  return isUserCode ? finishInUserCode(thread, finishOne(thread, frame)) : finishOne(thread, frame);
+}
+
+function finishOne(thread: Thread, frame: Frame): Plan {
+  return frame.kind === 'inline' && !frame.activation.tailCall
+    ? stepLine(thread, frame, 'out')
+    : finishReal(thread, frame);
 }
 
 function* finishReal(thread: Thread, frame: Frame): Plan {
@@ -38,10 +47,34 @@ function* finishReal(thread: Thread, frame: Frame): Plan {
   if (exit !== 'returned') return { note: 'The function did not return: an exception or longjmp left it.' };
   const entry = frame.place?.block?.function.entry;
   const { module, address } = frame;
-  return {
-    place: placeAfterReturn(thread),
-    returned: entry && module && attempt(() => returnedValue(thread, entry, module, address)),
-  };
+  const returned = entry && module && attempt(() => returnedValue(thread, entry, module, address));
+  return { place: placeAfterReturn(thread), returned };
+}
+
+/** With just-my-code, stepping out of the user's code goes on through library code to the user's nearest frame. */
+function* finishInUserCode(thread: Thread, finishing: Plan): Plan {
+  let result = yield* finishing;
+  let { returned } = result;
+  while (!result.note) {
+    const stack = thread.stackAt(result.place);
+    const level = nearestUserLevel(thread, stack, 0);
+    if (!level) break;
+    // The frames that are passed on the way may own the value's memory.
+    const value = returned;
+    returned = value && attempt(() => value.snapshot());
+    thread.place = result.place;
+    result = yield* finishOne(thread, stack.at(level - 1)!);
+  }
+  return { ...result, returned };
+}
+
+function nearestUserLevel({ inferior }: Thread, stack: Stack, from: number): number | undefined {
+  for (let level = from, frame = stack.at(level); frame; frame = stack.at(++level)) {
+    const block = frame.module && !isOpaque(frame.module, inferior.settings) ? frame.place?.block : undefined;
+    if (block && !frame.activation.tailCall && treatmentOf(block.frame, inferior.settings) !== 'pass-through')
+      return level;
+  }
+  return undefined;
 }
 
 /** `advance`, or `until LOCATION`, which passes the location in deeper calls. Both end when the frame does. */

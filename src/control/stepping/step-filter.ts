@@ -28,3 +28,10 @@ export function treatmentWithin(block: Block, origin: Block | undefined, setting
   }
   return block.frame.encloses(origin) ? 'enter' : treatmentOf(block.frame, settings);
 }
+
+/** The innermost of the frames around a block that a step may enter. */
+export function userFrameAround(block: Block | undefined, settings: ControlSettings): Block | undefined {
+  let frame = block?.frame;
+  while (frame && treatmentOf(frame, settings) !== 'enter') frame = frame.parent?.frame;
+  return frame;
+}

@@ -3,7 +3,7 @@ import type { History } from '../../expressions/history.ts';
 import { parseExpression } from '../../expressions/parsing/parser.ts';
 import { Scope } from '../../expressions/scope.ts';
 import type { Expression } from '../../expressions/syntax.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
+import { attempt, LodeError, MemoryError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { sizeOf } from '../../symbols/types/types.ts';
 import type { ProgramState } from '../../values/program-state.ts';
@@ -70,7 +70,18 @@ export class WatchedExpression {
     };
     const scope = (this.scope = new PinnedScope(recording, original));
     const expression: Expression = parseExpression(text, original);
-    const first = evaluate(expression, { scope: isLocation ? original : scope, history, mode: 'read' }).referent();
+    const evaluateIn = (where: Scope, mode: 'read' | 'type'): Value =>
+      evaluate(expression, { scope: where, history, mode }).referent();
+    // A pointer on the way may still be null. The type alone needs no memory, and meets every name.
+    const first = isLocation
+      ? evaluateIn(original, 'read')
+      : attempt(
+          () => evaluateIn(scope, 'read'),
+          (error) => {
+            if (!(error instanceof MemoryError)) throw error;
+            return evaluateIn(scope, 'type');
+          },
+        );
     const locals = [...scope.pinned].filter(([name]) => original.hasLocal(name));
     const [inRegister] = locals.find(([, value]) => value.address === undefined) ?? [];
     if (inRegister !== undefined) {
@@ -84,14 +95,12 @@ export class WatchedExpression {
     }
     this.isLocal = locals.some(([, { address }]) => !program.space.moduleAt(address!));
     const address = isLocation ? first.requireAddress() : undefined;
-    this.compute = () =>
-      address === undefined
-        ? evaluate(expression, { scope, history, mode: 'read' }).referent()
-        : Value.at(recording, first.type, address);
+    this.compute = () => (address === undefined ? evaluateIn(scope, 'read') : Value.at(recording, first.type, address));
     if (first.address !== undefined && sizeOf(first.type) > MAX_WATCHED_BYTES)
       throw new LodeError(`Cannot watch ${text}: it is larger than ${MAX_WATCHED_BYTES} bytes.`);
-    if (this.read().inputs.length === 0)
-      throw new LodeError(`Cannot watch ${text}: it is a constant, or its memory does not exist.`);
+    if (this.read().inputs.length > 0) return;
+    const advice = isLocation ? ` \`watch ${text}\` waits for the pointers that lead to it.` : '';
+    throw new LodeError(`Cannot watch ${text}: it is a constant, or its memory does not exist.${advice}`);
   }
 
   read(): Reading {

@@ -1,7 +1,7 @@
 import type { History } from '../../expressions/history.ts';
 import type { Scope } from '../../expressions/scope.ts';
 import { attempt } from '../../support/errors.ts';
-import { overlaps } from '../../support/ranges.ts';
+import { type AddressRange, overlaps } from '../../support/ranges.ts';
 import type { TargetEvent, Watch, WatchMethod } from '../../target/target.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { BreakpointTable } from '../breakpoints/breakpoint-table.ts';
@@ -28,12 +28,18 @@ interface Armed {
   readonly expression: WatchedExpression;
   readonly home: Home | undefined;
   reading: Reading;
+  /** Whether the value has changed since `reading`, by an access that has yet to be reported. */
+  isEventDue?: boolean;
   /** The accesses that several threads made before any of them had stopped. */
   readonly simultaneous: WeakSet<AccessEvent>;
 }
 
 function specOf({ spec }: Breakpoint): BreakpointSpec & { kind: 'watch' } {
   return spec as BreakpointSpec & { kind: 'watch' };
+}
+
+function isSameValue(a: Reading, b: Reading): boolean {
+  return a.bytes && b.bytes ? a.bytes.equals(b.bytes) : a.bytes === b.bytes;
 }
 
 function describeMethod(method: WatchMethod | undefined): string | undefined {
@@ -112,6 +118,7 @@ export class Watchpoints {
   /** Before the program runs: takes in what the user has changed, and arms the watches that were waiting for it. */
   refresh(thread: Thread): void {
     for (const [breakpoint, armed] of this.watches) {
+      if (armed?.isEventDue) continue;
       if (armed) armed.reading = armed.expression.read();
       else
         attempt(
@@ -184,7 +191,10 @@ export class Watchpoints {
     const method =
       key === (before?.key ?? '') ? before?.method : describeMethod(inferior.live.setWatches([...byKey.values()]));
     this.applied.set(inferior, { key, method, returns });
-    for (const [breakpoint] of armed) breakpoint.watchMethod = breakpoint.isEnabled ? method : undefined;
+    for (const [breakpoint, { reading }] of armed) {
+      const waiting = reading.bytes ? '' : '; it cannot be read now, so Lode waits for the pointers that lead to it';
+      breakpoint.watchMethod = breakpoint.isEnabled ? method && method + waiting : undefined;
+    }
   }
 
   /** The watch's frame, if it is still on its thread's stack. */
@@ -212,8 +222,15 @@ export class Watchpoints {
   accessed(thread: Thread, event: AccessEvent, queued: readonly AccessEvent[]): BreakpointHit[] {
     const hits = this.armedIn(thread.inferior).flatMap(([breakpoint, armed]): BreakpointHit[] => {
       const before = armed.reading;
+      const isInput = (access: AddressRange): boolean => before.inputs.some((input) => overlaps(access, input));
+      if (event.accesses.length > 0 && !event.accesses.some(isInput)) {
+        // Any change is another thread's, whose own event comes later and must still find the old value.
+        armed.isEventDue = !isSameValue(before, armed.expression.read());
+        return [];
+      }
+      armed.isEventDue = false;
       const after = (armed.reading = armed.expression.read());
-      const hasChanged = before.bytes && after.bytes ? !before.bytes.equals(after.bytes) : before.bytes !== after.bytes;
+      const hasChanged = !isSameValue(before, after);
       const { access } = specOf(breakpoint);
       const touchesOf = ({ accesses }: AccessEvent): AccessEvent['accesses'] =>
         accesses.filter((each) => after.own && overlaps(each, after.own) && !(access === 'write' && each.reads));

@@ -1,7 +1,7 @@
 import { SegmentType } from '../../elf/constants.ts';
 import type { ElfFile, LoadedRegion } from '../../elf/elf-file.ts';
 import { cached, lazy } from '../../support/cache.ts';
-import { Cursor, type Span } from '../../support/cursor.ts';
+import { Cursor, type Span, spanBytes } from '../../support/cursor.ts';
 import { type AddressRange, contains, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
 import { hex } from '../../support/text.ts';
 
@@ -13,6 +13,8 @@ export interface Cie {
   readonly returnAddressRegister: number;
   readonly pointerEncoding: number;
   readonly hasAugmentationData: boolean;
+  /** Of each function's pointer to its exception table. */
+  readonly exceptionTableEncoding: number;
   readonly isSignalFrame: boolean;
   readonly instructions: Span;
 }
@@ -23,6 +25,8 @@ export interface Fde extends AddressRange {
   readonly instructions: Span;
   /** Reads the operand of DW_CFA_set_loc. */
   readAddress(cursor: Cursor): bigint;
+  /** Where an exception that is thrown in each range of the function lands. */
+  landingPads(elf: ElfFile): RangeEntry<bigint>[];
 }
 
 /** .eh_frame's pointer encodings (LSB core specification, "DWARF Exception Header Encoding"). */
@@ -39,6 +43,7 @@ const enum Pointer {
 }
 
 const SEARCH_ENTRY_SIZE = 8;
+const MAX_EXCEPTION_TABLE_BYTES = 1 << 16;
 
 function readPointer(cursor: Cursor, region: LoadedRegion, encoding: number, addressSize: number): bigint {
   const relativeTo: Pointer = encoding & Pointer.BaseMask;
@@ -56,6 +61,24 @@ function readPointer(cursor: Cursor, region: LoadedRegion, encoding: number, add
     value = isSigned ? cursor.signedBig(size) : cursor.big(size);
   }
   return BigInt.asUintN(addressSize * 8, base + value);
+}
+
+/** Reads the call-site table at the start of a function's language-specific data, which C++ and Rust lay out alike. */
+function readLandingPads(region: LoadedRegion, functionStart: bigint, { addressSize }: Cie): RangeEntry<bigint>[] {
+  const cursor = new Cursor(region);
+  const baseEncoding: Pointer = cursor.u8();
+  const base =
+    baseEncoding === Pointer.Omitted ? functionStart : readPointer(cursor, region, baseEncoding, addressSize);
+  const typesEncoding: Pointer = cursor.u8();
+  if (typesEncoding !== Pointer.Omitted) cursor.uleb();
+  const encoding = cursor.u8();
+  const pads: RangeEntry<bigint>[] = [];
+  for (const sites = Cursor.over(cursor.span(cursor.uleb())); !sites.atEnd; sites.uleb()) {
+    const [offset, length, pad] = [0, 1, 2].map(() => readPointer(sites, region, encoding, addressSize));
+    if (pad !== 0n)
+      pads.push({ start: functionStart + offset, end: functionStart + offset + length, value: base + pad });
+  }
+  return pads;
 }
 
 /** Finds the FDE for an address in .eh_frame or .debug_frame. */
@@ -125,8 +148,16 @@ export class CallFrameTable {
     const readAddress = (from: Cursor): bigint => readPointer(from, this.region, cie.pointerEncoding, cie.addressSize);
     const start = readAddress(body);
     const length = readPointer(body, this.region, cie.pointerEncoding & Pointer.FormatMask, cie.addressSize);
-    if (cie.hasAugmentationData) body.skip(body.uleb());
-    return { cie, start, end: start + length, instructions: body.span(body.end - body.offset), readAddress };
+    const data = body.span(cie.hasAugmentationData ? body.uleb() : 0);
+    const landingPads = (elf: ElfFile): RangeEntry<bigint>[] => {
+      const encoding: Pointer = cie.exceptionTableEncoding;
+      if (encoding === Pointer.Omitted || spanBytes(data).every((byte) => byte === 0)) return [];
+      const address = readPointer(Cursor.over(data), this.region, encoding, cie.addressSize);
+      const bytes = elf.readAddress(address, MAX_EXCEPTION_TABLE_BYTES);
+      return bytes ? readLandingPads({ ...this.region, name: '.gcc_except_table', bytes, address }, start, cie) : [];
+    };
+    const instructions = body.span(body.end - body.offset);
+    return { cie, start, end: start + length, instructions, readAddress, landingPads };
   }
 
   private readCie(offset: number): Cie {
@@ -143,10 +174,11 @@ export class CallFrameTable {
     const hasAugmentationData = augmentation.startsWith('z');
     if (augmentation !== '' && !hasAugmentationData) throw body.error(`unknown augmentation "${augmentation}"`, offset);
     let pointerEncoding: number = Pointer.Absolute;
+    let exceptionTableEncoding: number = Pointer.Omitted;
     const data = Cursor.over(body.span(hasAugmentationData ? body.uleb() : 0));
     for (const letter of augmentation) {
       if (letter === 'R') pointerEncoding = data.u8();
-      else if (letter === 'L') data.u8();
+      else if (letter === 'L') exceptionTableEncoding = data.u8();
       else if (letter === 'P') readPointer(data, this.region, data.u8() & Pointer.FormatMask, addressSize);
     }
     const isSignalFrame = augmentation.includes('S');
@@ -158,6 +190,7 @@ export class CallFrameTable {
       returnAddressRegister,
       pointerEncoding,
       hasAugmentationData,
+      exceptionTableEncoding,
       isSignalFrame,
       instructions,
     };

@@ -69,6 +69,12 @@ export const RULES = {
     summary: 'SFrame and the call frame information disagree.',
     remedy: 'Debug with `set unwinder cfi`, and build without --gsframe or with a newer assembler and linker.',
   },
+  'linker-sframe-row': {
+    level: 'note',
+    summary: 'The linker wrote a wrong SFrame row for .plt.got.',
+    remedy:
+      'Lode uses the call frame information there. Other tools that read SFrame may lose the stack in those stubs.',
+  },
   'unknown-sframe-version': {
     level: 'warning',
     summary: 'The SFrame table is of a version that Lode does not know.',

@@ -9,6 +9,7 @@ import type { Binary } from '../../symbols/binary.ts';
 import { findFde } from '../../unwind/cfi-unwinder.ts';
 import { exidxInstructions } from '../../unwind/exidx-unwinder.ts';
 import { type SFrameRow, type SFrameRule, SFrameSection } from '../../unwind/sframe-table.ts';
+import { isInPltGot } from '../../unwind/sframe-unwinder.ts';
 import { callFrameTables, registerNamer, sframeRuleText } from '../parts/unwind-parts.ts';
 import type { Locate } from './code-checks.ts';
 import type { Report } from './rules.ts';
@@ -47,7 +48,7 @@ function compareSFrame(binary: Binary, sframe: SFrameSection, locate: Locate, re
         if (ours === theirs) continue;
         const location = locate(binary.debugInfo?.codeAt(address)?.lines.rowFor(address));
         report(
-          'sframe-mismatch',
+          isInPltGot(binary, address) ? 'linker-sframe-row' : 'sframe-mismatch',
           `at ${hex(address)}, the ${what} is ${ours} in SFrame and ${theirs} in ${fde.instructions.region.name}`,
           { location },
         );

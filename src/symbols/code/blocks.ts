@@ -19,6 +19,7 @@ export class Block {
   /** How many inlined calls deep the block is. */
   readonly inlineDepth: number;
   private functionEntry: bigint | undefined = undefined;
+  private call: SourcePosition | undefined = undefined;
 
   constructor(
     readonly kind: BlockKind,
@@ -63,8 +64,18 @@ export class Block {
   /** Where an inlined call stands in its caller. */
   get callPosition(): SourcePosition | undefined {
     const { entry } = this;
+    if (this.call) return this.call;
     const file = entry.unit.lineHeader?.files[entry.number(At.CallFile) ?? -1];
-    return file && { file, line: entry.number(At.CallLine) ?? 0, column: entry.number(At.CallColumn) ?? 0 };
+    return (this.call = file && {
+      file,
+      line: entry.number(At.CallLine) ?? 0,
+      column: entry.number(At.CallColumn) ?? 0,
+    });
+  }
+
+  /** At its entry address, the view of the row with which gcc begins an inlined call. */
+  get entryView(): number {
+    return this.entry.number(At.GnuEntryView) ?? 0;
   }
 
   /** This block and all inside it, each before its parent. */
@@ -75,10 +86,17 @@ export class Block {
   }
 }
 
+/** gcc gives a lambda's `operator()` no position, so its class's stands in. */
 export function declaredPosition(entry: Entry): SourcePosition | undefined {
-  const holder = entry.holderOf(At.DeclFile);
+  const placed = entry.holderOf(At.DeclFile) || entry.unit.language !== 'c++' ? entry : closureOf(entry);
+  const holder = placed?.holderOf(At.DeclFile);
   const file = holder?.unit.lineHeader?.files[holder.number(At.DeclFile) ?? -1];
-  return file && { file, line: entry.holderOf(At.DeclLine)?.number(At.DeclLine) ?? 0, column: 0 };
+  const read = (name: At): number => placed?.holderOf(name)?.number(name) ?? 0;
+  return file && { file, line: read(At.DeclLine), column: read(At.DeclColumn) };
+}
+
+function closureOf(entry: Entry): Entry | undefined {
+  return entry.name?.startsWith('operator()') ? entry.lineage().at(-1)?.parent : undefined;
 }
 
 /** Where a function's entries and code are, which is all that is known of it until it is needed. */
@@ -115,6 +133,14 @@ export function readFunctionHeads(unit: Unit, isCode: (address: bigint) => boole
     depths.push(walker.depth);
   }
   return heads;
+}
+
+/** DWARF 5 §3.1.1 lets a unit leave its ranges out; its functions' then stand for them. */
+export function codeRangesOf(unit: Unit, isCode: (address: bigint) => boolean): AddressRange[] {
+  const own = readRanges(unit.root);
+  // A unit with no code, which most such units are, has no line rows either.
+  const hasRows = (): boolean => (unit.lineHeader?.program.end ?? 0) > (unit.lineHeader?.program.start ?? 0);
+  return own.length > 0 || !hasRows() ? own : readFunctionHeads(unit.full, isCode).flatMap(({ ranges }) => ranges);
 }
 
 export function readFunctionBlocks(unit: Unit, { offset, ranges }: FunctionHead): FunctionBlocks {

@@ -1,4 +1,4 @@
-import { At, Tag } from '../../dwarf/constants.ts';
+import { At, Form, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { hashEntryName } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
@@ -7,6 +7,8 @@ import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '..
 import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
 import { LineTable } from './line-table.ts';
+
+const VARIABLE_SAMPLE = 500;
 
 function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly AddressRange[]): RangeMap<T> {
   const entries: RangeEntry<T>[] = [];
@@ -82,11 +84,36 @@ export class CodeUnit {
     return calls;
   });
 
+  /** The offsets of the inlined calls, by the number of the file and the line that makes them. */
+  private readonly callsByLine = lazy(() => {
+    const files = new Map<number, Map<number, number[]>>();
+    for (const walker = this.unit.walk(); walker.next();) {
+      if (walker.abbrev.tag !== Tag.InlinedSubroutine) continue;
+      const entry = walker.peek();
+      const lines = cached(files, entry.number(At.CallFile) ?? -1, () => new Map<number, number[]>());
+      cached(lines, entry.number(At.CallLine) ?? 0, () => []).push(walker.offset);
+    }
+    return files;
+  });
+
+  /** The first line from `line` on that makes an inlined call, in the files with these numbers. */
+  callingLineFrom(fileNumbers: ReadonlySet<number>, line: number): number {
+    const lines = [...fileNumbers].flatMap((number) => [...(this.callsByLine().get(number)?.keys() ?? [])]);
+    return lines.reduce((best, each) => (each >= line && each < best ? each : best), Infinity);
+  }
+
+  callsOnLine(fileNumbers: ReadonlySet<number>, line: number): Block[] {
+    return this.blocksAt([...fileNumbers].flatMap((number) => this.callsByLine().get(number)?.get(line) ?? []));
+  }
+
   /** The blocks that an entry from the name index stands for: its function, or every inlined call of its name. */
   blocksLike(entry: Entry): Block[] {
+    const isCall = entry.tag === Tag.InlinedSubroutine;
+    return this.blocksAt(isCall ? (this.inlinedCalls().get(hashEntryName(entry)) ?? []) : [entry.offset]);
+  }
+
+  private blocksAt(offsets: readonly number[]): Block[] {
     const { heads } = this;
-    const offsets =
-      entry.tag === Tag.InlinedSubroutine ? (this.inlinedCalls().get(hashEntryName(entry)) ?? []) : [entry.offset];
     const around = offsets.map((offset) => {
       let head: FunctionHead | undefined =
         heads[partitionPoint(heads.length, (index) => heads[index].offset > offset) - 1];
@@ -129,5 +156,21 @@ export class CodeUnit {
     return Object.values(unit.abbrevs).some((abbrev) =>
       abbrev?.attributes.some(({ name }) => name === At.GnuLocviews || name === At.GnuEntryView),
     );
+  });
+
+  /** Whether the lines' code may be copied, moved and mixed. rustc does not say, but then its variables move about. */
+  readonly isOptimised = lazy((): boolean => {
+    const { unit } = this;
+    if (unit.isFromGcc) return this.marksStatements();
+    let [seen, moving] = [0, 0];
+    for (const walker = unit.walk(); walker.next() && seen < VARIABLE_SAMPLE;) {
+      for (const { name, form } of walker.abbrev.attributes) {
+        if (name === At.CallAllCalls || name === At.GnuAllCallSites) return true;
+        if (name !== At.Location || walker.abbrev.tag !== Tag.FormalParameter) continue;
+        seen++;
+        if (form === Form.SecOffset || form === Form.Loclistx) moving++;
+      }
+    }
+    return moving > seen / 2;
   });
 }

@@ -87,16 +87,22 @@ export class LineTable {
 
   rowsIn(range: AddressRange): LineRow[] {
     const rows: LineRow[] = [];
+    this.scan(range, (sequence, first, end) => {
+      for (let index = first; index < end; index++) rows.push(this.row(sequence, index));
+    });
+    return rows;
+  }
+
+  /** Gives the indexes of the rows that start in a range, a sequence at a time. */
+  private scan(range: AddressRange, visit: (sequence: Sequence, first: number, end: number) => void): void {
     for (
       let sequence = this.byAddress.get(range.start);
       sequence;
       sequence = sequence.end < range.end ? this.byAddress.get(sequence.end) : undefined
     ) {
       const end = this.indexAfter(sequence, (range.end < sequence.end ? range.end : sequence.end) - 1n);
-      for (let index = this.indexAfter(sequence, range.start - 1n); index < end; index++)
-        rows.push(this.row(sequence, index));
+      visit(sequence, this.indexAfter(sequence, range.start - 1n), end);
     }
-    return rows;
   }
 
   filesWithCode(): SourceFile[] {
@@ -106,8 +112,24 @@ export class LineTable {
     return [...numbers].flatMap((number) => this.header?.files[number] ?? []);
   }
 
-  /** The statement rows of the first line from `line` on that has any, in the files with these numbers. */
-  statementsFrom(fileNumbers: ReadonlySet<number>, line: number): LineRow[] {
+  /** The rows of one line that have some of these ranges. */
+  rowsOnLine(ranges: readonly AddressRange[], { file, line }: SourcePosition): LineRow[] {
+    const rows: LineRow[] = [];
+    for (const range of ranges) {
+      this.scan(range, (sequence, first, end) => {
+        const startsAtRow = first < end && this.field(first, RowField.Offset) === Number(range.start - sequence.start);
+        for (let index = startsAtRow || first === sequence.firstRow ? first : first - 1; index < end; index++) {
+          if (this.field(index, RowField.Line) !== line) continue;
+          const row = this.row(sequence, index);
+          if (row.file.path === file.path) rows.push(row);
+        }
+      });
+    }
+    return rows;
+  }
+
+  /** The rows of the first line from `line` on that has any, in the files with these numbers. */
+  rowsFrom(fileNumbers: ReadonlySet<number>, line: number): LineRow[] {
     let best = Infinity;
     let rows: LineRow[] = [];
     for (const sequence of this.sequences) {
@@ -115,8 +137,7 @@ export class LineTable {
       for (let index = sequence.firstRow; index < sequence.endRow; index++) {
         const candidate = this.field(index, RowField.Line);
         if (candidate < line || candidate > best || !fileNumbers.has(this.field(index, RowField.File))) continue;
-        if (!(this.field(index, RowField.Flags) & RowFlag.Statement) || this.field(index, RowField.Offset) >= length)
-          continue;
+        if (this.field(index, RowField.Offset) >= length) continue;
         if (candidate < best) [best, rows] = [candidate, []];
         rows.push(this.row(sequence, index));
       }

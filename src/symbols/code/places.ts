@@ -1,4 +1,5 @@
 import { cached } from '../../support/cache.ts';
+import { compareAddresses } from '../../support/ranges.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
@@ -16,6 +17,16 @@ export interface Place {
   readonly position: SourcePosition | undefined;
   /** Orders the places at one address and selects variables' locations; absent for "the instruction itself". */
   readonly view?: number;
+  /**
+   * Shared by a line's arrivals where some begin a pass only on some paths: for each, the arrivals after which it
+   * merely continues one.
+   */
+  readonly continues?: ReadonlyMap<Place, readonly Place[]>;
+}
+
+/** By address, and then in the order that the source passes them. */
+export function comparePlaces(a: Pick<Place, 'address' | 'view'>, b: Pick<Place, 'address' | 'view'>): number {
+  return compareAddresses(a.address, b.address) || (a.view ?? 0) - (b.view ?? 0);
 }
 
 export function sameLine(a: SourcePosition | undefined, b: SourcePosition | undefined): boolean {
@@ -52,35 +63,70 @@ export function repairedPlace(code: CodeUnit, address: bigint): Place {
   return own ? { address, block, position: own, view: own.view } : instructionPlace(code, address);
 }
 
-/** The place of one statement row, where a frame owns it. */
+/** The instruction at an address as one frame sees it: on the line of the call, if it is in a call inlined there. */
+export function placeSeenFrom(code: CodeUnit, frame: Block, address: bigint): Place | undefined {
+  const innermost = code.blockExecuting(address);
+  if (innermost?.frame === frame) {
+    const row = code.lines.rowFor(address);
+    return { address, block: innermost, position: row, view: row?.address === address ? row.view : 0 };
+  }
+  let call = innermost?.frame;
+  while (call?.parent && call.parent.frame !== frame) call = call.parent.frame;
+  if (!innermost || !call?.parent) return undefined;
+  return { address, block: call.parent, position: call.callPosition, view: frame.inlineDepth - innermost.inlineDepth };
+}
+
+/** The moment before one of gcc's inlined calls begins. It has no row, so its view lies between two. */
+export function callingPlace(call: Block): Place | undefined {
+  const { entryAddress: address, parent, callPosition, entryView, inlineDepth } = call;
+  const view = entryView - 1 / (inlineDepth + 1);
+  return address === undefined ? undefined : { address, block: parent, position: callPosition, view };
+}
+
+/** The place of one row, where a frame owns it. */
 export function rowPlace(code: CodeUnit, row: LineRow): Place | undefined {
   const { address, view } = row;
   if (!code.marksStatements() || !code.blockAt(address))
-    return { address, block: code.blockAt(address), position: row, view };
+    return { address, block: code.blockExecuting(address), position: row, view };
   const owner = ownerOfRow(code, row);
   return owner && { address, block: scopeWithin(code, owner, address), position: row, view };
 }
 
-/** The places where a statement begins at this address, in the order that the source passes them. */
-export function statementPlaces(code: CodeUnit, address: bigint): Place[] {
-  const rows = code.lines.rowsAt(address).filter((row) => row.isStatement && row.line > 0);
-  const places = rows.flatMap((row) => rowPlace(code, row) ?? []);
-  // Of one frame's statements with no code between them, only the last is about to do anything.
-  const distinct = places.filter(
-    (place, index) => index === places.length - 1 || places[index + 1].block?.frame !== place.block?.frame,
-  );
-  return code.marksStatements() ? distinct : [...callingPlaces(code, address, rows.length > 0), ...distinct];
+const statementsByUnit = new WeakMap<CodeUnit, Map<bigint, readonly Place[]>>();
+
+/**
+ * The places where the compiler says that a statement begins at this address, in the order that the source passes
+ * them. Not all of them begin a pass through their line: see `arrivals/`.
+ */
+export function statementPlaces(code: CodeUnit, address: bigint): readonly Place[] {
+  const known = cached(statementsByUnit, code, () => new Map<bigint, readonly Place[]>());
+  return cached(known, address, () => {
+    const rows = code.lines.rowsAt(address).filter((row) => row.isStatement && row.line > 0);
+    const places = rows.flatMap((row) => rowPlace(code, row) ?? []);
+    if (!code.marksStatements()) return [...callingPlaces(code, address, rows.length > 0), ...places.slice(-1)];
+    // The row that opens a function is no statement, and stands for one only where the body has none here.
+    return places.filter(
+      (place, index) => places[index + 1]?.block?.frame !== place.block?.frame || !opensFunction(place),
+    );
+  });
+}
+
+function opensFunction({ address, block, position, view }: Place): boolean {
+  if (!block) return true;
+  const { frame } = block;
+  if (frame.kind === 'function') return address === frame.entryAddress && view === 0;
+  const declared = declaredPosition(frame.entry);
+  return sameLine(position, declared) || (address === frame.entryAddress && view === frame.entryView);
 }
 
 /** Compilers other than optimising gcc write no row for the line that makes an inlined call. */
 function callingPlaces(code: CodeUnit, address: bigint, startsStatement: boolean): Place[] {
   const places: Place[] = [];
-  for (let call = code.blockAt(address)?.frame; call?.parent; call = call.parent.frame) {
+  for (let call = code.blockExecuting(address)?.frame; call?.parent; call = call.parent.frame) {
     const begins =
       inlinesEnteredAt(call.function, address).includes(call) || (startsStatement && !call.contains(address - 1n));
     if (!begins) break;
-    if (call.callPosition?.line)
-      places.unshift({ address, block: call.parent, position: call.callPosition, view: -1 - places.length });
+    if (call.callPosition?.line) places.unshift(placeSeenFrom(code, call.parent.frame, address)!);
   }
   return places;
 }
@@ -120,6 +166,9 @@ export function entryPlace(code: CodeUnit, frame: Block): Place | undefined {
   if (address === undefined) return undefined;
   const own = statementPlaces(code, address).find((place) => place.block?.frame === frame);
   if (own) return own;
+  const calling =
+    frame.kind === 'function' && !code.marksStatements() ? placeSeenFrom(code, frame, address) : undefined;
+  if (calling?.position?.line) return calling;
   const row = code.blockExecuting(address)?.frame === frame ? code.lines.rowFor(address) : undefined;
   return {
     address,

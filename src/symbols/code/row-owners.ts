@@ -1,42 +1,78 @@
-import { At, Tag } from '../../dwarf/constants.ts';
+import { Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
-import { cached } from '../../support/cache.ts';
+import { cached, lazy } from '../../support/cache.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
-import type { LineRow } from './line-table.ts';
+import type { LineRow, SourcePosition } from './line-table.ts';
 
 /** A source function whose code, inlined or not, is part of one real function. */
 interface Author {
-  readonly path: string;
-  readonly line: number;
+  readonly declared: SourcePosition;
   readonly copies: Block[];
+  /** The first line after a lambda. Any other function lasts until the next is declared. */
+  end?: number;
 }
 
 const authorsByFunction = new WeakMap<Block, readonly Author[]>();
 const entriesByFunction = new WeakMap<Block, ReadonlyMap<bigint, Block[]>>();
 
-function authorsOf(func: Block): readonly Author[] {
+function comparePositions(a: SourcePosition, b: SourcePosition): number {
+  return a.line - b.line || a.column - b.column;
+}
+
+/** The last in the source comes first. */
+function authorsOf(code: CodeUnit, func: Block): readonly Author[] {
   return cached(authorsByFunction, func, () => {
     const authors = new Map<string, Author>();
     for (const block of func.innermostFirst()) {
-      const position =
-        block.kind === 'lexical' || (block !== func && isLocalFunction(block))
-          ? undefined
-          : declaredPosition(block.entry);
-      if (!position) continue;
-      const { line, file } = position;
-      cached(authors, `${line} ${file.path}`, (): Author => ({ path: file.path, line, copies: [] })).copies.push(block);
+      const declared = block.kind === 'lexical' ? undefined : declaredPosition(block.entry);
+      if (!declared) continue;
+      const key = `${declared.line}:${declared.column} ${declared.file.path}`;
+      cached(authors, key, (): Author => ({ declared, copies: [] })).copies.push(block);
     }
-    return [...authors.values()].sort((a, b) => b.line - a.line);
+    const statements = lazy(() =>
+      func.writtenRanges
+        .flatMap((range) => code.lines.rowsIn(range))
+        .filter(({ isStatement }) => isStatement)
+        .sort(comparePositions),
+    );
+    for (const author of authors.values())
+      if (!author.copies.includes(func) && isLocalFunction(author.copies[0]))
+        author.end = endOfLambda(author, statements());
+    return [...authors.values()].sort((a, b) => comparePositions(b.declared, a.declared));
   });
 }
 
-/** A lambda's lines lie among those of the function around it, so where it is declared says nothing. */
-function isLocalFunction(block: Block): boolean {
-  if (block.entry.unit.language === 'c') return false;
-  let scope: Entry | undefined = block.entry.lineage().at(-1)?.parent;
+/**
+ * A lambda's lines lie among those of the function around it, and DWARF does not say where it ends. Its body is the
+ * statements that follow it, if the first of them is at its code, up to one that is indented less.
+ */
+function endOfLambda({ declared, copies }: Author, statements: readonly LineRow[]): number {
+  const inFile = statements.filter(({ file }) => file.path === declared.file.path);
+  const after = inFile.filter((row) => comparePositions(row, declared) > 0);
+  const [first] = after;
+  const isAtCode = ({ address }: LineRow): boolean =>
+    copies.some(({ writtenRanges }) => writtenRanges.some(({ start, end }) => start <= address && address <= end));
+  const isBody = first && after.some((row) => comparePositions(row, first) === 0 && isAtCode(row));
+  if (!isBody || first.line === declared.line) return declared.line + 1;
+  const next = after.find(({ column }) => column < first.column);
+  const isIndented =
+    next !== undefined || !inFile.some((row) => row.line === declared.line && row.column === first.column);
+  return isIndented ? (next?.line ?? Infinity) : declared.line + 1;
+}
+
+/** Whether a function is written inside another, as a lambda or a closure is. */
+export function isLocalFunction({ entry }: Block): boolean {
+  if (entry.unit.language === 'c') return false;
+  if (/^\{(closure|async_block)#/.test(entry.name ?? '')) return true;
+  let scope: Entry | undefined = entry.lineage().at(-1)?.parent;
   while (scope && scope.tag !== Tag.Subprogram) scope = scope.parent;
   return scope !== undefined;
+}
+
+function wrote({ declared, end }: Author, row: LineRow): boolean {
+  if (declared.file.path !== row.file.path) return false;
+  return end === undefined ? declared.line <= row.line : comparePositions(declared, row) <= 0 && row.line < end;
 }
 
 /** The inlined calls that begin at an address, outermost first. */
@@ -52,10 +88,6 @@ export function inlinesEnteredAt(func: Block, address: bigint): readonly Block[]
   return entries.get(address) ?? [];
 }
 
-function entryView(block: Block): number {
-  return block.entry.number(At.GnuEntryView) ?? 0;
-}
-
 /**
  * Says which frame a row of optimising gcc belongs to. The rows at one address can come from a caller and several
  * inlined calls, and DWARF does not tell them apart; the function that is declared nearest above a row's line does.
@@ -66,21 +98,28 @@ export function ownerOfRow(code: CodeUnit, row: LineRow): Block | undefined {
   const innermost = code.blockAt(address);
   if (!innermost) return undefined;
   const entered = inlinesEnteredAt(innermost.function, address);
-  const hasBegun = (block: Block): boolean => !entered.includes(block) || entryView(block) <= row.view;
+  const hasBegun = (block: Block): boolean => !entered.includes(block) || block.entryView <= row.view;
   let running = code.blockExecuting(address)?.frame ?? innermost.frame;
   while (running.parent && !hasBegun(running)) running = running.parent.frame;
 
-  const author = authorsOf(innermost.function).find(({ path, line }) => path === row.file.path && line <= row.line);
-  const isLocal = running.kind === 'inline' && isLocalFunction(running);
-  if (
-    !author ||
-    (isLocal && (declaredPosition(running.entry)?.file.path ?? running.callPosition?.file.path) === row.file.path)
-  )
-    return running;
+  const author = authorsOf(code, innermost.function).find((each) => wrote(each, row));
+  // A lambda whose body has no statements is known by its instructions alone.
+  const isUnmarkedLambda =
+    !row.isStatement &&
+    running.kind === 'inline' &&
+    author?.end === undefined &&
+    authorsOf(code, innermost.function).some(
+      ({ copies, declared, end }) =>
+        end === declared.line + 1 &&
+        copies.includes(running) &&
+        row.line > declared.line &&
+        row.file.path === declared.file.path,
+    );
+  if (!author || isUnmarkedLambda) return running;
 
   const copies = new Set(author.copies);
   const justEntered = entered.filter((block) => copies.has(block) && hasBegun(block));
-  if (justEntered.length > 0) return justEntered.reduce((a, b) => (entryView(b) >= entryView(a) ? b : a));
+  if (justEntered.length > 0) return justEntered.reduce((a, b) => (b.entryView >= a.entryView ? b : a));
   const justEnded = code.inlinesEndingAt(address).findLast((block) => copies.has(block) && hasBegun(block));
   for (let block: Block | undefined = running; block; block = block.parent?.frame) if (copies.has(block)) return block;
   return justEnded;

@@ -17,6 +17,7 @@ describe('optimised code', () => {
     const session = await (await debug('ledger.c', ['-O2'])).runTo('transfer');
     await session.expectSteps([
       ['step', 'account', 9],
+      ['next', 'account', 11],
       ['next', 'account', 12],
       ['next', 'transfer', 18],
       ['step', 'account', 9],

@@ -1,0 +1,117 @@
+// What counts as another pass through a line, for each way that compilers describe their code.
+import type { Instruction } from '../../../arch/architecture.ts';
+import { cached } from '../../../support/cache.ts';
+import type { Block } from '../blocks.ts';
+import type { CodeUnit } from '../code-unit.ts';
+import { prologueEnd, statementPlaces } from '../places.ts';
+import type { Loop } from './flow-graph.ts';
+import type { LineCode, Piece } from './line-code.ts';
+import type { BeginsPass } from './passes.ts';
+
+export interface PassRules {
+  /** The pieces that can be the start of a pass. */
+  readonly pieces: readonly Piece[];
+  readonly beginsPass: BeginsPass;
+}
+
+/** A landing pad begins by saving the exception, which LLVM puts on the function's last line. */
+function receivesException({ block, instructions }: Piece): boolean {
+  const isPad = block.predecessors.some(({ landingPad }) => landingPad === block);
+  return (
+    isPad &&
+    instructions[0] === block.instructions[0] &&
+    instructions.every(({ flow }) => flow === 'next' || flow === 'jump')
+  );
+}
+
+export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
+  const pieces = all.filter((piece) => !receivesException(piece));
+  // gcc keeps its statements' rows in the order of the source, and copies a row with its statement.
+  if (line.statements.length > 0) return { pieces, beginsPass: ({ isInterrupted }) => isInterrupted };
+  if (!line.code.isOptimised()) return unoptimisedRules(line, pieces);
+  return optimisedRules(line, line.code.marksStatements() ? unmarkedPieces(line, pieces) : pieces);
+}
+
+/** A statement of several lines comes back to its first, and that is no new pass. A loop's `i++` is one. */
+function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
+  const endsLoop = (loop: Loop): boolean =>
+    pieces.some(
+      ({ block, instructions }) =>
+        loop.blocks.has(block) &&
+        instructions.at(-1) === block.last &&
+        block.successors.some((next) => next !== block.landingPad && !loop.blocks.has(next)),
+    );
+  const runsIntoLap = ({ block, place }: Piece): boolean => {
+    const blocks = new Set([block]);
+    for (const each of blocks) {
+      const from = each === block ? place : { address: each.start };
+      if (line.isInterrupted(each, from, { address: each.end })) continue;
+      for (const next of each.successors) {
+        const loop = each.loopClosedBy(next);
+        if (loop?.blocks.has(block) && endsLoop(loop)) return true;
+        if (!loop && next !== each.landingPad) blocks.add(next);
+      }
+    }
+    return false;
+  };
+  const known = new Map<Piece, boolean>();
+  return {
+    pieces,
+    beginsPass: ({ isInterrupted, lapped }, piece) =>
+      isInterrupted && (lapped !== undefined || cached(known, piece, runsIntoLap)),
+  };
+}
+
+const markedFrames = new WeakMap<Block, boolean>();
+
+/** gcc 12 marks nothing in a template's body but the line that opens it. */
+function hasMarks(code: CodeUnit, frame: Block): boolean {
+  return cached(markedFrames, frame, () => {
+    const lines = new Set<number | undefined>();
+    const rows = frame.writtenRanges.flatMap(({ start, end }) => code.lines.rowsIn({ start, end: end + 1n }));
+    return rows.some(({ address, isStatement }) => {
+      for (const { block, position } of isStatement ? statementPlaces(code, address) : [])
+        if (block?.frame === frame) lines.add(position?.line);
+      return lines.size > 1;
+    });
+  });
+}
+
+/** Where gcc marks statements, a line without one is the middle of a statement, and worth a stop if it calls, decides or returns. */
+function unmarkedPieces({ code, frame }: LineCode, pieces: readonly Piece[]): readonly Piece[] {
+  const leadsElsewhere = ({ flow, target }: Instruction): boolean =>
+    flow !== 'next' && (flow !== 'jump' || target === undefined || !frame.function.contains(target));
+  const acts = ({ instructions }: Piece): boolean => instructions.length === 0 || instructions.some(leadsElsewhere);
+  return pieces.every(acts) || !hasMarks(code, frame) ? pieces : pieces.filter(acts);
+}
+
+/** Copying a value is the work of no statement in particular: the register allocator adds it where it suits. */
+function works({ effect, flow, target }: Instruction): boolean {
+  return effect !== 'move' && effect !== 'none' && (flow !== 'jump' || target === undefined);
+}
+
+/** Here a line's instructions are scattered. The same operation at the same column a second time is a copy of the line. */
+function optimisedRules(line: LineCode, all: readonly Piece[]): PassRules {
+  const { code, frame } = line;
+  const first = prologueEnd(code, frame.function);
+  const working = all.filter(
+    ({ instructions, place }) => instructions.length === 0 || instructions.some(works) || place.address === first,
+  );
+  const pieces = working.length > 0 ? working : all;
+  const known = new Map<Piece, readonly string[]>();
+  const operationsOf = (piece: Piece): readonly string[] =>
+    cached(known, piece, () =>
+      piece.instructions.filter(works).map(({ address, flow, mnemonic, target, targetSlot }) => {
+        const row = code.lines.rowFor(address);
+        const what = flow === 'call' ? (target ?? targetSlot) : flow === 'next' ? mnemonic : flow;
+        return `${code.blockExecuting(address)?.frame.entry.offset} ${row?.line} ${row?.column} ${what}`;
+      }),
+    );
+  const repeats = (passed: readonly Piece[], piece: Piece): boolean =>
+    passed.some((earlier) => operationsOf(earlier).some((operation) => operationsOf(piece).includes(operation)));
+  return {
+    pieces,
+    beginsPass: ({ isInterrupted, lapped, passed }, piece) =>
+      isInterrupted && (lapped !== undefined || repeats(passed, piece)),
+  };
+}

@@ -1,0 +1,156 @@
+import type { SourceFile } from '../../dwarf/line-header.ts';
+import type { Module } from '../module.ts';
+import { lineArrivals } from './arrivals/arrivals.ts';
+import { type Block, declaredPosition } from './blocks.ts';
+import { type CodeLocation, located } from './code-locations.ts';
+import type { CodeUnit } from './code-unit.ts';
+import type { LineRow, SourcePosition } from './line-table.ts';
+import { comparePlaces, entryPlace, type Place, rowPlace, sameLine } from './places.ts';
+import { isLocalFunction } from './row-owners.ts';
+
+export interface LineLocations {
+  /** The first line from the wanted one on that has code in the same function; `Infinity` where there is none. */
+  readonly line: number;
+  readonly locations: readonly CodeLocation[];
+  /** Where there is none: the first code of the function that comes next. */
+  readonly nextFunction?: LineLocations;
+}
+
+const NOWHERE: LineLocations = { line: Infinity, locations: [] };
+
+/** A unit that knows a source file, and its numbers for it. */
+interface Mention {
+  readonly code: CodeUnit;
+  readonly numbers: ReadonlySet<number>;
+}
+
+/** What a unit has on one line. */
+interface UnitLine extends Mention {
+  readonly rows: readonly LineRow[];
+  readonly calls: readonly Block[];
+}
+
+function mentionsOf(module: Module, accepts: (file: SourceFile) => boolean): Mention[] {
+  const { debugInfo } = module.binary;
+  return (debugInfo?.filesMatching(accepts) ?? []).flatMap(({ unit, numbers }) => {
+    const code = debugInfo?.codeOf(unit);
+    return code ? [{ code, numbers }] : [];
+  });
+}
+
+/** The lines from `first` on that have a row or make an inlined call. */
+function* linesFrom(mentions: readonly Mention[], first: number): Generator<[line: number, units: UnitLine[]]> {
+  for (let from = first; ;) {
+    const rows = mentions.map(({ code, numbers }) => code.lines.rowsFrom(numbers, from));
+    // gcc gives a statement its row wherever it has code, so then the search for calls would add nothing.
+    const isMarked = rows.some((own) => own.some(({ line, isStatement }) => line === from && isStatement));
+    const callingLines = mentions.map(({ code, numbers }) =>
+      isMarked && code.marksStatements() ? Infinity : code.callingLineFrom(numbers, from),
+    );
+    const line = rows.reduce(
+      (best, own, index) => Math.min(best, own.at(0)?.line ?? Infinity, callingLines[index]),
+      Infinity,
+    );
+    if (line === Infinity) return;
+    yield [
+      line,
+      mentions.map((mention, index) => ({
+        ...mention,
+        rows: rows[index].at(0)?.line === line ? rows[index] : [],
+        calls: callingLines[index] === line ? mention.code.callsOnLine(mention.numbers, line) : [],
+      })),
+    ];
+    from = line + 1;
+  }
+}
+
+/** One of the line's places in each frame that has any. */
+function framesOf({ code, rows, calls }: UnitLine): Map<Block | undefined, Place> {
+  const hasStatements = code.marksStatements() && rows.some(({ isStatement }) => isStatement);
+  const places: Place[] = [
+    ...rows.flatMap((row) =>
+      hasStatements && !row.isStatement && code.unit.language === 'c' ? [] : (rowPlace(code, row) ?? []),
+    ),
+    ...calls.map(({ parent, callPosition }) => ({ address: 0n, block: parent, position: callPosition })),
+  ];
+  return new Map(places.reverse().map((place) => [place.block?.frame, place]));
+}
+
+function placesOfLine(module: Module, units: readonly UnitLine[]): Place[] {
+  const frames = units.flatMap((unit) =>
+    [...framesOf(unit)].map(([frame, place]) => ({ code: unit.code, frame, place })),
+  );
+  // Assembly has lines, but no functions to follow.
+  const arrivals = frames.flatMap(({ code, frame, place }) =>
+    frame ? lineArrivals({ binary: module.binary, code }, frame, place.position!) : [place],
+  );
+  if (arrivals.length > 0) return arrivals;
+  // The line that opens a function stands for the function.
+  return frames.flatMap(({ code, frame, place }) => {
+    const opening = frame?.kind === 'function' ? code.lines.rowsAt(frame.entryAddress ?? 0n).at(0) : undefined;
+    const opens = frame && [opening, declaredPosition(frame.entry)].some((each) => sameLine(each, place.position));
+    return (opens && entryPlace(code, frame)) || [];
+  });
+}
+
+/** The statement at a column is the first that starts there or later. The line's first has the line's own places. */
+function placesOfColumn(units: readonly UnitLine[], column: number): Place[] | undefined {
+  const statements = units.flatMap(({ code, rows }) =>
+    rows.flatMap((row) => (row.isStatement && rowPlace(code, row)) || []),
+  );
+  const columns = statements.map(({ position }) => position!.column);
+  const nearest = columns.reduce((best, each) => (each >= column && each < best ? each : best), Infinity);
+  if (nearest === Infinity || columns.every((each) => each >= nearest)) return undefined;
+  const chosen = statements.filter(({ position }) => position!.column === nearest);
+  const isMarked = units.some(({ code }) => code.marksStatements());
+  return isMarked ? chosen : [...new Map(chosen.reverse().map((place) => [place.block?.frame, place])).values()];
+}
+
+/** Whether a place's function begins only after a line of its file. */
+function beginsAfter({ block, position }: Place, line: number): boolean {
+  const declared = block && declaredPosition(block.frame.entry);
+  return declared?.file.path === position?.file.path && declared !== undefined && declared.line > line;
+}
+
+/** Where control arrives at a line in one module. Gives `undefined` if the module knows no such file. */
+export function lineLocations(
+  module: Module,
+  accepts: (file: SourceFile) => boolean,
+  wanted: number,
+  column?: number,
+): LineLocations | undefined {
+  const mentions = mentionsOf(module, accepts);
+  if (mentions.length === 0) return undefined;
+  const at = (line: number, places: Place[]): LineLocations => ({
+    line,
+    locations: places.sort(comparePlaces).map((place) => located(module, place)),
+  });
+  for (const [line, units] of linesFrom(mentions, wanted)) {
+    const all = (column && line === wanted ? placesOfColumn(units, column) : undefined) ?? placesOfLine(module, units);
+    const places = line === wanted ? all : all.filter((place) => !beginsAfter(place, wanted));
+    if (places.length > 0) return at(line, places);
+    // The function around a lambda goes on after it.
+    const others = all.filter(({ block }) => block && !isLocalFunction(block.frame));
+    if (others.length > 0) return { ...NOWHERE, nextFunction: at(line, others) };
+  }
+  return NOWHERE;
+}
+
+/** Where statements start on some lines of a file, in the order of the source. */
+export function statementPositions(
+  module: Module,
+  accepts: (file: SourceFile) => boolean,
+  first: number,
+  last: number,
+): SourcePosition[] {
+  const positions: SourcePosition[] = [];
+  for (const [line, units] of linesFrom(mentionsOf(module, accepts), first)) {
+    if (line > last) break;
+    const marked = units.flatMap(({ rows }) => rows.filter(({ isStatement }) => isStatement));
+    const starts = marked.length > 0 ? marked : placesOfLine(module, units).flatMap(({ position }) => position ?? []);
+    positions.push(
+      ...[...new Map(starts.map((start) => [start.column, start])).values()].sort((a, b) => a.column - b.column),
+    );
+  }
+  return positions;
+}
