@@ -22,7 +22,7 @@ import { attempt, LodeError } from '../support/errors.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
-import { statementPositions } from '../symbols/code/code-locations.ts';
+import { statementPositions } from '../symbols/code/line-locations.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
 import { type SearchContext, searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';

@@ -38,6 +38,10 @@ export interface Instruction {
   readonly targetSlot?: bigint;
   /** The fixed address that it reads, writes or takes. */
   readonly memoryOperand?: bigint;
+  /** Equal for instructions that do the same to any operands. Absent, like `effect`, where the decoder cannot tell. */
+  readonly mnemonic?: number;
+  /** `move` only fills a register or a stack slot with a copy, a constant or an address. */
+  readonly effect?: 'none' | 'move' | 'work';
 }
 
 /** An instruction rewritten to run elsewhere. It ends by jumping back behind the original. */

@@ -77,6 +77,7 @@ export const enum At {
   CallingConvention = 0x36,
   Count = 0x37,
   DataMemberLocation = 0x38,
+  DeclColumn = 0x39,
   DeclFile = 0x3a,
   DeclLine = 0x3b,
   Declaration = 0x3c,

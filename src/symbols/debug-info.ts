@@ -3,15 +3,13 @@ import { Tag } from '../dwarf/constants.ts';
 import type { DwarfFile } from '../dwarf/dwarf-file.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
-import { readRanges } from '../dwarf/range-lists.ts';
 import { NameKind } from '../dwarf/skim.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { cached, lazy } from '../support/cache.ts';
 import type { ProgressSink } from '../support/progress.ts';
 import { type RangeEntry, RangeMap } from '../support/ranges.ts';
-import type { Block } from './code/blocks.ts';
+import { type Block, codeRangesOf } from './code/blocks.ts';
 import { CodeUnit } from './code/code-unit.ts';
-import type { LineRow } from './code/line-table.ts';
 import { demangle } from './names/demangle.ts';
 import { NameIndex } from './names/name-index.ts';
 import { type NamePattern, normalise, qualifiedName, splitName } from './names/qualified-names.ts';
@@ -57,7 +55,7 @@ export class DebugInfo {
 
   private readonly ownRanges = lazy((): RangeMap<Unit> => {
     const entries = this.compileUnits().flatMap((unit): RangeEntry<Unit>[] => {
-      const ranges = this.tolerate(() => readRanges(unit.root)) ?? [];
+      const ranges = this.tolerate(() => codeRangesOf(unit, this.isCode)) ?? [];
       return ranges.filter(({ start }) => this.isCode(start)).map(({ start, end }) => ({ start, end, value: unit }));
     });
     return new RangeMap(entries);
@@ -99,27 +97,13 @@ export class DebugInfo {
   }
 
   /** The source files that a predicate accepts, each with the units that mention it. Reads line headers only. */
-  private filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
+  filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
     return this.compileUnits().flatMap((unit) => {
       const numbers = new Set<number>();
       this.tolerate(() => unit.lineHeader)?.files.forEach(
         (file, number) => file && accepts(file) && numbers.add(number),
       );
       return numbers.size > 0 ? [{ unit, numbers }] : [];
-    });
-  }
-
-  /** For each unit, the statement rows of its first line from `line` on. Gives `undefined` if no unit knows the file. */
-  statementsFrom(
-    accepts: (file: SourceFile) => boolean,
-    line: number,
-  ): { code: CodeUnit; rows: LineRow[] }[] | undefined {
-    const mentions = this.filesMatching(accepts);
-    if (mentions.length === 0) return undefined;
-    return mentions.flatMap(({ unit, numbers }) => {
-      const code = this.codeOf(unit);
-      const rows = code?.lines.statementsFrom(numbers, line) ?? [];
-      return code && rows.length > 0 ? [{ code, rows }] : [];
     });
   }
 }
