@@ -74,12 +74,17 @@ describe('layers', () => {
     );
   });
 
-  it('starts no other program than its guardian, and the stub and the cargo that a user asks for', () => {
+  it('starts no other program than its guardian, and the shell, the stub and the cargo that a user asks for', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path),
-      ['src/target/ptrace/safeguard.ts', 'src/target/remote/transport-worker.ts', 'adapter/launch/cargo.ts'],
+      [
+        'src/commands/builtin/support/shell.ts',
+        'src/target/ptrace/safeguard.ts',
+        'src/target/remote/transport-worker.ts',
+        'adapter/launch/cargo.ts',
+      ],
     );
   });
 });

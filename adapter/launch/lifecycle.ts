@@ -35,7 +35,8 @@ type Method = 'launch' | 'attach';
 function applySettings({ dbg, positions }: AdapterContext, configuration: Configuration): void {
   const { justMyCode, followChildren, skip, sourceMap, sysroot, debugFileDirectories, workspaceFolder } = configuration;
   Object.assign(dbg.settings, { justMyCode, followChildren });
-  for (const pattern of skip) dbg.settings.skips.add(FILE_PATTERN.test(pattern) ? 'file' : 'function', [pattern]);
+  for (const pattern of skip)
+    dbg.settings.skips.add(FILE_PATTERN.test(pattern) ? { file: pattern } : { function: pattern });
   Object.assign(dbg.sources.paths, { substitutions: Object.entries(sourceMap), workspace: workspaceFolder });
   if (workspaceFolder) positions.noteSpelling(workspaceFolder);
   dbg.setSearchPaths({ sysroot, debugDirectories: debugFileDirectories });

@@ -1,10 +1,12 @@
 import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import type { RunControl } from '../control/run-control.ts';
+import type { BreakpointHit } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
 import type { Watchpoints } from '../control/watching/watchpoints.ts';
 import type { Scope } from '../expressions/scope.ts';
 import { interruptible } from '../support/interruption/interruption.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 
 /** Changes to breakpoints, made safe while the program runs: it is halted for each, and notices nothing. */
 export class Breakpoints {
@@ -49,5 +51,19 @@ export class Breakpoints {
       this.table.setEnabled(breakpoint, isEnabled);
       this.watchpoints.enabledChanged(breakpoint);
     });
+  }
+
+  setLocationsEnabled(breakpoint: Breakpoint, locations: readonly CodeLocation[], isEnabled: boolean): void {
+    for (const location of locations) breakpoint.switchLocation(location, isEnabled);
+    this.setEnabled(breakpoint, breakpoint.isEnabled);
+  }
+
+  /** Turns off those that were on for a number of stops, and have had them. */
+  countStop(hits: readonly BreakpointHit[]): void {
+    for (const { breakpoint } of hits) {
+      if (breakpoint.stopsLeft === undefined) continue;
+      breakpoint.stopsLeft = Math.max(breakpoint.stopsLeft - 1, 0);
+      if (breakpoint.stopsLeft === 0) this.setEnabled(breakpoint, false);
+    }
   }
 }

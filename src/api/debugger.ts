@@ -4,7 +4,7 @@ import { hostArchitecture } from '../arch/known.ts';
 import { Binder } from '../control/breakpoints/binder.ts';
 import { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import type { Binding, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
-import { HitJudge } from '../control/breakpoints/hit-judge.ts';
+import { HitJudge, isUnknownName } from '../control/breakpoints/hit-judge.ts';
 import type { Inferior, Session } from '../control/inferior.ts';
 import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
@@ -23,14 +23,17 @@ import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
 import { statementPositions } from '../symbols/code/line-locations.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
 import { type SearchContext, searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 import { pendingLook } from '../target/ptrace/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
+import { linuxSignalNumber } from '../target/signals.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { integerType } from '../values/builtin-types.ts';
+import type { ProgramState } from '../values/program-state.ts';
 import { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
@@ -79,7 +82,7 @@ export class Debugger {
   readonly remote: Remote;
   readonly file: ProgramFile;
   readonly targets: Targets;
-  /** For scripts: `resume`, `stop`, `output`, `warning` and `close`. */
+  /** For scripts: `resume`, `stop`, `output`, `warning`, `interrupt` and `close`. */
   readonly events = new EventEmitter();
   lastStop: Stop | undefined;
   /** Changes whenever the program moves on, which ends the life of every frame and value. */
@@ -173,13 +176,13 @@ export class Debugger {
 
   private announce(stop: Stop): void {
     this.lastStop = stop;
-    if (stop.reason === 'exited' && 'code' in stop.status) {
-      const program = unstartedProgram(this.file.space ?? stop.inferior.space);
-      this.history.set(
-        '_exitcode',
-        Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(stop.status.code)),
-      );
-    } else this.history.unset('_exitcode');
+    const status = stop.reason === 'exited' ? stop.status : undefined;
+    this.setCounter('_exitcode', status && 'code' in status ? status.code : undefined);
+    this.setCounter('_exitsignal', status && 'signal' in status ? linuxSignalNumber(status.signal.name) : undefined);
+    if (stop.reason === 'breakpoint') {
+      this.breakpoints.countStop(stop.hits);
+      this.setCounter('_hit_bpnum', stop.hits.at(0)?.breakpoint.id);
+    }
     this.host.stopped?.(stop);
     this.events.emit('stop', stop);
   }
@@ -278,20 +281,36 @@ export class Debugger {
     return space;
   }
 
+  /** The program as its file has it, or an empty one. */
+  private idleProgram(): ProgramState {
+    return unstartedProgram(this.file.space ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space));
+  }
+
   /** What names mean in the selected frame, or outside any while there is none. */
   scope(): Scope {
     const { selection } = this;
     if (selection) return selection.thread.scope(this.stoppedThread?.stack.at(selection.level));
-    return new Scope(
-      unstartedProgram(this.file.space ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space)),
-      undefined,
-      undefined,
-      { language: this.settings.language },
-    );
+    return new Scope(this.idleProgram(), undefined, undefined, { language: this.settings.language });
   }
 
   evaluate(text: string, scope = this.scope(), mode: Evaluation['mode'] = 'full'): Value {
     return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
+  }
+
+  /** Sets a convenience variable to an int, or with `undefined` takes it away. */
+  setCounter(name: string, count: number | undefined): void {
+    if (count === undefined) return this.history.unset(name);
+    const program = this.idleProgram();
+    this.history.set(name, Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(count)));
+  }
+
+  /** Says which name of an expression would be unknown at a location, if any. It reads nothing from the program. */
+  unknownNameIn(text: string, location: CodeLocation | undefined): string | undefined {
+    const scope = new Scope(this.scope().program, undefined, location, { language: this.settings.language });
+    return attempt(
+      () => void this.evaluate(text, scope, 'type'),
+      (error) => (isUnknownName(error) ? error.message : undefined),
+    );
   }
 
   /** Stores the value of `text` in an object of the program, converted as an assignment would. */
@@ -364,6 +383,7 @@ export class Debugger {
   interrupt(): boolean {
     const wasRunning = this.isRunning;
     this.interruptCount++;
+    this.events.emit('interrupt');
     attempt(
       () => this.control.pause(),
       ({ message }) => this.host.warn(message),

@@ -7,6 +7,7 @@ import type { Debuginfod } from '../symbols/files/debuginfod/client.ts';
 
 /** What a session asks of debuginfod. Without a server, every method does nothing. */
 export class Downloads {
+  isEnabled = true;
   private readonly underWay = new Set<Promise<unknown>>();
 
   constructor(
@@ -16,7 +17,7 @@ export class Downloads {
 
   /** Starts fetching the debug files that are not on this machine. */
   request(binaries: readonly Binary[]): void {
-    for (const binary of this.client ? binaries : []) {
+    for (const binary of this.client && this.isEnabled ? binaries : []) {
       const download = binary.downloadDebugInfo(this.onDebugInfo);
       this.underWay.add(download);
       void download.then(() => this.underWay.delete(download));
@@ -29,7 +30,7 @@ export class Downloads {
   }
 
   async fetchExecutables(files: readonly MissingFile[]): Promise<void> {
-    const { client } = this;
+    const client = this.isEnabled ? this.client : undefined;
     await client?.whileAlive(
       Promise.all(
         files.flatMap(({ buildId, path }) => (buildId ? [client.fetch(buildId, 'executable', basename(path))] : [])),
@@ -41,7 +42,7 @@ export class Downloads {
   async fetchSource(binary: Binary, { path }: SourceFile): Promise<string | undefined> {
     const buildId = attempt(binary.elf.buildId);
     if (!this.client || !buildId || !path.startsWith('/')) return undefined;
-    await this.client.whileAlive(this.client.fetch(buildId, { source: path }, basename(path)));
+    if (this.isEnabled) await this.client.whileAlive(this.client.fetch(buildId, { source: path }, basename(path)));
     return this.client.downloaded(buildId, { source: path });
   }
 

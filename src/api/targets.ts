@@ -59,8 +59,10 @@ export class Targets {
 
   /** Starts the program, and leaves it stopped before its first instruction. */
   async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
+    const countAfresh = (): void => this.table.all().forEach((breakpoint) => (breakpoint.hitCount = 0));
     if (this.remote.isExtended) {
       this.release();
+      countAfresh();
       return this.adoptTarget(this.remote.run(this.file.program, options), false);
     }
     if (this.remote.isConnected)
@@ -73,6 +75,7 @@ export class Targets {
     const program = this.session.binaries.open(loaded.path) === loaded ? loaded : await this.file.load(loaded.path);
     localArchitecture(program);
     this.release();
+    countAfresh();
     this.io = this.host.createIo();
     const inferior = new Inferior(
       startProgram(program, options, this.io, this.diagnostics),

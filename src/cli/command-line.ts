@@ -198,12 +198,12 @@ export async function runCommandLine(argv: readonly string[]): Promise<number | 
     .option('--batch', 'exit after the commands (also -batch)')
     .option('--log <file>', LOG_HELP)
     .option('-q, --quiet', 'print no banner')
-    .option('--nx', 'accepted for gdb; Lode reads no start-up file (also -nx)')
+    .option('--nx', 'skip the start-up file, ~/.config/lode/lodeinit (also -nx)')
     .action(
       async (
         program: string | undefined,
         second: string | undefined,
-        options: { pid?: string; core?: string; batch?: boolean; quiet?: boolean; log?: string },
+        options: { pid?: string; core?: string; batch?: boolean; quiet?: boolean; nx?: boolean; log?: string },
       ) => {
         if (command?.length === 0 || (command && program))
           throw new UsageError('--args must be followed by the program and its arguments.');
@@ -219,6 +219,7 @@ export async function runCommandLine(argv: readonly string[]): Promise<number | 
           early,
           instructions,
           isBatch: options.batch ?? false,
+          readsStartUp: !options.nx,
           log: openLog(options.log),
           banner:
             options.batch || options.quiet ? undefined : `Lode ${packageJson.version}. Type "help" for the commands.`,

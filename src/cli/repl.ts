@@ -1,6 +1,8 @@
+import { join } from 'node:path';
 import { Debugger } from '../api/debugger.ts';
 import { describeThrown } from '../api/public/extensions.ts';
 import { quoteWord } from '../commands/arguments.ts';
+import { rememberBreakpoints } from '../commands/builtin/breakpoints/saving.ts';
 import type { Output } from '../commands/command.ts';
 import { Interpreter } from '../commands/interpreter.ts';
 import { describeNotice } from '../commands/stop-report.ts';
@@ -8,6 +10,7 @@ import { isTerminal, wantsColour } from '../support/colour.ts';
 import { closeOnExit } from '../support/ending.ts';
 import { describeError } from '../support/errors.ts';
 import { abandonScript, interruptHandled } from '../support/interruption/interruption.ts';
+import { isFile, userFolder } from '../support/files.ts';
 import { escapeControls } from '../support/text.ts';
 import { type Console, plainConsole } from './console.ts';
 import { highlight } from './highlighting.ts';
@@ -25,6 +28,7 @@ export interface ReplOptions {
   readonly early: readonly Instruction[];
   readonly instructions: readonly Instruction[];
   readonly isBatch: boolean;
+  readonly readsStartUp: boolean;
   readonly banner?: string;
   readonly log?: (line: string) => void;
 }
@@ -47,7 +51,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     : plainConsole();
   const dbg: Debugger = new Debugger({
     warn: printWarning,
-    notice: (notice) => standardOutput.write(describeNotice(notice) ?? ''),
+    notice: (notice) => interpreter.output.write(describeNotice(notice) ?? ''),
     resumed: () => console.resumed?.(),
     stopped: (stop) => console.stopped?.(stop),
     createIo: console.createIo?.bind(console),
@@ -56,7 +60,10 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     log: options.log,
   });
   closeOnExit(() => console.close());
-  closeOnExit(() => dbg.close());
+  closeOnExit(() => {
+    if (!options.isBatch) rememberBreakpoints(dbg);
+    dbg.close();
+  });
   process.on('SIGINT', interrupt);
 
   const interpreter: Interpreter = new Interpreter(dbg, replOutput());
@@ -71,7 +78,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     work.finally(interruptHandled).then(
       () => true,
       (error: unknown) => {
-        standardOutput.error(`${prefix}${describeError(error)}\n`);
+        interpreter.output.error(`${prefix}${describeError(error)}\n`);
         hasFailed = true;
         return false;
       },
@@ -87,6 +94,8 @@ export async function runRepl(options: ReplOptions): Promise<number> {
   };
 
   if (options.banner) standardOutput.write(`${options.banner}\n`);
+  const startUp = join(userFolder('config'), 'lodeinit');
+  if (options.readsStartUp && isFile(startUp)) await runAll([{ file: startUp }]);
   await runAll(options.early);
   const { program, core, pid } = options;
   for (const line of [

@@ -1,3 +1,5 @@
+import { homedir } from 'node:os';
+import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions, Redirection } from '../api/launching.ts';
 import { LodeError } from '../support/errors.ts';
 import { scanWords, splitWords } from '../support/words.ts';
@@ -66,9 +68,10 @@ export function splitFirst(text: string): [first: string, rest: string] {
   return [first, rest];
 }
 
-/** A path, which needs no quotes even if it has spaces. */
+/** A path, which needs no quotes even if it has spaces, and may begin with `~/`. */
 export function parsePath(text: string, what: string): string {
-  return splitWords(required(text, what)).join(' ');
+  const path = splitWords(required(text, what)).join(' ');
+  return /^~(\/|$)/.test(text) ? homedir() + path.slice(1) : path;
 }
 
 export function parseRegExp(source: string, flags?: string): RegExp {
@@ -77,4 +80,36 @@ export function parseRegExp(source: string, flags?: string): RegExp {
   } catch (error) {
     throw new LodeError(`${error instanceof Error ? error.message : String(error)}.`);
   }
+}
+
+/** A number, or a convenience variable that holds one. */
+export function parseNumber(text: string, what: string, dbg: Debugger): number {
+  const value = /^\$\$?\w*$/.test(text) ? dbg.evaluate(text) : undefined;
+  if (value && value.bare.kind !== 'integer') throw new LodeError(`${text} does not hold ${what}.`);
+  return parseCount(value ? String(value.integer()) : text, what);
+}
+
+/** `3` or `3-5`. */
+export function parseRange(text: string, what: string, dbg: Debugger): { first: number; last: number } {
+  const [, from, to = from] = /^([^-]+)-([^-]+)$/.exec(text) ?? [text, text];
+  const [first, last] = [parseNumber(from, what, dbg), parseNumber(to, what, dbg)];
+  if (first > last) throw new LodeError(`The range ${text} is inverted.`);
+  return { first, last };
+}
+
+/** The items that a list such as `1 3-5 $n` names; all of them for no text. A range may have gaps. */
+export function pickNumbered<T extends { readonly id: number }>(
+  args: string,
+  items: readonly T[],
+  noun: string,
+  dbg: Debugger,
+): T[] {
+  if (args === '') return [...items];
+  const picked = splitList(args).flatMap((text) => {
+    const { first, last } = parseRange(text, `a ${noun} number`, dbg);
+    const found = items.filter(({ id }) => id >= first && id <= last);
+    if (found.length === 0) throw new LodeError(`No ${noun} number ${first === last ? first : text}.`);
+    return found;
+  });
+  return [...new Set(picked)];
 }

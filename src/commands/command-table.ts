@@ -1,4 +1,8 @@
-import { breakpointCommands, infoBreakpoints } from './builtin/breakpoints/placing.ts';
+import { catchCommands } from './builtin/breakpoints/catching.ts';
+import { infoBreakpoints } from './builtin/breakpoints/listing.ts';
+import { managingCommands } from './builtin/breakpoints/managing.ts';
+import { placingCommands } from './builtin/breakpoints/placing.ts';
+import { savingCommands } from './builtin/breakpoints/saving.ts';
 import { infoWatchpoints, watchCommands } from './builtin/breakpoints/watchpoints.ts';
 import { disassembleCommand } from './builtin/disassembly.ts';
 import { displayCommands, infoDisplay } from './builtin/displays.ts';
@@ -11,6 +15,8 @@ import { settingCommands } from './builtin/settings.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
 import { infoSkip, skipCommand } from './builtin/skip.ts';
 import { stackCommands, stackInfoCommands } from './builtin/stack.ts';
+import { composingCommands } from './builtin/support/composing.ts';
+import { shellCommands } from './builtin/support/shell.ts';
 import { controlCommands } from './builtin/support/control-flow.ts';
 import { helpCommands, type Topic } from './builtin/support/help.ts';
 import { jsCommand } from './builtin/support/scripts.ts';
@@ -44,7 +50,10 @@ const TOPICS: readonly Topic[] = [
     skipCommand,
   ] },
   { name: 'breakpoints', summary: 'Making it stop', commands: [
-    ...breakpointCommands,
+    ...placingCommands,
+    ...catchCommands,
+    ...managingCommands,
+    ...savingCommands,
     ...watchCommands,
   ] },
   { name: 'stack', summary: 'The stack and threads', commands: [
@@ -72,6 +81,8 @@ const TOPICS: readonly Topic[] = [
     ...helpCommands(() => TOPICS),
     ...sessionCommands,
     ...controlCommands,
+    ...composingCommands,
+    ...shellCommands,
     jsCommand,
   ] },
 ];

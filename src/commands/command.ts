@@ -3,11 +3,13 @@
 import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions } from '../api/launching.ts';
 import type * as Public from '../api/public/types.ts';
+import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
 import type { Stop } from '../control/stop.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import type { Module } from '../symbols/module.ts';
 import type { Displays } from './builtin/displays.ts';
 import type { Examination } from './builtin/examine.ts';
+import type { LogFile } from './log-file.ts';
 import type { CommandOption, Options } from './options.ts';
 
 /** Where commands write. The sink makes the text safe to show. */
@@ -34,6 +36,11 @@ export interface CommandState {
   lastStop: Stop | undefined;
   /** Breakpoints whose names may be typing mistakes, since they were not known when they were set. */
   readonly doubtful: Set<number>;
+  /** What the last command that makes breakpoints made. */
+  lastCreated: readonly Breakpoint[];
+  readonly log: LogFile;
+  /** Set while `eval` runs a command that may hold text from the debugged program. */
+  holdsProgramText: boolean;
   /** Set by `quit`, to the exit status. */
   quitWith: number | 'default' | undefined;
 }
@@ -49,6 +56,7 @@ export interface CommandContext {
   /** The session, as scripts see it. */
   readonly api: Public.Debugger;
   readonly isInteractive: boolean;
+  readonly isInFile: boolean;
   readonly state: CommandState;
   print(this: void, line: string): void;
   write(this: void, text: string): void;
@@ -87,6 +95,8 @@ export interface Command {
   readonly opensBlock?: (args: string) => boolean;
   /** Whether those lines are no commands. */
   readonly holdsText?: boolean;
+  /** Set where its words can reach a shell or run as code, now or later. */
+  readonly needsTypedText?: boolean;
   /** Set for what `define`, `alias` and scripts add. */
   readonly isUsers?: boolean;
   /** What Tab completes in its arguments. */

@@ -23,6 +23,7 @@ import type { Command, CommandContext, CommandState, Line, Output } from './comm
 import { complete, type Completions } from './completion.ts';
 import { isFromFirstRelease } from './first-release.ts';
 import { parseLocation } from './locations.ts';
+import { LogFile } from './log-file.ts';
 import { invoke, resolveCommand } from './lookup.ts';
 import { printStop } from './stop-report.ts';
 
@@ -58,9 +59,14 @@ export class Interpreter {
     displays: new Displays(),
     lastStop: undefined,
     doubtful: new Set(),
+    lastCreated: [],
+    log: new LogFile(),
+    holdsProgramText: false,
     quitWith: undefined,
   };
   commands = COMMANDS;
+  /** For the front end's own messages too, so that they are logged. */
+  output: Output;
   /** The command lists of the breakpoints that have just been hit. */
   private triggered: string[] = [];
   private stopCount = 0;
@@ -73,9 +79,13 @@ export class Interpreter {
 
   constructor(
     private readonly dbg: Debugger,
-    private output: Output,
+    { write, error }: Output,
     private readonly options: InterpreterOptions = { printsStops: true },
-  ) {}
+  ) {
+    const { log } = this.state;
+    this.output = { write: (text) => write(log.take(text)), error: (text) => error(log.take(text) || text) };
+    dbg.events.once('close', () => log.stop());
+  }
 
   /** The session, as scripts see it. */
   get api(): Public.Debugger {
@@ -222,11 +232,17 @@ export class Interpreter {
     this.state.listing = undefined;
     const lists = stop.reason === 'breakpoint' ? stop.hits.map(({ breakpoint }) => breakpoint.commands) : [];
     this.triggered = lists.flat().filter((line) => line !== 'silent');
+    const isSilent = lists.length > 0 && lists.every((list) => list[0] === 'silent');
+    const show = async (): Promise<unknown> =>
+      this.options.printsStops && !isSilent && printStop(stop, origin, context);
+    // gdb tells of an exit before the hook, and of any other stop after it.
+    if (stop.reason === 'exited') await show();
     await this.runHook('hook-stop').catch((error: unknown) =>
       context.warn(`Error while running hook-stop: ${describeError(error)}`),
     );
-    if (lists.length > 0 && lists.every((list) => list[0] === 'silent')) return;
-    if (this.options.printsStops) await printStop(stop, origin, context);
+    // A hook that has let the program run on has reported a later stop.
+    if (isSilent || this.state.lastStop !== stop) return;
+    if (stop.reason !== 'exited') await show();
     if (this.dbg.stoppedThread) await showDisplays(context);
     await this.runHook('hookpost-stop');
   }
@@ -258,6 +274,7 @@ export class Interpreter {
         checkInterrupt();
         output.write(`${line}\n`);
       },
+      isInFile: this.sourcing.length > 0,
       write: (text) => output.write(text),
       warn: (line) => output.error(`${line}\n`),
       capture: (line) => this.capture(line),

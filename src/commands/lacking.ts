@@ -1,22 +1,19 @@
 const NO_RECORDING = 'Lode does not record or run backwards';
-const USE_JS = 'scripts are JavaScript; see "help js"';
 
 /** gdb's commands that Lode lacks, each with what to do instead, if anything. */
 // prettier-ignore
 export const LACKING: Readonly<Record<string, string | undefined>> = {
   'record': NO_RECORDING, 'reverse-continue': NO_RECORDING, 'reverse-next': NO_RECORDING, 'reverse-step': NO_RECORDING,
   'reverse-finish': NO_RECORDING, 'checkpoint': NO_RECORDING, 'rc': NO_RECORDING, 'rn': NO_RECORDING,
-  'python': USE_JS, 'python-interactive': USE_JS, 'py': USE_JS, 'guile': USE_JS,
-  'shell': 'it never starts a shell', 'pipe': 'it never starts a shell', 'make': 'it never starts a shell',
-  'tui': 'try an editor, through "lode dap"', 'layout': 'try an editor, through "lode dap"',
+  'python-interactive': 'scripts are JavaScript; see "help js"', 'make': 'use "shell make"',
   'hbreak': '"break" takes a hardware breakpoint where the memory needs one', 'thbreak': '"tbreak" takes a hardware breakpoint where the memory needs one',
   'inferior': 'see "help set follow-children" and "info threads"', 'add-inferior': '', 'directory': 'use "set substitute-path"',
   'symbol-file': 'use "set debug-file-directory"', 'add-symbol-file': '', 'cd': 'use "set cwd"', 'interrupt': 'press Ctrl-C',
-  'gcore': '', 'generate-core-file': '', 'trace': '', 'tstart': '', 'find': '', 'dump': '', 'restore': '', 'save': '', 'signal': '',
-  'compile': '', 'edit': '', 'macro define': '', 'macro undef': '', 'macro list': '', 'eval': '', 'alias': 'use "define"', 'apropos': 'try "help"', 'search': '',
+  'gcore': '', 'generate-core-file': '', 'trace': '', 'tstart': '', 'find': '', 'dump': '', 'restore': '', 'signal': '',
+  'compile': '', 'edit': '', 'macro define': '', 'macro undef': '', 'macro list': '', 'search': '',
   'info functions': 'Tab completes names after "break"', 'info variables': '', 'info types': '', 'info source': '', 'info sources': '',
   'info proc': '', 'info inferiors': 'use "info threads"', 'info address': 'use "print &NAME"', 'info files': 'use "lode inspect"',
   'info auxv': '', 'info scope': '', 'info vtbl': '', 'info macros': 'Tab completes names after "info macro"', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
   'set follow-fork-mode': 'use "set follow-children on"', 'set detach-on-fork': 'use "set follow-children on"', 'set non-stop': '',
-  'set architecture': "it takes the program's", 'set language': "it takes each frame's", 'set logging': '', 'set solib-search-path': 'use "set sysroot"',
+  'set architecture': "it takes the program's", 'set language': "it takes each frame's", 'set solib-search-path': 'use "set sysroot"',
 };

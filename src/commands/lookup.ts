@@ -2,6 +2,7 @@ import { LodeError } from '../support/errors.ts';
 import { suggest } from '../support/suggestions.ts';
 import type { Command, CommandContext } from './command.ts';
 import { isFromFirstRelease } from './first-release.ts';
+import { gdbOnly } from './gdb-only.ts';
 import { LACKING } from './lacking.ts';
 import { hasEndOfOptions, parseOptions } from './options.ts';
 
@@ -24,6 +25,8 @@ function match(commands: readonly Command[], word: string, parent: readonly stri
 export function resolveCommand(commands: readonly Command[], line: string, parent?: Resolved): Resolved {
   const [, word, args] = (parent ? /^([\w-]*)\s*(.*)$/s : /^([!|]|[\w-]*)\s*(.*)$/s).exec(line)!;
   const found = match(commands, word, parent?.path ?? []);
+  const skipped = parent || found.some(({ name, isUsers }) => isUsers && name === word) ? undefined : gdbOnly(line);
+  if (skipped) return { ...skipped, path: [skipped.command.name] };
   // `set x = 1` assigns, even where a setting starts with x.
   const isAssignment = /^([-+*/%&|^]|<<|>>)?=|^[.[]|^->/.test(args) && !found.some(({ name }) => name === word);
   const prefix = parent ? `${parent.path.join(' ')} ` : '';
@@ -60,6 +63,8 @@ export function invoke({ command, path, args }: Resolved, context: CommandContex
   const name = path.join(' ');
   const subcommands = command.subcommands?.map((each) => each.name).join(', ');
   if (!command.run) throw new LodeError(`"${name}" must be followed by one of: ${subcommands}.`);
+  if (command.needsTypedText && context.state.holdsProgramText)
+    throw new LodeError(`"${name}" takes only words that you typed, and eval's %s or %c may hold the program's text.`);
   const hasOptions = command.options && (!command.optionsNeedEnd || hasEndOfOptions(args));
   const { options, rest } = hasOptions ? parseOptions(args, command.options, name) : { options: new Map(), rest: args };
   if (rest !== '' && command.usage === undefined && !command.isUsers)

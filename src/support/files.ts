@@ -1,4 +1,6 @@
-import { type Dirent, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
 import { describeSystemError, LodeError, quietly } from './errors.ts';
 import { decodeTextFile } from './text.ts';
 
@@ -27,4 +29,21 @@ export function modifiedAt(path: string): number | undefined {
 /** A folder that cannot be read has none. */
 export function entriesOf(folder: string): Dirent[] {
   return quietly(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+}
+
+export function writeTextFile(path: string, text: string): void {
+  try {
+    writeFileSync(path, text);
+  } catch (error) {
+    throw new LodeError(`cannot write ${path}: ${describeSystemError(error)}.`);
+  }
+}
+
+const USER_FOLDERS = { config: ['XDG_CONFIG_HOME', '.config'], state: ['XDG_STATE_HOME', '.local/state'] };
+
+/** Lode's own folder of that kind. The XDG specification has a relative path ignored, which would lead into the working folder. */
+export function userFolder(kind: keyof typeof USER_FOLDERS): string {
+  const [variable, inHome] = USER_FOLDERS[kind];
+  const given = process.env[variable];
+  return join(given && isAbsolute(given) ? given : join(homedir(), inHome), 'lode');
 }

@@ -7,16 +7,20 @@ import { splitWords } from '../../support/words.ts';
 import { UNWINDER_CHOICES, type UnwinderChoice } from '../../unwind/unwinder-choice.ts';
 import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from '../arguments.ts';
 import type { Command, CommandContext } from '../command.ts';
+import { resolveCommand } from '../lookup.ts';
 import { DISASSEMBLY_SETTINGS } from './disassembly.ts';
+import { LOGGING_SETTINGS } from './support/logging.ts';
 
 export interface Setting {
   readonly completes?: Command['completes'];
   /** One or two words. */
   readonly name: string;
-  readonly usage: string;
+  readonly usage?: string;
   readonly summary: string;
   get(context: CommandContext, args: string): string;
   set(text: string, context: CommandContext): void;
+  /** For `with`, where setting what `get` gave would not put it back. Returns what does. */
+  remember?(context: CommandContext): () => void;
 }
 
 function switchSetting(
@@ -72,11 +76,19 @@ function fixedSetting([name, value]: [string, string]): Setting {
   };
 }
 
+function remembering<Owner extends object>(owner: Owner, field: keyof Owner): () => void {
+  const value = owner[field];
+  return () => void (owner[field] = value);
+}
+
+const rememberLaunch = ({ state }: CommandContext): (() => void) => remembering(state, 'launch');
+
 const UNWINDERS = Object.keys(UNWINDER_CHOICES) as UnwinderChoice[];
 
 const SETTINGS: readonly Setting[] = [
   {
     name: 'args',
+    remember: rememberLaunch,
     usage: '[ARGUMENT…]',
     summary: "The program's arguments and redirections.",
     get: ({ state }) => (state.launch.args ?? []).map(quoteWord).join(' '),
@@ -86,6 +98,7 @@ const SETTINGS: readonly Setting[] = [
   },
   {
     name: 'cwd',
+    remember: rememberLaunch,
     usage: 'FOLDER',
     summary: 'The folder that the program starts in.',
     get: ({ state }) => state.launch.cwd ?? process.cwd(),
@@ -95,6 +108,7 @@ const SETTINGS: readonly Setting[] = [
   },
   {
     name: 'environment',
+    remember: rememberLaunch,
     usage: 'NAME=VALUE',
     summary: "A variable of the program's environment.",
     get: ({ state }, wanted) =>
@@ -124,6 +138,13 @@ const SETTINGS: readonly Setting[] = [
   },
   {
     name: 'substitute-path',
+    remember({ dbg }) {
+      const restore = remembering(dbg.sources.paths, 'substitutions');
+      return () => {
+        restore();
+        dbg.symbolsChanged();
+      };
+    },
     usage: 'FROM TO',
     summary: 'Read the sources that were built under FROM from TO.',
     get: ({ dbg }) => dbg.sources.paths.substitutions.map(([from, to]) => `${from} -> ${to}`).join('\n'),
@@ -147,6 +168,7 @@ const SETTINGS: readonly Setting[] = [
   },
   {
     name: 'language',
+    remember: ({ dbg }) => remembering(dbg.settings, 'language'),
     usage: ['auto', ...LANGUAGE_NAMES].join('|'),
     summary: "The language of expressions; auto takes each frame's.",
     get: ({ dbg }) =>
@@ -212,7 +234,15 @@ const SETTINGS: readonly Setting[] = [
     get: ({ dbg }) => dbg.remote.programPath ?? '',
     set: (text, { dbg }) => void (dbg.remote.programPath = splitWords(text).join(' ') || undefined),
   },
+  {
+    name: 'debuginfod enabled',
+    usage: 'on|off|ask',
+    summary: 'Whether files are fetched from DEBUGINFOD_URLS. Lode asks no questions, so ask is on.',
+    get: ({ dbg }) => (dbg.downloads.isEnabled ? 'on' : 'off'),
+    set: (text, { dbg }) => void (dbg.downloads.isEnabled = text === 'ask' || parseSwitch(text)),
+  },
   ...DISASSEMBLY_SETTINGS,
+  ...LOGGING_SETTINGS,
   {
     name: 'context-lines',
     usage: 'COUNT',
@@ -261,7 +291,27 @@ function assign(args: string, { dbg }: CommandContext): void {
   dbg.evaluate(args);
 }
 
+async function runWith(args: string, context: CommandContext): Promise<void> {
+  const [, change, command] = /^(.*?)\s+--\s+(\S.*)$/s.exec(args) ?? [];
+  if (!command) throw new LodeError('Write this as: with SETTING [VALUE] -- COMMAND.');
+  const { path, args: value } = resolveCommand(context.commands, `set ${change}`);
+  const setting = SETTINGS.find(({ name }) => `set ${name}` === path.join(' '));
+  if (!setting) throw new LodeError(`"${change}" does not name a setting. Try "help set".`);
+  const before = setting.get(context, '');
+  const restore = setting.remember?.(context) ?? ((): void => setting.set(before, context));
+  await context.execute(`set ${setting.name} ${value}`);
+  await context.execute(command).finally(restore);
+}
+
 export const settingCommands: readonly Command[] = [
+  {
+    name: 'with',
+    aliases: ['w'],
+    usage: 'SETTING [VALUE] -- COMMAND',
+    summary: 'Run one command with a setting changed.',
+    completes: () => SETTINGS.map(({ name }) => name.split(' ')[0]),
+    run: runWith,
+  },
   {
     name: 'set',
     usage: 'SETTING VALUE | ASSIGNMENT',

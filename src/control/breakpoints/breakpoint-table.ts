@@ -28,6 +28,13 @@ function viewOf({ location }: Planted): number {
   return location.place?.view ?? Number.MIN_SAFE_INTEGER;
 }
 
+/** An exception whose type cannot be read stops the program, since it may be the wanted one. */
+function isOfWantedType(spec: BreakpointSpec, thread: Thread): boolean {
+  if (spec.kind !== 'catch' || !spec.matching) return true;
+  const type = thrownType(thread);
+  return type === undefined || spec.matching.test(type);
+}
+
 /** The user's breakpoints, kept bound and planted in every process as modules come and go. */
 export class BreakpointTable {
   private readonly byId = new Map<number, Breakpoint>();
@@ -130,7 +137,10 @@ export class BreakpointTable {
       problem = { message: `Cannot insert a breakpoint: ${error.message}`, isFinal: false };
       return false;
     };
-    if (breakpoint.isEnabled) locations = locations.filter((location) => attempt(() => plant(location), refuse));
+    if (breakpoint.isEnabled)
+      locations = locations.filter(
+        (location) => breakpoint.isOffAt(location) || attempt(() => plant(location), refuse),
+      );
     // Last, so that a trap that is still wanted is never out of the code while threads run.
     this.clearUnused(previous, space);
     breakpoint.bindings.set(space, { locations, problem });
@@ -171,7 +181,10 @@ export class BreakpointTable {
       if (view > upTo || (first && view > viewOf(first))) break;
       const { breakpoint, location } = planted;
       const beginsPass = !location.place?.continues || this.trackerOf(breakpoint, thread).arrive(location.place);
-      const hit = view > after && beginsPass ? this.judge.judge(breakpoint, thread, location.place) : undefined;
+      const hit =
+        view > after && beginsPass && isOfWantedType(breakpoint.spec, thread)
+          ? this.judge.judge(breakpoint, thread, location.place)
+          : undefined;
       if (!hit) continue;
       first ??= planted;
       hits.push(breakpoint.spec.kind === 'catch' ? { ...hit, detail: thrownType(thread) } : hit);

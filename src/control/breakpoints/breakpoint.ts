@@ -15,7 +15,8 @@ export type BreakpointSpec =
   | { readonly kind: 'line'; readonly file: string; readonly line: number; readonly column?: number }
   /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
   | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }
-  | { readonly kind: 'catch'; readonly event: CaughtEvent }
+  /** `matching` picks C++ exceptions by their type's name. */
+  | { readonly kind: 'catch'; readonly event: CaughtEvent; readonly matching?: RegExp }
   /** No names means every signal but the debugger's own. */
   | { readonly kind: 'signal'; readonly signals: readonly string[] }
   /** With `isLocation`, the memory that the expression means now is watched, and not the pointers that lead to it. */
@@ -23,10 +24,14 @@ export type BreakpointSpec =
 
 export interface BreakpointOptions {
   readonly condition?: string;
+  /** Pass a location where a name of the condition is unknown, instead of stopping to say so. */
+  readonly isConditionForced?: boolean;
   /** Which hits stop: `5` or `>= 5` from the fifth on, `== 5`, `> 5`, `< 5`, `<= 5`, or `% 5` for every fifth. */
   readonly hitCondition?: string;
   /** Makes a line to print, instead of stopping. */
   readonly log?: (scope: Scope) => string;
+  /** The command that `log` stands for, where one does. */
+  readonly logCommand?: string;
   /** A script's say in whether a hit stops. */
   readonly decide?: (thread: Thread, frame: Frame) => boolean;
   readonly isTemporary?: boolean;
@@ -61,6 +66,11 @@ function parseHitCondition(text: string): (hits: number) => boolean {
   return tests[match[1] ?? '>='];
 }
 
+/** The same in every run, wherever the module is loaded. */
+function lastingKey({ module, address }: CodeLocation): string {
+  return `${module?.binary.elf.buildId() ?? module?.path} ${module?.linkAddress(address) ?? address}`;
+}
+
 /** A user's breakpoint, catchpoint or watchpoint. */
 export class Breakpoint {
   isEnabled = true;
@@ -68,6 +78,8 @@ export class Breakpoint {
   hitCount = 0;
   /** How many more such hits to pass without stopping. */
   ignoreCount = 0;
+  /** How many more stops until it is turned off. */
+  stopsLeft: number | undefined;
   /** For the front end to run when it stops the program. */
   commands: readonly string[] = [];
   /** Whether it has had a location at any time. */
@@ -75,6 +87,7 @@ export class Breakpoint {
   /** How a watchpoint is being watched, or why it is not. */
   watchMethod: string | undefined;
   readonly bindings = new Map<AddressSpace, Binding>();
+  private readonly locationsOff = new Set<string>();
   private current: BreakpointOptions = {};
   private hitTest: ((hits: number) => boolean) | undefined;
 
@@ -105,6 +118,14 @@ export class Breakpoint {
   get problem(): Binding['problem'] {
     const bindings = [...this.bindings.values()];
     return bindings.some(({ locations }) => locations.length > 0) ? undefined : bindings.at(0)?.problem;
+  }
+
+  isOffAt(location: CodeLocation): boolean {
+    return this.locationsOff.size > 0 && this.locationsOff.has(lastingKey(location));
+  }
+
+  switchLocation(location: CodeLocation, isOn: boolean): void {
+    this.locationsOff[isOn ? 'delete' : 'add'](lastingKey(location));
   }
 
   /** Counts a hit, and says whether it is one to act on. */

@@ -5,11 +5,15 @@ import { parseExpression } from '../../expressions/parsing/parser.ts';
 import type { Scope } from '../../expressions/scope.ts';
 import type { Expression } from '../../expressions/syntax.ts';
 import { cached } from '../../support/cache.ts';
-import { attempt } from '../../support/errors.ts';
+import { attempt, type LodeError } from '../../support/errors.ts';
 import type { Place } from '../../symbols/code/places.ts';
 import type { BreakpointHit, Notice } from '../stop.ts';
 import type { Thread } from '../thread.ts';
 import type { Breakpoint, BreakpointOptions } from './breakpoint.ts';
+
+export function isUnknownName({ message }: LodeError): boolean {
+  return message.startsWith('No symbol "');
+}
 
 /** Decides whether reaching a breakpoint stops the program: by thread, condition, hit count and log message. */
 export class HitJudge {
@@ -36,7 +40,7 @@ export class HitJudge {
           (error) => error,
         )
       : true;
-    if (holds === false) return undefined;
+    if (holds === false || (holds !== true && options.isConditionForced && isUnknownName(holds))) return undefined;
     if (holds !== true) {
       breakpoint.hitCount++;
       return { breakpoint, conditionError: holds.message };

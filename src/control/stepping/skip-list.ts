@@ -1,6 +1,6 @@
 import { NamePattern } from '../../symbols/names/qualified-names.ts';
 
-export type SkipKind = 'function' | 'file';
+type SkipKind = 'function' | 'file';
 
 /** `*` and `?` stay within a path's component; `**` does not. */
 function globToRegExp(glob: string, kind: SkipKind): RegExp {
@@ -16,33 +16,47 @@ function matcherFor(kind: SkipKind, pattern: string): (text: string) => boolean 
   return (text) => glob.test(text) || (name?.matches(text) ?? false);
 }
 
+/** With both a file and a function, a rule is for that function in that file. */
+export interface SkipPatterns {
+  readonly file?: string;
+  readonly function?: string | RegExp;
+}
+
+export interface SkipRule extends SkipPatterns {
+  readonly id: number;
+  isEnabled: boolean;
+  readonly matchers: Partial<Record<SkipKind, (text: string) => boolean>>;
+}
+
 /** The functions and files that `step` does not enter. */
 export class SkipList {
-  private readonly matchers = {
-    function: new Map<string, (text: string) => boolean>(),
-    file: new Map<string, (text: string) => boolean>(),
-  };
+  rules: readonly SkipRule[] = [];
+  private count = 0;
 
-  add(kind: SkipKind, patterns: readonly string[]): void {
-    for (const pattern of patterns) this.matchers[kind].set(pattern, matcherFor(kind, pattern));
+  /** A rule that is there already is only turned on. */
+  add({ file, function: name }: SkipPatterns): void {
+    const same = this.rules.find((rule) => rule.file === file && String(rule.function) === String(name));
+    if (same) return void (same.isEnabled = true);
+    const matchers = {
+      file: file === undefined ? undefined : matcherFor('file', file),
+      function:
+        name instanceof RegExp ? (text: string) => name.test(text) : name ? matcherFor('function', name) : undefined,
+    };
+    this.rules = [...this.rules, { id: ++this.count, isEnabled: true, file, function: name, matchers }];
   }
 
-  /** Returns whether the pattern was in either list. */
-  delete(pattern: string): boolean {
-    return [this.matchers.function.delete(pattern), this.matchers.file.delete(pattern)].includes(true);
+  delete(rules: readonly SkipRule[]): void {
+    this.rules = this.rules.filter((rule) => !rules.includes(rule));
   }
 
-  clear(): void {
-    this.matchers.function.clear();
-    this.matchers.file.clear();
-  }
-
-  list(kind: SkipKind): string[] {
-    return [...this.matchers[kind].keys()].sort();
-  }
-
-  matches(kind: SkipKind, text: () => string | undefined): boolean {
-    const subject = this.matchers[kind].size > 0 ? text() : undefined;
-    return subject !== undefined && [...this.matchers[kind].values()].some((matches) => matches(subject));
+  /** The name and the path are worked out only where a rule needs them. */
+  covers(name: () => string | undefined, path: () => string | undefined): boolean {
+    const fits = (matches: SkipRule['matchers'][SkipKind], subject: () => string | undefined): boolean => {
+      const text = matches && subject();
+      return !matches || (text !== undefined && matches(text));
+    };
+    return this.rules.some(
+      ({ isEnabled, matchers }) => isEnabled && fits(matchers.function, name) && fits(matchers.file, path),
+    );
   }
 }

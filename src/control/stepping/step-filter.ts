@@ -17,7 +17,7 @@ export function isOpaque(module: Module, settings: ControlSettings): boolean {
 
 export function treatmentOf(frame: Block, { skips, justMyCode }: ControlSettings): Treatment {
   const path = (): string | undefined => declaredPosition(frame.entry)?.file.path;
-  if (skips.matches('function', () => qualifiedName(frame.entry)) || skips.matches('file', path)) return 'skip';
+  if (skips.covers(() => qualifiedName(frame.entry), path)) return 'skip';
   return justMyCode && LIBRARY_SOURCE.test(path() ?? '') ? 'pass-through' : 'enter';
 }
 

@@ -75,9 +75,10 @@ describe('commands on values', () => {
   it('display an expression at each stop where it is in scope', async () => {
     const session = await stopped();
     assert.equal(await session.run('display/x shadowed', 'display scale'), '1: /x shadowed = 0x3\n2: scale = 2.5');
-    assert.match(await session.run('next'), /\n1: \/x shadowed = 0x2\n2: scale = 2.5$/);
-    assert.match(await session.run('finish'), /\n1: \/x shadowed = 0x1$/);
-    assert.equal(await session.run('undisplay 1', 'info display'), '2: scale');
+    // The variables of that name in the outer block and in the file are other ones.
+    assert.match(await session.run('next'), /^\d+\t.*\n2: scale = 2.5$/);
+    assert.doesNotMatch(await session.run('finish'), /^\d: /m);
+    assert.match(await session.run('undisplay 1', 'info display'), /Expression\n2: +y +scale \(cannot be evaluated/);
   });
 
   it('show and change registers, vector registers too', async () => {

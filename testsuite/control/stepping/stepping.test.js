@@ -197,16 +197,25 @@ describe('stepping through other code', () => {
     assert.deepEqual(session.place, ['panics::main::{closure#0}', 'closure']);
   });
 
-  it('keeps skipped functions and files sorted and without duplicates', async () => {
+  it('keeps skipped functions and files numbered and without duplicates', async () => {
     const session = await stopAt(
       'call square',
       'gcc',
       'skip function tick,square, fact* square',
       'skip file *.h */vendor/*.c *.h',
     );
-    assert.equal(
-      await session.run('info skip'),
-      'function fact*\nfunction square\nfunction tick\nfile *.h\nfile */vendor/*.c',
+    assert.deepEqual(
+      (await session.run('info skip'))
+        .split('\n')
+        .slice(1)
+        .map((row) => row.replace(/ +/g, ' ')),
+      [
+        '1 y n <none> n tick',
+        '2 y n <none> n square',
+        '3 y n <none> n fact*',
+        '4 y y *.h n <none>',
+        '5 y y */vendor/*.c n <none>',
+      ],
     );
     await session.expectSteps([
       ['step', 'main', 'take address'],

@@ -2,7 +2,9 @@ import { breakpointTitle } from '../../../api/descriptions.ts';
 import type { WatchAccess } from '../../../control/breakpoints/breakpoint.ts';
 import { required } from '../../arguments.ts';
 import type { Command } from '../../command.ts';
-import { listBreakpoints, splitQualifiers } from './placing.ts';
+import { listBreakpoints, selected } from './listing.ts';
+import { noteCreated } from './placing.ts';
+import { splitQualifiers } from './qualifiers.ts';
 
 function watchCommand(name: string, access: WatchAccess, summary: string): Command {
   return {
@@ -22,6 +24,7 @@ function watchCommand(name: string, access: WatchAccess, summary: string): Comma
         dbg.scope(),
         thread,
       );
+      noteCreated([breakpoint], context);
       print(`${breakpointTitle(breakpoint)}: ${expression}\n\t${breakpoint.watchMethod}`);
     },
   };
@@ -35,10 +38,11 @@ export const watchCommands: readonly Command[] = [
 
 export const infoWatchpoints: Command = {
   name: 'watchpoints',
+  usage: '[NUMBER…]',
   summary: 'List watchpoints, and how each is watched.',
-  run: (_, context) =>
+  run: (args, context) =>
     listBreakpoints(
-      context.dbg.breakpoints.all().filter(({ spec }) => spec.kind === 'watch'),
+      selected(args, context).filter(({ spec }) => spec.kind === 'watch'),
       context,
     ),
 };

@@ -104,6 +104,7 @@ export const controlCommands: readonly Command[] = [
     summary:
       'Make the lines up to `end` a command. They may use $arg0, $arg1, … and $argc. hook-NAME and hookpost-NAME run before and after a command, and hook-stop at each stop.',
     opensBlock: always,
+    needsTypedText: true,
     async run(name, context) {
       const body = await context.readBlock();
       context.addCommand(userCommand(hookName(name, context) ?? name, body));

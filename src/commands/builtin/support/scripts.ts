@@ -96,6 +96,7 @@ export const jsCommand: Command = {
   summary: 'Run JavaScript, with await, dbg, thread and frame. Alone, read lines of it up to `end`.',
   opensBlock: (args) => args === '',
   holdsText: true,
+  needsTypedText: true,
   async run(args, context) {
     if (args !== '') return runJavaScript(args, context);
     if (!context.isInteractive)
