@@ -78,12 +78,13 @@ describe('layers', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
-        .map(({ path }) => path),
+        .map(({ path }) => path)
+        .sort((a, b) => a.localeCompare(b)),
       [
+        'adapter/launch/cargo.ts',
         'src/commands/builtin/support/shell.ts',
         'src/target/ptrace/safeguard.ts',
         'src/target/remote/transport-worker.ts',
-        'adapter/launch/cargo.ts',
       ],
     );
   });

@@ -6,6 +6,15 @@ import { debug } from '../../harness/session.js';
 
 const stopped = async () => (await debug('values.c')).runTo(at('values.c', 'inner'));
 
+/** gdb 18 gives each enumerator a line and its value. Lode writes an enum as C does, and as older gdbs do. */
+function withEnumOnOneLine(text) {
+  return text.replace(/(?<=enum \w+ \{)\n([^}]*)\n(?=\})/, (_, list) => {
+    const pairs = list.split(',').map((each) => each.trim().split(' = '));
+    const implied = (index) => (index === 0 ? 0 : Number(pairs[index - 1][1]) + 1);
+    return pairs.map((pair, index) => (Number(pair[1]) === implied(index) ? pair[0] : pair.join(' = '))).join(', ');
+  });
+}
+
 describe('commands on values', () => {
   const LIKE_GDB = [
     'x/5dw primes',
@@ -40,7 +49,8 @@ describe('commands on values', () => {
       compile('values.c'),
     )
       .split('---\n')
-      .slice(1);
+      .slice(1)
+      .map(withEnumOnOneLine);
     for (const [index, command] of LIKE_GDB.entries())
       assert.equal(await session.run(command), theirs[index].trimEnd().replace(/ of \/.*/, ''), command);
   });
