@@ -1,7 +1,7 @@
-import { LodeError } from '../../support/errors.ts';
-import { declaredPosition } from '../../symbols/code/blocks.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { defaultSource, parseLocation, resolveLocation, type SourcePlace, sourcePlaceOf } from '../locations.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { declaredPosition } from '../../../symbols/code/blocks.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { defaultSource, parseLocation, resolveLocation, type SourcePlace, sourcePlaceOf } from '../../locations.ts';
 
 const PAGE_LINES = 10;
 
