@@ -15,17 +15,14 @@ export interface PassRules {
 }
 
 /** A landing pad begins by saving the exception, which LLVM puts on the function's last line. */
-function receivesException({ block, instructions }: Piece): boolean {
+function receivesException(line: LineCode, { block, instructions, place }: Piece): boolean {
   const isPad = block.predecessors.some(({ landingPad }) => landingPad === block);
-  return (
-    isPad &&
-    instructions[0] === block.instructions[0] &&
-    instructions.every(({ flow }) => flow === 'next' || flow === 'jump')
-  );
+  const onlySaves = instructions.length > 0 && instructions.every(({ flow }) => flow === 'next' || flow === 'jump');
+  return isPad && onlySaves && !line.isInterrupted(block, { address: block.start }, place);
 }
 
 export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
-  const pieces = all.filter((piece) => !receivesException(piece));
+  const pieces = all.filter((piece) => !receivesException(line, piece));
   // gcc keeps its statements' rows in the order of the source, and copies a row with its statement.
   if (line.statements.length > 0) return { pieces, beginsPass: ({ isInterrupted }) => isInterrupted };
   if (!line.code.isOptimised()) return unoptimisedRules(line, pieces);
