@@ -1,25 +1,38 @@
 import { architectureOf } from '../arch/known.ts';
-import type { Thread } from '../control/thread.ts';
-import { LodeError } from '../support/errors.ts';
+import type { Inferior } from '../control/inferior.ts';
+import { attempt, LodeError } from '../support/errors.ts';
+import type { AddressRange } from '../support/ranges.ts';
+import type { AddressSpace } from '../symbols/address-space.ts';
 import type { Binary } from '../symbols/binary.ts';
-import type { ConnectionHost } from '../target/remote/connection.ts';
+import { type Device, peripheralRanges } from '../symbols/svd/device.ts';
+import { readSvdFile } from '../symbols/svd/svd-file.ts';
+import type { ConnectionHost } from '../target/remote/link.ts';
 import { RemoteTarget } from '../target/remote/remote-target.ts';
 import { Stub } from '../target/remote/stub.ts';
+import type { Debugger } from './debugger.ts';
 import { loadableSections } from './firmware.ts';
 import type { LaunchOptions } from './launching.ts';
 import { parseEndpoint } from './remote-address.ts';
+
+function symbolAddress(space: AddressSpace | undefined, name: string): bigint | undefined {
+  for (const module of space?.modules ?? []) {
+    const symbol = module.binary.symbols.named(name).at(0);
+    if (symbol) return module.relocate(symbol.address);
+  }
+  return undefined;
+}
 
 /** A session's stub, if it has one, and what only a stub can do. */
 export class Remote {
   /** What `run` starts in extended mode, where that is not the program's own path. */
   programPath: string | undefined;
+  private deviceRanges: readonly AddressRange[] = [];
   private stub: Stub | undefined;
   private target: RemoteTarget | undefined;
 
-  /** `onChange` is told when the stub may have changed the target behind Lode's back. */
   constructor(
-    private readonly host: ConnectionHost,
-    private readonly onChange: () => void,
+    private readonly dbg: Debugger,
+    private readonly host: Pick<ConnectionHost, 'output' | 'log' | 'progress'>,
   ) {}
 
   get isConnected(): boolean {
@@ -36,11 +49,20 @@ export class Remote {
     return this.stub;
   }
 
+  private get inferior(): Inferior | undefined {
+    return this.dbg.inferiors.find(({ target }) => target === this.target);
+  }
+
   /** Gives the stub's process; in extended mode it may have none yet. */
   connect(address: string, isExtended: boolean, program: Binary | undefined): RemoteTarget | undefined {
+    const { dbg } = this;
     const endpoint = parseEndpoint(address);
     this.close();
-    const stub = (this.stub = new Stub(endpoint, address, isExtended, this.host));
+    const stub = (this.stub = new Stub(endpoint, address, isExtended, {
+      ...this.host,
+      timeoutSeconds: () => dbg.settings.remoteTimeoutSeconds,
+      interruptCount: () => dbg.interruptCount,
+    }));
     try {
       const reply = stub.request('?');
       return isExtended && !/^[ST]/.test(reply) ? undefined : this.adopt(reply, program);
@@ -51,11 +73,13 @@ export class Remote {
   }
 
   private adopt(reply: string, program: Binary | undefined): RemoteTarget {
-    return (this.target = new RemoteTarget(
-      this.connected,
-      reply,
-      program && { name: program.path, arch: architectureOf(program.elf) },
-    ));
+    const space = (): AddressSpace | undefined => this.inferior?.space ?? this.dbg.file.space;
+    return (this.target = new RemoteTarget(this.connected, reply, {
+      program: program && { name: program.path, arch: architectureOf(program.elf) },
+      addressOf: (name) => symbolAddress(space(), name),
+      plain: () => space()?.modules.flatMap((module) => module.occupied()) ?? [],
+      devices: () => this.deviceRanges,
+    }));
   }
 
   run(program: Binary | undefined, { args = [], cwd, env = {}, redirections = [] }: LaunchOptions): RemoteTarget {
@@ -67,27 +91,65 @@ export class Remote {
     return this.adopt(this.connected.attach(pid), program);
   }
 
-  monitor(command: string): string {
+  /** For when the target may have changed behind Lode's back, or the stub may want symbols that it lacked. */
+  lookAgain(hasNewSymbols: boolean): void {
+    const { dbg, target, inferior } = this;
+    if (!target || !inferior || dbg.isRunning || !this.connected.connection.isInStep) return;
+    target.forgetState();
+    target.findThreads(hasNewSymbols);
+    inferior.updateThreads();
+    const current = inferior.threads.get(target.threads.current) ?? dbg.threads()[0];
+    if (!dbg.stoppedThread) dbg.select(current);
+    dbg.stacksChanged();
+  }
+
+  /** Runs what may reset or rewrite the target. */
+  private async changing<T>(action: () => Promise<T>): Promise<T> {
     this.target?.checkIsNotRunning();
     try {
-      return this.connected.monitor(command);
+      return await action();
     } finally {
       this.target?.forgetState();
-      this.onChange();
+      for (const thread of this.dbg.threads()) thread.place = undefined;
+      if (this.inferior) this.inferior.generation++;
+      attempt(() => this.lookAgain(false));
     }
   }
 
-  /** Writes the program into the target, and returns what was written. */
-  load(thread: Thread): ReturnType<typeof loadableSections> {
-    const { space, inferior } = thread;
-    if (!this.target || inferior.target !== this.target) throw new LodeError('Only a remote target can be loaded.');
-    if (!space.program) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
-    const { elf } = space.program.binary;
-    const sections = loadableSections(elf);
-    this.target.load(sections);
-    thread.setRegister(space.arch.pc, space.arch.codeAddress(elf.header.entry));
-    this.onChange();
+  monitor(command: string): Promise<string> {
+    return this.changing(() => this.connected.monitor(command));
+  }
+
+  /** Writes the program, or another file, into the target, and returns what was written. */
+  async load(path: string | undefined, offset: bigint): Promise<ReturnType<typeof loadableSections>> {
+    const { dbg, target, inferior } = this;
+    if (!target || !inferior) throw new LodeError('Only a remote target can be loaded. Connect with `target remote`.');
+    const { elf, path: name } =
+      path === undefined ? await this.freshProgram(inferior) : dbg.session.binaries.open(path);
+    const { arch } = target;
+    if (elf.header.machine !== arch.machine || elf.isObject)
+      throw new LodeError(`${name} is not a linked program for ${arch.name}.`);
+    const sections = loadableSections(elf).map((section) => ({ ...section, address: section.address + offset }));
+    await this.changing(() => target.load(sections));
+    dbg.select(inferior.threads.get(target.threads.current) ?? dbg.thread);
+    dbg.thread.setRegister(arch.pc, arch.codeAddress(elf.header.entry) + offset);
+    dbg.thread.settledAt = undefined;
     return sections;
+  }
+
+  /** Firmware is rebuilt and loaded again within one session. */
+  private async freshProgram(inferior: Inferior): Promise<Binary> {
+    const { file, session } = this.dbg;
+    const named = file.program;
+    if (named) return session.binaries.open(named.path) === named ? named : file.load(named.path);
+    if (!inferior.space.program) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
+    return inferior.space.program.binary;
+  }
+
+  readSvd(path: string): Device {
+    const device = readSvdFile(path, (message) => this.dbg.diagnostics.warn(message));
+    this.deviceRanges = peripheralRanges(device);
+    return (this.dbg.settings.device = device);
   }
 
   close(): void {

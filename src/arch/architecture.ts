@@ -5,15 +5,29 @@ import { type Memory, PAGE_SIZE } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { CallingConvention } from './calling-convention.ts';
 
+/** Some bits of a register that have a name of their own. */
+export interface BitField {
+  readonly name: string;
+  /** Counting from the least significant bit. */
+  readonly offset: number;
+  readonly width: number;
+}
+
 export interface RegisterInfo {
   readonly name: string;
   /** The DWARF number, or one from `FIRST_PRIVATE_REGISTER` on for a register that DWARF does not number. */
   readonly number: number;
   readonly size: number;
-  readonly group: 'general' | 'float' | 'vector' | 'system';
+  /** `general`, `float`, `vector`, `system`, or one that a stub has made up. */
+  readonly group: string;
+  /** For a register that only a stub describes. Otherwise the group tells. */
+  readonly holds?: 'bits' | 'float' | 'address';
+  readonly fields?: readonly BitField[];
 }
 
 export const FIRST_PRIVATE_REGISTER = 1000;
+/** Registers that only a stub describes are numbered from here. */
+export const FIRST_DESCRIBED_REGISTER = 2000;
 
 /** Byte offsets by register number, within a block that the kernel defines. */
 export type RegisterLayout = ReadonlyMap<number, number>;
@@ -104,6 +118,12 @@ export interface RemoteFacts {
   readonly pcAfterTrap: number;
   /** Whether a watchpoint stops before the access is made. */
   readonly watchesStopEarly: boolean;
+  /** For the CPU's microcontrollers, which a stub tells by naming `feature` in its description. */
+  readonly microcontroller?: {
+    readonly feature: string;
+    /** The addresses that the architecture sets aside for devices. */
+    readonly devices: readonly AddressRange[];
+  };
 }
 
 export interface Trap {

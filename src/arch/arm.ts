@@ -169,6 +169,14 @@ function describe(hasFloatRegisters: boolean): Architecture {
             : undefined,
       pcAfterTrap: 0,
       watchesStopEarly: true,
+      // ARMv7-M ARM, B3.1.
+      microcontroller: {
+        feature: 'org.gnu.gdb.arm.m-profile',
+        devices: [
+          { start: 0x40000000n, end: 0x60000000n },
+          { start: 0xa0000000n, end: 0x100000000n },
+        ],
+      },
     },
   };
 }

@@ -72,5 +72,6 @@ export async function printFrame(thread: Thread, frame: Frame, context: CommandC
 }
 
 export function describeThread(thread: Thread): string {
-  return `LWP ${thread.id}${thread.name ? ` "${thread.name}"` : ''}`;
+  const { id, name, state } = thread;
+  return `LWP ${id}${name ? ` "${name}"` : ''}${state ? ` (${state})` : ''}`;
 }

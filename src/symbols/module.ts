@@ -1,4 +1,7 @@
+import { SectionFlag } from '../elf/constants.ts';
 import type { ElfSymbol } from '../elf/symbol-table.ts';
+import { lazy } from '../support/cache.ts';
+import { attempt } from '../support/errors.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { Binary } from './binary.ts';
 import type { CodeUnit } from './code/code-unit.ts';
@@ -28,6 +31,15 @@ export class Module {
     );
     this.range = { start: start + bias, end: end + bias };
   }
+
+  /** Where its code and data are. Unlike `range` it leaves out the gaps, such as that between a chip's flash and RAM. */
+  readonly occupied = lazy((): readonly AddressRange[] =>
+    this.loadedRanges(
+      (attempt(this.binary.elf.sections) ?? [])
+        .filter(({ flags, size }) => flags & SectionFlag.Alloc && size > 0)
+        .map(({ address, size }) => ({ start: address, end: address + BigInt(size) })),
+    ),
+  );
 
   /** A library that came with the system, rather than one that the user builds. */
   get isSystemLibrary(): boolean {

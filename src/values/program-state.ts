@@ -1,5 +1,6 @@
 import type { Memory } from '../support/memory.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
+import type { Device } from '../symbols/svd/device.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
 import type { Value } from './value.ts';
 
@@ -23,6 +24,8 @@ export interface ProgramState {
   readonly memory: Memory;
   /** The user's own, which come before those that are built in. */
   readonly printers?: readonly UserPrinter[];
+  /** The peripherals that an SVD file has described. */
+  readonly device?: Device;
   /** Runs one of the program's functions in the thread. Absent where nothing can run. */
   readonly call?: (call: MachineCall) => Value;
   writeMemory(address: bigint, bytes: Buffer): void;

@@ -3,7 +3,10 @@ import { LodeError } from '../support/errors.ts';
 import { type Type, VOID } from '../symbols/types/types.ts';
 import { ownFrame } from '../unwind/frame-host.ts';
 import type { Frame } from '../unwind/frame.ts';
+import type { MachineFrame } from '../unwind/machine-frame.ts';
+import { bitFieldsOf, bitFieldValue, requireNamed, unsignedType, withBitFields } from './bit-fields.ts';
 import { builtinType, integerType, pointerTo } from './builtin-types.ts';
+import { deviceMember, deviceValue, peripheralsOf } from './devices.ts';
 import { pieceStorage } from './pieces.ts';
 import type { ProgramState } from './program-state.ts';
 import { OptimizedOutError } from './storage.ts';
@@ -14,13 +17,18 @@ export const CODE: Type = { kind: 'function', result: VOID, parameters: [], isVa
 
 const LANES = { float: 'float', double: 'double', int8: 'i8', int16: 'i16', int32: 'i32', int64: 'i64' };
 
-function registerType(arch: Architecture, { number, size, group }: RegisterInfo): Type {
+const UNSIGNED_SIZES = [1, 2, 4, 8];
+
+function plainType(arch: Architecture, { number, size, group, holds }: RegisterInfo): Type {
   if (number === arch.pc) return pointerTo(arch, CODE);
-  if ((number === arch.sp || number === arch.fp) && size === arch.wordSize) return pointerTo(arch, VOID);
-  if (group === 'float')
+  if ((number === arch.sp || number === arch.fp || holds === 'address') && size === arch.wordSize)
+    return pointerTo(arch, VOID);
+  if ((holds ?? group) === 'float' && [4, 8, 10].includes(size))
     return size === 10
       ? { kind: 'float', name: 'long double', size, format: 'x87' }
       : builtinType(arch, size === 4 ? 'float' : 'double')!;
+  if (holds && UNSIGNED_SIZES.includes(size)) return unsignedType(size);
+  if (holds && size % 8 !== 0) return { kind: 'array', element: unsignedType(1), count: size };
   if (size <= 8)
     return integerType(
       arch,
@@ -39,11 +47,42 @@ function registerType(arch: Architecture, { number, size, group }: RegisterInfo)
   return { kind: 'record', keyword: 'union', language: 'c', name: `vec${size * 8}`, size, members };
 }
 
-/** A register as a frame sees it; `undefined` where the CPU has none of that name. */
+function registerType(arch: Architecture, info: RegisterInfo): Type {
+  const type = plainType(arch, info);
+  return type.kind === 'integer' && info.fields ? withBitFields(type, info.fields) : type;
+}
+
+/** Whether a register belongs to the machine, and so is the same in every frame. */
+function isMachineState({ group, holds }: RegisterInfo): boolean {
+  return holds ? group !== 'float' && group !== 'vector' : group === 'system';
+}
+
+function innermost(frame: MachineFrame): MachineFrame {
+  while (frame.callee) frame = frame.callee;
+  return frame;
+}
+
+function peripheralValue(program: ProgramState, name: string): Value | undefined {
+  const { device } = program;
+  // In another case, the name is a convenience variable's.
+  const located = device && peripheralsOf(program, device).find(({ path }) => path === name);
+  return located && deviceValue(located);
+}
+
+/** A named part of a register or a peripheral; `undefined` for any other value. */
+export function registerMember(value: Value, name: string): Value | undefined {
+  const fields = bitFieldsOf(value);
+  return (
+    deviceMember(value, name) ??
+    (fields.length > 0 ? bitFieldValue(value, requireNamed(fields, name, 'that register')) : undefined)
+  );
+}
+
+/** A register as a frame sees it, or else a peripheral; `undefined` where there is none of that name. */
 export function registerValue(program: ProgramState, frame: Frame | undefined, name: string): Value | undefined {
   const { arch } = program.space;
   const info = registerNamed(arch, name);
-  if (!info) return undefined;
+  if (!info) return peripheralValue(program, name);
   if (!frame) throw new LodeError('No registers.');
   const type = registerType(arch, info);
   if (info.number === arch.pc && frame.activation.tailCall) return Value.ofInteger(program, type, frame.pc);
@@ -52,7 +91,7 @@ export function registerValue(program: ProgramState, frame: Frame | undefined, n
     () => info.size,
     {
       program,
-      frame: () => ownFrame(frame.activation),
+      frame: () => (isMachineState(info) ? innermost(frame.machine) : ownFrame(frame.activation)),
       readVariable: () => {
         throw new LodeError('A register is no implicit pointer.');
       },

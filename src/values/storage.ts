@@ -1,4 +1,5 @@
-import { LodeError, UnavailableError } from '../support/errors.ts';
+import { attempt, LodeError, MemoryError, UnavailableError } from '../support/errors.ts';
+import type { Memory } from '../support/memory.ts';
 import { byteWindow } from './bits.ts';
 import type { ProgramState } from './program-state.ts';
 import type { Value } from './value.ts';
@@ -33,13 +34,48 @@ export function refuseWrite(): never {
 
 export function memoryStorage(program: ProgramState, address: bigint): Storage {
   const at = (offset: number): bigint => (offset === 0 ? address : BigInt.asUintN(64, address + BigInt(offset)));
-  return {
+  const direct: Storage = {
     address,
     read(bitOffset, bitSize) {
       const { start, size } = byteWindow(bitOffset, bitSize);
       return program.memory.read(at(start), size);
     },
     write: (offset, bytes) => program.writeMemory(at(offset), bytes),
+  };
+  return program.memory.kindAt ? readingDevicesOnce(direct, program.memory, at) : direct;
+}
+
+/** Showing a value looks at its bytes several times, and a device must see one access for them all. */
+function readingDevicesOnce(direct: Storage, memory: Memory, at: (offset: number) => bigint): Storage {
+  const taken = new Map<number, Buffer>();
+  /** A read that went unanswered may have been made all the same. */
+  let silence: LodeError | undefined;
+  const fetch = (bitOffset: number, bitSize: number): Buffer => {
+    if (silence) throw silence;
+    return attempt(
+      () => direct.read(bitOffset, bitSize),
+      (error) => {
+        if (!(error instanceof MemoryError)) silence = error;
+        throw error;
+      },
+    );
+  };
+  return {
+    address: direct.address,
+    read(bitOffset, bitSize) {
+      const { start, size } = byteWindow(bitOffset, bitSize);
+      if (memory.kindAt?.(at(start)) === 'plain') return fetch(bitOffset, bitSize);
+      for (const [from, bytes] of taken)
+        if (from <= start && start + size <= from + bytes.length)
+          return Buffer.from(bytes.subarray(start - from, start - from + size));
+      const bytes = fetch(bitOffset, bitSize);
+      taken.set(start, Buffer.from(bytes));
+      return bytes;
+    },
+    write(offset, bytes) {
+      taken.clear();
+      direct.write(offset, bytes);
+    },
   };
 }
 

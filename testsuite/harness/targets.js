@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { compile, eventually, fixture, freePort, start } from './programs.js';
+import { join } from 'node:path';
+import { compile, eventually, fixture, freePort, start, tool } from './programs.js';
+import { scratchFolder } from './scratch.js';
 import { open } from './session.js';
 
 /** QEMU and lldb-server say nothing once they listen, and a probing connection would be taken for the debugger. */
@@ -49,6 +51,22 @@ export const board = (...args) =>
     ...args,
   ]);
 
+/**
+ * Switches on the simulated board (board/board.py), with `program` in its flash if there is one.
+ * Resolves to the command that makes OpenOCD serve it on a port.
+ */
+export async function simulatedBoard(program, { rtos } = {}) {
+  const folder = join(import.meta.dirname, 'board');
+  const image = program ? [join(scratchFolder(), 'flash')] : [];
+  if (program) tool('arm-none-eabi-objcopy', ['-O', 'binary', program, ...image]);
+  const [, cable] = await start('/usr/bin/python3', [join(folder, 'board.py'), ...image]).output.until(/port (\d+)\n/);
+  const setUp = `set CABLE_PORT ${cable}; ${rtos ? `set RTOS ${rtos}` : ''}`;
+  return (port) => ['openocd', '-c', `gdb_port ${port}; ${setUp}`, '-f', join(folder, 'board.cfg')];
+}
+
+/** The real OpenOCD, with the simulated board halted at its reset. */
+export const openocd = async (program, options) => startStub(await simulatedBoard(program, options));
+
 export function emulated(cpu) {
   const sysroot = `/usr/${cpu}-linux-gnu`;
   return {
@@ -83,5 +101,10 @@ export const TARGETS = [
     name: 'qemu-system-arm',
     isHosted: false,
     open: async (flags = []) => connectTo(await board('-kernel', firmware(...flags)), firmware(...flags)),
+  },
+  {
+    name: 'OpenOCD',
+    isHosted: false,
+    open: async (flags = []) => connectTo(await openocd(firmware(...flags)), firmware(...flags)),
   },
 ];

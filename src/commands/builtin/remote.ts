@@ -1,6 +1,9 @@
+import { LodeError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
+import { splitWords } from '../../support/words.ts';
 import { required } from '../arguments.ts';
 import type { Command } from '../command.ts';
+import { svdCommand } from './registers.ts';
 
 function targetCommand(name: string, isExtended: boolean, summary: string): Command {
   return {
@@ -29,13 +32,17 @@ export const remoteCommands: readonly Command[] = [
     aliases: ['mon'],
     usage: 'COMMAND',
     summary: "Pass a command, such as a reset, to the stub's own interpreter.",
-    run: (args, { dbg, write }) => write(dbg.remote.monitor(args)),
+    run: async (args, { dbg, write }) => write(await dbg.remote.monitor(args)),
   },
   {
     name: 'load',
-    summary: "Write the program into the target's memory or flash, and set the pc to its start.",
-    run(_, { dbg, print }) {
-      const sections = dbg.remote.load(dbg.thread);
+    usage: '[FILE [OFFSET]]',
+    completes: 'file',
+    summary: "Write the program, or another file, into the target's memory or flash, and set the pc to its start.",
+    async run(args, { dbg, print }) {
+      const [path, offset, ...extra] = splitWords(args) as (string | undefined)[];
+      if (extra.length > 0) throw new LodeError('This command takes at most a file and an offset.');
+      const sections = await dbg.remote.load(path, offset === undefined ? 0n : dbg.evaluate(offset).integer());
       for (const { name, address, bytes } of sections)
         print(`Loading section ${name}, size ${hex(bytes.length)} lma ${hex(address)}`);
       print(
@@ -43,6 +50,7 @@ export const remoteCommands: readonly Command[] = [
       );
     },
   },
+  svdCommand,
   {
     name: 'disconnect',
     summary: "Let the stub's program go, and close the connection.",

@@ -44,7 +44,9 @@ function checkIsReadable(value: Value): void {
 
 function print(args: string, context: CommandContext, skipsVoid: boolean): void {
   const { options, expression } = splitFormat(args, context);
-  const value = context.dbg.evaluate(expression || '$');
+  const found = context.dbg.evaluate(expression || '$');
+  // On a board it may be a device's, which is to be read whole, and not first by the byte that shows it to be readable.
+  const value = found.program.memory.kindAt ? found.snapshot() : found;
   checkIsReadable(value);
   if (value.bare.kind === 'void' && skipsVoid) return;
   context.print(`$${context.dbg.history.add(value)} = ${formatValue(value, options)}`);

@@ -1,143 +1,127 @@
 import { now } from '../../support/clock.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { framePacket, PacketParser, type Received } from './packets.ts';
-import { type Endpoint, Transport, type TransportMessage } from './transport.ts';
+import { LodeError } from '../../support/errors.ts';
+import { ConnectionError, Link } from './link.ts';
+import { canAnswer, requestName, STOP_REPLY } from './replies.ts';
 
-export interface ConnectionHost {
-  timeoutSeconds(): number;
-  /** What the stub or its program has to say to the user. */
-  output(bytes: Buffer): void;
-  log?(line: string): void;
+/** A request with no effect, and its known reply, which no other request's can equal. */
+interface Marker {
+  readonly request: string;
+  readonly reply: string;
 }
 
-/** The stub did not answer at all, as opposed to refusing. */
-export class ConnectionError extends LodeError {}
+/** A request that has been sent, and the state of the wait for its reply. */
+interface Pending {
+  readonly request: string;
+  readonly sentAt: number;
+  /** How many timeouts of silence to bear. */
+  readonly patience: number;
+  /** Once the marker has been sent behind it: all that has come since the request. */
+  doubtful?: Buffer[];
+}
 
-const INTERRUPT = Buffer.of(0x03);
-const MAX_TRIES = 4;
-const NOISE_SAMPLE_BYTES = 40;
-/** `O` and hexadecimal text. `OK` is not, since K is no digit. */
-const CONSOLE_OUTPUT = /^O([\da-f]{2})+$/i;
+/** Keep-alives cannot hold the engine for longer than this many timeouts, since nothing can interrupt it meanwhile. */
+const MAX_EXTENSIONS = 120;
+/** How many later requests wait for a stub that has fallen silent, before the connection is given up. */
+const MAX_RECOVERIES = 3;
+/** How often a long wait lets the rest of Lode run. */
+const SLICE_MS = 25;
 
-/** Requests and replies, with acknowledgement, retransmission and timeouts. */
-export class Connection {
-  usesAcks = true;
-  /** Why there is no connection any more. */
-  lostBecause: string | undefined;
-  /** Called when a packet has arrived unasked, or the connection is lost. */
-  onActivity: () => void = () => {};
-  private readonly transport: Transport;
-  private readonly parser = new PacketParser();
-  private readonly packets: Buffer[] = [];
-  private isOpen = false;
-  private lastSent: Buffer | undefined;
-  private troubles = 0;
-  private noise = Buffer.alloc(0);
-  /** A request whose reply is overdue, and must not be taken for a later one's. */
-  private overdue: string | undefined;
+const toBytes = (payload: string | Buffer): Buffer =>
+  typeof payload === 'string' ? Buffer.from(payload, 'latin1') : payload;
 
-  constructor(
-    endpoint: Endpoint,
-    readonly name: string,
-    private readonly host: ConnectionHost,
-  ) {
-    this.transport = new Transport(endpoint, (message) => {
-      this.absorb(message);
-      this.onActivity();
-    });
-    if (this.waitUntil(() => this.isOpen, this.deadline())) return;
-    const reason = this.lostBecause ?? `no answer within ${host.timeoutSeconds()} s`;
-    this.close();
-    throw new ConnectionError(`cannot connect to ${name}: ${reason}.`);
+/**
+ * Pairs requests with replies. One request is out at a time, and only a packet of the right shape answers it. Whenever
+ * there is doubt of what may still come, a marker is sent: a stub answers in order, so all before its reply is stale.
+ */
+export class Connection extends Link {
+  marker: Marker | undefined;
+  /** A request that was given up. Nothing else is sent until its reply can no longer come. */
+  private abandoned: Pending | undefined;
+  private failedRecoveries = 0;
+  private busyWith: string | undefined;
+
+  /** False while the reply to a request that was given up may yet come. */
+  get isInStep(): boolean {
+    return !this.abandoned;
   }
 
-  deadline(): number {
-    return now() + this.host.timeoutSeconds() * 1000;
+  private begin(payload: string | Buffer, patience = 1): Pending {
+    this.post(payload);
+    return { request: payload.toString('latin1'), sentAt: now(), patience };
   }
 
-  keepAlive(isOn: boolean): void {
-    this.transport.keepAlive(isOn && !this.lostBecause);
+  /** Sends a packet that is answered by a stop, or not at all. */
+  post(payload: string | Buffer): void {
+    if (this.busyWith) throw new LodeError(`${this.name} is busy with ${this.busyWith}.`);
+    if (this.abandoned) this.getBackInStep(this.abandoned);
+    // What is here before the request has left cannot be its reply.
+    while (this.receive(0));
+    this.send(toBytes(payload));
   }
 
-  private lose(reason: string): void {
-    this.lostBecause ??= reason;
-    this.transport.keepAlive(false);
+  private deadlineOf({ sentAt, patience }: Pending, mostExtensions: number): number {
+    const timeout = this.host.timeoutSeconds() * 1000 * patience;
+    return Math.min(Math.max(sentAt, this.lastSignOfLife), sentAt + mostExtensions * timeout) + timeout;
   }
 
-  private absorb(message: TransportMessage): void {
-    if (message.kind === 'open') this.isOpen = true;
-    else if (message.kind === 'closed')
-      this.lose(message.reason + (this.parser.isInsidePacket ? ' in the middle of a packet' : ''));
-    else if (message.kind === 'remark') this.host.output(Buffer.from(message.bytes));
-    else
-      attempt(
-        () => this.parser.push(Buffer.from(message.bytes)).forEach((each) => this.interpret(each)),
-        ({ message: reason }) => this.lose(reason),
-      );
+  private sendMarker(pending: Pending, marker: Marker): void {
+    pending.doubtful = [];
+    this.send(toBytes(marker.request));
   }
 
-  private interpret(received: Received): void {
-    if (received.kind === 'noise')
-      this.noise = Buffer.concat([this.noise, received.bytes]).subarray(0, NOISE_SAMPLE_BYTES);
-    else if (received.kind === 'packet') {
-      if (this.usesAcks) this.transport.send(Buffer.from('+'));
-      const text = received.payload.toString('latin1');
-      this.host.log?.(`remote <- ${text}`);
-      if (CONSOLE_OUTPUT.test(text)) this.host.output(Buffer.from(text.slice(1), 'hex'));
-      else this.packets.push(received.payload);
-    } else if (received.kind === 'ack') this.lastSent = undefined;
-    else if (received.kind === 'damaged' && !this.usesAcks) this.lose('it sent a damaged packet');
-    else if (++this.troubles === MAX_TRIES)
-      this.lose(received.kind === 'nak' ? 'it rejects every copy of a packet' : 'it keeps sending damaged packets');
-    else if (received.kind === 'damaged') this.transport.send(Buffer.from('-'));
-    else if (this.lastSent) this.transport.send(this.lastSent);
-  }
-
-  private waitUntil(holds: () => boolean, deadline: number): boolean {
-    while (!holds() && !this.lostBecause) {
-      const message = this.transport.receive(deadline);
-      if (message) this.absorb(message);
-      if (!message || now() > deadline) break;
+  /** Reads until `until`. Gives the packets that may be the reply, once no more of them can come. */
+  private candidates(pending: Pending, until: number): Buffer[] | undefined {
+    for (let packet = this.receive(until); packet; packet = now() > until ? undefined : this.receive(until)) {
+      const text = packet.toString('latin1');
+      if (pending.doubtful && text === this.marker?.reply) return pending.doubtful;
+      if (!pending.doubtful && canAnswer(pending.request, text)) return [packet];
+      // A stub may report a stop at any time. Anything else is a wrong reply, or has come ahead of the right one.
+      if (!pending.doubtful && this.marker && !STOP_REPLY.test(text)) this.sendMarker(pending, this.marker);
+      pending.doubtful?.push(packet);
     }
-    return holds();
+    return undefined;
   }
 
-  /** The next packet, if it comes by `deadline`. */
-  receive(deadline: number): Buffer | undefined {
-    this.waitUntil(() => this.packets.length > 0, deadline);
-    return this.packets.shift();
+  private wait(pending: Pending): Buffer[] | undefined {
+    for (;;) {
+      const found = this.candidates(pending, this.deadlineOf(pending, MAX_EXTENSIONS));
+      if (found || this.lostBecause || now() >= this.deadlineOf(pending, MAX_EXTENSIONS)) return found;
+    }
   }
 
-  /** The error for a stub that has not answered `what`. */
-  silence(what: string): ConnectionError {
-    if (this.lostBecause) return new ConnectionError(`Lost the connection to ${this.name}: ${this.lostBecause}.`);
-    if (this.noise.length > 0)
-      return new ConnectionError(
-        `${this.name} does not speak gdb's remote protocol: it sent ${JSON.stringify(this.noise.toString('latin1'))}.`,
-      );
-    return new ConnectionError(
-      `${this.name} did not answer ${what} within ${this.host.timeoutSeconds()} s. \`set remotetimeout\` gives it longer.`,
-    );
+  private conclude(pending: Pending, candidates: readonly Buffer[] | undefined): Buffer {
+    const name = requestName(pending.request);
+    if (!candidates) {
+      this.abandoned = pending;
+      throw this.failure(name);
+    }
+    const fitting = candidates.filter((packet) => canAnswer(pending.request, packet.toString('latin1')));
+    if (fitting.length === 1) return fitting[0];
+    const quoted = candidates.slice(0, 3).map((packet) => JSON.stringify(packet.toString('latin1', 0, 40)));
+    throw new LodeError(`${this.name} answered ${name} with ${quoted.join(' and ')}, which Lode cannot use.`);
   }
 
-  /** Sends a packet, and does not wait. */
-  send(payload: string | Buffer): void {
-    if (this.overdue && !this.receive(this.deadline())) throw this.silence(this.overdue);
-    if (this.lostBecause) throw this.silence('');
-    const bytes = typeof payload === 'string' ? Buffer.from(payload, 'latin1') : payload;
-    this.host.log?.(`remote -> ${bytes.toString('latin1')}`);
-    [this.overdue, this.troubles, this.noise] = [undefined, 0, Buffer.alloc(0)];
-    this.transport.send((this.lastSent = framePacket(bytes)));
+  private failure(name: string): ConnectionError {
+    // A loss is reported from the event loop, as every other end of the program is.
+    if (this.lostBecause) setImmediate(() => this.onActivity());
+    return this.silence(name);
+  }
+
+  private getBackInStep(abandoned: Pending): void {
+    const pending = (this.abandoned = { ...abandoned, sentAt: now(), patience: 1 });
+    if (this.marker && !pending.doubtful) this.sendMarker(pending, this.marker);
+    const name = requestName(pending.request);
+    if (!this.wait(pending)) {
+      if (!this.lostBecause && ++this.failedRecoveries === MAX_RECOVERIES)
+        this.close(`it never answered ${name}, so Lode gave it up`);
+      throw this.failure(name);
+    }
+    [this.abandoned, this.failedRecoveries] = [undefined, 0];
   }
 
   requestBytes(payload: string | Buffer): Buffer {
-    this.send(payload);
-    const reply = this.receive(this.deadline());
-    if (reply) return reply;
-    // A loss is reported from the event loop, as every other end of the program is.
-    if (this.lostBecause) setImmediate(() => this.onActivity());
-    this.overdue = `"${/^[qQv][A-Za-z?]*|^./s.exec(payload.toString('latin1'))?.[0]}"`;
-    throw this.silence(this.overdue);
+    const pending = this.begin(payload);
+    return this.conclude(pending, this.wait(pending));
   }
 
   /** An empty reply means that the stub does not know the packet. */
@@ -145,13 +129,22 @@ export class Connection {
     return this.requestBytes(payload).toString('latin1');
   }
 
-  interrupt(): void {
-    this.host.log?.('remote -> ^C');
-    this.transport.send(INTERRUPT);
-  }
-
-  close(): void {
-    this.transport.close(this.isOpen && !this.lostBecause);
-    this.lose('Lode closed it');
+  /** For a request that can take minutes. Lode goes on meanwhile, and the user can give it up. */
+  async requestLong(payload: string | Buffer, patience?: number): Promise<string> {
+    const interrupts = this.host.interruptCount();
+    const pending = this.begin(payload, patience);
+    const name = requestName(pending.request);
+    let found = this.candidates(pending, now() + SLICE_MS);
+    while (!found && !this.lostBecause && now() < this.deadlineOf(pending, Infinity)) {
+      this.busyWith = name;
+      await new Promise(setImmediate);
+      this.busyWith = undefined;
+      if (this.host.interruptCount() !== interrupts) {
+        this.abandoned = pending;
+        throw new LodeError(`Interrupted. ${this.name} may still be working on ${name}.`);
+      }
+      found = this.candidates(pending, now() + SLICE_MS);
+    }
+    return this.conclude(pending, found).toString('latin1');
   }
 }

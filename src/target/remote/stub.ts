@@ -8,11 +8,29 @@
  * - lldb-server numbers signals as its system does, gives each register's offset, stops with SIGSTOP when it is
  *   interrupted, and refuses the library list until the loader has made it.
  * - qemu-user 7 serves no files and no library list, so that is read from memory. It cannot be interrupted, and has no watchpoints.
- * - qemu-system and probes have no auxiliary vector. Their memory may be device registers, so no more is read than is asked for.
+ * - qemu-system and probes have no auxiliary vector, and their memory may be device registers. A guest that is running
+ *   is stopped by the connection itself, which QEMU reports unasked. It drops every breakpoint when it is asked `?`.
+ * - QEMU's replay gives no reason for a stop that it has run backwards to, and refuses to go back from the first instruction.
+ * - OpenOCD has registers of 1 and 3 bits, sends a bare `O` every half second while it runs or obeys a monitor command,
+ *   and calls all that is not flash RAM. It names no thread in its answer to `?`, and does not escape its tasks' names.
+ *   For a task that is switched out it pretends to step, and gives the running task's registers for those not stacked.
  * - Some stubs move the pc back onto a trap and some do not, so both places are looked at.
+ *
+ * These were read, not run:
+ * - pyOCD does all its flashing inside vFlashDone, in silence. It refuses a vCont that leaves out the running task, and
+ *   gives the exception being handled as a thread's state.
+ * - probe-rs has hardware breakpoints only, calls a halt that it cannot explain SIGINT, names no thread after a step,
+ *   and ends the session if it is asked for any description but target.xml.
+ * - Black Magic is a serial device. It answers `?` with W00 until a scan and `attach`, which takes extended mode. It resets
+ *   the chip for vRun and for a kill, and reports a fault as SIGSEGV and a lost chip as SIGLOST.
+ * - rr marks the start of its recording with `replaylog:begin` and the end with SIGKILL. Reading `siginfo` makes it leave
+ *   the recording for a copy that cannot run backwards. `bs` steps the thread that `Hc` chose.
  */
+import { lazy } from '../../support/cache.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
-import { Connection, type ConnectionHost } from './connection.ts';
+import { Connection } from './connection.ts';
+import type { ConnectionHost } from './link.ts';
+import { describeRefusal, isRefusal } from './replies.ts';
 import type { Endpoint } from './transport.ts';
 
 const OFFERED =
@@ -23,22 +41,11 @@ const [SMALLEST_PACKET_SIZE, LARGEST_PACKET_SIZE] = [64, 0x20000];
 /** Room in a packet for its name, an address and a length. */
 const HEADER_BYTES = 48;
 const MAX_OBJECT_BYTES = 2 ** 24;
+const OLD_GDBSERVER =
+  ' An old gdbserver passes an argument with a space in it only through a shell, which Lode does not allow. Use gdbserver 18, or give the arguments to gdbserver itself.';
 
 export const toHex = (text: string): string => Buffer.from(text).toString('hex');
 export const fromHex = (digits: string): string => Buffer.from(digits, 'hex').toString();
-
-export function isRefusal(reply: string): boolean {
-  return /^E([\da-f]{2}(;.*)?|\..*)$/is.test(reply);
-}
-
-/** A stub's own words for a refusal, where it has any. */
-export function describeRefusal(reply: string): string {
-  return reply === ''
-    ? 'it does not support that'
-    : reply.startsWith('E.')
-      ? reply.slice(2)
-      : `it answered ${JSON.stringify(reply.slice(0, 40))}`;
-}
 
 /** A stub, and what it has said that it can do. It outlives its process in extended mode. */
 export class Stub {
@@ -57,7 +64,10 @@ export class Stub {
   ) {
     const connection = (this.connection = new Connection(endpoint, name, host));
     try {
-      const items = connection.request(`qSupported:${OFFERED}`).split(';');
+      const request = `qSupported:${OFFERED}`;
+      const reply = connection.request(request);
+      if (reply !== '' && !isRefusal(reply)) connection.marker = { request, reply };
+      const items = reply.split(';');
       this.features = new Map(
         items.map((item) =>
           item.includes('=') ? (item.split('=', 2) as [string, string]) : [item.slice(0, -1), item.slice(-1)],
@@ -78,6 +88,13 @@ export class Stub {
     return this.features.get(feature) === '+';
   }
 
+  /** Whether it replays a recording, and can run it backwards. */
+  get isReplaying(): boolean {
+    return this.has('ReverseStep') && this.has('ReverseContinue');
+  }
+
+  readonly isQemu = lazy((): boolean => this.optional('qqemu.sstepbits')?.startsWith('ENABLE=') ?? false);
+
   request(payload: string | Buffer): string {
     return this.connection.request(payload);
   }
@@ -91,7 +108,10 @@ export class Stub {
   }
 
   expectOk(payload: string | Buffer, what: string): void {
-    const reply = this.request(payload);
+    this.checkOk(this.request(payload), what);
+  }
+
+  checkOk(reply: string, what: string): void {
     if (reply !== 'OK') throw new LodeError(`${this.name} refused to ${what}: ${describeRefusal(reply)}.`);
   }
 
@@ -111,8 +131,8 @@ export class Stub {
   }
 
   /** Passes a command to the stub's own interpreter. Returns what it has not sent as console output. */
-  monitor(command: string): string {
-    const reply = this.request(`qRcmd,${toHex(command)}`);
+  async monitor(command: string): Promise<string> {
+    const reply = await this.connection.requestLong(`qRcmd,${toHex(command)}`);
     if (reply === '' || isRefusal(reply))
       throw new LodeError(`${this.name} refused the monitor command: ${describeRefusal(reply)}.`);
     return reply === 'OK' ? '' : fromHex(reply);
@@ -127,27 +147,28 @@ export class Stub {
   ): string {
     // gdbserver would otherwise hand the arguments to a shell.
     if (this.has('QStartupWithShell')) this.expectOk('QStartupWithShell:0', 'start the program without a shell');
-    if (this.has('QStartupWithShell') && args.some((argument) => /\s/.test(argument)))
-      throw new LodeError(
-        `${this.name} can pass an argument with a space in it only through a shell, which Lode does not allow. Give such arguments to gdbserver itself.`,
-      );
     if (cwd !== undefined) this.expectOk(`QSetWorkingDir:${toHex(cwd)}`, "set the program's folder");
     for (const [name, value] of Object.entries(environment))
       this.expectOk(
         value === null ? `QEnvironmentUnset:${toHex(name)}` : `QEnvironmentHexEncoded:${toHex(`${name}=${value}`)}`,
         `set ${name}`,
       );
-    return this.startWith(`vRun;${[path, ...args].map(toHex).join(';')}`, `run ${path}`);
+    const hasSpaces = this.has('QStartupWithShell') && args.some((argument) => /\s/.test(argument));
+    return this.startWith(
+      `vRun;${[path, ...args].map(toHex).join(';')}`,
+      `run ${path}`,
+      hasSpaces ? OLD_GDBSERVER : '',
+    );
   }
 
   attach(pid: number): string {
     return this.startWith(`vAttach;${pid.toString(16)}`, `attach to process ${pid}`);
   }
 
-  private startWith(payload: string, what: string): string {
+  private startWith(payload: string, what: string, hint = ''): string {
     const reply = this.request(payload);
     if (!/^[TS][\da-f]{2}/i.test(reply))
-      throw new LodeError(`${this.name} could not ${what}: ${describeRefusal(reply)}.`);
+      throw new LodeError(`${this.name} could not ${what}: ${describeRefusal(reply)}.${hint}`);
     return reply;
   }
 

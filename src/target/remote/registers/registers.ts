@@ -1,7 +1,8 @@
-import type { Architecture } from '../../arch/architecture.ts';
-import { LodeError } from '../../support/errors.ts';
-import type { RegisterMap, StubRegister } from './description.ts';
-import { describeRefusal, isRefusal, type Stub } from './stub.ts';
+import { LodeError } from '../../../support/errors.ts';
+import type { StubRegister } from './description.ts';
+import type { RegisterMap } from './register-map.ts';
+import { describeRefusal, isRefusal } from '../replies.ts';
+import type { Stub } from '../stub.ts';
 
 /** A stub writes `x` for the bytes that it cannot get. */
 function decode(digits: string): Buffer | undefined {
@@ -13,12 +14,12 @@ export class RemoteRegisters {
   private readonly known = new Map<StubRegister, Buffer | undefined>();
   private block: string | undefined;
 
-  /** `select` makes the thread the one that register packets are about. */
+  /** `select` makes the thread the one that register packets are about. `isOnCpu` is false for a task that is switched out. */
   constructor(
     private readonly stub: Stub,
-    private readonly arch: Architecture,
     private readonly map: RegisterMap,
     private readonly select: () => void,
+    private readonly isOnCpu: boolean,
   ) {}
 
   /** Takes in the registers that came with a stop reply, by the stub's numbers. */
@@ -32,7 +33,7 @@ export class RemoteRegisters {
   /** The `g` packet. One that does not fit the layout would be misread, so it is refused. */
   wholeBlock(): string {
     if (this.block !== undefined) return this.block;
-    const { stub, map, arch } = this;
+    const { stub, map } = this;
     this.select();
     const reply = stub.request('g');
     const block = isRefusal(reply) ? '' : reply;
@@ -41,7 +42,7 @@ export class RemoteRegisters {
     const isCut = map.all.some(({ offset, size: length }) => offset < size && size < offset + length);
     // lldb-server's block has room for registers that it does not list.
     if (!/^[\da-fx]*$/i.test(block) || isCut || (size > end && (map.isDefault || !stub.has('native-signals')))) {
-      const source = map.isDefault ? `the default layout for ${arch.name}` : 'its own target description';
+      const source = map.isDefault ? `the default layout for ${map.arch.name}` : 'its own target description';
       throw new LodeError(
         `${stub.name} sent ${size} bytes of registers, which do not fit ${source} (${end} bytes). Is it the CPU that the program is built for?`,
       );
@@ -52,7 +53,8 @@ export class RemoteRegisters {
   private fetch(register: StubRegister): Buffer | undefined {
     if (this.known.has(register)) return this.known.get(register);
     let digits = this.wholeBlock().slice(register.offset * 2, (register.offset + register.size) * 2);
-    if (digits === '') {
+    // A task has only what it stacked. Asked for more, a stub gives the running task's.
+    if (digits === '' && this.isOnCpu) {
       this.select();
       digits = this.stub.optional('p', register.number.toString(16)) ?? '';
     }
@@ -67,19 +69,21 @@ export class RemoteRegisters {
     if (!source || !bytes) return undefined;
     // Some stubs give flags and segment registers fewer bits.
     const padding = Buffer.alloc(source.info.size - bytes.length);
-    return Buffer.concat(this.arch.littleEndian ? [bytes, padding] : [padding, bytes]);
+    return Buffer.concat(this.map.arch.littleEndian ? [bytes, padding] : [padding, bytes]);
   }
 
   write(number: number, bytes: Buffer): void {
     const source = this.map.sources.get(number);
     if (!source) throw new LodeError(`${this.stub.name} does not have that register.`);
+    if (!this.isOnCpu)
+      throw new LodeError("This task is switched out, and the stub would change the running task's register instead.");
     const { register, offset } = source;
     const whole = Buffer.from(
       register.size > bytes.length
         ? (this.fetch(register) ?? Buffer.alloc(register.size))
         : Buffer.alloc(register.size),
     );
-    bytes.copy(whole, offset, this.arch.littleEndian ? 0 : Math.max(bytes.length - register.size, 0));
+    bytes.copy(whole, offset, this.map.arch.littleEndian ? 0 : Math.max(bytes.length - register.size, 0));
     this.select();
     const digits = whole.toString('hex');
     const replaced = (block: string): string =>

@@ -1,11 +1,12 @@
-import { type Architecture, type CodeMode, trapFor } from '../../arch/architecture.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { type AddressRange, contains } from '../../support/ranges.ts';
-import { hex } from '../../support/text.ts';
-import type { PatchedMemory, RawMemory } from '../patches.ts';
-import type { Watch } from '../target.ts';
-import type { MemoryRegion } from './flash.ts';
-import { describeRefusal, type Stub } from './stub.ts';
+import { type Architecture, type CodeMode, trapFor } from '../../../arch/architecture.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
+import { type AddressRange, contains } from '../../../support/ranges.ts';
+import { hex } from '../../../support/text.ts';
+import type { PatchedMemory, RawMemory } from '../../patches.ts';
+import type { Watch } from '../../target.ts';
+import type { MemoryRegion } from '../memory/memory-map.ts';
+import { describeRefusal } from '../replies.ts';
+import type { Stub } from '../stub.ts';
 
 interface Trap {
   /** The stub's software or hardware kind, or bytes that Lode wrote. */
@@ -39,9 +40,11 @@ export class RemoteTraps {
     const { code, kind } = trapFor(this.arch, this.memory.patched, address, mode);
     const isReadOnly = this.map().some((region) => region.type !== 'ram' && contains(region, address));
     let refusal = '';
+    let isSlotRefused = false;
     const tries = (method: Trap['method']): boolean => {
       const reply = method === 'own' ? undefined : this.stub.optional(`Z${method}`, `,${address.toString(16)},${kind}`);
       if (reply !== undefined && reply !== 'OK') refusal = reply;
+      if (method === '1') isSlotRefused = reply !== undefined;
       const isIn = method === 'own' ? refusal === '' && this.patch(address, code) : reply === 'OK';
       if (isIn) this.traps.set(address, { method, kind, code });
       return isIn;
@@ -49,7 +52,13 @@ export class RemoteTraps {
     const methods: Trap['method'][] = isReadOnly ? ['1'] : ['0', 'own', '1'];
     // The few hardware breakpoints may be taken by traps that nobody wants any more.
     if (methods.some(tries) || (this.flush() && methods.some(tries))) return;
-    const hint = isReadOnly ? ' It is in flash, so it needs one of the few hardware breakpoints; delete another.' : '';
+    const inUse = [...this.traps.values()].filter(({ method }) => method === '1').length;
+    const why = isReadOnly ? 'It is in flash' : 'Its memory cannot be patched';
+    const slots = inUse > 0 ? `, and no slot is free (${inUse} in use); delete or disable another` : '';
+    const hint =
+      isSlotRefused && (isReadOnly || inUse > 0)
+        ? ` ${why}, so it needs one of the few hardware breakpoints${slots}.`
+        : '';
     throw new LodeError(
       `${this.stub.name} refused a breakpoint at ${hex(address)}: ${describeRefusal(refusal)}.${hint}`,
     );

@@ -1,8 +1,8 @@
-import { cached, lazy } from '../../support/cache.ts';
-import type { Signal } from '../signals.ts';
-import type { ResumeAction, ThreadId } from '../target.ts';
+import { cached, lazy } from '../../../support/cache.ts';
+import type { Signal } from '../../signals.ts';
+import type { ResumeAction, ThreadId } from '../../target.ts';
 import { signalNumber } from './stop-replies.ts';
-import type { Stub } from './stub.ts';
+import type { Stub } from '../stub.ts';
 import type { RemoteThreads } from './threads.ts';
 
 type Actions = ReadonlyMap<ThreadId, ResumeAction | undefined>;
@@ -25,6 +25,10 @@ export class Resumer {
 
   isStepping(thread: ThreadId): boolean {
     return this.last.get(thread)?.step ?? false;
+  }
+
+  get isAnyStepping(): boolean {
+    return [...this.last.values()].some((action) => action?.step);
   }
 
   reported(thread: ThreadId, signal: Signal): void {
@@ -75,15 +79,16 @@ export class Resumer {
       action ? [{ thread, text: this.spell(thread, action) }] : [],
     );
     // The default action also covers the threads that have not been heard of yet.
-    const runsAll = spelt.length === actions.size && spelt.some(({ text }) => /^c/i.test(text));
+    // A scheduler runs whichever task it likes.
+    const runsAll = (spelt.length === actions.size || threads.areTasks) && spelt.some(({ text }) => /^c/i.test(text));
     const special = runsAll ? spelt.filter(({ text }) => text !== 'c') : spelt;
     if (this.supports('c') && this.supports('s')) {
       const parts = [...special.map(({ thread, text }) => text + threads.suffix(thread)), ...(runsAll ? ['c'] : [])];
-      return stub.connection.send(`vCont;${parts.join(';')}`);
+      return stub.connection.post(`vCont;${parts.join(';')}`);
     }
     const [first] = special;
     if (actions.size > 1) stub.request(`Hc${first ? threads.spell(first.thread) : '-1'}`);
-    stub.connection.send(first?.text ?? 'c');
+    stub.connection.post(first?.text ?? 'c');
   }
 
   /** Goes on as before, after a stop that is of no interest; with `only`, just in that thread. */

@@ -1,9 +1,10 @@
 // Which registers a stub has, and where they are in its packets.
-import type { Architecture, RegisterInfo } from '../../arch/architecture.ts';
-import { architectureCalled } from '../../arch/known.ts';
-import { LodeError } from '../../support/errors.ts';
-import type { Stub } from './stub.ts';
-import { type Element, numericAttribute, parseElements } from './xml.ts';
+import type { Architecture, BitField } from '../../../arch/architecture.ts';
+import { architectureCalled } from '../../../arch/known.ts';
+import { LodeError } from '../../../support/errors.ts';
+import type { Stub } from '../stub.ts';
+import type { Element } from '../../../support/xml.ts';
+import { numericAttribute, parseElements } from '../xml.ts';
 
 export interface StubRegister {
   readonly name: string;
@@ -11,10 +12,14 @@ export interface StubRegister {
   readonly size: number;
   /** In the `g` packet. */
   readonly offset: number;
+  readonly group?: string;
+  readonly type?: string;
+  readonly fields?: readonly BitField[];
 }
 
 export interface Description {
   readonly architecture: string | undefined;
+  readonly features: readonly string[];
   readonly registers: readonly StubRegister[];
 }
 
@@ -32,7 +37,9 @@ function readElements(stub: Stub, name: string, seen: Set<string>): Element[] {
 }
 
 /** Registers lie in the `g` packet in the order of their numbers, unless the stub says where. */
-function layOut(registers: readonly (Omit<StubRegister, 'offset'> & { readonly offset?: number })[]): StubRegister[] {
+export function layOut(
+  registers: readonly (Omit<StubRegister, 'offset'> & { readonly offset?: number })[],
+): StubRegister[] {
   let next = 0;
   return registers
     .toSorted((a, b) => a.number - b.number)
@@ -43,21 +50,42 @@ function layOut(registers: readonly (Omit<StubRegister, 'offset'> & { readonly o
     });
 }
 
+/** The named bits of a `<flags>` or a `<struct>`. */
+function bitFields({ children }: Element): BitField[] {
+  return children.flatMap((field) => {
+    const { name } = field.attributes;
+    const start = numericAttribute(field, 'start');
+    const end = numericAttribute(field, 'end') ?? start;
+    if (!name || start === undefined || end === undefined || end < start) return [];
+    return { name, offset: Number(start), width: Number(end - start) + 1 };
+  });
+}
+
 export function readDescription(stub: Stub): Description {
   const elements = readElements(stub, 'target.xml', new Set());
+  const types = new Map(
+    elements.filter(({ tag }) => tag === 'flags' || tag === 'struct').map((type) => [type.attributes.id, type]),
+  );
   let number = -1;
   const registers = elements
     .filter(({ tag }) => tag === 'reg')
     .map((element) => {
-      const { name = '' } = element.attributes;
-      const size = Number(numericAttribute(element, 'bitsize')) / 8;
+      const { name = '', group, type } = element.attributes;
+      // Packets hold whole bytes, even for a register of one bit.
+      const size = Math.ceil(Number(numericAttribute(element, 'bitsize')) / 8);
       if (!Number.isInteger(size) || size > MAX_REGISTER_BYTES)
         throw new LodeError(`${stub.name}'s target description gives the register ${name} no usable size.`);
       number = Number(numericAttribute(element, 'regnum') ?? number + 1);
       const offset = numericAttribute(element, 'offset');
-      return { name, number, size, offset: offset === undefined ? undefined : Number(offset) };
+      const flags = type === undefined ? undefined : types.get(type);
+      const fields = flags && bitFields(flags).filter((field) => field.offset + field.width <= size * 8);
+      return { name, number, size, group, type, fields, offset: offset === undefined ? undefined : Number(offset) };
     });
-  return { architecture: elements.find(({ tag }) => tag === 'architecture')?.text, registers: layOut(registers) };
+  return {
+    architecture: elements.find(({ tag }) => tag === 'architecture')?.text,
+    features: elements.filter(({ tag }) => tag === 'feature').map(({ attributes }) => attributes.name ?? ''),
+    registers: layOut(registers),
+  };
 }
 
 /** The CPU to debug with: the program's, provided that the stub does not contradict it. */
@@ -78,39 +106,4 @@ export function chooseArchitecture(
       ? `${stub.name}'s CPU is ${architecture}, which Lode cannot debug.`
       : `${stub.name} does not say which CPU it has. Name the program first, with \`file PROGRAM\`.`,
   );
-}
-
-/** One of Lode's registers, as a part of one of the stub's. */
-export interface RegisterSource {
-  readonly register: StubRegister;
-  readonly offset: number;
-  readonly info: RegisterInfo;
-}
-
-export interface RegisterMap {
-  readonly sources: ReadonlyMap<number, RegisterSource>;
-  readonly all: readonly StubRegister[];
-  readonly isDefault: boolean;
-}
-
-export function mapRegisters(description: Description, arch: Architecture, stubName: string): RegisterMap {
-  const isDefault = description.registers.length === 0;
-  const all = isDefault
-    ? layOut(arch.remote.defaultLayout.map(([name, size], number) => ({ name, size, number })))
-    : description.registers;
-  const byName = new Map(all.map((register) => [register.name.toLowerCase(), register]));
-  const sources = new Map<number, RegisterSource>();
-  for (const info of arch.registers) {
-    const names = [[info.name, 0] as const, ...(arch.remote.otherNames(info.name) ?? [])];
-    const [name, offset = 0] = names.find(([candidate]) => byName.has(candidate)) ?? [];
-    const register = byName.get(name ?? '');
-    if (register) sources.set(info.number, { register, offset, info });
-    if ((info.number === arch.pc || info.number === arch.sp) && register?.size !== info.size) {
-      const problem = register
-        ? `its ${info.name} has ${register.size * 8} bits, not ${info.size * 8}`
-        : `it has no register ${info.name}`;
-      throw new LodeError(`${stubName}'s registers are not those of ${arch.name}: ${problem}.`);
-    }
-  }
-  return { sources, all, isDefault };
 }

@@ -1,21 +1,28 @@
-import { attempt, MemoryError } from '../../support/errors.ts';
-import { alignDown } from '../../support/ranges.ts';
-import type { RawMemory } from '../patches.ts';
-import { ConnectionError } from './connection.ts';
-import { escapeBinary } from './packets.ts';
-import { describeRefusal, isRefusal, type Stub } from './stub.ts';
+import { attempt, MemoryError } from '../../../support/errors.ts';
+import type { MemoryKind } from '../../../support/memory.ts';
+import { type AddressRange, alignDown } from '../../../support/ranges.ts';
+import type { RawMemory } from '../../patches.ts';
+import { escapeBinary } from '../packets.ts';
+import { describeRefusal, isRefusal } from '../replies.ts';
+import type { Stub } from '../stub.ts';
 
 const LINE_BYTES = 1024;
 
-/** A stub's memory, remembered until the program runs. */
+/** What the memory needs to know of its target. */
+export interface MemoryHost {
+  /** In a process, reading has no effect anywhere, so whole lines are read ahead. */
+  isProcess(): boolean;
+  kindOf(range: AddressRange): MemoryKind;
+  checkIsStopped(): void;
+}
+
+/** A stub's memory. What is known to be plain is remembered until the program runs; the rest is read just as it is asked for. */
 export class RemoteMemory implements RawMemory {
   private readonly lines = new Map<string, Buffer | undefined>();
 
-  /** `readsAhead` is for a process, where reading memory has no effect on it. */
   constructor(
     private readonly stub: Stub,
-    private readonly readsAhead: () => boolean,
-    private readonly checkIsStopped: () => void,
+    private readonly host: MemoryHost,
   ) {}
 
   forget(): void {
@@ -23,23 +30,23 @@ export class RemoteMemory implements RawMemory {
   }
 
   private fetch(address: bigint, size: number): Buffer {
-    this.checkIsStopped();
+    this.host.checkIsStopped();
     let bytes = Buffer.alloc(0);
     while (bytes.length < size) {
       const at = address + BigInt(bytes.length);
       const reply = this.stub.request(
         `m${at.toString(16)},${Math.min(size - bytes.length, this.stub.payloadSize >> 1).toString(16)}`,
       );
-      if (isRefusal(reply) || !/^([\da-f]{2})+$/i.test(reply)) throw new MemoryError(at);
+      if (reply === '' || isRefusal(reply)) throw new MemoryError(at);
       bytes = Buffer.concat([bytes, Buffer.from(reply, 'hex')]);
     }
-    return bytes.subarray(0, size);
+    return bytes;
   }
 
   private remembered(address: bigint, size: number): Buffer | undefined {
     const key = `${address} ${size}`;
     const rethrowLoss = (error: Error): undefined => {
-      if (error instanceof ConnectionError || !(error instanceof MemoryError)) throw error;
+      if (!(error instanceof MemoryError)) throw error;
     };
     if (!this.lines.has(key))
       this.lines.set(
@@ -49,9 +56,14 @@ export class RemoteMemory implements RawMemory {
     return this.lines.get(key);
   }
 
+  kindAt(address: bigint): MemoryKind {
+    return this.host.kindOf({ start: address, end: address + 1n });
+  }
+
   read(address: bigint, size: number): Buffer {
     if (size === 0) return Buffer.alloc(0);
-    if (!this.readsAhead() || size > LINE_BYTES)
+    if (this.host.kindOf({ start: address, end: address + BigInt(size) }) !== 'plain') return this.fetch(address, size);
+    if (!this.host.isProcess() || size > LINE_BYTES)
       return Buffer.from(this.remembered(address, size) ?? this.fetch(address, size));
     const first = alignDown(address, BigInt(LINE_BYTES));
     const lines: Buffer[] = [];
@@ -64,7 +76,7 @@ export class RemoteMemory implements RawMemory {
   }
 
   write(address: bigint, bytes: Buffer): void {
-    this.checkIsStopped();
+    this.host.checkIsStopped();
     this.forget();
     // Hexadecimal and escapes both double the size at worst.
     const size = this.stub.payloadSize >> 1;

@@ -1,5 +1,5 @@
-import { linuxSignalName, linuxSignalNumber } from '../signals.ts';
-import type { ExitStatus, ThreadId } from '../target.ts';
+import { linuxSignalName, linuxSignalNumber } from '../../signals.ts';
+import type { ExitStatus, ThreadId } from '../../target.ts';
 
 /** The protocol's own numbers, from 1, which are the same on every system. */
 const PROTOCOL_SIGNALS =
