@@ -1,8 +1,9 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { describeHit, describeSignalStop } from '../src/api/descriptions.ts';
-import { escapeControls, LodeError, type NamedValue, type Scope, type Thread } from '../src/api/front-end.ts';
+import { escapeControls, LodeError, type NamedValue, type Scope } from '../src/api/front-end.ts';
 import { evaluateWatch } from '../src/api/watches.ts';
 import type { AdapterContext, Handlers } from './context.ts';
+import { registerScopes } from './registers.ts';
 import {
   findEntry,
   MORE,
@@ -20,10 +21,6 @@ function localsIn(scope: Scope): NamedValue[] {
   // A parameter that a local hides goes after it, so that the plain name is the one that the source means.
   const isHidden = ({ name }: NamedValue): boolean => variables.some((local) => local.name === name);
   return [...parameters.filter((each) => !isHidden(each)), ...variables, ...parameters.filter(isHidden)];
-}
-
-function registersIn(scope: Scope, thread: Thread): NamedValue[] {
-  return thread.availableRegisters().map(({ name }) => ({ name: `$${name}`, value: scope.register(name)! }));
 }
 
 /** The requests that look at a stopped program's values, and change them. */
@@ -63,7 +60,7 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
             ? [offer('Returned value', 'returnValue', () => [{ name: '(returned)', value: returned }])]
             : []),
           ...(scope.hasDebugInfo ? [offer('Statics', undefined, (each) => each.statics(), true)] : []),
-          offer('Registers', 'registers', (each) => registersIn(each, thread), true),
+          ...registerScopes(frameId, context),
         ],
       };
     },

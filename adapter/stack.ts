@@ -56,7 +56,9 @@ export function stackHandlers(context: AdapterContext): Handlers {
       return {
         threads: dbg.threads().map((thread) => ({
           id: thread.number,
-          name: escapeControls(`${thread.name ?? 'Thread'} (${thread.id})${process(thread)}`),
+          name: escapeControls(
+            `${thread.name ?? 'Thread'} (${thread.id})${thread.state ? ` ${thread.state}` : ''}${process(thread)}`,
+          ),
         })),
       };
     },

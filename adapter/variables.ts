@@ -20,6 +20,8 @@ export interface VariableEntry extends Shown {
   readonly name: string;
   /** An expression that gives this value, where there is one. */
   readonly expression?: string;
+  /** For what is not shown as its value is, such as a device's register. */
+  readonly present?: () => DebugProtocol.Variable;
 }
 
 export interface Owner {
@@ -131,6 +133,7 @@ export function presentVariable(
   format: DebugProtocol.ValueFormat | undefined,
   isWhole = false,
 ): DebugProtocol.Variable {
+  if (entry.present) return entry.present();
   const { value, isRaw } = entry;
   const letter = entry.letter ?? ((format?.hex ?? context.showsHex) ? 'x' : undefined);
   const container = valueContainer(entry, owner);

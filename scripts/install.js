@@ -15,6 +15,7 @@ export const TEST_PACKAGES = [
   ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
   'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
+  'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',
   'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'python3', 'bsdutils', 'git', 'libasan8', 'libubsan1',
   ...(succeeds('rustc', ['--version']) ? [] : ['rustc', 'cargo']),
 ];

@@ -5,6 +5,7 @@ import { Binder } from '../control/breakpoints/binder.ts';
 import { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import type { Binding, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import { HitJudge, isUnknownName } from '../control/breakpoints/hit-judge.ts';
+import { retryRefused } from '../control/breakpoints/refusals.ts';
 import type { Inferior, Session } from '../control/inferior.ts';
 import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
@@ -124,14 +125,10 @@ export class Debugger {
       call: (thread, call) => this.control.call(thread, call),
       notify,
     };
-    const connectionHost = {
-      timeoutSeconds: () => this.settings.remoteTimeoutSeconds,
-      output: (bytes: Buffer) => this.output(bytes, 'stdout'),
+    this.remote = new Remote(this, {
+      output: (bytes) => this.output(bytes, 'stdout'),
       log: host.log?.bind(host),
-    };
-    this.remote = new Remote(connectionHost, () => {
-      for (const thread of this.threads()) thread.settledAt = thread.place = undefined;
-      this.stacksChanged();
+      progress: host.progress,
     });
     this.binder = new Binder(this.sources.paths);
     const judge = new HitJudge(this.history, notify);
@@ -348,6 +345,8 @@ export class Debugger {
     // It can have been killed meanwhile, which has been announced.
     if (!thread.isAlive && this.lastStop?.reason === 'exited') return this.lastStop;
     if (!this.inferiors.includes(thread.inferior)) throw new LodeError('The program is not being run.');
+    for (const warning of this.isRunning ? [] : retryRefused(this.table, thread.inferior))
+      this.diagnostics.warn(warning);
     const locking = this.settings.schedulerLocking;
     if (!this.isRunning) this.epoch++;
     const running = this.control.resume({

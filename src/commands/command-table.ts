@@ -9,6 +9,7 @@ import { displayCommands, infoDisplay } from './builtin/displays.ts';
 import { examineCommand } from './builtin/examine.ts';
 import { listCommand } from './builtin/looking/list.ts';
 import { infoMacro, macroCommand } from './builtin/macros.ts';
+import { registerInfoCommands } from './builtin/registers.ts';
 import { remoteCommands } from './builtin/remote.ts';
 import { runningCommands } from './builtin/running.ts';
 import { settingCommands } from './builtin/settings.ts';
@@ -33,6 +34,7 @@ const infoCommand: Command = {
     infoBreakpoints,
     ...stackInfoCommands,
     ...symbolInfoCommands,
+    ...registerInfoCommands,
     infoDisplay,
     infoMacro,
     infoSharedLibrary,

@@ -1,5 +1,6 @@
 import type { Printer } from '../display/printers/view.ts';
 import type { LanguageName } from '../expressions/language.ts';
+import type { Device } from '../symbols/svd/device.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import type { Unwinder } from '../unwind/unwinder.ts';
@@ -26,6 +27,7 @@ export class ControlSettings {
   /** How long a function that an expression calls may run. */
   callTimeoutSeconds = 5;
   remoteTimeoutSeconds = 5;
+  device: Device | undefined;
   /** By the CPU's name. */
   readonly disassemblerOptions = new Map<string, readonly string[]>();
   readonly printers: Printer[] = [];

@@ -1,4 +1,3 @@
-import type { RegisterInfo } from '../arch/architecture.ts';
 import type { Printer } from '../display/printers/view.ts';
 import { Scope } from '../expressions/scope.ts';
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
@@ -36,6 +35,11 @@ export class Thread implements ThreadState, ProgramState {
     return this.inferior.target.threadName(this.id);
   }
 
+  /** What a stub says that it is doing. */
+  get state(): string | undefined {
+    return this.inferior.target.threadState?.(this.id);
+  }
+
   get isAlive(): boolean {
     return this.inferior.threads.get(this.id) === this;
   }
@@ -56,9 +60,8 @@ export class Thread implements ThreadState, ProgramState {
     return this.inferior.target.live && ((call) => this.inferior.session.call(this, call));
   }
 
-  /** The registers that the target gives. */
-  availableRegisters(): RegisterInfo[] {
-    return this.space.arch.registers.filter(({ number }) => this.readRegister(number) !== undefined);
+  get device(): ProgramState['device'] {
+    return this.inferior.settings.device;
   }
 
   readRegister(register: number): Buffer | undefined {

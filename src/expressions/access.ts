@@ -7,6 +7,7 @@ import { typeName } from '../symbols/types/type-names.ts';
 import { bare, sizeOf, type Type } from '../symbols/types/types.ts';
 import { mostDerived } from '../values/dynamic-type.ts';
 import { findMember } from '../values/members.ts';
+import { registerMember } from '../values/registers.ts';
 import { Value } from '../values/value.ts';
 import { callFunction, chooseOverload, resultTypeOf, type Temporaries } from './call-setup.ts';
 import { type Callable, functionsNamed, methodsNamed } from './callables.ts';
@@ -29,6 +30,8 @@ export function* layers(operand: Value): Generator<Value> {
 }
 
 export function member(operand: Value, name: string): Value {
+  const named = registerMember(operand, name);
+  if (named) return named;
   let last = operand;
   for (last of layers(operand)) {
     if (last.bare.kind !== 'record') continue;

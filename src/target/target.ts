@@ -45,6 +45,8 @@ export interface Target {
 
   threadIds(): ThreadId[];
   threadName(thread: ThreadId): string | undefined;
+  /** What a stub says that the thread is doing. */
+  threadState?(thread: ThreadId): string | undefined;
   /** In the target's byte order; `undefined` where the target does not have the register. */
   readRegister(thread: ThreadId, register: number): Buffer | undefined;
   auxiliaryVector(): ReadonlyMap<number, bigint>;
@@ -96,6 +98,18 @@ export interface ResumeAction {
   readonly deliverSignal: boolean;
 }
 
+/** A step or run through a recording, which goes backwards at least in part. */
+export interface Journey {
+  readonly isBackwards: boolean;
+  /** False where the thread has only gone to look, and breakpoints and watchpoints do not count. */
+  isOnTheWay(): boolean;
+}
+
+export interface Recording {
+  /** Steers `resume` until the target next rests. */
+  journey: Journey | undefined;
+}
+
 /** A target that can run. Stepping, breakpoints and the rest are written once, above this. */
 export interface LiveTarget extends Target {
   /** Receives every event except those that `halt` returns. It is never called from inside another method. */
@@ -105,6 +119,9 @@ export interface LiveTarget extends Target {
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void;
   /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. Throws where it runs on. */
   halt(): TargetEvent[];
+
+  /** Set where the target replays a recording. */
+  readonly recording?: Recording;
 
   /** The halted target is going to wait for the user. */
   rest?(): void;

@@ -1,12 +1,11 @@
-import { formatValue } from '../../display/format.ts';
 import { decay } from '../../expressions/conversions.ts';
 import { parseExpression } from '../../expressions/parsing/parser.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { alignColumns, hex } from '../../support/text.ts';
+import { LodeError } from '../../support/errors.ts';
+import { hex } from '../../support/text.ts';
 import { type CodeLocation, locationAt } from '../../symbols/code/code-locations.ts';
 import { describeType } from '../../symbols/types/type-description.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
-import { required, splitList } from '../arguments.ts';
+import { required } from '../arguments.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { parseLocation, resolveLocation } from '../locations.ts';
 
@@ -69,28 +68,6 @@ function infoLine(args: string, context: CommandContext): void {
   }
 }
 
-function infoRegisters(args: string, { dbg, print }: CommandContext, groups: readonly string[]): void {
-  if (dbg.inferiors.length === 0) throw new LodeError('The program has no registers now.');
-  const scope = dbg.thread.scope(dbg.frame);
-  const inGroups = (wanted: readonly string[]): string[] =>
-    dbg.thread
-      .availableRegisters()
-      .filter(({ group }) => wanted.includes(group))
-      .map(({ name }) => name);
-  const names =
-    args === ''
-      ? inGroups(groups)
-      : splitList(args).flatMap((word) => (inGroups([word]).length > 0 ? inGroups([word]) : word.replace(/^\$/, '')));
-  const rows = names.map((name) => {
-    const value = scope.register(name);
-    if (!value) throw new LodeError(`There is no register named ${name}.`);
-    const bits = attempt(() => value.bits());
-    if (bits === undefined) return [name, '<not saved>'];
-    return value.bare.kind === 'record' ? [name, formatValue(value)] : [name, hex(bits), formatValue(value)];
-  });
-  alignColumns(rows).forEach(print);
-}
-
 export const typeCommands: readonly Command[] = [
   {
     name: 'whatis',
@@ -117,17 +94,4 @@ export const symbolInfoCommands: readonly Command[] = [
     run: infoSymbol,
   },
   { name: 'line', usage: '[LOCATION]', summary: "Show where a line's code is.", completes: 'location', run: infoLine },
-  {
-    name: 'registers',
-    aliases: ['r'],
-    usage: '[NAME… | float | vector]',
-    summary: 'Show the general registers, or those named.',
-    run: (args, context) => infoRegisters(args, context, ['general']),
-  },
-  {
-    name: 'all-registers',
-    usage: '[NAME…]',
-    summary: 'Show every register, vector registers too.',
-    run: (args, context) => infoRegisters(args, context, ['general', 'float', 'vector', 'system']),
-  },
 ];

@@ -134,7 +134,7 @@ export class BreakpointTable {
       return true;
     };
     const refuse = (error: LodeError): boolean => {
-      problem = { message: `Cannot insert a breakpoint: ${error.message}`, isFinal: false };
+      problem = { message: `Cannot insert a breakpoint: ${error.message}`, isFinal: false, isRefusal: true };
       return false;
     };
     if (breakpoint.isEnabled)

@@ -42,8 +42,8 @@ export interface BreakpointOptions {
 /** Where a breakpoint is in one address space. */
 export interface Binding {
   readonly locations: readonly CodeLocation[];
-  /** Why there are none. `isFinal` says that no library can change that. */
-  readonly problem?: { readonly message: string; readonly isFinal: boolean };
+  /** Why there are none. `isFinal` says that no library can change that, and `isRefusal` that the target is the cause. */
+  readonly problem?: { readonly message: string; readonly isFinal: boolean; readonly isRefusal?: boolean };
 }
 
 function parseHitCondition(text: string): (hits: number) => boolean {
