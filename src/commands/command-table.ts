@@ -7,7 +7,10 @@ import { infoWatchpoints, watchCommands } from './builtin/breakpoints/watchpoint
 import { disassembleCommand } from './builtin/disassembly.ts';
 import { displayCommands, infoDisplay } from './builtin/displays.ts';
 import { examineCommand } from './builtin/examine.ts';
+import { definitionInfoCommands } from './builtin/looking/definitions.ts';
 import { listCommand } from './builtin/looking/list.ts';
+import { memoryCommands } from './builtin/looking/memory.ts';
+import { sourceCommands, sourceInfoCommands } from './builtin/looking/sources.ts';
 import { infoMacro, macroCommand } from './builtin/macros.ts';
 import { registerInfoCommands } from './builtin/registers.ts';
 import { remoteCommands } from './builtin/remote.ts';
@@ -35,6 +38,8 @@ const infoCommand: Command = {
     ...stackInfoCommands,
     ...symbolInfoCommands,
     ...registerInfoCommands,
+    ...definitionInfoCommands,
+    ...sourceInfoCommands,
     infoDisplay,
     infoMacro,
     infoSharedLibrary,
@@ -67,10 +72,12 @@ const TOPICS: readonly Topic[] = [
     ...displayCommands,
     macroCommand,
     examineCommand,
+    ...memoryCommands,
     disassembleCommand,
   ] },
   { name: 'files', summary: 'Source files', commands: [
     listCommand,
+    ...sourceCommands,
   ] },
   { name: 'remote', summary: 'Stubs and probes', commands: [
     ...remoteCommands,

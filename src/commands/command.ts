@@ -27,9 +27,16 @@ export interface CommandState {
   printPretty: boolean;
   /** How many source lines to show on each side of a stop's. */
   contextLines: number;
-  /** Where a plain `list` goes on. */
+  listSize: number;
+  /** Where a plain `list` goes on. After a search it shows the lines around the one that was `found`. */
   listing:
-    | { readonly file: SourceFile; readonly module: Module | undefined; readonly first: number; readonly next: number }
+    | {
+        readonly file: SourceFile;
+        readonly module: Module | undefined;
+        readonly first: number;
+        readonly next: number;
+        readonly found?: number;
+      }
     | undefined;
   examination?: Examination;
   readonly displays: Displays;

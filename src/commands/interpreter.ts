@@ -55,6 +55,7 @@ export class Interpreter {
     printElements: 200,
     printPretty: false,
     contextLines: 0,
+    listSize: 10,
     listing: undefined,
     displays: new Displays(),
     lastStop: undefined,

@@ -3,6 +3,7 @@ import type { BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import type { SourceFile } from '../dwarf/line-header.ts';
 import { decay } from '../expressions/conversions.ts';
 import { LodeError } from '../support/errors.ts';
+import { declaredPosition } from '../symbols/code/blocks.ts';
 import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { Module } from '../symbols/module.ts';
 import type { Command, CommandContext } from './command.ts';
@@ -22,10 +23,12 @@ export function sourcePlaceOf({ place, module }: CodeLocation): SourcePlace | un
 export function defaultSource({ dbg, state }: CommandContext): SourcePlace {
   if (state.listing) return { ...state.listing, line: state.listing.first };
   const main = (): CodeLocation | undefined => dbg.locate({ kind: 'function', name: 'main' }).locations.at(0);
-  const location = dbg.stoppedThread && dbg.frame.position ? dbg.frame : main();
+  const isInFrame = dbg.stoppedThread && dbg.frame.position;
+  const location = isInFrame ? dbg.frame : main();
   const place = location && sourcePlaceOf(location);
   if (!place) throw new LodeError('There is no current source file. Name one, as in FILE:LINE.');
-  return place;
+  const entry = isInFrame ? undefined : location.place?.block?.frame.entry;
+  return { ...place, ...(entry && declaredPosition(entry)) };
 }
 
 /** An address in a module is kept relative to it, so that the breakpoint survives a new run. */

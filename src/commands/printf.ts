@@ -12,17 +12,22 @@ const RADIXES: Readonly<Record<string, number | undefined>> = { d: 10, i: 10, u:
 const MAX_STRING_BYTES = 65_536;
 const MAX_DIGITS = 100;
 
+/** Splits `a, f(b, c)` at the commas outside all brackets and quotes. */
+export function splitExpressions(line: string): string[] {
+  let depth = 0;
+  const ends = tokenize(line).filter(({ text, kind }) => {
+    if (kind === 'symbol') depth += '([{'.includes(text) ? 1 : ')]}'.includes(text) ? -1 : 0;
+    return (kind === 'symbol' && text === ',' && depth === 0) || kind === 'end';
+  });
+  return ends.map(({ offset }, index) => line.slice(index === 0 ? 0 : ends[index - 1].offset + 1, offset).trim());
+}
+
 /** Splits `"FORMAT", a, f(b, c)` into the format and its argument expressions. */
 export function parsePrintf(line: string): { format: string; args: string[] } {
   const tokens = tokenize(line);
   if (tokens[0].kind !== 'string' || ![',', ''].includes(tokens[1].text))
     throw new LodeError('printf needs a quoted format, and then values after commas.');
-  let depth = 0;
-  const commas = tokens.filter(({ text, kind }) => {
-    if (kind === 'symbol') depth += '(['.includes(text) ? 1 : ')]'.includes(text) ? -1 : 0;
-    return (kind === 'symbol' && text === ',' && depth === 0) || kind === 'end';
-  });
-  const args = commas.slice(1).map(({ offset }, index) => line.slice(commas[index].offset + 1, offset));
+  const args = splitExpressions(line).slice(1);
   const format = decodeLossless(unescape(tokens[0].text.slice(1, -1)));
   const wanted = [...format.matchAll(DIRECTIVE)].filter((match) => match[5] !== '%').length;
   if (wanted !== args.length)

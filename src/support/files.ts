@@ -47,3 +47,7 @@ export function userFolder(kind: keyof typeof USER_FOLDERS): string {
   const given = process.env[variable];
   return join(given && isAbsolute(given) ? given : join(homedir(), inHome), 'lode');
 }
+
+export function isFolder(path: string): boolean {
+  return quietly(() => statSync(path, { throwIfNoEntry: false }))?.isDirectory() ?? false;
+}

@@ -18,7 +18,7 @@ export interface Examination {
   readonly count: number;
 }
 
-const SIZES: Readonly<Record<string, number | undefined>> = { b: 1, h: 2, w: 4, g: 8 };
+export const SIZES: Readonly<Record<string, number | undefined>> = { b: 1, h: 2, w: 4, g: 8 };
 const MAX_COUNT = 1_000_000;
 
 function labelled(address: bigint, { dbg }: CommandContext): string {

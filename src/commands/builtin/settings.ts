@@ -9,6 +9,7 @@ import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required
 import type { Command, CommandContext } from '../command.ts';
 import { resolveCommand } from '../lookup.ts';
 import { DISASSEMBLY_SETTINGS } from './disassembly.ts';
+import { SOURCE_SETTINGS } from './looking/sources.ts';
 import { LOGGING_SETTINGS } from './support/logging.ts';
 
 export interface Setting {
@@ -243,6 +244,7 @@ const SETTINGS: readonly Setting[] = [
   },
   ...DISASSEMBLY_SETTINGS,
   ...LOGGING_SETTINGS,
+  ...SOURCE_SETTINGS,
   {
     name: 'context-lines',
     usage: 'COUNT',

@@ -1,7 +1,6 @@
 import { architectureOf } from '../../arch/known.ts';
 import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
-import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
@@ -10,6 +9,7 @@ import { Module } from '../../symbols/module.ts';
 import { qualifiedName } from '../../symbols/names/qualified-names.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, checkTypeDepth, sizeOf, type Type } from '../../symbols/types/types.ts';
+import { fixedPlaceOf } from '../symbol-places.ts';
 import { allUnits, eachSound, type Item, type Part } from './part.ts';
 
 function variablesOutsideFunctions(unit: Unit): Entry[] {
@@ -20,19 +20,6 @@ function variablesOutsideFunctions(unit: Unit): Entry[] {
     if (walker.abbrev.tag === Tag.Variable && functionDepth === Infinity) variables.push(unit.entryAt(walker.offset));
   }
   return variables;
-}
-
-/** A thread-local variable's is an offset into its module's block. */
-function placeOf(variable: Entry): { address: bigint; isThreadLocal: boolean } | undefined {
-  const { unit } = variable;
-  const expression = variable.block(At.Location);
-  const [first, second, ...rest] = expression ? decodeOperations(expression, unit.header) : [];
-  if (!first || rest.length > 0) return undefined;
-  const base = first.op === Op.Addrx || first.op === Op.Constx ? unit.addressAt(first.index) : first.operand;
-  if (second?.op === Op.FormTlsAddress) return { address: base, isThreadLocal: true };
-  // Compilers merge small variables into one block, and count from its start.
-  const isFixed = (first.op === Op.Addr || first.op === Op.Addrx) && (!second || second.op === Op.PlusUconst);
-  return isFixed ? { address: base + (second?.operand ?? 0n), isThreadLocal: false } : undefined;
 }
 
 /** Those of an anonymous member count as the record's own. */
@@ -68,7 +55,7 @@ export const GLOBALS_PART: Part = {
     const seen = new Set<string>();
     yield* eachSound(binary, units, (unit) =>
       variablesOutsideFunctions(unit).flatMap((variable) => {
-        const place = placeOf(variable);
+        const place = fixedPlaceOf(variable);
         const name = place ? qualifiedName(variable) : '';
         const isDiscarded =
           place?.address === 0n &&

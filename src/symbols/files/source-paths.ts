@@ -50,6 +50,8 @@ function rustSources(commit: string): string | undefined {
 export class SourcePaths {
   /** Prefixes of recorded paths, and what replaces them. The first that fits is used. */
   substitutions: readonly (readonly [from: string, to: string])[] = [];
+  /** Tried for a name as the compiler was given it, and then, if nothing else has the file, for its last part. */
+  directories: readonly string[] = [];
   /** Where relative paths start, and where a tree that was built elsewhere is looked for. */
   workspace: string | undefined;
   private readonly workspaces = new Map<string, Map<string, string[]>>();
@@ -67,6 +69,12 @@ export class SourcePaths {
     const [, commit, inLibrary] = /^\/rustc\/([\da-f]{40})\/(.*)/s.exec(path) ?? [];
     if (commit) return join(cached(this.toolchains, commit, rustSources) ?? `/rustc/${commit}`, inLibrary);
     const plain = resolve(this.workspace ?? '', path);
+    const inDirectories = (name: string): string | undefined =>
+      this.directories.map((folder) => join(folder, name)).find(isFile);
+    const listed =
+      inDirectories(file.name) ??
+      (this.directories.length > 0 && !isFile(plain) ? inDirectories(basename(path)) : undefined);
+    if (listed) return listed;
     // A system library's abort.c is not the workspace's.
     if (!module || module.isSystemLibrary || this.workspace === undefined || isFile(plain)) return plain;
     return cached(this.moved, file, () => this.findMoved(path, module)) ?? plain;
