@@ -1,6 +1,7 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import {
   attempt,
+  type Elements,
   escapeControls,
   expansionOf,
   formatValue,
@@ -11,7 +12,8 @@ import {
   summarise,
   type Thread,
   typeName,
-  withView,
+  type Value,
+  withPrinter,
   type ValueChild,
 } from '../src/api/front-end.ts';
 import type { AdapterContext } from './context.ts';
@@ -83,6 +85,12 @@ function childExpression(
   return accessor.startsWith('.') ? `${base}->${accessor.slice(1)}` : `(*${base})${accessor}`;
 }
 
+/** Stands for the end of a list that was not counted to its end. */
+function uncounted(list: Value, { count, rest }: Elements): VariableEntry {
+  const summary = rest ? 'the next elements' : `Lode counts no further than ${count} elements`;
+  return { name: MORE, value: withPrinter(list, () => ({ summary, contents: rest?.(), hidesRaw: true })) };
+}
+
 function valueContainer(
   { value, expression, isRaw, letter }: VariableEntry,
   { thread, scope }: Owner,
@@ -91,9 +99,7 @@ function valueContainer(
   if (!expansion) return undefined;
   const { contents, extras = [], isDereferenced, raw } = expansion;
   const [fields, indexedCount] = contents.kind === 'fields' ? [contents.fields, 0] : [extras, contents.count];
-  const uncounted = { summary: `Lode counts no further than ${indexedCount} elements`, hidesRaw: true };
-  const more =
-    contents.kind === 'elements' && contents.hasMore ? [{ name: MORE, value: withView(value, uncounted) }] : [];
+  const more = contents.kind === 'elements' && contents.hasMore ? [uncounted(value, contents)] : [];
   if (fields.length + indexedCount === 0 && !raw) return undefined;
   const entryFor = (child: ValueChild, index: number): VariableEntry => {
     const key = child.key && summarise({ value: child.key }, true);

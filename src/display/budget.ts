@@ -1,7 +1,7 @@
 // Showing one value can lead through any number of printers, each of which is bounded alone. This bounds their sum.
 
 /** A step is about the cost of following one link, so these take a fraction of a second. */
-const STEPS = 400_000;
+const STEPS = 1_000_000;
 
 let left: number | undefined;
 
@@ -19,4 +19,9 @@ export function withBudget<T>(action: () => T): T {
 /** Returns whether the budget had that many steps. */
 export function spend(steps: number): boolean {
   return left === undefined || (left -= steps) >= 0;
+}
+
+/** Work that has given the user something more to read is no sign of a walk without end. */
+export function earn(steps: number): void {
+  if (left !== undefined) left += steps;
 }

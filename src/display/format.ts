@@ -6,7 +6,7 @@ import { type ArrayType, type PointerType, sizeOf } from '../symbols/types/types
 import { pointee, withDynamicType } from '../values/dynamic-type.ts';
 import { OptimizedOutError } from '../values/storage.ts';
 import type { Value } from '../values/value.ts';
-import { withBudget } from './budget.ts';
+import { earn, withBudget } from './budget.ts';
 import { plainContents } from './contents.ts';
 import { elementPrefix, enclose, fieldPrefix, isRustReference } from './notation.ts';
 import { viewOf } from './printers/choice.ts';
@@ -51,6 +51,7 @@ const PAGE = 64;
 const MAX_OPAQUE_BYTES = 16;
 /** Types that hold two of the last make millions of fields from a few lines. Each element shown allows some more. */
 const [MAX_FIELDS, FIELDS_PER_ELEMENT] = [10_000, 50];
+const STEPS_PER_ELEMENT = 1000;
 
 export { isRustReference };
 
@@ -250,6 +251,7 @@ class Formatter {
     while (index < contents.count && this.budget > 0) {
       const budgetBefore = this.budget;
       this.fieldsLeft += FIELDS_PER_ELEMENT;
+      earn(STEPS_PER_ELEMENT);
       const text = this.formatKey(childAt(index), notation, depth) + this.formatShown(childAt(index), depth);
       if (this.budget === budgetBefore) this.budget--;
       const first = contents.isContiguous && contents.count - index > REPEAT_THRESHOLD ? bytesAt(index) : undefined;

@@ -10,13 +10,17 @@ import { checkedCount, contiguous, textAt } from './printers/storage-kinds.ts';
 import type { Shown, Text } from './printers/view.ts';
 import { characterKind, type NumberFormat } from './scalar-format.ts';
 
+/** `wide` is UTF-16, as on Windows, except for characters of four bytes, as `wchar_t` has here. */
+export type Width = number | 'wide';
+
 export interface Specifiers {
   /** An expression for the number of elements. */
   readonly count?: string;
   readonly letter?: NumberFormat;
   /** Without a width, that of the characters' type. A bare text has no quotes. */
-  readonly text?: { readonly width?: number; readonly isBare: boolean };
+  readonly text?: { readonly width?: Width; readonly isBare: boolean };
   readonly hidesAddress?: boolean;
+  readonly keepsDeclaredType?: boolean;
   readonly isRaw?: boolean;
   /** The name in `view(name)`. */
   readonly view?: string;
@@ -91,7 +95,9 @@ function arrayOf(value: Value, count: bigint): Value {
   return count === 0n ? withView(array, { contents: contiguous(value, first.type, 0n, 0n) }) : array;
 }
 
-function characterType(element: Type, width = characterKind(element)?.width ?? 1): Type {
+function characterType(element: Type, wanted: Width | undefined): Type {
+  const own = characterKind(element)?.width ?? 1;
+  const width = wanted === 'wide' ? Math.max(own, 2) : (wanted ?? own);
   return { kind: 'integer', name: 'character', size: width, signed: false, shownAs: 'character' };
 }
 
@@ -105,11 +111,11 @@ function bytesAsText(value: Value): Text | undefined {
   return { length: count, width: 1, prefix: '', read };
 }
 
-function textOf(value: Value, wanted: number | undefined, count: bigint | undefined): Text | undefined {
+function textOf(value: Value, wanted: Width | undefined, count: bigint | undefined): Text | undefined {
   const type = value.bare;
   if (type.kind !== 'array' && type.kind !== 'pointer') return bytesAsText(value);
   const first = firstElement(value);
-  if (bare(first.type).kind === 'record') return bytesAsText(first);
+  if (bare(first.type).kind === 'record' && !wanted) return bytesAsText(first);
   const character = characterType(first.type, wanted);
   const width = sizeOf(character);
   const prefix = wanted ? '' : (characterKind(first.type)?.prefix ?? '');
@@ -128,7 +134,7 @@ function textOf(value: Value, wanted: number | undefined, count: bigint | undefi
 /** The value as the specifiers show it. `count` is the value of their expression for it. */
 export function applySpecifiers(
   operand: Value,
-  { letter, text: textFormat, hidesAddress, isRaw }: Specifiers,
+  { letter, text: textFormat, hidesAddress, keepsDeclaredType, isRaw }: Specifiers,
   count: bigint | undefined,
 ): Shown {
   const value = operand.referent();
@@ -141,5 +147,6 @@ export function applySpecifiers(
   }
   if (count !== undefined) return { value: arrayOf(value, count), letter, isRaw };
   const isFollowed = hidesAddress && !isNull && type.kind === 'pointer' && bare(type.target).kind !== 'void';
-  return { value: isFollowed ? pointee(value) : value, letter, isRaw };
+  if (!isFollowed) return { value, letter, isRaw };
+  return { value: keepsDeclaredType ? value.dereference() : pointee(value), letter, isRaw };
 }

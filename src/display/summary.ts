@@ -21,7 +21,7 @@ const LINE = 120;
 /** What one of several parts may take, so that the later ones are seen too. */
 const PART = 40;
 const SHORTEST_TEXT = 24;
-const MAX_DEPTH = 6;
+const [MAX_DEPTH, MAX_PHRASE_DEPTH] = [6, 16];
 /** Base classes and wrappers add nothing to the line, so its length alone bounds no walk. */
 const MAX_VISITS = 500;
 const RAW_DEPTH = 2;
@@ -144,9 +144,7 @@ class Summariser {
 
   private dataOf(value: Value, view: View, slot: Slot): string {
     const { summary, phrase, text, contents, target, isPointer, notation } = view;
-    if (phrase && slot.depth >= 2 * MAX_DEPTH) return '...';
-    const inner = { ...slot, depth: slot.depth + 1 };
-    if (phrase) return phrase.map((part) => (typeof part === 'string' ? part : this.show(part, inner))).join('');
+    if (phrase) return this.say(phrase, slot);
     if (summary && !notation) return summary;
     if (text) return formatText(text, Math.max(slot.room, SHORTEST_TEXT), value.littleEndian);
     if (target && !contents) return isPointer ? this.behindPointer(target, slot) : this.summarise(target, slot);
@@ -161,6 +159,18 @@ class Summariser {
     if (parts.length > 0 && parts.every((part) => /(<optimized out>|<error: .*>|^\.\.\.)$/.test(part))) value.bytes(1);
     const body = enclose(parts, notation, Boolean(summary));
     return summary ? `${summary}${notation === 'tuple' ? '' : ' '}${body}` : body;
+  }
+
+  /** A phrase's author has chosen its parts, so they are left out only once the line is far too long. */
+  private say(phrase: NonNullable<View['phrase']>, slot: Slot): string {
+    let text = '';
+    for (const part of phrase) {
+      const room = slot.room - text.length;
+      if (typeof part === 'string') text += part;
+      else if (room < -LINE || slot.depth >= MAX_PHRASE_DEPTH) text += '...';
+      else text += this.show(part, { ...slot, depth: slot.depth + 1, room });
+    }
+    return text;
   }
 
   /** As many parts as there is room for. */

@@ -37,23 +37,26 @@ function rustPrinters({ name }: RecordType): Printer[] {
 
 const printersByType = new WeakMap<RecordType, readonly Printer[]>();
 
-const givenViews = new WeakMap<Value, View>();
+const givenPrinters = new WeakMap<Value, Printer>();
 
-/** The same value, to be shown in the given way whatever its type. */
-export function withView(value: Value, view: View): Value {
+/** The same value, with a printer that comes before those of its type. */
+export function withPrinter(value: Value, printer: Printer): Value {
   const copy = value.part(value.type, 0, value.bitSize);
-  givenViews.set(copy, view);
+  givenPrinters.set(copy, printer);
   return copy;
+}
+
+export function withView(value: Value, view: View): Value {
+  return withPrinter(value, () => view);
 }
 
 /** How a value is best shown; `undefined` for one that its plain fields show well. Throws for a container that is invalid. */
 export function viewOf(value: Value): View | undefined {
-  const given = givenViews.get(value);
-  if (given) return given;
+  const given = givenPrinters.get(value);
   const type = value.bare;
   const builtIn =
     type.kind === 'record' ? cached(printersByType, type, type.language === 'rust' ? rustPrinters : cppPrinters) : [];
-  for (const printer of [...(value.program.printers ?? []), ...builtIn]) {
+  for (const printer of [...(given ? [given] : []), ...(value.program.printers ?? []), ...builtIn]) {
     const view = attempt(
       () => printer(value),
       (error) => {

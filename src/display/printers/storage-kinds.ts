@@ -1,5 +1,5 @@
 // The ways that containers keep their elements. Memory is distrusted: all of these check before they believe.
-import { attempt, LodeError } from '../../support/errors.ts';
+import { attempt, LodeError, MemoryError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
 import { sizeOf, type Type } from '../../symbols/types/types.ts';
 import { alignmentOf } from '../../values/shapes.ts';
@@ -7,7 +7,7 @@ import { Value } from '../../values/value.ts';
 import { spend } from '../budget.ts';
 import { characterKind } from '../scalar-format.ts';
 import { constant, known } from './layout.ts';
-import { type Child, type Elements, indexed, InvalidContainer, type Text } from './view.ts';
+import { type Child, type Elements, indexed, InvalidContainer, paged, type Text } from './view.ts';
 
 /** More than any machine's memory holds. */
 const MAX_COUNT = 2n ** 40n;
@@ -18,7 +18,7 @@ const MAX_COUNTED_NODES = 100_000;
 /** It is counted this far even among so many long lists that the budget is spent. */
 const ALWAYS_COUNTED_NODES = 256;
 /** How far a walk goes from either end. */
-const MAX_WALKED_NODES = 2_000_000;
+export const MAX_WALKED_NODES = 2_000_000;
 
 export function check(holds: boolean, problem: string): asserts holds {
   if (!holds) throw new InvalidContainer(problem);
@@ -86,7 +86,7 @@ export function packedBits(owner: Value, word: (index: number) => Value, count: 
 class Walk {
   readonly nodes: bigint[] = [];
   private readonly seen = new Set<bigint>();
-  private failure: InvalidContainer | undefined;
+  private failure: LodeError | undefined;
 
   constructor(private readonly steps: Iterator<bigint>) {}
 
@@ -104,7 +104,7 @@ class Walk {
     while (this.nodes.length <= index && !this.failure) {
       const step = attempt(
         () => this.steps.next(),
-        ({ message }) => void (this.failure = new InvalidContainer(message)),
+        (error) => void (this.failure = error instanceof MemoryError ? new InvalidContainer(error.message) : error),
       );
       if (step?.done) return false;
       if (step && this.seen.has(step.value)) this.failure = new InvalidContainer('its links form a cycle');
@@ -143,16 +143,7 @@ export function linked({ count: stored, forward, backward, entry }: Links): Elem
     check(walk.reaches(position), mismatch);
     return walk.nodes[position];
   };
-  const child = (index: number): Child => {
-    const found = entry(nodeAt(index));
-    return { label: `[${index}]`, accessor: found.key ? undefined : `[${index}]`, ...found };
-  };
-  return {
-    kind: 'elements',
-    count,
-    hasMore,
-    slice: (start, end) => Array.from({ length: Math.min(end, count) - start }, (_, offset) => child(start + offset)),
-  };
+  return { ...paged(count, (index) => entry(nodeAt(index))), hasMore };
 }
 
 export function* chain(first: bigint, next: (node: bigint) => bigint, end = 0n): Generator<bigint> {

@@ -27,6 +27,8 @@ export interface Elements {
   readonly count: number;
   /** Set where counting was given up, so that there are more than `count`. */
   readonly hasMore?: boolean;
+  /** Counts on from there, where that can be done. */
+  readonly rest?: () => Elements;
   /** Set where equal bytes mean equal values, and reading many is cheap. */
   readonly isContiguous?: boolean;
   /** For a matrix, the same elements by rows, which is how they are best read. */
@@ -90,12 +92,23 @@ export function fields(named: Readonly<Record<string, Value>>): Contents {
   return { kind: 'fields', fields: Object.entries(named).map(([label, value]) => ({ label, value })) };
 }
 
-/** `count` elements, each made when it is asked for. */
-export function indexed(count: number, at: (index: number) => Value): Elements {
-  const child = (index: number): Child => ({ label: `[${index}]`, accessor: `[${index}]`, value: at(index) });
+/** `count` children, each made when it is asked for. Unless it has a name, one is numbered, counting from `first`. */
+export function paged(
+  count: number,
+  at: (index: number) => Partial<Child> & Pick<Child, 'value'>,
+  first = 0,
+): Elements {
+  const child = (index: number): Child => {
+    const [found, label] = [at(index), `[${first + index}]`];
+    return { label, accessor: found.key ? undefined : label, ...found };
+  };
   return {
     kind: 'elements',
     count,
     slice: (start, end) => Array.from({ length: Math.min(end, count) - start }, (_, offset) => child(start + offset)),
   };
+}
+
+export function indexed(count: number, at: (index: number) => Value): Elements {
+  return paged(count, (index) => ({ value: at(index) }));
 }

@@ -1,0 +1,236 @@
+// Natvis: Visual Studio's XML rules for showing types. `document` reads a file and `type-patterns` finds a type's rules.
+// `rule-view` makes a `View` of one, by way of `phrases` and the two kinds of lists, all evaluating in a `Context`.
+// libraries/ has Lode's own files, each of which is read when a type that it names is first met.
+import { cached, lazy } from '../../support/cache.ts';
+import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
+import { attempt, type LodeError, UnavailableError } from '../../support/errors.ts';
+import { readTextFile, realPath } from '../../support/files.ts';
+import { builtFile } from '../../support/installation.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { bare, checkTypeDepth, type Member, type Type } from '../../symbols/types/types.ts';
+import { memberValue } from '../../values/members.ts';
+import type { Value } from '../../values/value.ts';
+import { withBudget } from '../budget.ts';
+import type { View } from '../printers/view.ts';
+import { Context, type Evaluator, type Host, Instance, isAboutData, OutOfBudget, RuleFailure } from './context.ts';
+import { childrenTagged, type Element, flag, parseDocument } from './document.ts';
+import { callBuiltIn, callIntrinsic, type Candidate } from './intrinsics.ts';
+import { ruleView } from './rule-view.ts';
+import { headOf, namesOf } from './type-patterns.ts';
+
+const PRIORITIES = ['Low', 'MediumLow', 'Medium', 'MediumHigh', 'High'];
+/** How many views may be under way, each for a part of the last. */
+const MAX_NESTED_VIEWS = 32;
+
+/** One of the names that a `Type` element goes by. */
+interface Rule {
+  readonly element: Element;
+  readonly pattern: string;
+  readonly priority: number;
+  readonly isInheritable: boolean;
+}
+
+interface File {
+  readonly isBuiltIn: boolean;
+  readonly rulesByHead: ReadonlyMap<string, readonly Rule[]>;
+  readonly intrinsics: readonly Element[];
+}
+
+interface Match {
+  readonly file: File;
+  readonly rule: Rule;
+  readonly instance: Instance;
+  /** The base classes that lead to the one that the rule names. */
+  readonly path: readonly Member[];
+}
+
+function readFile(path: string, isBuiltIn: boolean, warn: (message: string) => void): File {
+  const root = parseDocument(readTextFile(path), path, warn);
+  const rulesByHead = new Map<string, Rule[]>();
+  for (const element of childrenTagged(root, 'Type')) {
+    for (const named of [element, ...childrenTagged(element, 'AlternativeType')]) {
+      const { Name, Priority = element.attributes.Priority ?? 'Medium' } = named.attributes;
+      const priority = PRIORITIES.indexOf(Priority.trim());
+      if (!Name || priority < 0) {
+        const problem = Name ? `a Priority is one of ${PRIORITIES.join(', ')}` : `<${named.tag}> needs a Name`;
+        warn(`${path}:${named.line}: ${problem}; the rule is left out.`);
+        continue;
+      }
+      const isInheritable = flag(named, 'Inheritable', flag(element, 'Inheritable', true));
+      cached(rulesByHead, headOf(Name), () => []).push({ element, pattern: Name.trim(), priority, isInheritable });
+    }
+  }
+  return { isBuiltIn, rulesByHead, intrinsics: childrenTagged(root, 'Intrinsic') };
+}
+
+/** The build lists which of Lode's own files names each type. */
+const libraryIndex = lazy(
+  () => new Map(Object.entries(JSON.parse(readTextFile(builtFile('natvis/index.json'))) as Record<string, string>)),
+);
+
+const literalLength = ({ rule }: Match): number => rule.pattern.replace(/[\s*,]/g, '').length;
+
+/** The user's rules come first; then the higher priority, and the pattern that says more. */
+function byPrecedence(a: Match, b: Match): number {
+  return (
+    Number(a.file.isBuiltIn) - Number(b.file.isBuiltIn) ||
+    b.rule.priority - a.rule.priority ||
+    literalLength(b) - literalLength(a)
+  );
+}
+
+/** The Natvis rules of one session. */
+export class Visualizers implements Host {
+  private readonly userFiles = new Map<string, File>();
+  private readonly libraries = new Map<string, File>();
+  private matches = new WeakMap<Type, readonly Match[]>();
+  private readonly underWay = new Set<string>();
+
+  constructor(
+    readonly evaluator: Evaluator,
+    private readonly diagnostics: Diagnostics,
+  ) {}
+
+  /** A file that is loaded again replaces its old self, and a later file comes before an earlier one. */
+  load(path: string): void {
+    const file = readFile(path, false, (message) => this.diagnostics.warn(message));
+    this.userFiles.delete(realPath(path));
+    this.userFiles.set(realPath(path), file);
+    this.matches = new WeakMap();
+  }
+
+  private filesFor(head: string): File[] {
+    const name = libraryIndex().get(head);
+    const read = (): File => readFile(builtFile(`natvis/${name}`), true, (message) => this.diagnostics.warn(message));
+    return [...[...this.userFiles.values()].reverse(), ...(name ? [cached(this.libraries, name, read)] : [])];
+  }
+
+  private ownMatches(type: Type): Match[] {
+    const found = namesOf(type).flatMap((name) =>
+      this.filesFor(name.head).flatMap((file) =>
+        (file.rulesByHead.get(name.head) ?? []).flatMap((rule): Match[] => {
+          const wildcards = name.match(rule.pattern);
+          return wildcards ? [{ file, rule, path: [], instance: new Instance(rule.element, wildcards) }] : [];
+        }),
+      ),
+    );
+    return found.sort(byPrecedence);
+  }
+
+  /** A type's own rules, and then those that it inherits from the first base that has any. */
+  private matchesOf(type: Type, depth = 0): readonly Match[] {
+    checkTypeDepth(depth);
+    return cached(this.matches, type, () => {
+      const record = bare(type);
+      // Lode's own rules are not inherited, so without the user's no base needs a look.
+      const bases = record.kind === 'record' && this.userFiles.size > 0 ? record.members : [];
+      const inherited = bases
+        .filter(({ role }) => role === 'base')
+        .map((base) =>
+          this.matchesOf(base.type, depth + 1)
+            .filter(({ file, rule }) => rule.isInheritable && !file.isBuiltIn)
+            .map((match) => ({ ...match, path: [base, ...match.path] })),
+        );
+      return [...this.ownMatches(type), ...(inherited.find((each) => each.length > 0) ?? [])];
+    });
+  }
+
+  private contextFor({ instance, path }: Match, value: Value, viewName?: string): Context {
+    return new Context(this, instance, path.reduce(memberValue, value), viewName);
+  }
+
+  viewOf(value: Value, viewName = ''): View | undefined {
+    const { kind } = value.bare;
+    const matches = kind === 'record' || kind === 'enum' ? this.matchesOf(value.type) : [];
+    if (matches.length === 0) return undefined;
+    // A rule that asks about its own object gets the plain one.
+    const key = `${value.address} ${viewName} ${typeName(value.bare)}`;
+    if (this.underWay.has(key) || this.underWay.size >= MAX_NESTED_VIEWS) return undefined;
+    this.underWay.add(key);
+    try {
+      return withBudget(() => this.firstView(matches, value, viewName));
+    } finally {
+      this.underWay.delete(key);
+    }
+  }
+
+  private firstView(matches: readonly Match[], value: Value, viewName: string): View | undefined {
+    let failure: RuleFailure | undefined;
+    for (const match of matches) {
+      const { instance, file } = match;
+      const outcome =
+        instance.failure ??
+        attempt(
+          () => ruleView(this.contextFor(match, value, viewName), match.rule.pattern),
+          (error) => error,
+        );
+      // The fields show whatever part of the object is still there.
+      if (outcome instanceof UnavailableError || outcome instanceof OutOfBudget) return undefined;
+      if (!(outcome instanceof Error)) {
+        // A file has several rules for one type so that each version of it finds its own.
+        if (outcome && failure && file.isBuiltIn) this.report(failure, value);
+        if (outcome) return outcome;
+      } else if (isAboutData(outcome)) throw outcome;
+      else {
+        const blamed = this.remember(instance, outcome);
+        if (!file.isBuiltIn) failure ??= blamed;
+      }
+    }
+    if (failure) this.report(failure, value);
+    return undefined;
+  }
+
+  private remember(instance: Instance, error: LodeError): RuleFailure {
+    const failure = error instanceof RuleFailure ? error : new RuleFailure(instance.rule, error.message, false);
+    if (failure.isLasting) instance.failure = failure;
+    return failure;
+  }
+
+  private report({ element: { path, line }, message }: RuleFailure, value: Value): void {
+    const cause = message.replace(/\n.*/s, '').replace(/(?<!\?)\.?$/, '.');
+    this.diagnostics.warn(`${path}:${line}: the rule for \`${typeName(value.type)}' is not used: ${cause}`, {
+      topic: `${path}:${line}`,
+    });
+  }
+
+  /** The intrinsics of that name that a value's type has, or its bases. */
+  private methods(value: Value, name: string, own?: Context): Candidate[] {
+    const { kind } = value.bare;
+    const others = (kind === 'record' ? this.matchesOf(value.type) : []).filter(
+      ({ instance }) => instance !== own?.instance,
+    );
+    const named = ({ rule }: Instance): Element[] =>
+      childrenTagged(rule, 'Intrinsic').filter(({ attributes }) => attributes.Name === name);
+    const here = own ? named(own.instance).map((intrinsic) => ({ intrinsic, context: own.inside(own.owner) })) : [];
+    if (here.length > 0) return here;
+    return others.flatMap((match) =>
+      named(match.instance).map((intrinsic) => ({ intrinsic, context: this.contextFor(match, value) })),
+    );
+  }
+
+  call(
+    context: Context,
+    name: string,
+    args: readonly Value[],
+    object: Value | undefined,
+    onlyType: boolean,
+  ): Value | undefined {
+    const { self, owner, instance } = context;
+    const receiver = object?.referent();
+    const target = receiver?.bare.kind === 'pointer' ? receiver.dereference() : receiver;
+    const free = (): Candidate[] =>
+      [...this.userFiles.values(), ...this.libraries.values()]
+        .flatMap(({ intrinsics }) => intrinsics)
+        .filter(({ attributes }) => attributes.Name === name)
+        .sort((a, b) => Number(b.path === instance.rule.path) - Number(a.path === instance.rule.path))
+        .map((intrinsic) => ({ intrinsic, context: context.inside(self) }));
+    const searches = target
+      ? [() => this.methods(target, name)]
+      : [() => (self === owner ? [] : this.methods(self, name)), () => this.methods(owner, name, context), free];
+    for (const search of searches) {
+      const candidates = search();
+      if (candidates.length > 0) return callIntrinsic(candidates, args, onlyType);
+    }
+    return object ? undefined : callBuiltIn(name, args, onlyType);
+  }
+}
