@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
 import { buildAddon } from './build-addon.js';
+import { buildNatvis } from './build-natvis.js';
 import { root, succeeds } from './shell.js';
 
 const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
@@ -69,6 +70,7 @@ write(
   'THIRD-PARTY-LICENSES.txt',
   [...bundled].map((folder) => `${folder.split('node_modules/').at(-1)}\n\n${licenceOf(folder)}\n`).join('\n'),
 );
+buildNatvis(dist);
 write('package.json', '{ "type": "module" }\n');
 const declarations = EXPORTS.map((name) => `export declare const ${name}: Library['${name}'];\n`).join('');
 write('index.d.ts', readFileSync(join(root, 'src/api/public/types.ts'), 'utf8') + declarations);

@@ -36,6 +36,7 @@ const INHERITED = [
   'justMyCode',
   'skip',
   'scripts',
+  'visualizerFile',
   'followChildren',
 ];
 

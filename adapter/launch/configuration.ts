@@ -32,6 +32,7 @@ export interface Configuration {
   readonly skip: readonly string[];
   readonly initCommands: readonly string[];
   readonly scripts: readonly string[];
+  readonly visualizerFiles: readonly string[];
 }
 
 const isString = (value: unknown): value is string => typeof value === 'string';
@@ -117,6 +118,7 @@ export function readConfiguration(
     skip: list('skip'),
     initCommands: list('initCommands'),
     scripts: paths('scripts'),
+    visualizerFiles: isString(fields.visualizerFile) ? [path('visualizerFile') ?? []].flat() : paths('visualizerFile'),
   };
   if (unread.size > 0) warn(`these fields of the configuration are ignored: ${[...unread].join(', ')}.`);
   return configuration;

@@ -29,6 +29,8 @@ const TRANSLATIONS: Readonly<Record<string, (value: unknown, all: Fields) => Fie
           },
         }
       : undefined,
+  // A rule's DisplayString is always shown.
+  showDisplayString: (value) => (value ? {} : undefined),
   externalConsole: (value) => (value ? { console: 'externalTerminal' } : {}),
   terminal: (value) =>
     typeof value === 'string' && Object.hasOwn(TERMINALS, value) ? { console: TERMINALS[value] } : undefined,

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { describeError, LodeError, type ThreadStop } from '../../src/api/front-end.ts';
+import { attempt, describeError, LodeError, type ThreadStop } from '../../src/api/front-end.ts';
 import { EXCEPTION_FILTERS } from '../breakpoints/breakpoints.ts';
 import type { AdapterContext, Handlers } from '../context.ts';
 import { announceStop } from '../stop-events.ts';
@@ -79,10 +79,15 @@ async function openTarget(context: AdapterContext, method: Method, configuration
 
 /** A script or command that fails loses only itself: another debugger's configuration may have its own commands. */
 async function runSetUp(
-  { interpreter, say }: AdapterContext,
-  { initCommands }: Configuration,
+  { dbg, interpreter, say }: AdapterContext,
+  { initCommands, visualizerFiles }: Configuration,
   scripts: readonly string[],
 ): Promise<void> {
+  for (const path of visualizerFiles)
+    attempt(
+      () => dbg.visualizers.load(path),
+      ({ message }) => say(`warning: ${message}`),
+    );
   for (const path of scripts)
     await interpreter.source(path).catch((error: unknown) => say(`warning: ${describeError(error)}`));
   const commands = [...initCommands];

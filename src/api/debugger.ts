@@ -13,6 +13,7 @@ import type { Plan } from '../control/stepping/plan.ts';
 import type { Notice, Stop } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
 import { Watchpoints } from '../control/watching/watchpoints.ts';
+import { Visualizers } from '../display/natvis/visualizers.ts';
 import { evaluate, type Evaluation } from '../expressions/evaluator.ts';
 import { History } from '../expressions/history.ts';
 import { parseExpression } from '../expressions/parsing/parser.ts';
@@ -38,6 +39,7 @@ import type { ProgramState } from '../values/program-state.ts';
 import { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
 import { Downloads } from './downloads.ts';
+import { NATVIS_EVALUATOR } from './natvis.ts';
 import { ProgramFile } from './program-file.ts';
 import { Remote } from './remote.ts';
 import { Sources } from './sources.ts';
@@ -78,6 +80,7 @@ export class Debugger {
   readonly breakpoints: Breakpoints;
   readonly sources: Sources;
   readonly diagnostics: Diagnostics;
+  readonly visualizers: Visualizers;
   readonly downloads: Downloads;
   readonly session: Session;
   readonly remote: Remote;
@@ -104,6 +107,8 @@ export class Debugger {
       host.warn(message);
       this.events.emit('warning', message);
     });
+    this.visualizers = new Visualizers(NATVIS_EVALUATOR, this.diagnostics);
+    this.settings.printers.push((value) => this.visualizers.viewOf(value));
     const debuginfod = Debuginfod.fromEnvironment(process.env, this.diagnostics, host.progress ?? NO_PROGRESS);
     this.search = {
       debugDirectories: [],

@@ -133,6 +133,7 @@ export class Interpreter {
   async source(path: string): Promise<void> {
     if (this.nesting === 0) await interruptHandled();
     if (isScript(path)) return loadScript(path, this.api);
+    if (/\.natvis$/i.test(path)) return this.dbg.visualizers.load(path);
     if (this.sourcing.includes(resolve(path))) throw new LodeError(`${path} sources itself.`);
     const lines = splitLines(readTextFile(path)).map((text, index) => ({ text, where: `${path}:${index + 1}` }));
     this.sourcing.push(resolve(path));

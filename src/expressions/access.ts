@@ -36,11 +36,13 @@ export function member(operand: Value, name: string): Value {
   for (last of layers(operand)) {
     if (last.bare.kind !== 'record') continue;
     sizeOf(last.type);
+    const own = findMember(last, /^\d/.test(name) ? `__${name}` : name);
+    // A Natvis rule reads members, so a member that is there must not cost a view.
+    if (own) return own;
     const contents = attempt(() => viewOf(last))?.contents;
     // The fields of a Rust enum's variant, a closure and a future are those that its printer shows.
     const shown = contents?.kind === 'fields' ? contents.fields.find(({ label }) => label === name)?.value : undefined;
-    const found = findMember(last, /^\d/.test(name) ? `__${name}` : name) ?? shown;
-    if (found) return found;
+    if (shown) return shown;
   }
   if (last.bare.kind !== 'record' && autoDereference(operand).bare.kind !== 'record')
     throw new LodeError(`A value of type \`${typeName(operand.type)}' has no members.`);

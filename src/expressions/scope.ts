@@ -33,6 +33,13 @@ export interface Bindings {
   /** These hide all other names. An assignment to one changes this map, and is allowed where the program may only be read. */
   readonly variables?: Map<string, Value>;
   readonly types?: ReadonlyMap<string, Type>;
+  /** Answers a call by name, or a method's, before the language does. Gives `undefined` to leave it to the language. */
+  readonly call?: (
+    name: string,
+    args: readonly Value[],
+    object: Value | undefined,
+    onlyType: boolean,
+  ) => Value | undefined;
 }
 
 /** What names mean at one place of the program: in a frame, at a breakpoint's location, or outside any function. */
@@ -45,7 +52,7 @@ export class Scope {
   ) {}
 
   /** C++ as if inside a method of `self`, at no place of the program. Evaluate in the mode `read` to run none of its code. */
-  static inside(self: Value, more: Pick<Bindings, 'variables' | 'types'> = {}): Scope {
+  static inside(self: Value, more: Pick<Bindings, 'variables' | 'types' | 'call'> = {}): Scope {
     return new Scope(self.program, undefined, undefined, { ...more, self, language: 'c++' });
   }
 

@@ -158,7 +158,7 @@ function assign(node: Expression & { kind: 'assign' }, context: Evaluation): Val
   if (node.left.kind === 'name' && variables?.has(node.left.name)) {
     const [old, operand] = operands(node, context);
     const result = node.operator ? applyBinary(node.operator, old, operand, scope.language.name) : operand;
-    variables.set(node.left.name, result.snapshot());
+    if (mode !== 'type') variables.set(node.left.name, result.snapshot());
     return node.yieldsOld ? old : result;
   }
   if (mode === 'read') throw new LodeError('This expression would change the program, which is not allowed here.');
@@ -201,7 +201,11 @@ function call({ callee, args }: Expression & { kind: 'call' }, context: Evaluati
   const values = args.map((argument) => object(argument, context).referent());
   if (callee.kind === 'dollar' && callee.name === '_isvoid' && values.length === 1)
     return truth(values[0], scope.language.name, values[0].bare.kind === 'void');
-  if (callee.kind === 'member') return callMethod(object(callee.object, context), callee.name, values, context);
+  const receiver = callee.kind === 'member' ? object(callee.object, context) : undefined;
+  const isNamed = callee.kind === 'member' || callee.kind === 'name';
+  const bound = isNamed && scope.bindings.call?.(callee.name, values, receiver, context.mode === 'type');
+  if (bound) return bound;
+  if (callee.kind === 'member') return callMethod(receiver!, callee.name, values, context);
   if (callee.kind !== 'name' || scope.hasVariable(callee.name))
     return callValue(evaluate(callee, context), values, context, castTo);
   const methods = new Lookup(scope).implicitObjects().flatMap((self) => methodsNamed(self, callee.name));

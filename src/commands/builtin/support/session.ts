@@ -31,7 +31,7 @@ export const sessionCommands: readonly Command[] = [
   {
     name: 'source',
     usage: 'FILE',
-    summary: 'Run the commands in a file, or load a .js or .mjs script.',
+    summary: 'Run the commands in a file, or load a .js or .mjs script or a .natvis file.',
     completes: 'file',
     run: (args, context) => context.source(parsePath(args, 'a file')),
   },
