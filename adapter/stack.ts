@@ -1,4 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
+import { causeOf, deadlocksIn, type Fold, foldFrames, innermostFrames, waitOf } from '../src/api/causes.ts';
 import { attempt, cached, escapeControls, type Frame, hex, LodeError, type Thread } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { Listings } from './listings.ts';
@@ -10,10 +11,15 @@ const MORE_FRAMES = 20;
 /** Many frames of a stack share a file, which is looked for once. */
 type FoundSources = Map<NonNullable<Frame['position']>['file'], Promise<string | undefined>>;
 
+function label(text: string): DebugProtocol.StackFrame {
+  return { id: 0, name: escapeControls(text), line: 0, column: 0, presentationHint: 'label' };
+}
+
 /** The requests for threads and their frames. Each computes only what it is asked for. */
 export function stackHandlers(context: AdapterContext): Handlers {
   const { dbg, stopState, positions } = context;
   const listings = new Listings(dbg);
+  const foldedStacks = new WeakMap<Thread['stack'], (Frame | Fold)[]>();
 
   /** Code with no file is shown as its instructions. */
   async function placeOf(
@@ -36,16 +42,39 @@ export function stackHandlers(context: AdapterContext): Handlers {
     };
   }
 
-  async function presentFrame(thread: Thread, frame: Frame, found: FoundSources): Promise<DebugProtocol.StackFrame> {
+  /** The editor selects the first frame that is not played down. Where the user asked to stop, that is the innermost. */
+  function firstOwnLevel(thread: Thread): number {
+    const stop = stopState.current;
+    const isAsked =
+      stop?.thread === thread &&
+      !causeOf(stop) &&
+      (stop.reason === 'step' ||
+        stop.reason === 'entry' ||
+        (stop.reason === 'breakpoint' &&
+          stop.hits.some(({ breakpoint }) => !['catch', 'signal'].includes(breakpoint.spec.kind))));
+    return isAsked ? 0 : (innermostFrames(thread).own?.level ?? 0);
+  }
+
+  async function presentFrame(
+    thread: Thread,
+    frame: Frame | Fold,
+    ownLevel: number,
+    found: FoundSources,
+  ): Promise<DebugProtocol.StackFrame> {
+    if ('text' in frame) return { ...label(frame.text), id: stopState.frames.add({ thread, level: frame.first }) };
     const { position, module, kind, level } = frame;
     const { hidden, name } = thread.decorate(frame);
+    const id = stopState.frames.add({ thread, level });
+    const place = await placeOf(frame, found);
+    const isLibrary = level < ownLevel;
     return {
-      id: stopState.frames.add({ thread, level }),
+      id,
       name: escapeControls(name ?? attempt(() => frame.name) ?? hex(frame.pc)),
-      ...(await placeOf(frame, found)),
+      ...place,
+      source: place.source && isLibrary ? { ...place.source, presentationHint: 'deemphasize' } : place.source,
       instructionPointerReference: hex(frame.pc),
       moduleId: module && moduleId(module),
-      presentationHint: position && kind !== 'tail-call' && !hidden ? undefined : 'subtle',
+      presentationHint: position && kind !== 'tail-call' && !hidden && !isLibrary ? undefined : 'subtle',
     };
   }
 
@@ -53,11 +82,19 @@ export function stackHandlers(context: AdapterContext): Handlers {
     threads(): DebugProtocol.ThreadsResponse['body'] {
       const process = (thread: Thread): string =>
         dbg.inferiors.length > 1 ? ` in process ${thread.inferior.target.pid}` : '';
+      const waiting = (thread: Thread): string => {
+        const wait = dbg.isRunning ? undefined : waitOf(thread);
+        if (!wait) return '';
+        return `${deadlocked.has(thread.id) ? ' is deadlocked, and' : ''} ${wait.text}`;
+      };
+      const deadlocked = new Set(
+        dbg.isRunning ? [] : deadlocksIn(dbg.inferiors).flatMap(({ threads = [] }) => threads),
+      );
       return {
         threads: dbg.threads().map((thread) => ({
           id: thread.number,
           name: escapeControls(
-            `${thread.name ?? 'Thread'} (${thread.id})${thread.state ? ` ${thread.state}` : ''}${process(thread)}`,
+            `${thread.name ?? 'Thread'} (${thread.id})${thread.state ? ` ${thread.state}` : ''}${process(thread)}${waiting(thread)}`,
           ),
         })),
       };
@@ -73,21 +110,20 @@ export function stackHandlers(context: AdapterContext): Handlers {
       const { stack } = thread;
       const end = levels ? startFrame + levels : Infinity;
       const found: FoundSources = new Map();
+      const ownLevel = firstOwnLevel(thread);
+      // The first frame is never folded, and is all that a step's first request wants.
+      const folded =
+        dbg.settings.foldsRecursion && end > 1
+          ? cached(foldedStacks, stack, () => foldFrames(stack.slice()))
+          : undefined;
       const stackFrames = await Promise.all(
-        stack.slice(startFrame, end).map((frame) => presentFrame(thread, frame, found)),
+        (folded ?? stack).slice(startFrame, end).map((frame) => presentFrame(thread, frame, ownLevel, found)),
       );
-      if (stack.at(end)) return { stackFrames, totalFrames: end + MORE_FRAMES };
-      const { knownDepth, endReason } = stack;
+      if (!folded && stack.at(end)) return { stackFrames, totalFrames: end + MORE_FRAMES };
+      const [depth, { endReason }] = [folded?.length ?? stack.knownDepth, stack];
       // The reason takes the place of one more frame.
-      if (endReason && startFrame <= knownDepth && knownDepth < end)
-        stackFrames.push({
-          id: 0,
-          name: escapeControls(`Backtrace stopped: ${endReason}`),
-          line: 0,
-          column: 0,
-          presentationHint: 'label',
-        });
-      return { stackFrames, totalFrames: knownDepth + (endReason ? 1 : 0) };
+      if (endReason && startFrame <= depth && depth < end) stackFrames.push(label(`Backtrace stopped: ${endReason}`));
+      return { stackFrames, totalFrames: depth + (endReason ? 1 : 0) };
     },
 
     source({ source, sourceReference }: DebugProtocol.SourceArguments): DebugProtocol.SourceResponse['body'] {

@@ -1,4 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
+import { causeOf, isSanitizerStop } from '../src/api/causes.ts';
 import { describeExit, describeHit, describeSignalStop } from '../src/api/descriptions.ts';
 import {
   type BreakpointHit,
@@ -6,6 +7,7 @@ import {
   escapeControls,
   formatValue,
   linuxSignalNumber,
+  LodeError,
   type Stop,
   type ThreadStop,
 } from '../src/api/front-end.ts';
@@ -31,15 +33,54 @@ function explainHit(hit: BreakpointHit): string | undefined {
   return `${describeHit(hit)}: ${change.before ? `${formatValue(change.before)} -> ` : ''}${formatValue(change.after)}`;
 }
 
+/** The heading of the editor's exception widget. */
+function titleOf(stop: ThreadStop): string {
+  if (stop.reason === 'signal') return stop.signal.name;
+  const cause = causeOf(stop);
+  const detail = stop.reason === 'breakpoint' ? stop.hits[0].detail : undefined;
+  return escapeControls(detail ?? cause?.type ?? cause?.kind ?? 'exception');
+}
+
+export function exceptionInfo(
+  stop: ThreadStop | undefined,
+  threadId: number,
+): DebugProtocol.ExceptionInfoResponse['body'] {
+  const cause = stop && causeOf(stop);
+  if (stop?.thread.number !== threadId || !(cause || stop.reason === 'signal' || stop.reason === 'breakpoint'))
+    throw new LodeError('That thread did not stop at an exception or signal.');
+  const hit = stop.reason === 'breakpoint' && !isSanitizerStop(stop) ? escapeControls(describeHit(stop.hits[0])) : '';
+  return {
+    exceptionId: titleOf(stop),
+    description:
+      stop.reason === 'signal'
+        ? describeSignalStop(stop.signal, cause)
+        : [hit, cause && `Cause: ${cause.text}`].filter(Boolean).join('\n'),
+    breakMode: 'always',
+    details: cause && {
+      message: cause.text,
+      typeName: cause.type,
+      evaluateName: cause.kind === 'exception' ? '$_exception' : undefined,
+    },
+  };
+}
+
 function describeStop(
   stop: ThreadStop,
   context: AdapterContext,
 ): Pick<StoppedBody, 'reason' | 'text' | 'description' | 'hitBreakpointIds'> {
+  const cause = causeOf(stop);
+  // A busy VS Code may never ask for the exception's details, so the Debug Console has them too.
   if (stop.reason === 'signal') {
-    // A busy VS Code may never ask for the exception's details, which hold the fault address.
-    context.say(`Stopped by ${describeSignalStop(stop.signal)}`);
+    context.say(`Stopped by ${describeSignalStop(stop.signal, cause)}`);
     return { reason: 'exception', text: stop.signal.name, description: describeSignal(stop.signal) };
   }
+  if (cause) context.say(`Cause: ${cause.text}`);
+  if (
+    isSanitizerStop(stop) ||
+    cause?.kind === 'cpu-fault' ||
+    (cause?.kind === 'deadlock' && stop.reason !== 'breakpoint')
+  )
+    return { reason: 'exception', text: titleOf(stop), description: titleOf(stop) };
   if (stop.reason === 'step' && stop.note) context.say(stop.note);
   if (stop.reason !== 'breakpoint') return { reason: stop.reason };
   const explanations = stop.hits.flatMap((hit) => explainHit(hit) ?? []);

@@ -4,8 +4,8 @@ import type { Decoder, Instruction } from './architecture.ts';
 type Flow = Pick<Instruction, 'length' | 'flow'> & { readonly distance?: number };
 
 /** `width` bits of a word from bit `low` on. */
-const bits = (word: number, low: number, width: number): number => (word >>> low) & ((1 << width) - 1);
-const signed = (value: number, width: number): number => (value << (32 - width)) >> (32 - width);
+export const bits = (word: number, low: number, width: number): number => (word >>> low) & ((1 << width) - 1);
+export const signed = (value: number, width: number): number => (value << (32 - width)) >> (32 - width);
 
 /** `classify` is given four bytes, or six for s390x, padded with zeros at the end of the code. */
 function decoderOf(maxLength: number, classify: (bytes: Buffer, address: bigint) => Flow): Decoder {

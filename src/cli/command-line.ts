@@ -121,6 +121,7 @@ function addSubcommands(lode: Command, end: (status: number | undefined) => void
     .option('-p, --pid <pid>', 'a running process')
     .option('-e, --exe <program>', 'the program, where it cannot be found')
     .option('--json', 'print the stacks as data')
+    .option('--fold', 'print the frames of a recursion only once')
     .action(printStacks);
   withSearchOptions(lode.command('symbolize'))
     .description('turn addresses into functions and lines, as addr2line does')

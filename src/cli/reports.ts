@@ -39,7 +39,7 @@ export async function openBinary(
 
 export async function printStacks(
   core: string | undefined,
-  options: SearchOptions & { pid?: string; exe?: string; json?: boolean },
+  options: SearchOptions & { pid?: string; exe?: string; json?: boolean; fold?: boolean },
 ): Promise<void> {
   const { pid, exe, json } = options;
   if ((pid === undefined) === (core === undefined))
@@ -47,6 +47,7 @@ export async function printStacks(
   const dbg = new Debugger({ warn: printWarning });
   dbg.setSearchPaths({ sysroot: options.sysroot, debugDirectories: options.debugFileDirectory });
   dbg.settings.backtracePastMain = true;
+  dbg.settings.foldsRecursion = options.fold === true;
   if (exe) await dbg.file.load(exe);
   const report =
     core === undefined ? await sampleProcess(dbg, parseCount(pid ?? '', 'a process id')) : await sampleCore(dbg, core);

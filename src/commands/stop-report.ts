@@ -1,3 +1,4 @@
+import { causeOf, innermostFrames, isSanitizerStop } from '../api/causes.ts';
 import { describeExit, describeHit, describeSignalStop } from '../api/descriptions.ts';
 import type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';
 import { formatValue } from '../display/format.ts';
@@ -5,7 +6,15 @@ import { LodeError } from '../support/errors.ts';
 import { describeSignal } from '../target/signals.ts';
 import { formatFrameId, type Frame } from '../unwind/frame.ts';
 import type { CommandContext } from './command.ts';
-import { describeFrame, describeThread, paddedAddress, showsAddress, sourceAround, sourceLine } from './frame-text.ts';
+import {
+  describeFrame,
+  describeThread,
+  numberedFrame,
+  paddedAddress,
+  showsAddress,
+  sourceAround,
+  sourceLine,
+} from './frame-text.ts';
 
 /** Tells frames apart across a step, so that a stop in the same one shows only its line. */
 export function frameKey(frame: Frame): string {
@@ -19,9 +28,10 @@ function printChange({ change }: BreakpointHit, { print }: CommandContext): void
 }
 
 /** Prints what comes before the frame, and returns the part of it that shares the frame's line. */
-function printCause(stop: ThreadStop, context: CommandContext): string {
+function printHeading(stop: ThreadStop, context: CommandContext): string {
   const { dbg, print, warn } = context;
   const { thread } = stop;
+  const cause = causeOf(stop);
   const subject =
     dbg.threads().length > 1 || thread.number > 1
       ? `Thread ${thread.number}${thread.name ? ` "${thread.name}"` : ''}`
@@ -30,12 +40,13 @@ function printCause(stop: ThreadStop, context: CommandContext): string {
     case 'signal':
       print(
         dbg.targets.core
-          ? `Program terminated with signal ${describeSignalStop(stop.signal)}`
-          : `\n${subject ?? 'Program'} received signal ${describeSignalStop(stop.signal)}`,
+          ? `Program terminated with signal ${describeSignalStop(stop.signal, cause)}`
+          : `\n${subject ?? 'Program'} received signal ${describeSignalStop(stop.signal, cause)}`,
       );
       return '';
     case 'pause':
       if (!dbg.targets.core) print(`\n${subject ?? 'Program'} stopped.`);
+      if (cause) print(`Cause: ${cause.text}`);
       return '';
     case 'breakpoint': {
       for (const { breakpoint, conditionError } of stop.hits) {
@@ -48,10 +59,14 @@ function printCause(stop: ThreadStop, context: CommandContext): string {
         printChange(hit, context);
       }
       const other = stop.hits.find((hit) => !watches.includes(hit));
-      return other ? `${heading(other)}, ` : '';
+      if (isSanitizerStop(stop)) print(`\n${subject ?? 'Program'} stopped at a sanitizer's report.`);
+      if (cause) print(`${other && !isSanitizerStop(stop) ? '\n' : ''}Cause: ${cause.text}`);
+      if (!other || isSanitizerStop(stop)) return '';
+      return `${cause ? heading(other).trimStart() : heading(other)}, `;
     }
     default:
       if (stop.reason === 'step' && stop.note) print(stop.note);
+      if (cause) print(`Cause: ${cause.text}`);
       return '';
   }
 }
@@ -68,12 +83,15 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
     );
   }
   const { thread, returned } = stop;
-  const heading = printCause(stop, context);
-  const frame = thread.isAlive ? thread.stack.at(0) : undefined;
+  const heading = printHeading(stop, context);
+  // The sanitizer's own frames are of no interest, so the user's is selected.
+  const own = isSanitizerStop(stop) ? innermostFrames(thread).own : undefined;
+  if (own) dbg.select(thread, own.level);
+  const frame = own ?? (thread.isAlive ? thread.stack.at(0) : undefined);
   if (!frame) return;
   const line = await sourceLine(frame, context);
   const isSameFrame = stop.reason === 'step' && line !== undefined && origin === frameKey(frame);
-  if (!isSameFrame) print(`${heading}${dbg.targets.core ? '#0  ' : ''}${describeFrame(thread, frame)}`);
+  if (!isSameFrame) print(heading + (own || dbg.targets.core ? numberedFrame : describeFrame)(thread, frame));
   const around = isSameFrame && showsAddress(frame) ? undefined : await sourceAround(frame, context);
   if (around) print(around);
   else if (line)

@@ -11,6 +11,7 @@ export class Snapshot implements Target {
   readonly arch: Architecture;
   readonly pid: number | undefined;
   readonly memory: Memory = { read: (address, size) => this.read(address, size) };
+  readonly system: Target['system'];
   private readonly pages = new Map<bigint, Buffer>();
   private readonly registers = new Map<string, Buffer | undefined>();
   private threads: ThreadId[] | undefined;
@@ -18,6 +19,7 @@ export class Snapshot implements Target {
   constructor(private readonly process: Target) {
     this.arch = process.arch;
     this.pid = process.pid;
+    this.system = process.system;
   }
 
   /** From now on nothing new is read. */

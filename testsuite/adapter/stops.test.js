@@ -16,7 +16,7 @@ describe("the adapter's stops", () => {
         [reason, text, client.frame.name, client.frame.line],
         ['exception', 'SIGSEGV', 'crash', lineOf('stacks.c', 'crash')],
       );
-      await client.console.until(/Stopped by SIGSEGV, Segmentation fault\.\nFault address: 0x1234\n/);
+      await client.console.until(/Stopped by SIGSEGV, Segmentation fault\.\nCause: .*\nFault address: 0x1234\n/);
       assert.match((await client.ask('exceptionInfo', { threadId })).description, /Fault address: 0x1234$/);
     });
   }

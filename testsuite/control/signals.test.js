@@ -36,7 +36,7 @@ describe('signals', () => {
     const session = await debug('stacks.c');
     assert.match(
       await session.run('run crash'),
-      /Program received signal SIGSEGV, Segmentation fault\.\nFault address: 0x1234\n0x\w+ in crash/,
+      /Program received signal SIGSEGV, Segmentation fault\.\nCause: .*\nFault address: 0x1234\n0x\w+ in crash/,
     );
     assert.match(await session.run('continue'), /Program terminated with signal SIGSEGV/);
   });

@@ -2,6 +2,7 @@ import type { Thread } from '../../control/thread.ts';
 import type { NamedValue, Scope } from '../../expressions/scope.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { Frame } from '../../unwind/frame.ts';
+import { waitOf } from '../causes.ts';
 import type { Debugger } from '../debugger.ts';
 import type * as Public from './types.ts';
 import { type Moment, PublicValue } from './values.ts';
@@ -65,6 +66,7 @@ export function publicThread(dbg: Debugger, thread: Thread): Public.Thread {
         .stack.slice(0, count)
         .map((frame) => publicFrame(dbg, thread, frame)),
     endReason: () => (stopped().stack.slice(), thread.stack.endReason),
+    wait: () => waitOf(stopped()),
     select: () => dbg.select(stopped()),
   };
   return Object.assign(Object.create(methods) as typeof methods, { number: thread.number, id: thread.id });

@@ -1,3 +1,4 @@
+import { deadlocksIn, type Fold, foldFrames, waitOf } from '../../api/causes.ts';
 import { registerInfo } from '../../arch/architecture.ts';
 import type { Thread } from '../../control/thread.ts';
 import { formatValue } from '../../display/format.ts';
@@ -36,11 +37,13 @@ const BATCH = 500;
 async function backtrace(args: string, context: CommandContext): Promise<void> {
   const words = splitWords(args);
   const isFull = words.some((word) => /^-?full$/.test(word));
-  const [count = ''] = words.filter((word) => !/^-?full$/.test(word));
+  const isFolded = context.dbg.settings.foldsRecursion || words.some((word) => /^-?fold$/.test(word));
+  const [count = ''] = words.filter((word) => !/^-?(full|fold)$/.test(word));
   const limit = parseCount(count.replace(/^-/, ''), 'a number of frames', Infinity);
   const thread = stoppedThread(context);
   const { stack } = thread;
-  const linesOf = (frame: Frame): string[] => {
+  const linesOf = (frame: Frame | Fold): string[] => {
+    if ('text' in frame) return [frame.text];
     const { hidden, name } = thread.decorate(frame);
     const locals =
       isFull && !hidden && frame.kind !== 'signal'
@@ -52,9 +55,12 @@ async function backtrace(args: string, context: CommandContext): Promise<void> {
     return hidden ? [] : [numberedFrame(thread, frame, name), ...locals.map((line) => `        ${line}`)];
   };
   const first = count.startsWith('-') ? Math.max(stack.slice().length - limit, 0) : 0;
-  for (let start = first; start < first + limit && stack.at(start); start += BATCH) {
+  const folded = isFolded ? foldFrames(stack.slice(first, first + limit)) : undefined;
+  for (let done = 0; ; done += BATCH) {
     await context.checkpoint();
-    const lines = stack.slice(start, Math.min(start + BATCH, first + limit)).flatMap(linesOf);
+    const batch = folded?.slice(done, done + BATCH) ?? stack.slice(first + done, first + Math.min(done + BATCH, limit));
+    if (batch.length === 0) break;
+    const lines = batch.flatMap(linesOf);
     if (lines.length > 0) context.print(lines.join('\n'));
   }
   if (stack.at(first + limit)) context.print('(More stack frames follow...)');
@@ -122,14 +128,17 @@ function infoThreads(_: string, { dbg, print }: CommandContext): void {
   if (dbg.threads().length === 0) return print('No threads.');
   const rows = dbg.threads().map((thread) => {
     const frame = dbg.isRunning ? undefined : thread.stack.at(0);
+    const wait = dbg.isRunning ? undefined : waitOf(thread);
     const process = dbg.inferiors.length > 1 ? `process ${thread.inferior.target.pid} ` : '';
     return [
       `${thread === dbg.stoppedThread ? '*' : ' '} ${thread.number}`,
       process + describeThread(thread),
-      frame ? describeFrame(thread, frame) : dbg.isRunning ? '(running)' : '(no registers)',
+      (frame ? describeFrame(thread, frame) : dbg.isRunning ? '(running)' : '(no registers)') +
+        (wait ? `\n        Thread ${thread.number} ${wait.text}` : ''),
     ];
   });
   alignColumns([['  Id', 'Target Id', 'Frame'], ...rows]).forEach(print);
+  for (const { text } of dbg.isRunning ? [] : deadlocksIn(dbg.inferiors)) print(`There is a ${text}`);
 }
 
 async function applyToThreads(args: string, context: CommandContext): Promise<void> {
@@ -183,16 +192,17 @@ export const stackInfoCommands: readonly Command[] = [
     summary: "Show the selected frame's arguments.",
     run: (_, context) => printVariables('parameters', context),
   },
-  { name: 'threads', summary: 'List the threads.', run: infoThreads },
-  { name: 'stack', aliases: ['s'], usage: '[full] [N | -N]', summary: 'The same as backtrace.', run: backtrace },
+  { name: 'threads', summary: 'List the threads, what each waits for, and any deadlock.', run: infoThreads },
+  { name: 'stack', aliases: ['s'], usage: '[full] [fold] [N | -N]', summary: 'The same as backtrace.', run: backtrace },
 ];
 
 export const stackCommands: readonly Command[] = [
   {
     name: 'backtrace',
     aliases: ['bt', 'where'],
-    usage: '[full] [N | -N]',
-    summary: 'Show the stack, or its innermost or outermost N frames; with `full`, locals too.',
+    usage: '[full] [fold] [N | -N]',
+    summary:
+      'Show the stack, or its innermost or outermost N frames; with `full`, locals too; with `fold`, repeats only once.',
     run: backtrace,
   },
   {

@@ -1,0 +1,29 @@
+import { Machine } from '../../elf/constants.ts';
+import { lazy } from '../../support/cache.ts';
+import type { Architecture, CodeMode } from '../architecture.ts';
+import { aarch64Lifter } from './aarch64.ts';
+import type { Lifter } from './effects.ts';
+import { riscv64Lifter } from './riscv64.ts';
+import { s390xLifter } from './s390x.ts';
+import { thumbLifter } from './thumb.ts';
+import { loadX86Lifter } from './x86-64.ts';
+
+const x86Lifter = lazy(loadX86Lifter);
+
+/** For x86, the first call is slow. ARM's own 32-bit instructions have no lifter. */
+export function lifterFor(arch: Architecture, mode: CodeMode): Lifter | undefined {
+  switch (arch.machine) {
+    case Machine.X64:
+      return x86Lifter();
+    case Machine.Aarch64:
+      return aarch64Lifter;
+    case Machine.RiscV:
+      return riscv64Lifter;
+    case Machine.S390:
+      return s390xLifter;
+    case Machine.Arm:
+      return mode === 'thumb' ? thumbLifter : undefined;
+    default:
+      return undefined;
+  }
+}

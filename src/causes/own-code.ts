@@ -1,0 +1,52 @@
+import type { Thread } from '../control/thread.ts';
+import { attempt } from '../support/errors.ts';
+import type { Frame } from '../unwind/frame.ts';
+import type { CodePlace } from './cause.ts';
+
+/** Headers of the system and of compilers, and the sources that runtimes linked into a program name. */
+const LIBRARY_SOURCE =
+  /^\/usr\/(local\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\/|\/(libsanitizer|compiler-rt|libsupc\+\+|libstdc\+\+-v3|libcxxabi)\/|\/lib\/(gcc|clang)\/.*\/include\//;
+/** Libraries nest far less deeply than this above the code that called them. */
+const MAX_LIBRARY_FRAMES = 200;
+
+export function isOwnCode({ module, position, kind }: Frame): boolean {
+  if (!module || module.isSystemLibrary || module.role === 'loader' || kind === 'tail-call') return false;
+  return position !== undefined && position.line > 0 && !LIBRARY_SOURCE.test(position.file.path);
+}
+
+/** The frames that lie above the user's own code, and the first frame of that. */
+export function innermostFrames(thread: Thread): { readonly library: Frame[]; readonly own: Frame | undefined } {
+  const library: Frame[] = [];
+  for (
+    let frame = thread.stack.at(0);
+    frame && frame.level < MAX_LIBRARY_FRAMES;
+    frame = thread.stack.at(frame.level + 1)
+  ) {
+    if (isOwnCode(frame)) return { library, own: frame };
+    library.push(frame);
+  }
+  return { library, own: undefined };
+}
+
+export function ownFrameOf(thread: Thread): Frame | undefined {
+  return innermostFrames(thread).own;
+}
+
+export function functionName(frame: Frame): string {
+  return attempt(() => frame.name) ?? '??';
+}
+
+/** The symbol of a frame's real function, which stripping the debug info leaves. */
+export function symbolOf({ module, address }: Pick<Frame, 'module' | 'address'>): string {
+  return module?.symbolAt(address)?.name ?? '';
+}
+
+/** As in ` in main at ledger.c:12`; nothing where there is no frame. */
+export function inFrame(frame: Frame | undefined): string {
+  const position = frame?.position;
+  return frame ? ` in ${functionName(frame)}${position ? ` at ${position.file.name}:${position.line}` : ''}` : '';
+}
+
+export function describePlace({ function: name, file, line }: CodePlace): string {
+  return `${name ?? '??'}${file ? ` at ${file}${line ? `:${line}` : ''}` : ''}`;
+}

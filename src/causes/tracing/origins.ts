@@ -1,0 +1,317 @@
+// Follows a register back through the instructions that made it, until it meets a variable, a load or a call.
+// It goes back only where every path agrees, and keeps count of what has changed since, so that the registers and
+// memory of now are never taken for those of then.
+import { extend, type MachineState, type Term } from '../../arch/effects/effects.ts';
+import type { Thread } from '../../control/thread.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import { contains } from '../../support/ranges.ts';
+import type { Frame } from '../../unwind/frame.ts';
+import { numberAt, stateOf } from '../reading.ts';
+import { FunctionCode, type Step } from './function-code.ts';
+import { type Held, FrameVariables } from './frame-variables.ts';
+import { entersAt } from './simple-calls.ts';
+
+/** The time just before an instruction ran. */
+export interface Moment {
+  readonly step: Step;
+  /** Every instruction that may have run since. */
+  readonly since: ReadonlySet<Step>;
+}
+
+/** Something that a number was made from. `known` is its value, where the registers tell it. */
+export type Origin = { known?: bigint } & (
+  | { readonly kind: 'variable'; readonly holders: readonly Held[] }
+  | { readonly kind: 'load'; readonly address: Sum; readonly size: number; readonly moment: Moment }
+  | { readonly kind: 'low'; readonly whole: Sum; readonly size: number; readonly isSigned: boolean }
+  | { readonly kind: 'result'; readonly moment: Moment }
+  /** What a register held when the function was entered. */
+  | { readonly kind: 'argument'; readonly register: number }
+  | { readonly kind: 'opaque' }
+);
+
+/** A constant plus multiples of origins. */
+export interface Sum {
+  readonly constant: bigint;
+  readonly parts: ReadonlyMap<Origin, bigint>;
+}
+
+/** Whether memory may have been written since a load: `overwritten` is for certain, `perhaps` by a call or a stray store. */
+export type Disturbance = 'none' | 'perhaps' | 'overwritten';
+
+const MAX_DEPTH = 64;
+const MAX_ORIGINS = 2000;
+const RED_ZONE = 128n;
+
+const fixed = (constant: bigint): Sum => ({ constant, parts: new Map() });
+const just = (origin: Origin): Sum => ({ constant: 0n, parts: new Map([[origin, 1n]]) });
+
+function add(left: Sum, right: Sum, factor = 1n): Sum {
+  const parts = new Map(left.parts);
+  for (const [origin, own] of right.parts) parts.set(origin, (parts.get(origin) ?? 0n) + own * factor);
+  return {
+    constant: left.constant + right.constant * factor,
+    parts: new Map([...parts].filter(([, each]) => each !== 0n)),
+  };
+}
+
+/** The origin that a sum is nothing more than. */
+export function soleOrigin({ constant, parts }: Sum): Origin | undefined {
+  const [[origin, factor] = []] = parts;
+  return constant === 0n && parts.size === 1 && factor === 1n ? origin : undefined;
+}
+
+/** Traces the values that one frame had at one instruction. */
+export class Tracer {
+  readonly now: Moment;
+  readonly variables: FrameVariables;
+  private readonly results = new Map<string, Sum>();
+  private readonly disturbances = new Map<Origin, Disturbance>();
+  private depth = 0;
+  private count = 0;
+
+  private constructor(
+    readonly thread: Thread,
+    readonly frame: Frame,
+    readonly code: FunctionCode,
+    step: Step,
+    private readonly state: MachineState,
+    /** Whether the instruction is a call that is under way, so that memory may have changed since. */
+    private readonly isInCall: boolean,
+  ) {
+    this.now = { step, since: new Set() };
+    this.variables = new FrameVariables(thread, frame);
+  }
+
+  /** At the instruction that a frame was interrupted at, or at the call that it is making. */
+  static at(thread: Thread, frame: Frame, state?: MachineState): Tracer | undefined {
+    const code = frame.activation.tailCall ? undefined : FunctionCode.around(thread, frame.address);
+    const { isInterrupted } = frame.machine;
+    const step = isInterrupted ? code?.at(frame.pc) : code?.callReturningTo(frame.pc);
+    return (
+      code &&
+      step &&
+      new Tracer(thread, frame, code, step, state ?? stateOf(thread, frame.machine), !isInterrupted && !state)
+    );
+  }
+
+  /** The tracer of the call that entered this function, provided that nothing came between the two. */
+  caller(): Tracer | undefined {
+    const { thread, frame } = this;
+    let outer = thread.stack.at(frame.level + 1);
+    while (outer && outer.machine === frame.machine) outer = thread.stack.at(outer.level + 1);
+    const tracer = outer && !outer.machine.isInterrupted ? Tracer.at(thread, outer) : undefined;
+    return tracer && entersAt(thread, tracer.now.step, this.code.entry) ? tracer : undefined;
+  }
+
+  /** An integer argument of the call at a moment. */
+  argument(index: number, moment = this.now): Sum {
+    return this.trace({ kind: 'register', register: this.thread.space.arch.argumentRegisters[index] }, moment);
+  }
+
+  trace(term: Term, moment = this.now): Sum {
+    if (this.depth > MAX_DEPTH || this.count++ > MAX_ORIGINS) return just({ kind: 'opaque' });
+    this.depth++;
+    const sum = this.expand(term, moment);
+    this.depth--;
+    return sum;
+  }
+
+  private expand(term: Term, moment: Moment): Sum {
+    switch (term.kind) {
+      case 'constant':
+        return fixed(term.value);
+      case 'register':
+        return this.traceRegister(term.register, moment);
+      case 'sum':
+        return add(this.trace(term.left, moment), this.trace(term.right, moment));
+      case 'product':
+        return add(fixed(0n), this.trace(term.term, moment), term.factor);
+      case 'low': {
+        const { size, isSigned } = term;
+        const whole = this.trace(term.term, moment);
+        return whole.parts.size > 0
+          ? just({ kind: 'low', whole, size, isSigned })
+          : fixed(extend(whole.constant, size, isSigned));
+      }
+      case 'load': {
+        const address = this.trace(term.address, moment);
+        const spilled = this.traceSpill(term.address, address, term.size, moment);
+        return spilled ?? just({ kind: 'load', address, size: term.size, moment });
+      }
+      default:
+        return just({ kind: 'opaque' });
+    }
+  }
+
+  private changes(step: Step, register: number): boolean {
+    const { arch } = this.thread.space;
+    if (step.flow === 'call') return register !== arch.sp && !arch.preserved.has(register);
+    return step.isOpaque === true || step.results.has(register);
+  }
+
+  private registerAt(register: number, { since }: Moment): bigint | undefined {
+    for (const step of since) if (this.changes(step, register)) return undefined;
+    return this.state.register(register);
+  }
+
+  private isInFrame(address: bigint): boolean {
+    const [sp, cfa] = [this.state.register(this.thread.space.arch.sp), attempt(() => this.frame.machine.cfa)];
+    return sp !== undefined && cfa !== undefined && contains({ start: sp - RED_ZONE, end: cfa + 1n }, address);
+  }
+
+  /** The one instruction that every path to a moment last passed among those that are wanted, or the function's entry. */
+  private lastBefore(moment: Moment, isWanted: (step: Step) => boolean): Moment | 'entry' | undefined {
+    const [passed, found] = [new Set<Step>(), new Set<Step | 'entry'>()];
+    const pending = [moment.step];
+    for (let step = pending.pop(); step && found.size < 2; step = pending.pop()) {
+      const earlier = this.code.predecessors(step);
+      if (step.address === this.code.entry) found.add('entry');
+      else if (earlier.length === 0) return undefined;
+      for (const each of earlier) {
+        if (isWanted(each)) found.add(each);
+        else if (!passed.has(each) && passed.add(each)) pending.push(each);
+      }
+    }
+    const [step] = found;
+    if (found.size !== 1) return undefined;
+    return step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) };
+  }
+
+  private traceRegister(register: number, moment: Moment): Sum {
+    const { arch } = this.thread.space;
+    const known = this.registerAt(register, moment);
+    const holders = this.variables.inRegister(register, this.sameValueAt(register, moment.step), known, this.now.step);
+    if (holders.length > 0) {
+      const key = `${holders[0].text} ${holders[0].level} ${known}`;
+      return cached(this.results, key, () => just({ kind: 'variable', holders, known }));
+    }
+    const isFrameAddress =
+      known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known)));
+    if (isFrameAddress) return fixed(known);
+    const last = this.lastBefore(moment, (step) => this.changes(step, register));
+    if (!last) return just({ kind: 'opaque', known });
+    const key = `${last === 'entry' ? last : last.step.address} ${register}`;
+    const sum = cached(this.results, key, () => this.resultOf(last, register));
+    if (known !== undefined) this.learn(sum, known);
+    return sum;
+  }
+
+  private resultOf(last: Moment | 'entry', register: number): Sum {
+    if (last === 'entry') return just({ kind: 'argument', register });
+    const { flow, results, isOpaque } = last.step;
+    if (flow === 'call' && register === this.code.lifter.resultRegister) return just({ kind: 'result', moment: last });
+    return flow === 'call' || isOpaque ? just({ kind: 'opaque' }) : this.trace(results.get(register)!, last);
+  }
+
+  /** An instruction, and those straight before it at which a register already had the same value. */
+  private sameValueAt(register: number, step: Step): Step[] {
+    const steps = [step];
+    for (
+      let earlier = this.code.predecessors(step);
+      steps.length < MAX_DEPTH;
+      earlier = this.code.predecessors(earlier[0])
+    ) {
+      if (earlier.length !== 1 || steps.at(-1)!.address === this.code.entry || this.changes(earlier[0], register))
+        break;
+      steps.push(earlier[0]);
+    }
+    return steps;
+  }
+
+  /** A sum's value gives that of its one part that is not known yet. */
+  private learn({ constant, parts }: Sum, value: bigint): void {
+    const unknown = [...parts].filter(([origin]) => origin.known === undefined);
+    if (unknown.length !== 1 || unknown[0][1] !== 1n) return;
+    const rest = [...parts].reduce((total, [origin, factor]) => total + (origin.known ?? 0n) * factor, constant);
+    unknown[0][0].known = this.word(value - rest);
+  }
+
+  /** A slot of the frame that is no variable's holds what was last stored there. */
+  private traceSpill(term: Term, address: Sum, size: number, moment: Moment): Sum | undefined {
+    const slot = this.word(address.constant);
+    if (address.parts.size > 0 || !this.isInFrame(slot) || this.variables.localsAround(slot).length > 0)
+      return undefined;
+    const { arch } = this.thread.space;
+    const bases = [arch.sp, arch.fp].filter((register) => this.offsetFrom(register, term) !== undefined);
+    if (bases.length !== 1) return undefined;
+    const offset = this.offsetFrom(bases[0], term)!;
+    const storeIn = ({ accesses }: Step): Step['accesses'][number] | undefined =>
+      accesses.find((access) => {
+        const other = access.kind === 'write' ? this.offsetFrom(bases[0], access.address) : undefined;
+        return other !== undefined && other < offset + BigInt(size) && offset < other + BigInt(access.size);
+      });
+    const last = this.lastBefore(
+      moment,
+      (step) => this.changes(step, bases[0]) || (step.flow !== 'call' && !!storeIn(step)),
+    );
+    const store = last && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
+    if (!store?.stored || store.size !== size || this.offsetFrom(bases[0], store.address) !== offset) return undefined;
+    // A callee that was given the slot's address may have filled it anew.
+    const sum = this.trace(store.stored, last as Moment);
+    const [then, now] = [this.valueOf(sum), numberAt(this.thread, slot, size)];
+    return then === undefined || extend(then, size, false) === now ? sum : undefined;
+  }
+
+  /** The constant that a term adds to a register, if it does no more. */
+  private offsetFrom(register: number, term: Term): bigint | undefined {
+    const split = (inner: Term): readonly [uses: number, offset: bigint] => {
+      if (inner.kind === 'constant') return [0, inner.value];
+      if (inner.kind !== 'sum') return [inner.kind === 'register' && inner.register === register ? 1 : NaN, 0n];
+      const [left, right] = [split(inner.left), split(inner.right)];
+      return [left[0] + right[0], left[1] + right[1]];
+    };
+    const [uses, offset] = split(term);
+    return uses === 1 ? offset : undefined;
+  }
+
+  word(value: bigint): bigint {
+    return extend(value, this.state.wordSize, false);
+  }
+
+  valueOf({ constant, parts }: Sum): bigint | undefined {
+    let total = constant;
+    for (const [origin, factor] of parts) {
+      const value = this.valueOfOrigin(origin);
+      if (value === undefined) return undefined;
+      total += value * factor;
+    }
+    return this.word(total);
+  }
+
+  valueOfOrigin(origin: Origin): bigint | undefined {
+    if (origin.known !== undefined) return origin.known;
+    if (origin.kind === 'variable') return origin.holders[0].value;
+    if (origin.kind === 'load') return this.disturbance(origin) === 'overwritten' ? undefined : this.inMemory(origin);
+    const whole = origin.kind === 'low' ? this.valueOf(origin.whole) : undefined;
+    return origin.kind === 'low' && whole !== undefined
+      ? this.word(extend(whole, origin.size, origin.isSigned))
+      : undefined;
+  }
+
+  /** What the memory that was loaded from holds now. */
+  inMemory({ address, size }: Origin & { kind: 'load' }): bigint | undefined {
+    const at = this.valueOf(address);
+    return at === undefined ? undefined : numberAt(this.thread, at, size);
+  }
+
+  disturbance(origin: Origin & { kind: 'load' }): Disturbance {
+    const known = this.disturbances.get(origin);
+    if (known) return known;
+    // A store's own address may depend on this load.
+    this.disturbances.set(origin, 'perhaps');
+    const { moment, size } = origin;
+    const start = this.valueOf(origin.address);
+    let result: Disturbance = this.isInCall ? 'perhaps' : 'none';
+    for (const step of moment.since) {
+      if (step.flow === 'call' || step.isOpaque) result = 'perhaps';
+      for (const store of step.flow === 'call' ? [] : step.accesses.filter(({ kind }) => kind === 'write')) {
+        const at = start === undefined ? undefined : this.valueOf(this.trace(store.address, { ...moment, step }));
+        if (start === undefined || at === undefined) result = 'perhaps';
+        else if (at < start + BigInt(size) && start < at + BigInt(store.size))
+          return this.disturbances.set(origin, 'overwritten').get(origin)!;
+      }
+    }
+    return this.disturbances.set(origin, result).get(origin)!;
+  }
+}
