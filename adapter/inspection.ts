@@ -1,9 +1,9 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { describeHit, describeSignalStop } from '../src/api/descriptions.ts';
-import { escapeControls, LodeError, type NamedValue, type Scope } from '../src/api/front-end.ts';
+import { LodeError, type NamedValue, type Scope } from '../src/api/front-end.ts';
 import { evaluateWatch } from '../src/api/watches.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { registerScopes } from './registers.ts';
+import { exceptionInfo } from './stop-events.ts';
 import {
   findEntry,
   MORE,
@@ -120,22 +120,6 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
         context.afterResponse(() => context.send('invalidated', { areas: ['variables'] }));
     },
 
-    exceptionInfo({ threadId }: DebugProtocol.ExceptionInfoArguments): DebugProtocol.ExceptionInfoResponse['body'] {
-      const { current } = stopState;
-      if (current?.thread.number === threadId && current.reason === 'signal')
-        return {
-          exceptionId: current.signal.name,
-          description: describeSignalStop(current.signal),
-          breakMode: 'always',
-        };
-      if (current?.thread.number !== threadId || current.reason !== 'breakpoint')
-        throw new LodeError('That thread did not stop at an exception or signal.');
-      const [hit] = current.hits;
-      return {
-        exceptionId: escapeControls(hit.detail ?? 'exception'),
-        description: escapeControls(describeHit(hit)),
-        breakMode: 'always',
-      };
-    },
+    exceptionInfo: ({ threadId }: DebugProtocol.ExceptionInfoArguments) => exceptionInfo(stopState.current, threadId),
   };
 }

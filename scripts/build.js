@@ -73,7 +73,10 @@ write(
 buildNatvis(dist);
 write('package.json', '{ "type": "module" }\n');
 const declarations = EXPORTS.map((name) => `export declare const ${name}: Library['${name}'];\n`).join('');
-write('index.d.ts', readFileSync(join(root, 'src/api/public/types.ts'), 'utf8') + declarations);
+const [types, causes] = ['src/api/public/types.ts', 'src/causes/cause.ts'].map((path) =>
+  readFileSync(join(root, path), 'utf8'),
+);
+write('index.d.ts', types.replace(/^import .*\n/m, '') + causes + declarations);
 
 const wrapped = `(function (module, require, __filename) {${readFileSync(join(dist, 'engine.cjs'), 'utf8')}\n})`;
 // It is read as Latin-1, which is quicker.

@@ -15,6 +15,7 @@ const LAYERS = [
   'display',
   'expressions',
   'control',
+  'causes',
   'inspect',
   'api',
   'commands',

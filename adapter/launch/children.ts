@@ -38,6 +38,7 @@ const INHERITED = [
   'scripts',
   'visualizerFile',
   'followChildren',
+  'foldRecursion',
 ];
 
 /** Resolves when the child's session has ended. A child that the editor will not take runs free. */

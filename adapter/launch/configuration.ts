@@ -21,6 +21,7 @@ export interface Configuration {
   readonly console: (typeof CONSOLES)[number];
   readonly stopOnEntry: boolean;
   readonly followChildren: boolean;
+  readonly foldRecursion: boolean;
   readonly pid?: number;
   readonly core?: string;
   readonly remote?: string;
@@ -107,6 +108,7 @@ export function readConfiguration(
     console: field('console', isConsole, `one of ${CONSOLES.join(', ')}`) ?? 'internalConsole',
     stopOnEntry: flag('stopOnEntry', false),
     followChildren: flag('followChildren', false),
+    foldRecursion: flag('foldRecursion', false),
     pid: pid === undefined ? undefined : Number(pid),
     core: path('core'),
     remote: text('remote'),

@@ -34,7 +34,7 @@ type Method = 'launch' | 'attach';
 
 function applySettings({ dbg, positions }: AdapterContext, configuration: Configuration): void {
   const { justMyCode, followChildren, skip, sourceMap, sysroot, debugFileDirectories, workspaceFolder } = configuration;
-  Object.assign(dbg.settings, { justMyCode, followChildren });
+  Object.assign(dbg.settings, { justMyCode, followChildren, foldsRecursion: configuration.foldRecursion });
   for (const pattern of skip)
     dbg.settings.skips.add(FILE_PATTERN.test(pattern) ? { file: pattern } : { function: pattern });
   Object.assign(dbg.sources.paths, { substitutions: Object.entries(sourceMap), workspace: workspaceFolder });

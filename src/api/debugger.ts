@@ -6,6 +6,7 @@ import { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import type { Binding, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
 import { HitJudge, isUnknownName } from '../control/breakpoints/hit-judge.ts';
 import { retryRefused } from '../control/breakpoints/refusals.ts';
+import { sanitizerCatchpoint } from '../control/breakpoints/sanitizer-hooks.ts';
 import type { Inferior, Session } from '../control/inferior.ts';
 import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
@@ -38,6 +39,7 @@ import { integerType } from '../values/builtin-types.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
+import { causeOf, exceptionIn } from './causes.ts';
 import { Downloads } from './downloads.ts';
 import { NATVIS_EVALUATOR } from './natvis.ts';
 import { ProgramFile } from './program-file.ts';
@@ -138,6 +140,8 @@ export class Debugger {
     this.binder = new Binder(this.sources.paths);
     const judge = new HitJudge(this.history, notify);
     this.table = new BreakpointTable(this.binder, judge, notify);
+    this.table.builtIn.push(sanitizerCatchpoint());
+    this.history.computed.set('_exception', exceptionIn);
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
       endedAtRest: (stop) => {
@@ -160,6 +164,7 @@ export class Debugger {
       opened: (stop) => {
         this.select(stop.thread);
         this.lastStop = stop;
+        causeOf(stop);
       },
       gone: () => {
         this.selection = undefined;
@@ -178,6 +183,8 @@ export class Debugger {
 
   private announce(stop: Stop): void {
     this.lastStop = stop;
+    // It is kept, since a script may ask after the program has moved on.
+    causeOf(stop);
     const status = stop.reason === 'exited' ? stop.status : undefined;
     this.setCounter('_exitcode', status && 'code' in status ? status.code : undefined);
     this.setCounter('_exitsignal', status && 'signal' in status ? linuxSignalNumber(status.signal.name) : undefined);

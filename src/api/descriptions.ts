@@ -1,3 +1,4 @@
+import type { Cause } from '../causes/cause.ts';
 import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
 import type { BreakpointHit } from '../control/stop.ts';
 import { hex } from '../support/text.ts';
@@ -13,13 +14,20 @@ export function describeExit(status: ExitStatus): string {
   return status.code === 0 ? 'exited normally' : `exited with code ${String(status.code).padStart(2, '0')}`;
 }
 
-export function describeSignalStop(signal: Signal): string {
+export function describeSignalStop(signal: Signal, cause: Cause | undefined): string {
   const address = signal.fault?.address;
-  return `${describeSignal(signal)}.${address !== undefined && signal.name !== 'SIGTRAP' ? `\nFault address: ${hex(address)}` : ''}`;
+  return `${describeSignal(signal)}.${cause ? `\nCause: ${cause.text}` : ''}${address !== undefined && signal.name !== 'SIGTRAP' ? `\nFault address: ${hex(address)}` : ''}`;
 }
 
 const WATCH_TITLES = { write: 'Watchpoint', read: 'Read watchpoint', access: 'Access (read/write) watchpoint' };
-const CAUGHT = { throw: 'exception thrown', catch: 'exception caught', panic: 'panic', fork: 'fork', exec: 'exec' };
+const CAUGHT = {
+  throw: 'exception thrown',
+  catch: 'exception caught',
+  panic: 'panic',
+  sanitizer: 'sanitizer',
+  fork: 'fork',
+  exec: 'exec',
+};
 
 /** As in `Temporary breakpoint 2`. */
 export function breakpointTitle({ id, spec, options }: Breakpoint): string {

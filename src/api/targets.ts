@@ -14,6 +14,7 @@ import type { ProgramIo } from '../target/ptrace/program-io.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
 import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
+import { withoutLeakChecker } from './causes.ts';
 import type { Downloads } from './downloads.ts';
 import { type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
 import type { ProgramFile } from './program-file.ts';
@@ -63,7 +64,10 @@ export class Targets {
     if (this.remote.isExtended) {
       this.release();
       countAfresh();
-      return this.adoptTarget(this.remote.run(this.file.program, options), false);
+      return this.adoptTarget(
+        this.remote.run(this.file.program, withoutLeakChecker(this.file.program, options, this.diagnostics)),
+        false,
+      );
     }
     if (this.remote.isConnected)
       throw new LodeError(
@@ -78,7 +82,7 @@ export class Targets {
     countAfresh();
     this.io = this.host.createIo();
     const inferior = new Inferior(
-      startProgram(program, options, this.io, this.diagnostics),
+      startProgram(program, withoutLeakChecker(program, options, this.diagnostics), this.io, this.diagnostics),
       this.session,
       false,
       program,

@@ -37,7 +37,7 @@ export class ProcessEvents {
         spec.kind === 'signal' &&
         (spec.signals.length > 0 ? spec.signals.includes(signal.name) : !DEBUGGER_SIGNALS.includes(signal.name)),
     );
-    if (caught) return caught;
+    if (caught?.reason === 'breakpoint') return { ...caught, hits: caught.hits.map((hit) => ({ ...hit, signal })) };
     const policy = this.session.settings.signals.get(signal.name);
     if (policy.stop) return { reason: 'signal', signal, thread };
     if (policy.print) this.session.notify({ kind: 'signal', thread, signal });

@@ -19,6 +19,8 @@ export class ControlSettings {
   /** The language of expressions; `auto` takes each frame's. */
   language: LanguageName | 'auto' = 'auto';
   backtracePastMain = false;
+  foldsRecursion = false;
+  stopsAtSanitizers = true;
   /** Step through libraries and system headers to the user's own code. */
   justMyCode = false;
   followChildren = false;

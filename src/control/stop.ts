@@ -10,6 +10,8 @@ export interface BreakpointHit {
   readonly breakpoint: Breakpoint;
   /** What was caught, such as an exception's type. */
   readonly detail?: string;
+  /** The signal that was caught. */
+  readonly signal?: Signal;
   /** Why the condition could not be evaluated, which is a reason to stop. */
   readonly conditionError?: string;
   /** For a watchpoint. `before` is absent where the value was only read. */

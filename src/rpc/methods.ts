@@ -47,13 +47,14 @@ const variableData = ({ name, value }: Public.Variable): object => ({ name, ...v
 const threadData = ({ number, id, name }: Public.Thread): object => ({ number, id, name });
 
 export function stopData(stop: Public.Stop): object {
-  const { reason, signal, exitCode, note, breakpoints, returned } = stop;
+  const { reason, signal, exitCode, note, cause, breakpoints, returned } = stop;
   const thread = reason === 'exited' ? undefined : stop.thread;
   return {
     reason,
     signal,
     exitCode,
     note,
+    cause,
     thread: thread?.number,
     frame: attempt(() => thread?.frames(1).at(0)),
     breakpoints: breakpoints.map(({ id }) => id),
@@ -131,7 +132,7 @@ export const METHODS: Readonly<Record<string, Method | undefined>> = {
   finish: running('finish'),
   stepInstruction: running('stepInstruction'),
   pause: (dbg) => dbg.pause(),
-  threads: (dbg) => dbg.threads().map(threadData),
+  threads: (dbg) => dbg.threads().map((thread) => ({ ...threadData(thread), wait: attempt(() => thread.wait()) })),
   frames: (dbg, parameters) => threadIn(dbg, parameters).frames(parameters.optional('count', 'number')),
   variables(dbg, parameters) {
     const frame = frameIn(dbg, parameters);

@@ -5,7 +5,7 @@ export interface Signal {
   /** Such as `SIGSEGV`. Names, unlike numbers, are the same on every target. */
   readonly name: string;
   /** Set where the thread's own instruction caused the signal. */
-  readonly fault?: { readonly address: bigint | undefined; readonly isProtection: boolean };
+  readonly fault?: { readonly address: bigint | undefined; readonly isProtection: boolean; readonly code?: number };
 }
 
 /** Linux's signals from 1 on, with the words that gdb and `strsignal` use. */
@@ -75,5 +75,5 @@ export function parseSignalInfo(bytes: Buffer, { wordSize, littleEndian }: Archi
   if (code <= 0 || !FAULT_SIGNALS.includes(name)) return { name };
   cursor.offset = wordSize === 8 ? 16 : 12;
   const address = code === SI_KERNEL ? undefined : cursor.big(wordSize);
-  return { name, fault: { address, isProtection: name === 'SIGSEGV' && code === SEGV_ACCERR } };
+  return { name, fault: { address, isProtection: name === 'SIGSEGV' && code === SEGV_ACCERR, code } };
 }

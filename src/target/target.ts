@@ -3,6 +3,7 @@ import type { ByteSource } from '../elf/byte-source.ts';
 import type { Memory } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { Signal } from './signals.ts';
+import type { SystemFacts } from './system-facts.ts';
 
 /** The system's own number for a thread. */
 export type ThreadId = number;
@@ -53,6 +54,7 @@ export interface Target {
   fileMappings(): FileMapping[];
   /** Set where the files are on another machine, and no mappings are known. */
   readonly files?: RemoteFiles;
+  readonly system?: SystemFacts;
 }
 
 export type ExitStatus =

@@ -41,7 +41,7 @@ describe('core files', () => {
     const session = await open(program());
     assert.match(
       await session.run(`core ${crash()}`),
-      /SIGSEGV, Segmentation fault\.\nFault address: 0x1234\n#0 +crash \(nowhere=0x1234\)/,
+      /SIGSEGV, Segmentation fault\.\nCause: .*\nFault address: 0x1234\n#0 +crash \(nowhere=0x1234\)/,
     );
     await session.expectValues({ answer: '42', motto: /"constant text"$/, per_thread: '5' });
     const values = (await session.run('thread apply all print per_thread')).match(/(?<== )\d+/g);

@@ -69,7 +69,7 @@ describe('gdbserver', () => {
       [5, 101, 102, 103, 104, 105, 106, 107, 108],
     );
     session.stub.stdin.end('x');
-    assert.match(await session.run('continue'), /SIGSEGV.*\nFault address: 0x1234/);
+    assert.match(await session.run('continue'), /SIGSEGV.*\nCause: .*\nFault address: 0x1234/);
   });
 
   it('calls functions, binds in a library that is loaded later, and leaves no trap in a child', async () => {

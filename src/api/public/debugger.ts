@@ -10,6 +10,7 @@ import { functionSymbols } from '../../symbols/code/code-locations.ts';
 import type { Module } from '../../symbols/module.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import { NamePattern } from '../../symbols/names/qualified-names.ts';
+import { causeOf, isSanitizerStop } from '../causes.ts';
 import type { Debugger } from '../debugger.ts';
 import { describeUnbound } from '../descriptions.ts';
 import { guarded, scriptPrinter, scriptUnwinder } from './extensions.ts';
@@ -94,12 +95,13 @@ function publicStop(dbg: Debugger, stop: Stop): Public.Stop {
     };
     return Object.defineProperty(facts, 'thread', { get: noThread }) as unknown as Public.Stop;
   }
-  const hits = stop.reason === 'breakpoint' ? stop.hits : [];
+  const hits = stop.reason === 'breakpoint' && !isSanitizerStop(stop) ? stop.hits : [];
   return {
     reason: stop.reason,
     thread: publicThread(dbg, stop.thread),
     breakpoints: hits.map(({ breakpoint }) => publicBreakpoint(dbg, breakpoint)),
     signal: stop.reason === 'signal' ? stop.signal.name : undefined,
+    cause: causeOf(stop),
     returned:
       stop.returned &&
       new PublicValue(

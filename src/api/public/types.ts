@@ -1,4 +1,5 @@
-// The package's whole public surface. It is also shipped as its type declarations, so it imports nothing.
+// The package's whole public surface. It is also shipped as its type declarations, with its one import written out.
+import type { Cause, Wait } from '../../causes/cause.ts';
 
 export interface Options {
   /** The folder that stands for / of the machine that the program ran on. */
@@ -99,6 +100,8 @@ export interface Stop {
   readonly returned?: Value;
   /** Why a step ended early, a condition failed, or the target is out of reach. */
   readonly note?: string;
+  /** What went wrong, where that is certain. */
+  readonly cause?: Cause;
 }
 
 export interface BreakpointOptions {
@@ -140,6 +143,8 @@ export interface Thread {
   frames(count?: number): Frame[];
   /** Why the stack ends early, if it does. */
   endReason(): string | undefined;
+  /** What it is blocked on, if anything. */
+  wait(): Wait | undefined;
   select(): void;
 }
 

@@ -27,7 +27,7 @@ export interface Setting {
 function switchSetting(
   name: string,
   summary: string,
-  field: 'backtracePastMain' | 'justMyCode' | 'followChildren',
+  field: 'backtracePastMain' | 'foldsRecursion' | 'stopsAtSanitizers' | 'justMyCode' | 'followChildren',
 ): Setting {
   return {
     name,
@@ -179,6 +179,8 @@ const SETTINGS: readonly Setting[] = [
     },
   },
   switchSetting('backtrace past-main', 'Whether backtraces go on below main.', 'backtracePastMain'),
+  switchSetting('backtrace fold', 'Whether backtraces show the frames of a recursion only once.', 'foldsRecursion'),
+  switchSetting('stop-on-sanitizer', "Whether a sanitizer's report stops the program.", 'stopsAtSanitizers'),
   switchSetting(
     'just-my-code',
     'Whether step passes through libraries and system headers to your own code.',

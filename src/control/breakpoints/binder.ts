@@ -17,12 +17,14 @@ import type { SourcePaths } from '../../symbols/files/source-paths.ts';
 import type { Module } from '../../symbols/module.ts';
 import { NamePattern } from '../../symbols/names/qualified-names.ts';
 import type { Binding, BreakpointSpec, CaughtEvent } from './breakpoint.ts';
+import { sanitizerHooks } from './sanitizer-hooks.ts';
 
 /** The runtime's functions that every such event passes through. */
 const EVENT_FUNCTIONS: Partial<Record<CaughtEvent, readonly string[]>> = {
   throw: ['__cxa_throw', '__cxa_rethrow'],
   catch: ['__cxa_begin_catch'],
   panic: ['rust_panic'],
+  sanitizer: [],
 };
 
 export function isOnCode(spec: BreakpointSpec): boolean {
@@ -66,7 +68,11 @@ export class Binder {
       }
       case 'catch': {
         const locations = space.modules.flatMap((module) =>
-          this.once(spec, module, () => runtimeEntries(module, EVENT_FUNCTIONS[spec.event] ?? [])),
+          this.once(spec, module, () =>
+            spec.event === 'sanitizer'
+              ? sanitizerHooks(module)
+              : runtimeEntries(module, EVENT_FUNCTIONS[spec.event] ?? []),
+          ),
         );
         return locations.length > 0
           ? { locations }

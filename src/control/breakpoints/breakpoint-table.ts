@@ -41,6 +41,8 @@ export class BreakpointTable {
   private readonly grounds = new Map<AddressSpace, Ground>();
   /** Each breakpoint follows its own line, for as long as it is planted. */
   private readonly trackers = new WeakMap<Breakpoint, WeakMap<Thread, PassTracker>>();
+  /** Lode's own, which have no number and are in no list. */
+  readonly builtIn: Breakpoint[] = [];
   private nextId = 1;
 
   constructor(
@@ -91,6 +93,7 @@ export class BreakpointTable {
   /** Binds every breakpoint in a new address space, or again in one whose modules have changed. */
   bindAll(space: AddressSpace, sites: Sites | undefined): void {
     cached(this.grounds, space, (): Ground => ({ sites, planted: new Map() }));
+    for (const breakpoint of this.builtIn) this.bind(breakpoint, space);
     const summary = ({ locations, problem }: Breakpoint): string =>
       `${locations.map(({ address }) => address).join()} ${problem?.message}`;
     for (const breakpoint of this.byId.values()) {
@@ -109,7 +112,7 @@ export class BreakpointTable {
   /** For an address space that is gone; its memory is not touched. */
   drop(space: AddressSpace): void {
     this.grounds.delete(space);
-    for (const breakpoint of this.byId.values()) breakpoint.bindings.delete(space);
+    for (const breakpoint of [...this.builtIn, ...this.byId.values()]) breakpoint.bindings.delete(space);
   }
 
   get hasUnbound(): boolean {

@@ -6,7 +6,7 @@ import type { Watch } from '../../target/target.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { Thread } from '../thread.ts';
 
-export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'fork' | 'exec';
+export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'sanitizer' | 'fork' | 'exec';
 export type WatchAccess = Watch['access'];
 
 /** What a breakpoint waits for. */

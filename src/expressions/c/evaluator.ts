@@ -39,7 +39,9 @@ export function evaluateNode(node: Node, context: Evaluation): Value {
       return value;
     }
     case 'dollar':
-      return scope.register(node.name) ?? history.get(node.name) ?? Value.ofBytes(program, VOID, Buffer.alloc(1));
+      return (
+        scope.register(node.name) ?? history.get(node.name, program) ?? Value.ofBytes(program, VOID, Buffer.alloc(1))
+      );
     case 'type':
       return new Value(program, node.type, PLACEHOLDER);
     case 'sizeof': {

@@ -10,6 +10,7 @@ import { RangeMap } from '../../support/ranges.ts';
 import { plural } from '../../support/text.ts';
 import { registerSlot } from '../register-sets.ts';
 import type { Signal } from '../signals.ts';
+import { segmentAreas } from '../system-facts.ts';
 import type { FileMapping, Target, ThreadId } from '../target.ts';
 import { type CoreNotes, type CoreThread, readCoreNotes } from './core-notes.ts';
 
@@ -23,6 +24,7 @@ export class CoreFile implements Target {
   readonly memory: Memory = { read: (address, size) => this.read(address, size) };
   /** A core leaves out the pages that a file still has; whoever finds those files sets this. */
   fileContents: FileContents = () => undefined;
+  readonly system: Target['system'] = { memoryAreas: () => segmentAreas(this.elf.loadSegments(), this.notes.mappings) };
   private readonly notes: CoreNotes;
   private readonly threads: ReadonlyMap<ThreadId, CoreThread>;
   private readonly segments: RangeMap<Segment>;

@@ -1,8 +1,8 @@
-import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { describeSystemError, LodeError, MemoryError, quietly } from '../../support/errors.ts';
-import type { AddressRange } from '../../support/ranges.ts';
 import type { RawMemory } from '../patches.ts';
 import { ReadAhead } from '../read-ahead.ts';
+import { factsFrom, type MemoryArea, parseMemoryAreas, type SystemFacts } from '../system-facts.ts';
 import type { FileMapping } from '../target.ts';
 import { system } from './system-calls.ts';
 import { tracer } from './tracer.ts';
@@ -29,24 +29,16 @@ export function listThreads(pid: number): number[] {
   return threads.sort((a, b) => ((a - pid) >>> 0) - ((b - pid) >>> 0));
 }
 
-export interface MemoryArea extends AddressRange {
-  /** As in `r-xp`. */
-  readonly permissions: string;
-  readonly offset: bigint;
-  readonly name: string;
+export function readMemoryAreas(thread: number): MemoryArea[] {
+  return parseMemoryAreas(readProcFile(thread, 'maps')?.toString() ?? '');
 }
 
-export function readMemoryAreas(thread: number): MemoryArea[] {
-  const text = readProcFile(thread, 'maps')?.toString() ?? '';
-  return [...text.matchAll(/^(\w+)-(\w+) (\S+) (\w+) \S+ \d+ *(.*)$/gm)].map(
-    ([, start, end, permissions, offset, name]) => ({
-      start: BigInt(`0x${start}`),
-      end: BigInt(`0x${end}`),
-      permissions,
-      offset: BigInt(`0x${offset}`),
-      name,
-    }),
-  );
+export function localSystem(thread: () => number): SystemFacts {
+  return factsFrom({
+    read: (name) => readProcFile(thread(), name)?.toString(),
+    readLink: (name) => quietly(() => readlinkSync(`/proc/${thread()}/${name}`)),
+    fileSize: (path) => quietly(() => statSync(`/proc/${thread()}/root${path}`).size),
+  });
 }
 
 const DELETED = ' (deleted)';

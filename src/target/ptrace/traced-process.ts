@@ -8,7 +8,7 @@ import { linuxSignalName, linuxSignalNumber, SI_KERNEL } from '../signals.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
 import { debugRegistersFire } from './watching/debug-register-probe.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
-import { ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
+import { localSystem, ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
 import { Safeguard } from './safeguard.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
 import { SIGNAL_CODE_OFFSET, TracedThread } from './traced-thread.ts';
@@ -22,6 +22,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   readonly live: LiveTarget = this;
   onEvents: (events: readonly TargetEvent[]) => void = () => {};
   memory!: PatchedMemory;
+  readonly system = localSystem(() => this.anyThread);
   /** Set for a child of Node's own. */
   private unshield: (() => void) | undefined;
   private raw!: ProcessMemory;

@@ -9,13 +9,13 @@ const STAT_SIZE_OFFSET = 28;
 const MAX_FILE_BYTES = 2 ** 31 - 1;
 
 /** A host I/O reply: a result, and perhaps data after it. */
-function fileRequest(stub: Stub, payload: string): { result: number; data: Buffer } {
+export function fileRequest(stub: Stub, payload: string): { result: number; data: Buffer } {
   const reply = stub.connection.requestBytes(`vFile:${payload}`);
   const [head = '', digits = '-1'] = /^F(-?[\da-f]+)[^;]*;?/i.exec(reply.toString('latin1', 0, 40)) ?? [];
   return { result: parseInt(digits, 16), data: reply.subarray(head.length) };
 }
 
-function withFile<T>(stub: Stub, path: string, use: (descriptor: string) => T): T | undefined {
+export function withFile<T>(stub: Stub, path: string, use: (descriptor: string) => T): T | undefined {
   const { result } = fileRequest(stub, `open:${toHex(path)},0,0`);
   if (result < 0) return undefined;
   const outcome = use(result.toString(16));
@@ -23,7 +23,7 @@ function withFile<T>(stub: Stub, path: string, use: (descriptor: string) => T): 
   return outcome;
 }
 
-function openFile(stub: Stub, path: string): ByteSource | undefined {
+export function openFile(stub: Stub, path: string): ByteSource | undefined {
   const status = withFile(stub, path, (descriptor) => fileRequest(stub, `fstat:${descriptor}`).data);
   const size = status && status.length >= STAT_SIZE_OFFSET + 8 ? Number(status.readBigUInt64BE(STAT_SIZE_OFFSET)) : 0;
   if (size === 0 || size > MAX_FILE_BYTES) return undefined;

@@ -22,6 +22,7 @@ import { type Image, loadImages } from './memory/flash.ts';
 import { kindOfMemory, type KnownMemory } from './memory/memory-kinds.ts';
 import { readMemoryMap } from './memory/memory-map.ts';
 import { RemoteMemory } from './memory/memory.ts';
+import { remoteSystem } from './process-folder.ts';
 import { chooseArchitecture, readDescription } from './registers/description.ts';
 import { mapRegisters, type RegisterMap } from './registers/register-map.ts';
 import { RemoteRegisters } from './registers/registers.ts';
@@ -45,6 +46,7 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
   readonly arch: Architecture;
   readonly memory: Memory;
   readonly files: RemoteFiles;
+  readonly system: LiveTarget['system'];
   readonly recording: Recording | undefined;
   readonly threads: RemoteThreads;
   readonly traps: RemoteTraps;
@@ -91,6 +93,7 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     this.traps = new RemoteTraps(stub, this.arch, { patched, raw }, this.memoryMap);
     this.resumer = new Resumer(stub, this.threads);
     this.files = remoteFiles(stub, () => this.pid);
+    this.system = remoteSystem(stub, () => (this.isProcess ? this.pid : undefined));
     this.recording = stub.isReplaying ? { journey: undefined } : undefined;
     this.findThreads(true);
     // A layout that does not fit is refused now, rather than misread later.
