@@ -1,10 +1,11 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { describeError, escapeControls, type Scope } from '../src/api/front-end.ts';
+import { attempt, describeError, escapeControls, type Scope } from '../src/api/front-end.ts';
 import { evaluateWatch } from '../src/api/watches.ts';
 import { completeExpression } from '../src/commands/completion.ts';
 import { presentBreakpoint } from './breakpoints/breakpoints.ts';
 import type { AdapterContext, Handlers } from './context.ts';
-import { presentVariable } from './variables.ts';
+import { besideSoleRunner } from './stop-state.ts';
+import { type Owner, presentVariable } from './variables.ts';
 
 /** The C/C++ extension's prefix for a command, and a shorter one. */
 const COMMAND_PREFIX = /^(-exec\s+|`)/;
@@ -27,7 +28,12 @@ export function consoleHandlers(context: AdapterContext): Handlers {
     let onResume = (): void => {};
     const resumed = new Promise<void>((resolve) => {
       onResume = () =>
-        resolve(context.send('continued', { threadId: dbg.threads()[0]?.number ?? 1, allThreadsContinued: true }));
+        resolve(
+          context.send('continued', {
+            threadId: (dbg.soleRunner ?? dbg.threads()[0])?.number ?? 1,
+            allThreadsContinued: !dbg.soleRunner,
+          }),
+        );
     });
     dbg.events.on('resume', onResume);
     const finished = interpreter.executeLines(lines).finally(() => {
@@ -55,27 +61,35 @@ export function consoleHandlers(context: AdapterContext): Handlers {
   }
 
   return {
-    async evaluate({
-      expression,
-      frameId,
-      context: purpose,
-      format,
-    }: DebugProtocol.EvaluateArguments): Promise<DebugProtocol.EvaluateResponse['body']> {
-      const owner = stopState.owner(frameId, dbg);
-      const command = purpose === 'repl' ? commandIn(expression.trim(), owner.scope) : undefined;
+    async evaluate(
+      { expression, frameId, context: purpose, format }: DebugProtocol.EvaluateArguments,
+      { patiently },
+    ): Promise<DebugProtocol.EvaluateResponse['body']> {
+      const inFrame = <T>(action: (owner: Owner) => T): T =>
+        besideSoleRunner(dbg, () => action(stopState.owner(frameId, dbg)));
+      const command =
+        purpose === 'repl'
+          ? await patiently(() => inFrame(({ scope }) => commandIn(expression.trim(), scope)))
+          : undefined;
       if (command !== undefined) {
         selectFrame(frameId);
         await runCommand(command);
         return { result: '', variablesReference: 0 };
       }
-      const watch = evaluateWatch(dbg, expression, owner.scope, purpose === 'hover' ? 'read' : 'full');
-      const {
-        value: result,
-        name: _name,
-        evaluateName: _expression,
-        ...rest
-      } = presentVariable({ name: '', ...watch }, owner, context, format, purpose === 'clipboard');
-      return { result, ...rest };
+      const evaluate = (mode: 'read' | 'full'): DebugProtocol.EvaluateResponse['body'] =>
+        inFrame((owner) => {
+          const watch = evaluateWatch(dbg, expression, owner.scope, mode);
+          const {
+            value: result,
+            name: _name,
+            evaluateName: _expression,
+            ...rest
+          } = presentVariable({ name: '', ...watch }, owner, context, format, purpose === 'clipboard');
+          return { result, ...rest };
+        });
+      if (purpose === 'hover') return patiently(() => evaluate('read'));
+      // Only what changes nothing can be tried again, once a library is indexed.
+      return (await patiently(() => attempt(() => evaluate('read')))) ?? evaluate('full');
     },
 
     completions({

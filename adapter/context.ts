@@ -17,7 +17,11 @@ export interface AdapterContext {
   fields: Readonly<Record<string, unknown>>;
   /** The terminal for the next launch. */
   terminal: ProgramIo | undefined;
+  /** Takes the keys for a terminal that another adapter relays. */
+  onTyped: ((bytes: Buffer) => void) | undefined;
   showsHex: boolean;
+  /** The user asked to run without debugging, so nothing may stop the program. */
+  isUndebugged: boolean;
   /** Set while the program is being ended for a reason that the client knows. */
   isQuiet: boolean;
   send(event: string, body?: object): void;
@@ -27,6 +31,8 @@ export interface AdapterContext {
   say(this: void, text: string): void;
   /** Runs `action` once the current response is on its way, so that the events it causes come after that. */
   afterResponse(action: () => unknown): void;
+  /** Runs `action` now, outside any request. Its failure goes to the Debug Console. */
+  runAside(action: () => unknown): void;
   /** Runs `action` when the session is over. */
   onEnd(action: () => void): void;
   /** Says that the program is over, once its children are too. */
@@ -34,6 +40,16 @@ export interface AdapterContext {
   end(): void;
 }
 
+/** What one request has of its own. */
+export interface Turn {
+  /** Aborted when the client has given the request up. */
+  readonly signal: AbortSignal;
+  /** Waits for long work, and lets through meanwhile the requests that need not wait for this one. */
+  aside<T>(this: void, work: Promise<T>): Promise<T>;
+  /** Repeats `action`, which must change nothing, until each index that it needs is built. Those are built aside. */
+  patiently<T>(this: void, action: () => T): Promise<T>;
+}
+
 /** Takes a request's arguments, and gives its response's body. It throws to fail the request. */
-export type Handler = (args: never) => object | void | Promise<object | void>;
+export type Handler = (args: never, turn: Turn) => object | void | Promise<object | void>;
 export type Handlers = Readonly<Record<string, Handler | undefined>>;

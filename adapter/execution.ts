@@ -27,6 +27,7 @@ export function executionHandlers(context: AdapterContext): Handlers {
   const stepTargets = new Handles<StepTarget>('call');
 
   function resume({ threadId, singleThread }: StepArguments, planFor?: (thread: Thread) => Plan): void {
+    if (dbg.soleRunner) throw new LodeError(`Thread ${dbg.soleRunner.number} is running alone. Pause it first.`);
     if (dbg.isRunning) throw new LodeError('The program is already running.');
     const thread = planFor
       ? dbg.threadNumbered(threadId)
@@ -53,12 +54,20 @@ export function executionHandlers(context: AdapterContext): Handlers {
   return {
     continue(args: DebugProtocol.ContinueArguments): DebugProtocol.ContinueResponse['body'] {
       resume(args);
-      return { allThreadsContinued: !args.singleThread };
+      return { allThreadsContinued: !args.singleThread && dbg.settings.schedulerLocking !== 'on' };
+    },
+    /** Lode's own request: an editor does not expect a thread to run because an extension has asked. */
+    continueAlone({ threadId }: DebugProtocol.ContinueArguments): void {
+      resume({ threadId: dbg.threadNumbered(threadId).number, singleThread: true });
+      context.send('continued', { threadId, allThreadsContinued: false });
     },
     next: step('over'),
     stepIn: step('into'),
     stepOut: (args: StepArguments) => resume(args, (thread) => stepOut(thread, thread.frame())),
-    pause: () => context.afterResponse(() => dbg.interrupt()),
+    pause(): void {
+      if (context.isUndebugged) throw new LodeError('The program runs without debugging, so it cannot be paused.');
+      context.afterResponse(() => dbg.interrupt());
+    },
 
     stepInTargets({ frameId }: DebugProtocol.StepInTargetsArguments): DebugProtocol.StepInTargetsResponse['body'] {
       const { thread, frame } = context.stopState.frame(frameId);

@@ -1,5 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { attempt, escapeControls, hex, LodeError, MemoryError } from '../src/api/front-end.ts';
+import { escapeControls, hex, LodeError } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 
 const MAX_INSTRUCTIONS = 10_000;
@@ -9,35 +9,9 @@ export function parseReference(reference: string, offset = 0): bigint {
   return BigInt.asUintN(64, BigInt(reference) + BigInt(offset));
 }
 
-/** The requests for raw memory and instructions. */
+/** The requests for instructions. */
 export function machineHandlers({ dbg, positions }: AdapterContext): Handlers {
   return {
-    readMemory({
-      memoryReference,
-      offset,
-      count,
-    }: DebugProtocol.ReadMemoryArguments): DebugProtocol.ReadMemoryResponse['body'] {
-      const address = parseReference(memoryReference, offset);
-      const readablePart = (error: LodeError): Buffer => {
-        if (!(error instanceof MemoryError)) throw error;
-        return error.address > address ? dbg.readMemory(address, Number(error.address - address)) : Buffer.alloc(0);
-      };
-      const bytes = attempt(() => dbg.readMemory(address, count), readablePart);
-      return { address: hex(address), data: bytes.toString('base64'), unreadableBytes: count - bytes.length };
-    },
-
-    writeMemory({
-      memoryReference,
-      offset,
-      data,
-    }: DebugProtocol.WriteMemoryArguments): DebugProtocol.WriteMemoryResponse['body'] {
-      const [address, bytes] = [parseReference(memoryReference, offset), Buffer.from(data, 'base64')];
-      // Reading first makes a write that would run off the end fail whole.
-      dbg.readMemory(address, bytes.length);
-      dbg.scope().program.writeMemory(address, bytes);
-      return { bytesWritten: bytes.length };
-    },
-
     async disassemble({
       memoryReference,
       offset,

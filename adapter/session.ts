@@ -10,7 +10,6 @@ import {
   escapeControls,
   frameMessage,
   Interrupted,
-  interruptHandled,
   LodeError,
   MessageSplitter,
   type Notice,
@@ -22,25 +21,34 @@ import { Interpreter } from '../src/commands/interpreter.ts';
 import { describeNotice } from '../src/commands/stop-report.ts';
 import { breakpointHandlers, presentBreakpoint } from './breakpoints/breakpoints.ts';
 import { consoleHandlers } from './console.ts';
-import type { AdapterContext, Handlers } from './context.ts';
+import type { AdapterContext, Handler, Handlers, Turn } from './context.ts';
 import { executionHandlers } from './execution.ts';
+import { failureOf } from './failures.ts';
+import { type Forwarder, forwarderFor } from './forwarding/forwarder.ts';
 import { inspectionHandlers } from './inspection.ts';
-import { type ChildTicket, forwardTo, hasChild, offerChild } from './launch/children.ts';
+import { offerChild } from './launch/children.ts';
 import { lifecycleHandlers } from './launch/lifecycle.ts';
 import { machineHandlers } from './machine.ts';
+import { memoryHandlers } from './memory.ts';
 import { moduleHandlers, presentModule } from './modules.ts';
 import { openRequests } from './open-requests.ts';
 import { Positions } from './positions.ts';
+import { RequestQueue, STARTING_REQUESTS } from './request-queue.ts';
 import { stackHandlers } from './stack.ts';
 import { announceStop } from './stop-events.ts';
-import { StopState } from './stop-state.ts';
+import { besideSoleRunner, StopState } from './stop-state.ts';
+import { symbolHandlers } from './symbols.ts';
 
 type Log = (line: string) => void;
 
-/** These must get through while another request waits, as for a download. */
-const URGENT_REQUESTS = ['cancel', 'disconnect'];
-/** These change nothing, so they need not wait behind a launch that is indexing. */
-const EARLY_REQUESTS = ['threads', 'modules'];
+/** These change nothing, and may need a name from a library that is not indexed yet. */
+const PATIENT_REQUESTS = ['stackTrace', 'scopes', 'variables', 'completions', 'searchSymbols', 'dataBreakpointInfo'];
+/** These reach into the program, so a thread that runs alone stands still for them: a stub answers nothing else. */
+// prettier-ignore
+const HALTING_REQUESTS = [
+  'stackTrace', 'scopes', 'variables', 'completions', 'dataBreakpointInfo', 'setVariable', 'setExpression', 'readMemory',
+  'writeMemory',
+];
 /** The library wants a time limit for a request to the client, whose user may be slow. */
 const REVERSE_TIMEOUT_MS = 600_000;
 
@@ -53,30 +61,33 @@ class LodeSession extends ProtocolServer implements AdapterContext {
   client: AdapterContext['client'] = {};
   fields: AdapterContext['fields'] = {};
   terminal: ProgramIo | undefined;
+  onTyped: AdapterContext['onTyped'];
   showsHex = false;
+  isUndebugged = false;
   isQuiet = false;
   private readonly handlers: Handlers;
-  private queue = Promise.resolve();
   private readonly requests: OpenRequests;
+  private readonly queue = new RequestQueue(
+    (request, turn) => this.answer(request, turn),
+    () => this.dbg.isRunning,
+  );
   private readonly followUps: (() => unknown)[] = [];
   private readonly endings: (() => void)[] = [];
   private readonly children: Promise<void>[] = [];
   /** The requests so far, while the session may yet turn out to be another adapter's. */
   private early: DebugProtocol.Request[] | undefined = [];
-  private forward: ((request: DebugProtocol.Request) => void) | undefined;
+  private forwarder: Forwarder | undefined;
   private progressCount = 0;
-  private isIndexing = false;
 
   constructor(
     input: Readable,
-    private readonly wire: Writable,
     private readonly log: Log | undefined,
   ) {
     super();
     this.dbg = new Debugger({
       warn: (message) => this.say(`warning: ${message}`),
       notice: (notice) => this.announce(notice),
-      resumed: () => this.stopState.clear(),
+      resumed: () => this.stopState.clear(this.dbg.soleRunner),
       stopped: (stop) => {
         if (this.isQuiet) return;
         announceStop(stop, this);
@@ -99,15 +110,21 @@ class LodeSession extends ProtocolServer implements AdapterContext {
       inspectionHandlers,
       consoleHandlers,
       machineHandlers,
+      memoryHandlers,
       moduleHandlers,
+      symbolHandlers,
     ];
     this.handlers = Object.assign(
-      { cancel: (args: DebugProtocol.CancelArguments) => this.cancel(args) },
+      {
+        cancel: (args: DebugProtocol.CancelArguments) => this.cancel(args),
+        terminalInput: ({ data }: { data: string }) => this.onTyped?.(Buffer.from(data, 'base64')),
+      },
       ...groups.map((group) => group(this)),
     ) as Handlers;
     this.requests = openRequests(input, this.dbg);
     this.endings.push(
       this.requests.close,
+      () => this.queue.cancel(() => true),
       closeOnExit(() => this.dbg.close()),
       () => this.dbg.close(),
     );
@@ -135,6 +152,10 @@ class LodeSession extends ProtocolServer implements AdapterContext {
     this.followUps.push(action);
   }
 
+  runAside(action: () => unknown): void {
+    new Promise((resolve) => resolve(action())).catch((error: unknown) => this.say(describeError(error)));
+  }
+
   onEnd(action: () => void): void {
     this.endings.push(action);
   }
@@ -151,7 +172,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
 
   private handOver(child: Child): boolean {
     if (this.client.supportsStartDebuggingRequest)
-      this.children.push(offerChild(child, this.fields, this, (input, output) => serveClient(input, output, this.log)));
+      this.children.push(offerChild(child, this, (input, output) => serveClient(input, output, this.log)));
     return this.client.supportsStartDebuggingRequest === true;
   }
 
@@ -164,54 +185,52 @@ class LodeSession extends ProtocolServer implements AdapterContext {
     } catch (error) {
       return this.say(`A message from the editor cannot be read: ${(error as Error).message}`);
     }
-    if (this.forward) this.forward(message);
-    else this.handleMessage(message);
+    this.handleMessage(message);
   }
 
   protected override dispatchRequest(request: DebugProtocol.Request): void {
-    const ticket =
-      request.command === 'attach' ? (request.arguments as { child?: ChildTicket } | undefined)?.child : undefined;
-    if (ticket && this.early && !hasChild(ticket)) {
-      this.forward = forwardTo(ticket, this.early, this.wire, (problem) =>
-        problem ? this.sendResponse(new Response(request, problem)) : this.end(),
-      );
-      return this.forward(request);
+    const isStart = request.command === 'launch' || request.command === 'attach';
+    try {
+      if (isStart && this.early) this.forwarder = forwarderFor(request, this.early, this);
+    } catch (error) {
+      return this.sendResponse(failureOf(request, error));
     }
-    this.early = request.command === 'launch' || request.command === 'attach' ? undefined : this.early?.concat(request);
+    this.early = isStart ? undefined : this.early?.concat(request);
+    if (this.forwarder) return this.forwarder.send(request);
     this.requests.arrived(request);
-    if (URGENT_REQUESTS.includes(request.command) || (this.isIndexing && EARLY_REQUESTS.includes(request.command)))
-      void this.answer(request);
-    else this.queue = this.queue.then(interruptHandled).then(() => this.answer(request));
+    // A build or a download must not keep the user from stopping.
+    if (request.command === 'terminate' || request.command === 'disconnect')
+      this.queue.cancel(({ command }) => STARTING_REQUESTS.includes(command));
+    this.queue.add(request);
   }
 
-  private cancel({ progressId }: DebugProtocol.CancelArguments): void {
+  private cancel({ requestId, progressId }: DebugProtocol.CancelArguments): void {
+    this.queue.cancel(({ seq }) => seq === requestId);
     if (progressId !== undefined) this.dbg.downloads.cancel();
   }
 
-  private async answer(request: DebugProtocol.Request): Promise<void> {
-    const response: DebugProtocol.Response = new Response(request);
+  private handle({ command, arguments: args }: DebugProtocol.Request, turn: Turn): ReturnType<Handler> {
+    const handler = Object.hasOwn(this.handlers, command) ? this.handlers[command] : undefined;
+    if (!handler) throw new LodeError(`Lode does not support the request "${command}".`);
+    const call = (): ReturnType<Handler> => {
+      turn.signal.throwIfAborted();
+      return handler((args ?? {}) as never, turn);
+    };
+    const run = HALTING_REQUESTS.includes(command) ? () => besideSoleRunner(this.dbg, call) : call;
+    return PATIENT_REQUESTS.includes(command) ? turn.patiently(run) : run();
+  }
+
+  private async answer(request: DebugProtocol.Request, turn: Turn): Promise<void> {
+    let response: DebugProtocol.Response = new Response(request);
     try {
       if (!this.requests.begin(request.seq)) throw new Interrupted();
-      const handler = Object.hasOwn(this.handlers, request.command) ? this.handlers[request.command] : undefined;
-      if (!handler) throw new LodeError(`Lode does not support the request "${request.command}".`);
-      response.body = await handler((request.arguments ?? {}) as never);
+      response.body = await this.handle(request, turn);
     } catch (error) {
-      response.success = false;
-      response.message = error instanceof Interrupted ? 'cancelled' : escapeControls(describeError(error));
-      // The text goes in a variable, since braces in a format are special.
-      response.body = {
-        error: {
-          id: 1,
-          format: '{_text}',
-          variables: { _text: response.message },
-          showUser: ['launch', 'attach', 'restart'].includes(request.command),
-        },
-      };
+      response = failureOf(request, turn.signal.aborted ? new Interrupted() : error);
     }
     this.requests.answered(request.seq);
     this.sendResponse(response);
-    for (const action of this.followUps.splice(0))
-      new Promise((resolve) => resolve(action())).catch((error: unknown) => this.say(describeError(error)));
+    for (const action of this.followUps.splice(0)) this.runAside(action);
   }
 
   private announce(notice: Notice): void {
@@ -238,24 +257,20 @@ class LodeSession extends ProtocolServer implements AdapterContext {
     const send = (event: string, body: object): void =>
       this.client.supportsProgressReporting ? this.send(event, { progressId, ...body }) : undefined;
     let shown: number | undefined;
-    this.isIndexing = title.startsWith('Indexing');
     send('progressStart', { title: escapeControls(title), cancellable: title.startsWith('Downloading') });
     return {
       update(done, total) {
         const percentage = total && Math.floor((100 * done) / total);
         if (percentage !== shown) send('progressUpdate', { percentage: (shown = percentage) });
       },
-      end: () => {
-        this.isIndexing = false;
-        send('progressEnd', {});
-      },
+      end: () => send('progressEnd', {}),
     };
   }
 }
 
 /** Serves one client until it disconnects or goes away. */
 export function serveClient(input: Readable, output: Writable, log?: Log): Promise<void> {
-  const session = new LodeSession(input, output, log);
+  const session = new LodeSession(input, log);
   const splitter = new MessageSplitter();
   session.onDidSendMessage((message) => {
     const text = JSON.stringify(message);

@@ -20,9 +20,23 @@ export class Handles<T> {
     return item;
   }
 
-  clear(): void {
-    this.items.clear();
+  clear(isGone?: (item: T) => boolean): void {
+    if (!isGone) return this.items.clear();
+    for (const [handle, item] of this.items) if (isGone(item)) this.items.delete(handle);
   }
+}
+
+/** A thread that can be looked at: any at a stop, and the others while one runs alone. */
+export function stoppedThread(dbg: Debugger, number: number): Thread {
+  if (dbg.isRunning && !dbg.soleRunner) throw new LodeError('The program is running. Pause it first.');
+  const thread = dbg.threadNumbered(number);
+  if (thread === dbg.soleRunner) throw new LodeError(`Thread ${number} is running. Pause it first.`);
+  return thread;
+}
+
+/** Runs `action` with a thread that runs alone halted for as long. It notices nothing. */
+export function besideSoleRunner<T>(dbg: Debugger, action: () => T): T {
+  return dbg.soleRunner ? dbg.besideRun(action) : action();
 }
 
 export interface FrameHandle {
@@ -48,9 +62,11 @@ export class StopState {
     return frameId ? this.frame(frameId) : { thread: dbg.stoppedThread, scope: dbg.scope() };
   }
 
-  clear(): void {
-    this.current = undefined;
-    this.frames.clear();
-    this.variables.clear();
+  /** While one thread runs alone, the others' frames and variables stay good. */
+  clear(soleRunner?: Thread): void {
+    const isGone = soleRunner && (({ thread }: Pick<Owner, 'thread'>) => thread === soleRunner);
+    if (!isGone || !this.current || isGone(this.current)) this.current = undefined;
+    this.frames.clear(isGone);
+    this.variables.clear(isGone);
   }
 }

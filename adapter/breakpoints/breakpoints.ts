@@ -5,6 +5,7 @@ import {
   type Breakpoint,
   type BreakpointOptions,
   type BreakpointSpec,
+  cached,
   type CaughtEvent,
   escapeControls,
   formatValue,
@@ -12,11 +13,13 @@ import {
   LodeError,
   type Scope,
 } from '../../src/api/front-end.ts';
+import { parseRegExp } from '../../src/commands/arguments.ts';
 import { addressSpec } from '../../src/commands/locations.ts';
 import type { AdapterContext, Handlers } from '../context.ts';
 import { parseReference } from '../machine.ts';
 import { Handles } from '../stop-state.ts';
 import { findEntry } from '../variables.ts';
+import { watchSpecFor } from './watched-values.ts';
 
 export const EXCEPTION_FILTERS: (DebugProtocol.ExceptionBreakpointsFilter & { filter: CaughtEvent | 'signal' })[] = [
   { filter: 'throw', label: 'C++: throw', supportsCondition: true },
@@ -41,6 +44,15 @@ interface Conditions {
 interface Wanted extends Conditions {
   readonly key: string;
   create(options: BreakpointOptions): Breakpoint;
+}
+
+/** A regular expression goes between slashes, or after CodeLLDB's `/re `. */
+function functionSpec(name: string): BreakpointSpec {
+  if (!name.startsWith('/')) return { kind: 'function', name };
+  const [, source, flags] = /^\/re\s+(.+)$/s.exec(name) ?? /^\/(.+)\/(i?)$/s.exec(name) ?? [];
+  if (!source)
+    throw new LodeError(`Write a regular expression as /pattern/, /pattern/i or /re pattern, not as ${name}.`);
+  return { kind: 'function', name, pattern: parseRegExp(source, flags) };
 }
 
 export function presentBreakpoint(
@@ -69,6 +81,10 @@ export function presentBreakpoint(
   return {
     id,
     verified: true,
+    message:
+      spec.kind === 'function' && spec.pattern
+        ? `${locations.length} location${locations.length > 1 ? 's' : ''}`
+        : undefined,
     source,
     line: position && positions.toClientLine(position.line),
     column: position && spec.kind === 'line' && spec.column ? positions.toClientColumn(position.column) : undefined,
@@ -80,6 +96,7 @@ export function presentBreakpoint(
 export function breakpointHandlers(context: AdapterContext): Handlers {
   const { dbg, positions, stopState } = context;
   const groups = new Map<string, Map<string, Breakpoint>>();
+  const functionSpecs = new Map<string, BreakpointSpec>();
   const watchable = new Handles<(options: BreakpointOptions, access: 'write' | 'read' | 'access') => Breakpoint>(
     'variable',
   );
@@ -104,6 +121,7 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
     const current = new Map<string, Breakpoint>();
     groups.set(group, current);
     const apply = (each: Wanted): DebugProtocol.Breakpoint => {
+      if (context.isUndebugged) throw new LodeError('The program runs without debugging.');
       const key = current.has(each.key) ? `${each.key} #${current.size}` : each.key;
       const kept = dbg.breakpoints.all().find((breakpoint) => breakpoint === previous.get(key));
       if (kept) kept.options = optionsOf(each);
@@ -171,11 +189,17 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       };
     },
 
-    setFunctionBreakpoints: ({ breakpoints }: DebugProtocol.SetFunctionBreakpointsArguments) =>
-      replace(
+    async setFunctionBreakpoints({ breakpoints }: DebugProtocol.SetFunctionBreakpointsArguments, turn) {
+      const specOf = (name: string): BreakpointSpec => cached(functionSpecs, name, functionSpec);
+      // The binder remembers what it has found for a spec, so setting it then takes no time.
+      await turn.patiently(() => {
+        for (const { name } of breakpoints) attempt(() => dbg.locate(specOf(name)));
+      });
+      return replace(
         'functions',
-        breakpoints.map((each) => wanting(each, each.name, () => ({ kind: 'function', name: each.name }))),
-      ),
+        breakpoints.map((each) => wanting(each, each.name, () => specOf(each.name))),
+      );
+    },
 
     setInstructionBreakpoints({ breakpoints }: DebugProtocol.SetInstructionBreakpointsArguments) {
       const specOf = ({ instructionReference, offset }: DebugProtocol.InstructionBreakpoint): BreakpointSpec =>
@@ -209,22 +233,18 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
     }: DebugProtocol.DataBreakpointInfoArguments): DebugProtocol.DataBreakpointInfoResponse['body'] {
       const container = variablesReference ? stopState.variables.get(variablesReference) : undefined;
       const { thread, scope } = container ?? stopState.owner(frameId, dbg);
-      const expression = container ? findEntry(container, name)?.expression : name;
-      const problem = !expression
-        ? 'Lode has no expression for this value.'
-        : attempt(
-            () => void dbg.evaluate(expression, scope, 'read').referent().part({ kind: 'void' }).requireAddress(),
-            ({ message }) => message,
-          );
-      if (problem !== undefined || !expression) return { dataId: null, description: escapeControls(problem ?? '') };
+      const describe = (): ReturnType<typeof watchSpecFor> => {
+        const entry = container
+          ? findEntry(container, name)
+          : { name, expression: name, value: dbg.evaluate(name, scope, 'read') };
+        if (!entry) throw new LodeError(`There is no variable ${name} here.`);
+        return watchSpecFor(entry, scope, dbg);
+      };
+      const spec = attempt(describe, ({ message }) => message);
+      if (typeof spec === 'string') return { dataId: null, description: escapeControls(spec) };
+      const { expression } = spec;
       const create = (options: BreakpointOptions, access: 'write' | 'read' | 'access'): Breakpoint => {
-        // Behind a pointer, the user picked one object, not whatever the pointer may lead to later.
-        const breakpoint = dbg.breakpoints.watch(
-          { kind: 'watch', expression, access, isLocation: /->|[*[]/.test(expression) },
-          options,
-          scope,
-          thread,
-        );
+        const breakpoint = dbg.breakpoints.watch({ ...spec, access }, options, scope, thread);
         context.say(`${breakpointTitle(breakpoint)} on ${expression} is ${breakpoint.watchMethod}.`);
         return breakpoint;
       };
@@ -243,7 +263,7 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
         breakpoints.map((each): Wanted => {
           const key = `${each.dataId} ${each.accessType}`;
           const create = (options: BreakpointOptions): Breakpoint => {
-            if (created.has(key)) throw new LodeError("The variable's frame has ended.");
+            if (created.has(key)) throw new LodeError("The variable's frame, or its process, has ended.");
             return watchable.get(Number(each.dataId))(
               options,
               each.accessType === 'readWrite' ? 'access' : (each.accessType ?? 'write'),

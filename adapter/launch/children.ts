@@ -2,9 +2,11 @@
 // adapter passes everything on to this one, through a private socket.
 import { connect } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import type { DebugProtocol } from '@vscode/debugprotocol';
-import { type Child, describeSystemError, frameMessage, LodeError, MessageSplitter } from '../../src/api/front-end.ts';
+import { type Child, describeSystemError } from '../../src/api/front-end.ts';
 import type { AdapterContext } from '../context.ts';
+import type { Connection } from '../forwarding/forwarder.ts';
+import { withDefaults } from './defaults.ts';
+import { translateForeignFields } from './foreign-fields.ts';
 import { listenPrivately } from './private-socket.ts';
 
 /** The `child` field of the configuration that the editor is asked to start. */
@@ -44,11 +46,11 @@ const INHERITED = [
 /** Resolves when the child's session has ended. A child that the editor will not take runs free. */
 export function offerChild(
   child: Child,
-  fields: Readonly<Record<string, unknown>>,
   context: AdapterContext,
   serve: (input: Readable, output: Writable) => Promise<void>,
 ): Promise<void> {
   const pid = child.target.pid ?? 0;
+  const fields = withDefaults(translateForeignFields(context.fields, () => {}));
   const listener = listenPrivately((socket) => void serve(socket, socket).finally(() => socket.end()));
   return new Promise<void>((done) => {
     waiting.set(pid, { child, done });
@@ -66,26 +68,12 @@ export function offerChild(
   }).finally(listener.close);
 }
 
-/** Passes a client's requests to the adapter that has the child. `answered` are those that this one has already answered. */
-export function forwardTo(
-  { socket: path }: ChildTicket,
-  answered: readonly DebugProtocol.Request[],
-  output: Writable,
-  onEnd: (problem?: string) => void,
-): (request: DebugProtocol.Request) => void {
-  const socket = connect(path)
-    .on('error', (error) => onEnd(`The parent's session is gone: ${describeSystemError(error)}.`))
-    .on('end', () => onEnd());
-  const splitter = new MessageSplitter();
-  socket.on('data', (chunk: Buffer) => {
-    for (const body of splitter.push(chunk)) {
-      if (body instanceof LodeError) continue;
-      const message = JSON.parse(body.toString()) as Partial<DebugProtocol.Response & DebugProtocol.Event>;
-      if (message.event !== 'initialized' && !answered.some(({ seq }) => seq === message.request_seq))
-        output.write(frameMessage(body));
-    }
+/** The way to the adapter that has the child. */
+export function parentConnection({ socket: path }: ChildTicket): Connection {
+  const socket = connect(path);
+  const closed = new Promise<string>((resolve) => {
+    socket.on('error', (error) => resolve(`The parent's session is gone: ${describeSystemError(error)}.`));
+    socket.on('end', () => resolve("The parent's session has ended."));
   });
-  const send = (request: DebugProtocol.Request): void => void socket.write(frameMessage(JSON.stringify(request)));
-  answered.forEach(send);
-  return send;
+  return { input: socket, output: socket, closed, close: () => socket.end() };
 }

@@ -1,12 +1,14 @@
-import { basename } from 'node:path';
+// A session begins with a configuration: `configuration.ts` checks it, `opening.ts` gets hold of what it names, and
+// `set-up.ts` runs its commands before and after that. The requests that begin and end a session are here.
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { attempt, describeError, LodeError, type ThreadStop } from '../../src/api/front-end.ts';
+import { describeError, LodeError, type ThreadStop } from '../../src/api/front-end.ts';
 import { EXCEPTION_FILTERS } from '../breakpoints/breakpoints.ts';
-import type { AdapterContext, Handlers } from '../context.ts';
+import type { AdapterContext, Handlers, Turn } from '../context.ts';
 import { announceStop } from '../stop-events.ts';
-import { type ChildTicket, claimChild } from './children.ts';
 import { type Configuration, readConfiguration } from './configuration.ts';
-import { openEditorTerminal } from './terminal.ts';
+import { type Method, openTarget } from './opening.ts';
+import { SetUp } from './set-up.ts';
+import type { UndebuggedProgram } from './undebugged.ts';
 
 // prettier-ignore
 const SUPPORTED = [
@@ -30,8 +32,6 @@ const CAPABILITIES: DebugProtocol.Capabilities = {
 /** A name with a slash or a source suffix is a file pattern; any other is a function. */
 const FILE_PATTERN = /\/|\.(\w{1,3}|\*)$/;
 
-type Method = 'launch' | 'attach';
-
 function applySettings({ dbg, positions }: AdapterContext, configuration: Configuration): void {
   const { justMyCode, followChildren, skip, sourceMap, sysroot, debugFileDirectories, workspaceFolder } = configuration;
   Object.assign(dbg.settings, { justMyCode, followChildren, foldsRecursion: configuration.foldRecursion });
@@ -42,91 +42,98 @@ function applySettings({ dbg, positions }: AdapterContext, configuration: Config
   dbg.setSearchPaths({ sysroot, debugDirectories: debugFileDirectories });
 }
 
-async function openTarget(context: AdapterContext, method: Method, configuration: Configuration): Promise<ThreadStop> {
-  const { dbg, client, fields } = context;
-  const { pid, core, remote, cargo, args, cwd, env, stdin, console } = configuration;
-  const handed = fields.child ? claimChild(fields.child as ChildTicket) : undefined;
-  if (handed) context.onEnd(handed.done);
-  if (handed) return dbg.targets.adoptTarget(handed.child.target, handed.child.isAttached);
-
-  const program = cargo
-    ? await (
-        await import('./cargo.ts')
-      ).buildWithCargo(cargo, configuration.workspaceFolder ?? cwd, (text) => context.say(text.trimEnd()))
-    : configuration.program;
-  if (program) await dbg.file.load(program);
-  if (core === undefined) await dbg.prepareIndex();
-  const targets = [pid, core, remote].filter((each) => each !== undefined).length;
-  if (targets > 1 || (targets === 0 && method === 'attach'))
-    throw new LodeError('The attach configuration needs exactly one of "pid", "remote" and "core".');
-  if (core !== undefined) return dbg.targets.openCore(core);
-  if (pid !== undefined) return dbg.targets.attach(pid);
-  if (remote !== undefined) return (await dbg.targets.connect(remote))!;
-  if (!program) throw new LodeError('The launch configuration needs a "program" or "cargo".');
-  const hasTerminal = console !== 'internalConsole' && client.supportsRunInTerminalRequest;
-  context.terminal = hasTerminal
-    ? await openEditorTerminal(
-        context,
-        console === 'externalTerminal' ? 'external' : 'integrated',
-        basename(program),
-        cwd,
-      )
-    : undefined;
-  return dbg.targets
-    .launch({ args, cwd, env, redirections: stdin ? [{ stream: 0, path: stdin, mode: 'r' }] : [] })
-    .finally(() => (context.terminal = undefined));
-}
-
-/** A script or command that fails loses only itself: another debugger's configuration may have its own commands. */
-async function runSetUp(
-  { dbg, interpreter, say }: AdapterContext,
-  { initCommands, visualizerFiles }: Configuration,
-  scripts: readonly string[],
-): Promise<void> {
-  for (const path of visualizerFiles)
-    attempt(
-      () => dbg.visualizers.load(path),
-      ({ message }) => say(`warning: ${message}`),
-    );
-  for (const path of scripts)
-    await interpreter.source(path).catch((error: unknown) => say(`warning: ${describeError(error)}`));
-  const commands = [...initCommands];
-  for (let line = commands.shift(); line !== undefined; line = commands.shift())
-    await interpreter
-      .execute(line, () => commands.shift())
-      .catch((error: unknown) => say(`warning: "${line}" in initCommands failed: ${describeError(error)}`));
-}
-
 /** The requests that begin and end a session. The program runs once it is both started and configured, in either order. */
 export function lifecycleHandlers(context: AdapterContext): Handlers {
   const { dbg, positions } = context;
+  const setUp = new SetUp(context);
   let isConfigured = false;
   let method: Method | undefined;
   let begin: (() => unknown) | undefined;
+  let undebugged: UndebuggedProgram | undefined;
+  /** Set from a `waitFor` until its process turns up. */
+  let waiting: AbortController | undefined;
+  context.onEnd(() => dropProgram());
 
-  function beginIfReady(): void {
-    if (isConfigured && begin) context.afterResponse(begin);
+  function beginIfReady(run: (action: () => unknown) => void = (action) => context.afterResponse(action)): void {
+    if (isConfigured && begin) run(begin);
     if (isConfigured) begin = undefined;
   }
 
-  async function start(startMethod: Method, fields: Readonly<Record<string, unknown>>): Promise<void> {
-    if (dbg.inferiors.length > 0) throw new LodeError('This session already has a program.');
-    const configuration = readConfiguration(fields, (message) => dbg.diagnostics.warn(message));
-    const isFirst = method === undefined;
-    context.fields = fields;
-    applySettings(context, configuration);
-    const stop = await openTarget(context, startMethod, configuration);
-    method = startMethod;
-    await runSetUp(context, configuration, isFirst ? configuration.scripts : []);
+  /** Gives up what the debugger itself does not hold. */
+  function dropProgram(): void {
+    waiting?.abort();
+    undebugged?.signal('SIGKILL');
+    waiting = undebugged = begin = undefined;
+  }
+
+  async function takeTarget(stop: ThreadStop, configuration: Configuration): Promise<void> {
+    await setUp.afterOpening(configuration);
     const { space, target } = stop.thread.inferior;
     context.send('process', {
       name: space.program?.path ?? '',
       systemProcessId: target.pid,
-      isLocalProcess: !dbg.targets.core && !configuration.remote,
-      startMethod,
+      isLocalProcess: !dbg.targets.core && !dbg.remote.isConnected,
+      startMethod: method,
     });
-    const staysStopped = configuration.stopOnEntry || dbg.targets.core !== undefined;
-    begin = () => (!dbg.stoppedThread ? undefined : staysStopped ? announceStop(stop, context) : dbg.resume());
+    const staysStopped = (configuration.stopOnEntry && !context.isUndebugged) || dbg.targets.core !== undefined;
+    begin = () => {
+      if (context.isUndebugged) passEverything();
+      return !dbg.stoppedThread ? undefined : staysStopped ? announceStop(stop, context) : dbg.resume();
+    };
+  }
+
+  /** For `noDebug` on a target that only the debugger can run, such as a board. */
+  function passEverything(): void {
+    for (const breakpoint of dbg.breakpoints.all()) dbg.breakpoints.setEnabled(breakpoint, false);
+    dbg.settings.signals.passesAll = true;
+  }
+
+  function takeUndebugged(program: UndebuggedProgram): void {
+    undebugged = program;
+    context.send('process', {
+      name: program.path,
+      systemProcessId: program.pid,
+      isLocalProcess: true,
+      startMethod: method,
+    });
+    begin = async () => {
+      const { exitCode, signal } = await program.ended;
+      if (undebugged !== program) return;
+      undebugged = undefined;
+      if (signal) context.say(`The program was ended by ${signal}.`);
+      context.send('exited', { exitCode });
+      context.announceEnd();
+    };
+  }
+
+  /** The request is answered meanwhile, so that the user has a session to set breakpoints in, and to stop. */
+  async function attachLater(
+    attach: (signal: AbortSignal) => Promise<ThreadStop>,
+    configuration: Configuration,
+  ): Promise<void> {
+    const { signal } = (waiting = new AbortController());
+    try {
+      await takeTarget(await attach(signal), configuration);
+      waiting = undefined;
+      beginIfReady((action) => context.runAside(action));
+    } catch (error) {
+      if (signal.aborted) return;
+      context.say(describeError(error));
+      context.announceEnd();
+    }
+  }
+
+  async function start(startMethod: Method, fields: AdapterContext['fields'], turn: Turn): Promise<void> {
+    if (dbg.inferiors.length > 0 || undebugged || waiting) throw new LodeError('This session already has a program.');
+    const configuration = readConfiguration(fields, (message) => dbg.diagnostics.warn(message));
+    context.fields = fields;
+    context.isUndebugged = configuration.noDebug && configuration.core === undefined;
+    applySettings(context, configuration);
+    const opened = await openTarget(context, startMethod, configuration, setUp, turn);
+    method = startMethod;
+    if (opened.kind === 'stopped') await takeTarget(opened.stop, configuration);
+    else if (opened.kind === 'undebugged') takeUndebugged(opened.program);
+    else context.afterResponse(() => attachLater(opened.attach, configuration));
     beginIfReady();
   }
 
@@ -145,20 +152,26 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
       context.afterResponse(() => context.send('initialized'));
       return CAPABILITIES;
     },
-    launch: (fields: Record<string, unknown>) => start('launch', fields),
-    attach: (fields: Record<string, unknown>) => start('attach', fields),
+    launch: (fields: Record<string, unknown>, turn) => start('launch', fields, turn),
+    attach: (fields: Record<string, unknown>, turn) => start('attach', fields, turn),
     configurationDone(): void {
       isConfigured = true;
       beginIfReady();
     },
-    async restart(args: DebugProtocol.RestartArguments): Promise<void> {
+    async restart(args: DebugProtocol.RestartArguments, turn): Promise<void> {
       if (!method || context.fields.child) throw new LodeError('This session cannot be restarted.');
+      const ended = undebugged?.ended;
+      dropProgram();
+      // A server must have let go of its port.
+      await ended;
       await quietly(() => dbg.targets.disconnect());
       context.stopState.clear();
-      await start(method, { ...(args.arguments ?? context.fields) });
+      await start(method, { noDebug: context.fields.noDebug, ...(args.arguments ?? context.fields) }, turn);
     },
     /** The program gets SIGTERM, and so the chance to tidy up. A client that tires of waiting disconnects. */
     async terminate(): Promise<void> {
+      if (undebugged) return undebugged.signal('SIGTERM');
+      dropProgram();
       const pids =
         dbg.targets.core || dbg.remote.isConnected ? [] : dbg.inferiors.flatMap(({ target }) => target.pid ?? []);
       if (pids.length === 0)
@@ -173,6 +186,8 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     disconnect({ terminateDebuggee }: DebugProtocol.DisconnectArguments): void {
       context.isQuiet = true;
       context.afterResponse(() => context.end());
+      if (terminateDebuggee === false) undebugged?.leave();
+      dropProgram();
       dbg.targets.disconnect(terminateDebuggee === undefined ? undefined : terminateDebuggee ? 'kill' : 'detach');
     },
   };

@@ -5,6 +5,8 @@ import { builtFile, LodeError, type ProgramIo, terminalIo } from '../../src/api/
 import type { AdapterContext } from '../context.ts';
 import { listenPrivately } from './private-socket.ts';
 
+export type WantedTerminal = Pick<DebugProtocol.RunInTerminalRequestArguments, 'kind' | 'title' | 'cwd'>;
+
 const PATIENCE_MS = 60_000;
 
 function openQuietly(path: string): number {
@@ -19,12 +21,10 @@ function openQuietly(path: string): number {
  * Has the editor start `lode terminal`, which only relays. The program's own name and arguments never pass through
  * the editor's shell, and the program is Lode's child, which ptrace rules require.
  */
-export async function openEditorTerminal(
-  context: AdapterContext,
-  kind: 'integrated' | 'external',
-  title: string,
-  cwd: string,
-): Promise<ProgramIo> {
+export async function connectToTerminal(
+  context: Pick<AdapterContext, 'ask'>,
+  { kind, title, cwd }: WantedTerminal,
+): Promise<{ socket: Socket; pid: number }> {
   let [accept, fail]: [(relay: { socket: Socket; pid: number }) => void, (error: unknown) => void] = [
     () => {},
     () => {},
@@ -50,11 +50,33 @@ export async function openEditorTerminal(
     env: { ELECTRON_RUN_AS_NODE: '1' },
   };
   context.ask('runInTerminal', request).catch(fail);
-  const { socket, pid } = await connected.finally(() => {
+  return connected.finally(() => {
     clearTimeout(timer);
     listener.close();
   });
+}
 
+/** The editor is on another machine, or another user's: the adapter next to it relays, inside the protocol. */
+async function openRelayedTerminal(context: AdapterContext, wanted: WantedTerminal): Promise<ProgramIo> {
+  await context.ask('openTerminal', wanted);
+  const io = terminalIo((bytes) => context.send('terminalOutput', { data: bytes.toString('base64') }), {
+    descriptor: -1,
+    replacesAll: true,
+  });
+  context.onTyped = (bytes) => io.type(bytes);
+  return {
+    ...io,
+    close() {
+      context.onTyped = undefined;
+      io.close();
+      context.send('terminalClosed');
+    },
+  };
+}
+
+export async function openEditorTerminal(context: AdapterContext, wanted: WantedTerminal): Promise<ProgramIo> {
+  if (context.fields.__isRelayed) return openRelayedTerminal(context, wanted);
+  const { socket, pid } = await connectToTerminal(context, wanted);
   const descriptor = openQuietly(`/proc/${pid}/fd/0`);
   const io = terminalIo((bytes) => socket.write(bytes), { descriptor, replacesAll: true });
   const type = (bytes: Buffer): void => {

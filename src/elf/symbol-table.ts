@@ -116,8 +116,13 @@ class Rows {
     return found;
   }
 
-  *occurrences(text: string): Generator<number> {
-    const [{ bytes }, needle] = [this.strings, Buffer.from(text)];
+  *occurrences(text: string | RegExp): Generator<number> {
+    const { bytes } = this.strings;
+    if (typeof text !== 'string') {
+      for (const { index } of bytes.toString('latin1').matchAll(text)) yield index;
+      return;
+    }
+    const needle = Buffer.from(text);
     for (let at = bytes.indexOf(needle); at >= 0 && at < bytes.length; at = bytes.indexOf(needle, at + 1)) yield at;
   }
 }
@@ -219,7 +224,7 @@ export class SymbolTable {
   }
 
   /** The symbols whose names contain `text`: the way into mangled names without demangling them all. */
-  mentioning(text: string, limit = Infinity): ElfSymbol[] {
+  mentioning(text: string | RegExp, limit = Infinity): ElfSymbol[] {
     const search = (table: Rows): ElfSymbol[] => {
       const { bytes } = table.strings;
       const starts = new Set<number>();

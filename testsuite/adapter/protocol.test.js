@@ -307,7 +307,7 @@ describe('configurations', () => {
     });
     await cppdbg.stopped();
     assert.deepEqual([cppdbg.frame.name, (await cppdbg.evaluate('getenv("OTHER")')).result.slice(-3)], ['main', '"y"']);
-    assert.match(cppdbg.console.text, /fields of the configuration are ignored: MIMode, setupCommands\./);
+    assert.match(cppdbg.console.text, /fields of the configuration are ignored: MIMode\./);
 
     const codelldb = new Client();
     await codelldb.begin('launch', {
