@@ -4,6 +4,7 @@ import { attempt, cached, escapeControls, type Frame, hex, LodeError, type Threa
 import type { AdapterContext, Handlers } from './context.ts';
 import { Listings } from './listings.ts';
 import { moduleId } from './modules.ts';
+import { stoppedThread } from './stop-state.ts';
 
 /** How many more frames a stack is said to have while its end is not known. */
 const MORE_FRAMES = 20;
@@ -105,8 +106,7 @@ export function stackHandlers(context: AdapterContext): Handlers {
       startFrame = 0,
       levels,
     }: DebugProtocol.StackTraceArguments): Promise<DebugProtocol.StackTraceResponse['body']> {
-      if (dbg.isRunning) throw new LodeError('The program is running. Pause it first.');
-      const thread = dbg.threadNumbered(threadId);
+      const thread = stoppedThread(dbg, threadId);
       const { stack } = thread;
       const end = levels ? startFrame + levels : Infinity;
       const found: FoundSources = new Map();

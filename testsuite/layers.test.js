@@ -75,14 +75,16 @@ describe('layers', () => {
     );
   });
 
-  it('starts no other program than its guardian, and the shell, the stub and the cargo that a user asks for', () => {
+  it('starts no other program than its guardian, and the shell, stub, adapter, cargo and program that a user asks for', () => {
     assert.deepEqual(
       [...sources('src'), ...sources('adapter')]
         .filter(({ text }) => text.includes('child_process'))
         .map(({ path }) => path)
         .sort((a, b) => a.localeCompare(b)),
       [
-        'adapter/launch/cargo.ts',
+        'adapter/forwarding/transport.ts',
+        'adapter/launch/cargo/cargo.ts',
+        'adapter/launch/undebugged.ts',
         'src/commands/builtin/support/shell.ts',
         'src/target/ptrace/safeguard.ts',
         'src/target/remote/transport-worker.ts',

@@ -22,6 +22,7 @@ import { Scope } from '../expressions/scope.ts';
 import { Disassembler } from '../inspect/disassembly.ts';
 import { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { attempt, LodeError } from '../support/errors.ts';
+import { interruptible } from '../support/interruption/interruption.ts';
 import { NO_PROGRESS, type ProgressSink } from '../support/progress.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import { BinaryStore } from '../symbols/binary-store.ts';
@@ -158,9 +159,7 @@ export class Debugger {
     const { session, control, table, remote, downloads, diagnostics } = this;
     this.file = new ProgramFile(session.binaries, downloads, table, diagnostics, () => this.inferiors.length > 0);
     this.targets = new Targets(session, control, table, this.file, remote, downloads, diagnostics, {
-      createIo: () =>
-        host.createIo?.() ??
-        (host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo()),
+      createIo: () => this.createIo(),
       opened: (stop) => {
         this.select(stop.thread);
         this.lastStop = stop;
@@ -172,6 +171,15 @@ export class Debugger {
         this.epoch++;
       },
     });
+  }
+
+  /** The standard streams for a program that is about to start. */
+  createIo(): ProgramIo {
+    const { host } = this;
+    return (
+      host.createIo?.() ??
+      (host.capturesOutput ? capturedIo((bytes, stream) => this.output(bytes, stream)) : inheritedIo())
+    );
   }
 
   private output(bytes: Buffer, stream: 'stdout' | 'stderr'): void {
@@ -250,6 +258,16 @@ export class Debugger {
 
   get isRunning(): boolean {
     return this.control.isRunning;
+  }
+
+  /** The thread that runs while the others stay stopped. */
+  get soleRunner(): Thread | undefined {
+    return this.control.soleRunner;
+  }
+
+  /** Looks at the program with every thread stopped. If it was running it goes on, and notices nothing. */
+  besideRun<T>(look: () => T): T {
+    return this.control.whileHalted(() => interruptible(look));
   }
 
   threads(): Thread[] {

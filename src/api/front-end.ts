@@ -6,11 +6,20 @@ export type { Plan } from '../control/stepping/plan.ts';
 export { jumpTo, stepInstruction, stepOut } from '../control/stepping/movements.ts';
 export type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';
 export type { Thread } from '../control/thread.ts';
-export { attempt, describeError, describeSystemError, Interrupted, LodeError, MemoryError } from '../support/errors.ts';
+export {
+  attempt,
+  describeError,
+  describeSystemError,
+  Interrupted,
+  LodeError,
+  MemoryError,
+  quietly,
+} from '../support/errors.ts';
 export type { ProgressTask } from '../support/progress.ts';
 export { escapeControls, hex, splitLines } from '../support/text.ts';
 export type { CodeLocation } from '../symbols/code/code-locations.ts';
 export { typeName } from '../symbols/types/type-names.ts';
+export { sizeOf } from '../symbols/types/types.ts';
 export { type ProgramIo, terminalIo } from '../target/ptrace/program-io.ts';
 export { describeSignal, linuxSignalNumber } from '../target/signals.ts';
 export type { Frame } from '../unwind/frame.ts';
@@ -24,9 +33,10 @@ export type { Value } from '../values/value.ts';
 export { isFile, readTextFile, realPath } from '../support/files.ts';
 export { closeOnExit } from '../support/ending.ts';
 export { abandonScript, interruptHandled } from '../support/interruption/interruption.ts';
+export { patiently } from '../support/interruption/long-work.ts';
 export { type Intent, OpenRequests } from '../support/interruption/open-requests.ts';
 export { frameMessage, MessageSplitter } from '../support/framing.ts';
-export { builtFile } from '../support/installation.ts';
+export { builtFile, requireLater } from '../support/installation.ts';
 export { splitWords } from '../support/words.ts';
 export { callsAhead, type StepTarget } from '../control/stepping/step-targets.ts';
 export type { Module } from '../symbols/module.ts';

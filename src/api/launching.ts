@@ -83,28 +83,38 @@ export function startProgram(
   io: ProgramIo,
   diagnostics: Diagnostics,
 ): LiveTarget {
-  const descriptors: [number, number, number] = [...io.descriptors];
-  const opened: number[] = [];
-  try {
+  return withDescriptors(options, io, (descriptors) => {
     const arch = localArchitecture(program);
     checkIsRunnable(program);
-    const directory = resolve(options.cwd ?? '.');
-    for (const redirection of options.redirections ?? []) {
-      if ('path' in redirection) opened.push(openRedirected(resolve(directory, redirection.path), redirection.mode));
-      descriptors[redirection.stream] =
-        'path' in redirection ? opened[opened.length - 1] : descriptors[redirection.sameAs];
-    }
     const { path } = program;
     const request = {
       path,
       args: [path, ...(options.args ?? [])],
       environment: programEnvironment(options.env),
-      directory,
+      directory: resolve(options.cwd ?? '.'),
       descriptors,
       terminal: io.terminal,
     };
     const pid = launchProcess(request, diagnostics);
     return new TracedProcess(arch, pid, [pid], false);
+  });
+}
+
+/** Gives `start` the program's standard streams with the redirections applied, and lets go of them afterwards. */
+export function withDescriptors<T>(
+  { cwd = '.', redirections = [] }: LaunchOptions,
+  io: ProgramIo,
+  start: (descriptors: ProgramIo['descriptors']) => T,
+): T {
+  const descriptors: [number, number, number] = [...io.descriptors];
+  const opened: number[] = [];
+  try {
+    for (const redirection of redirections) {
+      if ('path' in redirection) opened.push(openRedirected(resolve(cwd, redirection.path), redirection.mode));
+      descriptors[redirection.stream] =
+        'path' in redirection ? opened[opened.length - 1] : descriptors[redirection.sameAs];
+    }
+    return start(descriptors);
   } finally {
     io.started();
     for (const descriptor of opened) closeSync(descriptor);

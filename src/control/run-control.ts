@@ -1,10 +1,6 @@
 import { attempt, describeError, Interrupted, LodeError } from '../support/errors.ts';
-import {
-  interruptHandled,
-  interruptible,
-  isInterruptPending,
-  uninterrupted,
-} from '../support/interruption/interruption.ts';
+import { interruptHandled, isInterruptPending, uninterrupted } from '../support/interruption/interruption.ts';
+import { finishInSlices, stepsAwaitedBy } from '../support/interruption/long-work.ts';
 import { repairedPlace } from '../symbols/code/places.ts';
 import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
@@ -72,6 +68,10 @@ export class RunControl {
     return this.run !== undefined;
   }
 
+  get soleRunner(): Thread | undefined {
+    return this.run?.alone ? this.run.thread : undefined;
+  }
+
   /** Takes charge of a process whose threads are stopped. `early` is what it reported before. */
   add(inferior: Inferior, early: readonly TargetEvent[] = []): void {
     this.inferiors.push(inferior);
@@ -101,7 +101,7 @@ export class RunControl {
       if (waiting >= 0) return finish(this.deferred.splice(waiting, 1)[0]);
       const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish });
       this.guarded(() => {
-        for (const inferior of this.inferiors) if (this.unbound.has(inferior)) this.modulesChanged(inferior);
+        this.bindWhatIsLeft();
         this.watchpoints.refresh(thread);
         // The thread may have further places to pass at this very address.
         const stop = this.conclude(thread, run.plan?.advance(), thread.place?.view ?? Infinity);
@@ -345,22 +345,37 @@ export class RunControl {
   }
 
   private modulesChanged(inferior: Inferior): void {
-    // A large library takes seconds to index. If the user will not wait, the rest is done before it next runs.
+    // A large library takes seconds to index. The program waits for that, in this run or the next, and nothing else does.
     this.unbound.add(inferior);
-    (this.run ? interruptible : uninterrupted)(() => this.breakpoints.bindAll(inferior.space, inferior.sites));
+    const { run } = this;
+    const bind = (): void => this.breakpoints.bindAll(inferior.space, inferior.sites);
+    if (!run) uninterrupted(bind);
+    const indexing = run && stepsAwaitedBy(bind);
+    if (indexing) return this.holdUntil(finishInSlices(indexing, () => this.run !== run));
     this.unbound.delete(inferior);
     if (this.watchpoints.hasUnarmed) {
       this.haltAll();
       for (const thread of [...inferior.threads.values()].slice(0, 1)) this.watchpoints.refresh(thread);
     }
     const waiting = this.hooks.modulesChanged(inferior);
+    if (waiting && run) this.holdUntil(waiting);
+  }
+
+  private bindWhatIsLeft(): void {
+    for (const inferior of this.inferiors)
+      if (!this.isWaiting && this.unbound.has(inferior)) this.modulesChanged(inferior);
+  }
+
+  private holdUntil(waiting: Promise<void>): void {
     const { run } = this;
-    if (!waiting || !run) return;
     this.isWaiting = true;
     void waiting.then(() => {
       if (this.run !== run) return;
       this.isWaiting = false;
-      this.guarded(() => this.advance());
+      this.guarded(() => {
+        this.bindWhatIsLeft();
+        this.advance();
+      });
     });
   }
 

@@ -10,9 +10,12 @@ const ROUTINE = ['SIGALRM', 'SIGURG', 'SIGIO', 'SIGVTALRM', 'SIGPROF', 'SIGCHLD'
 export const DEBUGGER_SIGNALS: readonly string[] = ['SIGINT', 'SIGTRAP'];
 
 export class SignalPolicies {
+  /** For a program that is only being run. */
+  passesAll = false;
   private readonly changed = new Map<string, SignalPolicy>();
 
   get(signal: string): SignalPolicy {
+    if (this.passesAll) return { stop: false, print: false, pass: true };
     const isNoticed = !ROUTINE.includes(signal);
     return this.changed.get(signal) ?? { stop: isNoticed, print: isNoticed, pass: !DEBUGGER_SIGNALS.includes(signal) };
   }

@@ -4,6 +4,7 @@ import { fields, indexed, type Printer, type View } from '../../display/printers
 import { cached } from '../../support/cache.ts';
 import { Interrupted, LodeError } from '../../support/errors.ts';
 import { checkInterrupt, runScriptCode } from '../../support/interruption/interruption.ts';
+import { Unfinished } from '../../support/interruption/long-work.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import type { Type } from '../../symbols/types/types.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
@@ -21,6 +22,7 @@ export function guarded<T>(dbg: Debugger, what: string, action: () => T): T | un
   try {
     return runScriptCode(action);
   } catch (error) {
+    if (error instanceof Unfinished) throw error;
     const outcome = error instanceof Interrupted ? 'was interrupted.' : `failed: ${describeThrown(error)}`;
     dbg.diagnostics.warn(`a script's ${what} ${outcome}`);
     return undefined;

@@ -13,6 +13,7 @@ import {
   locationAt,
 } from '../../symbols/code/code-locations.ts';
 import { type LineLocations, lineLocations } from '../../symbols/code/line-locations.ts';
+import { matchingFunctions } from '../../symbols/code/matching-functions.ts';
 import type { SourcePaths } from '../../symbols/files/source-paths.ts';
 import type { Module } from '../../symbols/module.ts';
 import { NamePattern } from '../../symbols/names/qualified-names.ts';
@@ -57,7 +58,7 @@ export class Binder {
   bind(spec: BreakpointSpec, space: AddressSpace): Binding {
     switch (spec.kind) {
       case 'function':
-        return this.bindFunction(spec, space);
+        return spec.pattern ? this.bindMatching(spec, spec.pattern, space) : this.bindFunction(spec, space);
       case 'line':
         return this.bindLine(spec, space);
       case 'address': {
@@ -100,6 +101,13 @@ export class Binder {
     return unbound(
       `Function "${spec.name}" not defined${spec.file ? ` in "${spec.file}"` : ''}${lackOfDebugInfo(space)}`,
     );
+  }
+
+  private bindMatching(spec: BreakpointSpec, pattern: RegExp, space: AddressSpace): Binding {
+    const search = (module: Module): CodeLocation[] =>
+      this.once(spec, module, () => matchingFunctions(module, pattern))();
+    const locations = space.modules.filter((module) => !module.isSystemLibrary).flatMap(search);
+    return locations.length > 0 ? { locations } : unbound(`No function matches ${String(pattern)}`);
   }
 
   private bindLine(spec: BreakpointSpec & { kind: 'line' }, space: AddressSpace): Binding {

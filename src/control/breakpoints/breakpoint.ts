@@ -4,6 +4,7 @@ import type { AddressSpace } from '../../symbols/address-space.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Watch } from '../../target/target.ts';
 import type { Frame } from '../../unwind/frame.ts';
+import type { Value } from '../../values/value.ts';
 import type { Thread } from '../thread.ts';
 
 export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'sanitizer' | 'fork' | 'exec';
@@ -11,7 +12,8 @@ export type WatchAccess = Watch['access'];
 
 /** What a breakpoint waits for. */
 export type BreakpointSpec =
-  | { readonly kind: 'function'; readonly name: string; readonly file?: string }
+  /** With `pattern`, it is every function whose qualified name matches, and `name` is only what the user typed. */
+  | { readonly kind: 'function'; readonly name: string; readonly file?: string; readonly pattern?: RegExp }
   | { readonly kind: 'line'; readonly file: string; readonly line: number; readonly column?: number }
   /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
   | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }
@@ -20,7 +22,14 @@ export type BreakpointSpec =
   /** No names means every signal but the debugger's own. */
   | { readonly kind: 'signal'; readonly signals: readonly string[] }
   /** With `isLocation`, the memory that the expression means now is watched, and not the pointers that lead to it. */
-  | { readonly kind: 'watch'; readonly expression: string; readonly access: WatchAccess; readonly isLocation: boolean };
+  | {
+      readonly kind: 'watch';
+      readonly expression: string;
+      readonly access: WatchAccess;
+      readonly isLocation: boolean;
+      /** What the expression means now, where the front end has it already. */
+      readonly object?: Value;
+    };
 
 export interface BreakpointOptions {
   readonly condition?: string;

@@ -55,7 +55,7 @@ export class WatchedExpression {
   private readonly compute: () => Value;
   private inputs: AddressRange[] = [];
 
-  constructor(text: string, isLocation: boolean, original: Scope, history: History) {
+  constructor(text: string, isLocation: boolean, original: Scope, history: History, object?: Value) {
     const { program } = original;
     const read = (start: bigint, size: number): Buffer => {
       const bytes = program.memory.read(start, size);
@@ -69,7 +69,7 @@ export class WatchedExpression {
       writeRegister: refuse,
     };
     const scope = (this.scope = new PinnedScope(recording, original));
-    const expression: Expression = parseExpression(text, original);
+    const expression: Expression = object ? { kind: 'value', value: object } : parseExpression(text, original);
     const evaluateIn = (where: Scope, mode: 'read' | 'type'): Value =>
       evaluate(expression, { scope: where, history, mode }).referent();
     // A pointer on the way may still be null. The type alone needs no memory, and meets every name.
@@ -94,8 +94,13 @@ export class WatchedExpression {
       );
     }
     this.isLocal = locals.some(([, { address }]) => !program.space.moduleAt(address!));
-    const address = isLocation ? first.requireAddress() : undefined;
-    this.compute = () => (address === undefined ? evaluateIn(scope, 'read') : Value.at(recording, first.type, address));
+    // A bit-field is found from the byte that it starts in.
+    const skippedBits = first.bitOffset % 8;
+    const address = isLocation ? first.part(first.type, -skippedBits).requireAddress() : undefined;
+    this.compute = () =>
+      address === undefined
+        ? evaluateIn(scope, 'read')
+        : Value.at(recording, first.type, address).part(first.type, skippedBits, first.bitSize);
     if (first.address !== undefined && sizeOf(first.type) > MAX_WATCHED_BYTES)
       throw new LodeError(`Cannot watch ${text}: it is larger than ${MAX_WATCHED_BYTES} bytes.`);
     if (this.read().inputs.length > 0) return;

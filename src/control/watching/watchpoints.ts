@@ -78,7 +78,7 @@ export class Watchpoints {
   private arm(breakpoint: Breakpoint, scope: Scope, thread: Thread): void {
     const { inferior } = thread;
     const spec = specOf(breakpoint);
-    const expression = new WatchedExpression(spec.expression, spec.isLocation, scope, this.history);
+    const expression = new WatchedExpression(spec.expression, spec.isLocation, scope, this.history, spec.object);
     const frame = expression.isLocal ? scope.frame : undefined;
     const home = frame && { thread, id: frame.id, returnAddress: attempt(() => frame.machine.caller()?.pc) };
     const before = this.watches.has(breakpoint);

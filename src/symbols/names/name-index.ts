@@ -5,7 +5,7 @@ import { nameKey, NameKind } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { cacheLater, cachePath, CacheReader } from '../../support/disk-cache/cache-file.ts';
-import { checkInterrupt } from '../../support/interruption/interruption.ts';
+import { finish } from '../../support/interruption/long-work.ts';
 import { hashName } from '../../support/name-table.ts';
 import { NO_PROGRESS, type ProgressSink } from '../../support/progress.ts';
 import { SkimmedUnits } from './skimmed-units.ts';
@@ -64,7 +64,7 @@ export class NameIndex {
   private readonly steps = lazy(() => this.build());
 
   private everything(): SkimmedUnits {
-    while (!this.steps().next().done) checkInterrupt();
+    finish(this.steps());
     return this.complete!;
   }
 
