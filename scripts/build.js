@@ -35,6 +35,7 @@ const { metafile } = await build({
     load: 'src/load.ts',
     'xml-parser': 'fast-xml-parser',
     iced: 'iced-x86',
+    'source-colours': 'src/cli/source-colours.ts',
     'proxy-client': 'undici',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'inflate-worker': 'src/elf/inflate-worker.ts',

@@ -7,9 +7,16 @@ import { SourcePaths } from '../symbols/files/source-paths.ts';
 import type { Module } from '../symbols/module.ts';
 import type { Downloads } from './downloads.ts';
 
+export interface SourceText {
+  readonly path: string;
+  readonly lines: readonly string[];
+}
+
 /** Finds and reads the program's source files. */
 export class Sources {
   readonly paths = new SourcePaths();
+  /** For a front end that colours the lines that were just read. */
+  lastRead: SourceText | undefined;
 
   constructor(
     private readonly downloads: Downloads,
@@ -40,6 +47,8 @@ export class Sources {
   async lines(file: SourceFile, module: Module | undefined): Promise<string[]> {
     const path = await this.locate(file, module);
     if (!path) throw new LodeError(`${file.path}: no such file (see \`set substitute-path\`).`);
-    return splitLines(readTextFile(path));
+    const lines = splitLines(readTextFile(path));
+    this.lastRead = { path, lines };
+    return lines;
   }
 }

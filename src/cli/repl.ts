@@ -36,9 +36,12 @@ export interface ReplOptions {
 const PROMPT = '(lode) ';
 const CONTEXT_LINES = 2;
 
-function replOutput(): Output {
+function replOutput({ sources }: Debugger): Output {
   const { write, error } = standardOutput;
-  return { write: wantsColour(1) ? (text) => writeFully(1, highlight(escapeControls(text))) : write, error };
+  return {
+    write: wantsColour(1) ? (text) => writeFully(1, highlight(escapeControls(text), sources.lastRead)) : write,
+    error,
+  };
 }
 
 /** Returns the exit status: 1 if a command of a script failed. */
@@ -66,7 +69,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
   });
   process.on('SIGINT', interrupt);
 
-  const interpreter: Interpreter = new Interpreter(dbg, replOutput());
+  const interpreter: Interpreter = new Interpreter(dbg, replOutput(dbg));
   const { state } = interpreter;
   state.launch = { args: options.args };
   if (console.isInteractive && !options.isBatch) state.contextLines = CONTEXT_LINES;

@@ -240,6 +240,12 @@ describe('the REPL on a terminal', () => {
     await second.type('\x1b[A\x1b[A\x1b[A\r', /\$2 = 1/);
   });
 
+  it('colours source by its syntax, and values by their kind', async () => {
+    const run = await atPrompt({ NO_COLOR: '' });
+    await run.type('list 39,39\r', /\x1b\[2m39\x1b\[0m\t +printf\(\x1b\[31m"%d .*"\x1b\[0m, .*\x1b\[36m\/\/ @inner/);
+    await run.type('print head\r', /\x1b\[36mx\x1b\[0m = \x1b\[35m1\x1b/);
+  });
+
   it('has colour, and Ctrl-C cancels a command or a line and never quits', async () => {
     const run = await atPrompt({ NO_COLOR: '' });
     await run.type('while 1\recho .\rend\r', /\.{20}/);
