@@ -18,7 +18,7 @@ import { runningCommands } from './builtin/running.ts';
 import { settingCommands } from './builtin/settings.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
 import { infoSkip, skipCommand } from './builtin/skip.ts';
-import { stackCommands, stackInfoCommands } from './builtin/stack.ts';
+import { stackCommands, stackInfoCommands } from './builtin/stack/frames.ts';
 import { composingCommands } from './builtin/support/composing.ts';
 import { controlCommands } from './builtin/support/control-flow.ts';
 import { helpCommands, type Topic } from './builtin/support/help.ts';

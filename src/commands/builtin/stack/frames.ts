@@ -1,16 +1,16 @@
-import { deadlocksIn, type Fold, foldFrames, waitOf } from '../../api/causes.ts';
-import { registerInfo } from '../../arch/architecture.ts';
-import type { Thread } from '../../control/thread.ts';
-import { formatValue } from '../../display/format.ts';
-import type { NamedValue } from '../../expressions/scope.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { alignColumns, hex } from '../../support/text.ts';
-import { splitWords } from '../../support/words.ts';
-import { formatFrameId, type Frame } from '../../unwind/frame.ts';
-import { parseCount, required, splitFirst } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { describeFrame, describeThread, numberedFrame, printFrame } from '../frame-text.ts';
-import { printOptions } from './values.ts';
+import { deadlocksIn, type Fold, foldFrames, waitOf } from '../../../api/causes.ts';
+import { registerInfo } from '../../../arch/architecture.ts';
+import type { Thread } from '../../../control/thread.ts';
+import { formatValue } from '../../../display/format.ts';
+import type { NamedValue } from '../../../expressions/scope.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
+import { alignColumns, hex } from '../../../support/text.ts';
+import { splitWords } from '../../../support/words.ts';
+import { formatFrameId, type Frame } from '../../../unwind/frame.ts';
+import { parseCount, required, splitFirst } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { describeFrame, describeThread, numberedFrame, printFrame } from '../../frame-text.ts';
+import { printOptions } from '../values.ts';
 
 function stoppedThread({ dbg }: CommandContext): Thread {
   if (dbg.inferiors.length === 0) throw new LodeError('No stack.');
