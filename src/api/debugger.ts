@@ -12,7 +12,7 @@ import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
 import type { Plan } from '../control/stepping/plan.ts';
 import type { Notice, Stop } from '../control/stop.ts';
-import type { Thread } from '../control/thread.ts';
+import { Thread } from '../control/thread.ts';
 import { Watchpoints } from '../control/watching/watchpoints.ts';
 import { Visualizers } from '../display/natvis/visualizers.ts';
 import { evaluate, type Evaluation } from '../expressions/evaluator.ts';
@@ -74,6 +74,10 @@ export interface Host {
   log?(line: string): void;
   /** The standard streams for a program that is being launched; by default, Lode's own. */
   createIo?(): ProgramIo | undefined;
+}
+
+function intIn(program: ProgramState, number: number): Value {
+  return Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(number));
 }
 
 /** One debugging session: the door through which every front end reaches the engine. */
@@ -143,6 +147,8 @@ export class Debugger {
     this.table = new BreakpointTable(this.binder, judge, notify);
     this.table.builtIn.push(sanitizerCatchpoint());
     this.history.computed.set('_exception', exceptionIn);
+    for (const name of ['_thread', '_gthread'])
+      this.history.computed.set(name, (program) => intIn(program, program instanceof Thread ? program.number : 0));
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
       endedAtRest: (stop) => {
@@ -327,8 +333,7 @@ export class Debugger {
   /** Sets a convenience variable to an int, or with `undefined` takes it away. */
   setCounter(name: string, count: number | undefined): void {
     if (count === undefined) return this.history.unset(name);
-    const program = this.idleProgram();
-    this.history.set(name, Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(count)));
+    this.history.set(name, intIn(this.idleProgram(), count));
   }
 
   /** Says which name of an expression would be unknown at a location, if any. It reads nothing from the program. */

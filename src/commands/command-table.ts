@@ -18,7 +18,10 @@ import { runningCommands } from './builtin/running.ts';
 import { settingCommands } from './builtin/settings.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
 import { infoSkip, skipCommand } from './builtin/skip.ts';
-import { stackCommands, stackInfoCommands } from './builtin/stack/frames.ts';
+import { backtraceCommand, infoStack } from './builtin/stack/backtrace.ts';
+import { frameCommands, infoFrame } from './builtin/stack/frames.ts';
+import { infoThreads, threadCommands } from './builtin/stack/threads.ts';
+import { variableInfoCommands } from './builtin/stack/variables.ts';
 import { composingCommands } from './builtin/support/composing.ts';
 import { controlCommands } from './builtin/support/control-flow.ts';
 import { helpCommands, type Topic } from './builtin/support/help.ts';
@@ -35,7 +38,10 @@ const infoCommand: Command = {
   summary: 'Show things about the program.',
   subcommands: [
     infoBreakpoints,
-    ...stackInfoCommands,
+    infoFrame,
+    infoStack,
+    infoThreads,
+    ...variableInfoCommands,
     ...symbolInfoCommands,
     ...registerInfoCommands,
     ...definitionInfoCommands,
@@ -64,7 +70,9 @@ const TOPICS: readonly Topic[] = [
     ...watchCommands,
   ] },
   { name: 'stack', summary: 'The stack and threads', commands: [
-    ...stackCommands,
+    backtraceCommand,
+    ...frameCommands,
+    ...threadCommands,
   ] },
   { name: 'data', summary: 'Values, types and memory', commands: [
     ...valueCommands,

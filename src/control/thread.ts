@@ -22,6 +22,8 @@ export class Thread implements ThreadState, ProgramState {
   /** The signal that it stopped with, which the program gets on resuming if the policy then says so. */
   pendingSignal: string | undefined;
   private shown: { readonly pc: bigint; readonly place: Place | undefined } | undefined;
+  /** The user's name for it, which the program never sees. */
+  givenName: string | undefined;
   private known: { readonly generation: number; readonly stack: Stack } | undefined;
 
   constructor(
@@ -32,7 +34,7 @@ export class Thread implements ThreadState, ProgramState {
   ) {}
 
   get name(): string | undefined {
-    return this.inferior.target.threadName(this.id);
+    return this.givenName ?? this.inferior.target.threadName(this.id);
   }
 
   /** What a stub says that it is doing. */
@@ -129,6 +131,12 @@ export class Thread implements ThreadState, ProgramState {
   stackAt(place: Place | undefined): Stack {
     return new Stack(() => this.machineFrame(), { place, pastMain: this.inferior.settings.backtracePastMain });
   }
+
+  readonly callers = (frame: Frame, count: number): Frame[] => {
+    // A condition's frame is at its breakpoint's place, which the thread's own stack does not know of yet.
+    const { level } = frame;
+    return (level === 0 ? this.stackAt(frame.place) : this.stack).slice(level, level + count + 1);
+  };
 
   frame(level = 0): Frame {
     const frame = this.stack.at(level);

@@ -1,6 +1,7 @@
 import type { Memory } from '../support/memory.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
 import type { Device } from '../symbols/svd/device.ts';
+import type { Frame } from '../unwind/frame.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
 import type { Value } from './value.ts';
 
@@ -28,6 +29,8 @@ export interface ProgramState {
   readonly device?: Device;
   /** Runs one of the program's functions in the thread. Absent where nothing can run. */
   readonly call?: (call: MachineCall) => Value;
+  /** The frame and up to `count` of its callers. Absent where there is no thread. */
+  readonly callers?: (frame: Frame, count: number) => readonly Frame[];
   writeMemory(address: bigint, bytes: Buffer): void;
   /** Writes a register of the thread that the values belong to. */
   writeRegister(register: number, bytes: Buffer): void;

@@ -11,6 +11,7 @@ const SEPARATOR = '<<next command>>';
 // prettier-ignore
 const MASKS = [
   [/^(\[Thread debugging using|Using host libthread_db|\[New Thread|\[Switching to Thread|\[Thread .* exited|Starting program:|Continuing\.$|Run till exit|warning: Error disabling address).*$/gm, ''],
+  [/ Did you mean .*/g, ''],
   [/^Thread-specific breakpoint .*/gm, ''],
   [/No breakpoints, watchpoints, .*/g, 'No breakpoints or watchpoints.'],
   [/0x[\da-f]{4,}/g, '0xADDRESS'],

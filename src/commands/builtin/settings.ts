@@ -295,16 +295,26 @@ function assign(args: string, { dbg }: CommandContext): void {
   dbg.evaluate(args);
 }
 
-async function runWith(args: string, context: CommandContext): Promise<void> {
-  const [, change, command] = /^(.*?)\s+--\s+(\S.*)$/s.exec(args) ?? [];
-  if (!command) throw new LodeError('Write this as: with SETTING [VALUE] -- COMMAND.');
+/** Does something with settings changed, each written as after `set`, and then changes them back. */
+export async function withSettings(
+  [change, ...others]: readonly string[],
+  context: CommandContext,
+  action: () => void | Promise<void>,
+): Promise<void> {
+  if (change === undefined) return action();
   const { path, args: value } = resolveCommand(context.commands, `set ${change}`);
   const setting = SETTINGS.find(({ name }) => `set ${name}` === path.join(' '));
   if (!setting) throw new LodeError(`"${change}" does not name a setting. Try "help set".`);
   const before = setting.get(context, '');
   const restore = setting.remember?.(context) ?? ((): void => setting.set(before, context));
   await context.execute(`set ${setting.name} ${value}`);
-  await context.execute(command).finally(restore);
+  await withSettings(others, context, action).finally(restore);
+}
+
+function runWith(args: string, context: CommandContext): Promise<void> {
+  const [, change, command] = /^(.*?)\s+--\s+(\S.*)$/s.exec(args) ?? [];
+  if (!command) throw new LodeError('Write this as: with SETTING [VALUE] -- COMMAND.');
+  return withSettings([change], context, () => context.execute(command));
 }
 
 export const settingCommands: readonly Command[] = [

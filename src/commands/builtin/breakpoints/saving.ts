@@ -38,8 +38,9 @@ function creatingCommand(breakpoint: Breakpoint, dbg: Debugger): string {
 
 /** Gives `undefined` for a breakpoint that no command can make. */
 function commandsFor(breakpoint: Breakpoint, dbg: Debugger): string[] | undefined {
-  const { options, ignoreCount, commands, isEnabled, stopsLeft, locations } = breakpoint;
-  if (options.decide || options.hitCondition || (options.log && !options.logCommand)) return undefined;
+  const { spec, options, ignoreCount, commands, isEnabled, stopsLeft, locations } = breakpoint;
+  const isFromEditor = (spec.kind === 'function' && spec.pattern) || (spec.kind === 'watch' && spec.object);
+  if (isFromEditor || options.decide || options.hitCondition || (options.log && !options.logCommand)) return undefined;
   const lines = [
     creatingCommand(breakpoint, dbg),
     options.condition && `  condition ${options.isConditionForced ? '-force ' : ''}$bpnum ${options.condition}`,

@@ -1,80 +1,29 @@
-import { deadlocksIn, type Fold, foldFrames, waitOf } from '../../../api/causes.ts';
 import { registerInfo } from '../../../arch/architecture.ts';
 import type { Thread } from '../../../control/thread.ts';
-import { formatValue } from '../../../display/format.ts';
-import type { NamedValue } from '../../../expressions/scope.ts';
+import { decay } from '../../../expressions/conversions.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
-import { alignColumns, hex } from '../../../support/text.ts';
-import { splitWords } from '../../../support/words.ts';
+import { hex } from '../../../support/text.ts';
+import { NamePattern } from '../../../symbols/names/qualified-names.ts';
 import { formatFrameId, type Frame } from '../../../unwind/frame.ts';
-import { parseCount, required, splitFirst } from '../../arguments.ts';
+import { parseCount, parseNumber, parseRange, required, splitFirst } from '../../arguments.ts';
 import type { Command, CommandContext } from '../../command.ts';
-import { describeFrame, describeThread, numberedFrame, printFrame } from '../../frame-text.ts';
-import { printOptions } from '../values.ts';
+import { numberedFrame, printFrame } from '../../frame-text.ts';
+import { parseOptions, unquote } from '../../options.ts';
+import { APPLY_OPTIONS, applyToEach, splitNumbers } from './applying.ts';
 
-function stoppedThread({ dbg }: CommandContext): Thread {
+export function stoppedThread({ dbg }: CommandContext): Thread {
   if (dbg.inferiors.length === 0) throw new LodeError('No stack.');
   return dbg.thread;
 }
 
-function variableLines(
-  thread: Thread,
-  frame: Frame,
-  which: 'locals' | 'parameters',
-  context: CommandContext,
-): string[] {
-  const scope = thread.scope(frame);
-  if (!scope.hasDebugInfo) return ['No symbol table info available.'];
-  const lines = scope[which]().map(
-    ({ name, value }: NamedValue) => `${name} = ${formatValue(value, printOptions(context))}`,
-  );
-  return lines.length > 0 ? lines : [which === 'locals' ? 'No locals.' : 'No arguments.'];
-}
-
-/** How many frames are written at once. */
-const BATCH = 500;
-
-async function backtrace(args: string, context: CommandContext): Promise<void> {
-  const words = splitWords(args);
-  const isFull = words.some((word) => /^-?full$/.test(word));
-  const isFolded = context.dbg.settings.foldsRecursion || words.some((word) => /^-?fold$/.test(word));
-  const [count = ''] = words.filter((word) => !/^-?(full|fold)$/.test(word));
-  const limit = parseCount(count.replace(/^-/, ''), 'a number of frames', Infinity);
-  const thread = stoppedThread(context);
-  const { stack } = thread;
-  const linesOf = (frame: Frame | Fold): string[] => {
-    if ('text' in frame) return [frame.text];
-    const { hidden, name } = thread.decorate(frame);
-    const locals =
-      isFull && !hidden && frame.kind !== 'signal'
-        ? attempt(
-            () => variableLines(thread, frame, 'locals', context),
-            ({ message }) => [message],
-          )
-        : [];
-    return hidden ? [] : [numberedFrame(thread, frame, name), ...locals.map((line) => `        ${line}`)];
-  };
-  const first = count.startsWith('-') ? Math.max(stack.slice().length - limit, 0) : 0;
-  const folded = isFolded ? foldFrames(stack.slice(first, first + limit)) : undefined;
-  for (let done = 0; ; done += BATCH) {
-    await context.checkpoint();
-    const batch = folded?.slice(done, done + BATCH) ?? stack.slice(first + done, first + Math.min(done + BATCH, limit));
-    if (batch.length === 0) break;
-    const lines = batch.flatMap(linesOf);
-    if (lines.length > 0) context.print(lines.join('\n'));
-  }
-  if (stack.at(first + limit)) context.print('(More stack frames follow...)');
-  else if (stack.endReason) context.print(`Backtrace stopped: ${stack.endReason}`);
-}
-
-async function selectFrame(level: number, context: CommandContext): Promise<void> {
+export async function selectFrame(level: number, context: CommandContext, isSilent = false): Promise<void> {
   const thread = stoppedThread(context);
   context.dbg.select(thread, level);
   context.state.listing = undefined;
-  await printFrame(thread, context.dbg.frame, context);
+  if (!isSilent) await printFrame(thread, context.dbg.frame, context);
 }
 
-function moveSelection(distance: number, context: CommandContext): Promise<void> {
+function moveSelection(distance: number, context: CommandContext, isSilent: boolean): Promise<void> {
   const { level } = context.dbg.frame;
   const target = context.dbg.thread.stack.slice(0, Math.max(level + distance, 0) + 1).length - 1;
   if (target === level && distance !== 0)
@@ -83,7 +32,7 @@ function moveSelection(distance: number, context: CommandContext): Promise<void>
         ? "Initial frame selected; you can't go up."
         : "Bottom (innermost) frame selected; you can't go down.",
     );
-  return selectFrame(target, context);
+  return selectFrame(target, context, isSilent);
 }
 
 function savedRegisters({ machine }: Frame): string[] {
@@ -94,8 +43,9 @@ function savedRegisters({ machine }: Frame): string[] {
   });
 }
 
-function infoFrame(_: string, context: CommandContext): void {
-  const { frame, thread } = context.dbg;
+function describeFrameAt(wanted: number, context: CommandContext): void {
+  const { thread } = context.dbg;
+  const frame = thread.frame(wanted);
   const { machine, position, level, kind } = frame;
   const pcName = registerInfo(machine.arch, machine.arch.pc)?.name;
   const at = (other: Frame): string => (other.id.cfa === undefined ? 'an unknown address' : hex(other.id.cfa));
@@ -119,138 +69,116 @@ function infoFrame(_: string, context: CommandContext): void {
   context.print(lines.filter((line) => typeof line === 'string').join('\n'));
 }
 
-function printVariables(which: 'locals' | 'parameters', context: CommandContext): void {
-  if (context.dbg.inferiors.length === 0) throw new LodeError('No frame selected.');
-  variableLines(context.dbg.thread, context.dbg.frame, which, context).forEach(context.print);
+function firstFrame(accepts: (frame: Frame) => boolean, failure: string, context: CommandContext): number {
+  const { stack } = stoppedThread(context);
+  for (let level = 0, frame; (frame = stack.at(level)); level++) if (accepts(frame)) return level;
+  throw new LodeError(failure);
 }
 
-function infoThreads(_: string, { dbg, print }: CommandContext): void {
-  if (dbg.threads().length === 0) return print('No threads.');
-  const rows = dbg.threads().map((thread) => {
-    const frame = dbg.isRunning ? undefined : thread.stack.at(0);
-    const wait = dbg.isRunning ? undefined : waitOf(thread);
-    const process = dbg.inferiors.length > 1 ? `process ${thread.inferior.target.pid} ` : '';
-    return [
-      `${thread === dbg.stoppedThread ? '*' : ' '} ${thread.number}`,
-      process + describeThread(thread),
-      (frame ? describeFrame(thread, frame) : dbg.isRunning ? '(running)' : '(no registers)') +
-        (wait ? `\n        Thread ${thread.number} ${wait.text}` : ''),
-    ];
-  });
-  alignColumns([['  Id', 'Target Id', 'Frame'], ...rows]).forEach(print);
-  for (const { text } of dbg.isRunning ? [] : deadlocksIn(dbg.inferiors)) print(`There is a ${text}`);
-}
-
-async function applyToThreads(args: string, context: CommandContext): Promise<void> {
-  const { dbg } = context;
-  const [, list = '', command = ''] = /^(all|[\d\s-]*\d)\s+(.*)$/s.exec(args) ?? [];
-  const [option, rest] = splitFirst(required(command, '`all` or thread numbers, and then a command'));
-  const threads =
-    list !== 'all'
-      ? splitWords(list).flatMap((item) => threadsNamed(item, context))
-      : option === '-ascending'
-        ? dbg.threads()
-        : dbg.threads().reverse();
-  const [original, level] = [dbg.stoppedThread, attempt(() => dbg.frame.level)];
-  try {
-    for (const thread of threads.filter(({ isAlive }) => isAlive)) {
-      await context.checkpoint();
-      dbg.select(thread);
-      context.print(`\nThread ${thread.number} (${describeThread(thread)}):`);
-      await context.execute(option === '-ascending' ? rest : command);
-    }
-  } finally {
-    if (original?.isAlive)
-      attempt(
-        () => dbg.select(original, level),
-        () => dbg.select(original),
-      );
-  }
-}
-
-function threadsNamed(item: string, { dbg }: CommandContext): Thread[] {
-  const [first, last] = item.split('-').map((part) => parseCount(part, 'a thread number'));
-  return last === undefined
-    ? [dbg.threadNumbered(first)]
-    : dbg.threads().filter(({ number }) => number >= first && number <= last);
-}
-
-export const stackInfoCommands: readonly Command[] = [
-  {
-    name: 'frame',
-    aliases: ['f'],
-    summary: 'Describe the selected frame, and name the unwinder that found its caller.',
-    run: infoFrame,
-  },
-  {
-    name: 'locals',
-    summary: "Show the selected frame's local variables.",
-    run: (_, context) => printVariables('locals', context),
-  },
-  {
-    name: 'args',
-    summary: "Show the selected frame's arguments.",
-    run: (_, context) => printVariables('parameters', context),
-  },
-  { name: 'threads', summary: 'List the threads, what each waits for, and any deadlock.', run: infoThreads },
-  { name: 'stack', aliases: ['s'], usage: '[full] [fold] [N | -N]', summary: 'The same as backtrace.', run: backtrace },
-];
-
-export const stackCommands: readonly Command[] = [
-  {
-    name: 'backtrace',
-    aliases: ['bt', 'where'],
-    usage: '[full] [fold] [N | -N]',
-    summary:
-      'Show the stack, or its innermost or outermost N frames; with `full`, locals too; with `fold`, repeats only once.',
-    run: backtrace,
-  },
-  {
-    name: 'frame',
-    aliases: ['f'],
-    usage: '[LEVEL]',
-    summary: 'Select a frame, or show the selected one.',
-    run: (args, context) =>
-      selectFrame(args === '' ? context.dbg.frame.level : parseCount(args, 'a frame level'), context),
-  },
-  {
-    name: 'up',
-    usage: '[COUNT]',
-    summary: 'Select the caller.',
-    repeats: true,
-    run: (args, context) => moveSelection(parseCount(args, 'a count', 1), context),
-  },
-  {
-    name: 'down',
-    usage: '[COUNT]',
-    summary: 'Select the callee.',
-    repeats: true,
-    run: (args, context) => moveSelection(-parseCount(args, 'a count', 1), context),
-  },
-  {
-    name: 'thread',
-    aliases: ['t'],
-    usage: '[NUMBER]',
-    summary: 'Select a thread, or show which is selected.',
-    subcommands: [
-      {
-        name: 'apply',
-        usage: 'all|NUMBER… COMMAND',
-        summary: 'Run a command in several threads.',
-        run: applyToThreads,
+/** A command that takes a frame in each of gdb's ways, and does `action` with its level. */
+function takingFrame(
+  name: string,
+  summary: string,
+  action: (level: number, context: CommandContext) => void | Promise<void>,
+): Command {
+  const byLevel: Command['run'] = (args, context) =>
+    action(args === '' ? context.dbg.frame.level : parseNumber(args, 'a frame level', context.dbg), context);
+  const subcommands: Command[] = [
+    { name: 'level', usage: 'LEVEL', summary: 'The frame at a level.', run: byLevel },
+    {
+      name: 'function',
+      usage: 'NAME',
+      summary: 'The innermost frame of a function.',
+      run(args, context) {
+        const pattern = new NamePattern(unquote(required(args, "a function's name")));
+        return action(
+          firstFrame((frame) => pattern.matches(frame.name ?? ''), `No frame for function "${args}".`, context),
+          context,
+        );
       },
-    ],
-    async run(args, context) {
-      const { dbg } = context;
-      const thread = args === '' ? dbg.thread : dbg.threadNumbered(parseCount(args, 'a thread number'));
-      context.print(
-        `[${args === '' ? 'Current thread is' : 'Switching to thread'} ${thread.number} (${describeThread(thread)})]`,
-      );
-      if (args === '') return;
-      dbg.select(thread);
-      await selectFrame(0, context);
     },
+    {
+      name: 'address',
+      usage: 'ADDRESS',
+      summary: 'The frame at an address of the stack, as info frame gives it.',
+      run(args, context) {
+        const address = decay(context.dbg.evaluate(required(args, 'an address'))).integer();
+        return action(
+          firstFrame(({ id }) => id.cfa === address, `No frame at address ${args}.`, context),
+          context,
+        );
+      },
+    },
+  ];
+  return { name, usage: '[LEVEL]', summary, subcommands, run: byLevel };
+}
+
+function framesToApplyTo(args: string, context: CommandContext): [frames: Frame[], rest: string] {
+  const [thread, [word, rest]] = [stoppedThread(context), splitFirst(args)];
+  if (word === 'all') return [thread.stack.slice(), rest];
+  if (word !== 'level') {
+    const count = parseNumber(word.replace(/^-/, ''), '`all`, `level` or a number of frames', context.dbg);
+    return [
+      word.startsWith('-') && count > 0 ? thread.stack.slice().slice(-count) : thread.stack.slice(0, count),
+      rest,
+    ];
+  }
+  const [levels, more] = splitNumbers(rest);
+  if (levels.length === 0) throw new LodeError('One or more levels must follow `level`.');
+  const ranges = levels.map((item) => parseRange(item, 'a frame level', context.dbg));
+  return [ranges.flatMap(({ first, last }) => thread.stack.slice(first, thread.frame(last).level + 1)), more];
+}
+
+const frameApply: Command = {
+  name: 'apply',
+  usage: 'all | N | -N | level LEVEL… [-q] [-c] [-s] COMMAND',
+  summary: 'Run a command in several frames. -q drops the headings, -c goes on after an error, and -s hides one.',
+  run(args, context) {
+    const [frames, more] = framesToApplyTo(args, context);
+    const { options, rest } = parseOptions(more, APPLY_OPTIONS, 'frame apply');
+    const { thread } = context.dbg;
+    const selections = frames.map(({ level }) => ({
+      thread,
+      level,
+      heading: () => numberedFrame(thread, thread.frame(level)),
+    }));
+    return applyToEach(selections, rest, options, context);
   },
+};
+
+function moving(name: string, direction: 1 | -1, isSilent: boolean): Command {
+  return {
+    name,
+    usage: '[COUNT]',
+    summary: `Select the ${direction > 0 ? 'caller' : 'callee'}${isSilent ? ', and show nothing' : ''}.`,
+    repeats: true,
+    run: (args, context) =>
+      moveSelection(direction * (args === '' ? 1 : parseNumber(args, 'a count', context.dbg)), context, isSilent),
+  };
+}
+
+export const infoFrame: Command = {
+  ...takingFrame('frame', 'Describe a frame, and name the unwinder that found its caller.', describeFrameAt),
+  aliases: ['f'],
+};
+
+const frameCommand = takingFrame('frame', 'Select a frame, or show the selected one.', selectFrame);
+
+export const frameCommands: readonly Command[] = [
+  { ...frameCommand, aliases: ['f'], subcommands: [...frameCommand.subcommands!, frameApply] },
+  takingFrame('select-frame', 'Select a frame, and show nothing.', (level, context) =>
+    selectFrame(level, context, true),
+  ),
+  {
+    name: 'faas',
+    usage: 'COMMAND',
+    summary: 'The same as frame apply all -s.',
+    run: (args, { execute }) => execute(`frame apply all -s ${args}`),
+  },
+  moving('up', 1, false),
+  moving('down', -1, false),
+  moving('up-silently', 1, true),
+  moving('down-silently', -1, true),
   {
     name: 'maintenance',
     aliases: ['mt', 'maint'],
