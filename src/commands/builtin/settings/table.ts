@@ -1,16 +1,16 @@
 import { delimiter } from 'node:path';
-import { programEnvironment } from '../../api/launching.ts';
-import { LANGUAGE_NAMES } from '../../expressions/language.ts';
-import { LodeError } from '../../support/errors.ts';
-import { suggest } from '../../support/suggestions.ts';
-import { splitWords } from '../../support/words.ts';
-import { UNWINDER_CHOICES, type UnwinderChoice } from '../../unwind/unwinder-choice.ts';
-import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { resolveCommand } from '../lookup.ts';
-import { DISASSEMBLY_SETTINGS } from './disassembly.ts';
-import { SOURCE_SETTINGS } from './looking/sources.ts';
-import { LOGGING_SETTINGS } from './support/logging.ts';
+import { programEnvironment } from '../../../api/launching.ts';
+import { LANGUAGE_NAMES } from '../../../expressions/language.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { suggest } from '../../../support/suggestions.ts';
+import { splitWords } from '../../../support/words.ts';
+import { UNWINDER_CHOICES, type UnwinderChoice } from '../../../unwind/unwinder-choice.ts';
+import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { resolveCommand } from '../../lookup.ts';
+import { DISASSEMBLY_SETTINGS } from '../disassembly.ts';
+import { SOURCE_SETTINGS } from '../looking/sources.ts';
+import { LOGGING_SETTINGS } from './logging.ts';
 
 export interface Setting {
   readonly completes?: Command['completes'];
