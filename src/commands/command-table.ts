@@ -15,7 +15,7 @@ import { infoMacro, macroCommand } from './builtin/macros.ts';
 import { registerInfoCommands } from './builtin/registers.ts';
 import { remoteCommands } from './builtin/remote.ts';
 import { runningCommands } from './builtin/running.ts';
-import { settingCommands } from './builtin/settings/table.ts';
+import { settingCommands } from './builtin/settings/commands.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
 import { infoSkip, skipCommand } from './builtin/skip.ts';
 import { backtraceCommand, infoStack } from './builtin/stack/backtrace.ts';

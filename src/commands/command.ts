@@ -23,8 +23,6 @@ export interface CommandState {
   launch: LaunchOptions;
   /** What `break` does with a name that no loaded module has: wait for it and say so, wait quietly, or refuse. */
   pendingBreakpoints: 'auto' | 'on' | 'off';
-  printElements: number;
-  printPretty: boolean;
   /** How many source lines to show on each side of a stop's. */
   contextLines: number;
   listSize: number;

@@ -19,13 +19,31 @@ export function showsAddress({ place, activation, machine }: Frame): boolean {
     : place.view === Number.MIN_SAFE_INTEGER;
 }
 
+function describeArguments(thread: Thread, frame: Frame): string {
+  const { print, frameArguments } = thread.inferior.settings;
+  const parameters = attempt(() => thread.scope(frame).parameters()) ?? [];
+  if (frameArguments === 'presence') return parameters.length > 0 ? '...' : '';
+  const options = {
+    ...print,
+    isPretty: false,
+    isArrayPretty: false,
+    isNested: true,
+    isBrief: frameArguments === 'scalars',
+  };
+  return parameters
+    .map(({ name, value }) => `${name}=${frameArguments === 'none' ? '...' : formatValue(value, options)}`)
+    .join(', ');
+}
+
 /** As in `0x0000555555555160 in f (n=1) at a.c:12`. */
 export function describeFrame(thread: Thread, frame: Frame, shownName?: string): string {
   if (frame.kind === 'signal') return frame.name ?? '';
   const { position, module } = frame;
-  const parameters = attempt(() => thread.scope(frame).parameters()) ?? [];
-  const args = parameters.map(({ name, value }) => `${name}=${formatValue(value, { isBrief: true })}`).join(', ');
-  const address = showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)} in ` : '';
+  const args = describeArguments(thread, frame);
+  const address =
+    showsAddress(frame) && !thread.inferior.settings.print.hidesAddresses
+      ? `${paddedAddress(frame.pc, thread.space.arch)} in `
+      : '';
   const source = position && ` at ${position.file.name}${position.line ? `:${position.line}` : ''}`;
   const name = shownName ?? attempt(() => frame.name) ?? '??';
   return `${address}${name} (${args})${source ?? (module && module.role !== 'program' ? ` from ${module.path}` : '')}`;

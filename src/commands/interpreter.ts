@@ -52,8 +52,6 @@ export class Interpreter {
   readonly state: CommandState = {
     launch: {},
     pendingBreakpoints: 'auto',
-    printElements: 200,
-    printPretty: false,
     contextLines: 0,
     listSize: 10,
     listing: undefined,

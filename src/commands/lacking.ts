@@ -14,6 +14,6 @@ export const LACKING: Readonly<Record<string, string | undefined>> = {
  
   'info proc': '', 'info inferiors': 'use "info threads"',
   'info auxv': '', 'info vtbl': '', 'info macros': 'Tab completes names after "info macro"', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
-  'set follow-fork-mode': 'use "set follow-children on"', 'set detach-on-fork': 'use "set follow-children on"', 'set non-stop': '',
+  'set follow-fork-mode': 'use "set follow-children on"', 'set detach-on-fork': 'use "set follow-children on"',
   'set architecture': "it takes the program's", 'set language': "it takes each frame's", 'set solib-search-path': 'use "set sysroot"',
 };

@@ -1,3 +1,4 @@
+import type { FormatOptions } from '../display/format.ts';
 import type { Printer } from '../display/printers/view.ts';
 import type { LanguageName } from '../expressions/language.ts';
 import type { Device } from '../symbols/svd/device.ts';
@@ -18,6 +19,9 @@ export class ControlSettings {
   unwinder: UnwinderChoice = 'auto';
   /** The language of expressions; `auto` takes each frame's. */
   language: LanguageName | 'auto' = 'auto';
+  /** How commands show values. */
+  print: FormatOptions = {};
+  frameArguments: 'all' | 'scalars' | 'none' | 'presence' = 'scalars';
   backtracePastMain = false;
   foldsRecursion = false;
   stopsAtSanitizers = true;

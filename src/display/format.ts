@@ -27,6 +27,19 @@ export interface FormatOptions {
   readonly letter?: NumberFormat;
   /** How many elements and characters to show in all. */
   readonly maxElements?: number;
+  /** For a string, in place of `maxElements`. */
+  readonly maxCharacters?: number;
+  /** A run of more equal elements than this is written once, with a count. */
+  readonly maxRepeats?: number;
+  /** How integers are written where no letter is given. */
+  readonly radixLetter?: 'x' | 'o';
+  readonly hidesStaticMembers?: boolean;
+  readonly hidesAddresses?: boolean;
+  readonly showsIndexes?: boolean;
+  /** Whether a character array ends at its first zero. */
+  readonly stopsAtNull?: boolean;
+  /** One element to a line. */
+  readonly isArrayPretty?: boolean;
   /** Structs and arrays nested deeper than this are shown as `{...}`. */
   readonly maxDepth?: number;
   /** Show a pointer's type before it, as `print` does. */
@@ -41,10 +54,9 @@ export interface FormatOptions {
   readonly isRaw?: boolean;
 }
 
-const DEFAULT_MAX_ELEMENTS = 200;
-const DEFAULT_MAX_DEPTH = 20;
-/** A run of more equal elements than this is written once, with a count. */
-const REPEAT_THRESHOLD = 9;
+export const DEFAULT_MAX_ELEMENTS = 200;
+export const DEFAULT_MAX_DEPTH = 20;
+export const DEFAULT_MAX_REPEATS = 10;
 /** The most elements that are read in search of a run's end. */
 const MAX_SCANNED_ELEMENTS = 65_536;
 const PAGE = 64;
@@ -76,6 +88,15 @@ class Formatter {
 
   private get maxElements(): number {
     return this.options.maxElements ?? DEFAULT_MAX_ELEMENTS;
+  }
+
+  private get maxCharacters(): number {
+    return this.options.maxCharacters ?? this.maxElements;
+  }
+
+  /** `text` begins with an address. */
+  private addressed(text: string): string {
+    return this.options.hidesAddresses ? text.replace(/^@?0x[\da-f]+:? ?/, '') : text;
   }
 
   format(value: Value, depth: number): string {
@@ -114,14 +135,14 @@ class Formatter {
         value.bytes(0);
         return 'void';
       case 'integer':
-        return formatInteger(value, type);
+        return formatInteger(value, type, this.options.radixLetter);
       case 'enum':
         return formatEnum(value, type);
       case 'float':
       case 'complex':
         return formatReal(value);
       case 'function':
-        return `{${typeName(type)}} ${formatAddress(value, value.requireAddress())}`;
+        return `{${typeName(type)}} ${this.addressed(formatAddress(value, value.requireAddress()))}`;
       case 'opaque': {
         const bytes = [...value.bytes(Math.min(type.size, MAX_OPAQUE_BYTES))].map((byte) =>
           byte.toString(16).padStart(2, '0'),
@@ -144,8 +165,11 @@ class Formatter {
     const value = showsType ? withDynamicType(pointer) : pointer;
     const prefix = showsType ? `(${typeName(value.type)}) ` : '';
     if (type.symbol === '*')
-      return letter ? formatWithLetter(pointer, letter) : prefix + formatPointer(value, type, this.maxElements);
-    return `${prefix}@${value.isImplicitPointer ? '<synthetic pointer>' : hex(value.bits())}: ${this.formatTarget(pointee(value), depth + 1)}`;
+      return letter
+        ? formatWithLetter(pointer, letter)
+        : prefix + this.addressed(formatPointer(value, type, this.maxCharacters));
+    const place = this.addressed(`@${value.isImplicitPointer ? '<synthetic pointer>' : hex(value.bits())}: `);
+    return prefix + place + this.formatTarget(pointee(value), depth + 1);
   }
 
   /** Something that is reached through a pointer, and so may be part of a cycle or of a graph without end. */
@@ -178,10 +202,12 @@ class Formatter {
     const size = sizeOf(value.type);
     const bytes = value.bytes(Math.min(size, MAX_SCANNED_ELEMENTS));
     // The zeros that fill the rest of a buffer are not part of its text.
-    const length = Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / width);
+    const used = Math.ceil((bytes.findLastIndex((byte) => byte !== 0) + 1) / width);
+    let length = this.options.stopsAtNull ? 0 : used;
+    while (length < used && bytes.readUIntLE(length * width, width) !== 0) length++;
     const read = (count: number): Buffer => bytes.subarray(0, count * width);
-    const text = formatText({ length, width, prefix, read }, this.maxElements, value.littleEndian);
-    return bytes.length < size && text.endsWith('"') ? `${text}...` : text;
+    const text = formatText({ length, width, prefix, read }, this.maxCharacters, value.littleEndian);
+    return bytes.length < size && length === used && text.endsWith('"') ? `${text}...` : text;
   }
 
   private formatView(value: Value, view: View, depth: number): string {
@@ -191,7 +217,7 @@ class Formatter {
     if (phrase && (!contents || isSummaryWhole || (depth > 0 && contents.kind === 'fields'))) return summary;
     const isRust = notation !== undefined || (value.bare.kind === 'record' && value.bare.language === 'rust');
     const after = (rest: string): string => (summary ? `${summary}${isRust ? ' ' : ' = '}${rest}` : rest);
-    if (text && !phrase) return after(formatText(text, this.maxElements, value.littleEndian));
+    if (text && !phrase) return after(formatText(text, this.maxCharacters, value.littleEndian));
     if (target && !contents)
       return after(`${isPointer ? `${hex(target.requireAddress())} -> ` : ''}${this.formatTarget(target, depth + 1)}`);
     const isEmpty = contents?.kind === 'fields' ? contents.fields.length === 0 : contents?.count === 0;
@@ -203,7 +229,10 @@ class Formatter {
         ? ['...']
         : this.formatParts(value, contents, notation, depth + 1);
     const hasLabels = contents.kind === 'fields' && notation !== 'tuple' && !isEmpty;
-    const body = enclose(parts, notation, summary !== '', this.options.isPretty && hasLabels);
+    const isSpread = hasLabels
+      ? this.options.isPretty
+      : this.options.isArrayPretty && contents.kind === 'elements' && !isEmpty;
+    const body = enclose(parts, notation, summary !== '', isSpread);
     return notation === 'tuple' ? summary + body : after(body);
   }
 
@@ -223,7 +252,7 @@ class Formatter {
     for (const field of fields) {
       const { label, role } = field;
       // A class can have static members of its own type, each of which has them all again.
-      if (role === 'static' && this.isInStatic) continue;
+      if (role === 'static' && (this.isInStatic || this.options.hidesStaticMembers)) continue;
       if (this.fieldsLeft-- <= 0) return [...parts, '...'];
       const wasInStatic = this.isInStatic;
       this.isInStatic ||= role === 'static';
@@ -239,6 +268,7 @@ class Formatter {
   }
 
   private formatElements(contents: Elements, notation: View['notation'], depth: number): string[] {
+    const { maxRepeats = DEFAULT_MAX_REPEATS, showsIndexes } = this.options;
     const parts: string[] = [];
     let [page, pageStart] = [[] as Child[], 0];
     const childAt = (index: number): Child => {
@@ -252,9 +282,10 @@ class Formatter {
       const budgetBefore = this.budget;
       this.fieldsLeft += FIELDS_PER_ELEMENT;
       earn(STEPS_PER_ELEMENT);
-      const text = this.formatKey(childAt(index), notation, depth) + this.formatShown(childAt(index), depth);
+      const key = this.formatKey(childAt(index), notation, depth) || (showsIndexes ? `[${index}] = ` : '');
+      const text = key + this.formatShown(childAt(index), depth);
       if (this.budget === budgetBefore) this.budget--;
-      const first = contents.isContiguous && contents.count - index > REPEAT_THRESHOLD ? bytesAt(index) : undefined;
+      const first = contents.isContiguous && contents.count - index > maxRepeats ? bytesAt(index) : undefined;
       let run = 1;
       while (
         first &&
@@ -263,8 +294,8 @@ class Formatter {
         bytesAt(index + run)?.equals(first)
       )
         run++;
-      parts.push(run > REPEAT_THRESHOLD ? `${text} <repeats ${run} times>` : text);
-      index += run > REPEAT_THRESHOLD ? run : 1;
+      parts.push(run > maxRepeats ? `${text} <repeats ${run} times>` : text);
+      index += run > maxRepeats ? run : 1;
     }
     if (index < contents.count || contents.hasMore) parts.push(`${parts.pop() ?? ''}...`);
     return parts;

@@ -70,12 +70,13 @@ export function formatWithLetter(value: Value, letter: NumberFormat): string {
   }
 }
 
-export function formatInteger(value: Value, type: IntegerType): string {
+export function formatInteger(value: Value, type: IntegerType, radixLetter?: 'x' | 'o'): string {
   const number = value.integer();
   if (type.size === 0) return '()';
   // Rust's `char`.
   if (type.name === 'char' && type.size === 4) return quoteCharacter(Number(number), 4);
   if (type.shownAs === 'boolean' && number <= 1n) return String(number === 1n);
+  if (radixLetter) return formatWithLetter(value, radixLetter);
   const character = characterKind(value.type);
   return character
     ? `${number} ${character.prefix}${quoteCharacter(Number(BigInt.asUintN(type.size * 8, number)), character.width)}`

@@ -9,7 +9,7 @@ import { sameLine } from '../../symbols/code/places.ts';
 import { parseChoice } from '../arguments.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { paddedAddress, sourceLine } from '../frame-text.ts';
-import type { Setting } from './settings/table.ts';
+import type { Setting } from './settings/setting.ts';
 
 function marker({ address }: Disassembled, { dbg }: CommandContext): string {
   return dbg.stoppedThread && dbg.frame.pc === address ? '=> ' : '   ';

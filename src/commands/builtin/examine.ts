@@ -1,4 +1,4 @@
-import { formatValue } from '../../display/format.ts';
+import { DEFAULT_MAX_ELEMENTS, formatValue } from '../../display/format.ts';
 import type { FormatLetter } from '../../display/scalar-format.ts';
 import { quoteText } from '../../display/text-format.ts';
 import { decay } from '../../expressions/conversions.ts';
@@ -28,7 +28,8 @@ function labelled(address: bigint, { dbg }: CommandContext): string {
 
 function examineStrings(start: bigint, count: number, width: number, context: CommandContext): bigint {
   const { memory, space } = context.dbg.scope().program;
-  const limit = context.state.printElements * width;
+  const { maxCharacters, maxElements = DEFAULT_MAX_ELEMENTS } = context.dbg.settings.print;
+  const limit = (maxCharacters ?? maxElements) * width;
   let address = start;
   for (let left = count; left > 0; left--) {
     const bytes = readTerminated(memory, address, limit, width);

@@ -8,10 +8,8 @@ import type { Value } from '../../values/value.ts';
 import { parseChoice } from '../arguments.ts';
 import type { Command, CommandContext } from '../command.ts';
 import { formatPrintf, parsePrintf } from '../printf.ts';
-
-export function printOptions({ state }: CommandContext): FormatOptions {
-  return { maxElements: state.printElements, isPretty: state.printPretty };
-}
+import { withSettings } from './settings/commands.ts';
+import { PRINT_OPTIONS } from './settings/printing.ts';
 
 /** Takes `/x` off the front of `print`'s arguments. */
 export function splitFormat(args: string, context: CommandContext): { options: FormatOptions; expression: string } {
@@ -20,10 +18,10 @@ export function splitFormat(args: string, context: CommandContext): { options: F
   return {
     expression,
     options: {
-      ...printOptions(context),
+      ...context.dbg.settings.print,
       letter: letter === undefined ? undefined : parseChoice(letter, FORMAT_LETTERS),
       showsPointerType: true,
-      isRaw: flags.includes('r'),
+      isRaw: flags.includes('r') || context.dbg.settings.print.isRaw,
     },
   };
 }
@@ -52,6 +50,22 @@ function print(args: string, context: CommandContext, skipsVoid: boolean): void 
   context.print(`$${context.dbg.history.add(value)} = ${formatValue(value, options)}`);
 }
 
+/** Each option is the `set print` setting of its name, for one command. */
+function takingPrintOptions(
+  run: (args: string, context: CommandContext) => void,
+): Pick<Command, 'options' | 'optionsNeedEnd' | 'run'> {
+  return {
+    options: PRINT_OPTIONS,
+    optionsNeedEnd: true,
+    run: (args, context, options) =>
+      withSettings(
+        [...options].map(([name, value]) => `print ${name} ${value}`),
+        context,
+        () => run(args, context),
+      ),
+  };
+}
+
 export const valueCommands: readonly Command[] = [
   {
     name: 'print',
@@ -59,14 +73,14 @@ export const valueCommands: readonly Command[] = [
     usage: '[/FORMAT] EXPRESSION',
     summary: `Show a value. FORMAT is one of ${FORMAT_LETTERS.join(' ')}, and r for the plain fields behind a printer.`,
     completes: 'expression',
-    run: (args, context) => print(args, context, false),
+    ...takingPrintOptions((args, context) => print(args, context, false)),
   },
   {
     name: 'call',
     usage: 'EXPRESSION',
     summary: 'Like print, but show nothing for void.',
     completes: 'expression',
-    run: (args, context) => print(args, context, true),
+    ...takingPrintOptions((args, context) => print(args, context, true)),
   },
   {
     name: 'output',

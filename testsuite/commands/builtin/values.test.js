@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { gdb } from '../../harness/command-line.js';
 import { collections, looking } from '../../harness/expectations.js';
+import { sameAsGdb } from '../../harness/gdb-difference.js';
 import { at, compile } from '../../harness/programs.js';
 import { debug } from '../../harness/session.js';
 
@@ -109,5 +110,28 @@ describe('commands on values', () => {
       prmies: 'error: No symbol "prmies" in current context. Did you mean "primes"?',
       'list->nxet': /Did you mean "next"\?$/,
     });
+  });
+});
+
+describe('settings for printing', () => {
+  // prettier-ignore
+  sameAsGdb('change how values read', () => compile('values.c'), [
+    '?break inspect', '?run', 'print -pretty -- head', 'print -elements 2 -- primes', 'print -array-indexes -- grid', 'print -address off -- head',
+    'print -max-depth 1 -- head', 'print -max-depth 0 -- head', 'print -characters 2 -- head.name', 'print -repeats unlimited -elements 12 -- zeros',
+    'print -repeats 3 -- *zeros@4', 'print -repeats 3 -- *zeros@3', 'print *zeros@10', 'print *zeros@11', 'print -array -- primes', 'print -pretty -- /x head.where',
+    'print -corner.x', "print buffer[2] = 0", 'print -null-stop -- buffer', 'set print frame-arguments all', 'backtrace 1',
+    'backtrace -frame-arguments none 1', 'with print frame-arguments presence -- frame', 'with print address off -- backtrace',
+    '?set output-radix 16', 'print head.where', 'print tiny', 'info args', 'print/d big', '?set output-radix 8', 'print 8',
+  ], [[/\(More stack frames follow...\)/, '']]);
+
+  // prettier-ignore
+  sameAsGdb('leave static members out', () => compile('commands/habits.cpp'), [
+    'print counter', 'set print static-members off', 'print counter', 'print -static-members -- counter',
+  ]);
+
+  it('warn of a value that Lode does not follow', async () => {
+    const session = await debug('values.c');
+    await session.run('set print object on', 'set print union 1', 'set print object off');
+    assert.deepEqual(session.warnings, ['"set print object off" is skipped: in Lode it is always on.']);
   });
 });

@@ -6,7 +6,7 @@ import { plural } from '../../../support/text.ts';
 import { parseCount, parsePath, parseRegExp, required } from '../../arguments.ts';
 import type { Command, CommandContext } from '../../command.ts';
 import { defaultSource } from '../../locations.ts';
-import type { Setting } from '../settings/table.ts';
+import type { Setting } from '../settings/setting.ts';
 
 function search(name: string, aliases: string[], direction: 1 | -1): Command {
   let lastPattern = '';

@@ -1,6 +1,6 @@
 import { parsePath, parseSwitch } from '../../arguments.ts';
 import type { CommandContext } from '../../command.ts';
-import type { Setting } from './table.ts';
+import type { Setting } from './setting.ts';
 
 function switchLogging(isOn: boolean, { state: { log }, print }: CommandContext): void {
   const { currentPath } = log;

@@ -2,27 +2,16 @@ import { delimiter } from 'node:path';
 import { programEnvironment } from '../../../api/launching.ts';
 import { LANGUAGE_NAMES } from '../../../expressions/language.ts';
 import { LodeError } from '../../../support/errors.ts';
-import { suggest } from '../../../support/suggestions.ts';
 import { splitWords } from '../../../support/words.ts';
 import { UNWINDER_CHOICES, type UnwinderChoice } from '../../../unwind/unwinder-choice.ts';
 import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required } from '../../arguments.ts';
-import type { Command, CommandContext } from '../../command.ts';
-import { resolveCommand } from '../../lookup.ts';
+import type { CommandContext } from '../../command.ts';
 import { DISASSEMBLY_SETTINGS } from '../disassembly.ts';
 import { SOURCE_SETTINGS } from '../looking/sources.ts';
+import { FIXED_SETTINGS } from './fixed.ts';
 import { LOGGING_SETTINGS } from './logging.ts';
-
-export interface Setting {
-  readonly completes?: Command['completes'];
-  /** One or two words. */
-  readonly name: string;
-  readonly usage?: string;
-  readonly summary: string;
-  get(context: CommandContext, args: string): string;
-  set(text: string, context: CommandContext): void;
-  /** For `with`, where setting what `get` gave would not put it back. Returns what does. */
-  remember?(context: CommandContext): () => void;
-}
+import { PRINT_SETTINGS } from './printing.ts';
+import { remembering, type Setting } from './setting.ts';
 
 function switchSetting(
   name: string,
@@ -55,38 +44,11 @@ function secondsSetting(name: string, summary: string, field: 'callTimeoutSecond
   };
 }
 
-/** gdb scripts begin with these. Lode has no pager, asks no questions, loads nothing by itself and always shows dynamic types. */
-const FIXED_SETTINGS = {
-  pagination: 'off',
-  confirm: 'off',
-  height: 'unlimited',
-  width: 'unlimited',
-  verbose: 'off',
-  'auto-load': 'off',
-  'print object': 'on',
-  'print demangle': 'on',
-};
-
-function fixedSetting([name, value]: [string, string]): Setting {
-  return {
-    name,
-    usage: 'ANYTHING',
-    summary: `Accepted for gdb's scripts; it is always ${value}.`,
-    get: () => value,
-    set() {},
-  };
-}
-
-function remembering<Owner extends object>(owner: Owner, field: keyof Owner): () => void {
-  const value = owner[field];
-  return () => void (owner[field] = value);
-}
-
 const rememberLaunch = ({ state }: CommandContext): (() => void) => remembering(state, 'launch');
 
 const UNWINDERS = Object.keys(UNWINDER_CHOICES) as UnwinderChoice[];
 
-const SETTINGS: readonly Setting[] = [
+export const SETTINGS: readonly Setting[] = [
   {
     name: 'args',
     remember: rememberLaunch,
@@ -206,24 +168,6 @@ const SETTINGS: readonly Setting[] = [
       state.pendingBreakpoints = parseChoice(text || 'on', ['auto', 'on', 'off']);
     },
   },
-  {
-    name: 'print elements',
-    usage: 'COUNT|unlimited',
-    summary: 'How many elements or characters of a value to show.',
-    get: ({ state }) => (state.printElements === UNLIMITED_ELEMENTS ? 'unlimited' : String(state.printElements)),
-    set: (text, { state }) => {
-      state.printElements = (text === 'unlimited' ? 0 : parseCount(text, 'a count')) || UNLIMITED_ELEMENTS;
-    },
-  },
-  {
-    name: 'print pretty',
-    usage: 'on|off',
-    summary: "Whether each of a struct's members gets a line.",
-    get: ({ state }) => (state.printPretty ? 'on' : 'off'),
-    set: (text, { state }) => {
-      state.printPretty = parseSwitch(text);
-    },
-  },
   secondsSetting(
     'call-timeout',
     'How long a function that an expression calls may run before the call is undone.',
@@ -254,118 +198,10 @@ const SETTINGS: readonly Setting[] = [
     get: ({ state }) => String(state.contextLines),
     set: (text, { state }) => void (state.contextLines = parseCount(text, 'a count')),
   },
-  ...Object.entries(FIXED_SETTINGS).map(fixedSetting),
+  ...PRINT_SETTINGS,
+  ...FIXED_SETTINGS,
 ];
 
-/** Even "unlimited" must end, should a length be garbage. */
-const UNLIMITED_ELEMENTS = 1_000_000;
-
-function changeEnvironment(name: string, value: string | null, { state }: CommandContext): void {
+export function changeEnvironment(name: string, value: string | null, { state }: CommandContext): void {
   state.launch = { ...state.launch, env: { ...state.launch.env, [required(name, "a variable's name")]: value } };
 }
-
-/** Nests settings such as `print pretty` under their first word. */
-function settingTree(commandFor: (setting: Setting) => Omit<Command, 'name' | 'summary'>): Command[] {
-  const leaf = (setting: Setting): Command => ({
-    name: setting.name.split(' ').at(-1)!,
-    summary: setting.summary,
-    ...commandFor(setting),
-  });
-  const firstWords = new Set(SETTINGS.map(({ name }) => name.split(' ')[0]));
-  return [...firstWords].map((name) => {
-    const group = SETTINGS.filter((setting) => setting.name.split(' ')[0] === name);
-    return group[0].name === name
-      ? leaf(group[0])
-      : { name, summary: `Settings for ${name}.`, subcommands: group.map(leaf) };
-  });
-}
-
-function assign(args: string, { dbg }: CommandContext): void {
-  if (!/=|\+\+|--/.test(args))
-    throw new LodeError(
-      args
-        ? `"${args}" is neither a setting nor an assignment.${
-            suggest(
-              args.split(' ')[0],
-              SETTINGS.map(({ name }) => name.split(' ')[0]),
-            ) || ' Try "help set".'
-          }`
-        : 'This command needs a setting or an assignment.',
-    );
-  dbg.evaluate(args);
-}
-
-/** Does something with settings changed, each written as after `set`, and then changes them back. */
-export async function withSettings(
-  [change, ...others]: readonly string[],
-  context: CommandContext,
-  action: () => void | Promise<void>,
-): Promise<void> {
-  if (change === undefined) return action();
-  const { path, args: value } = resolveCommand(context.commands, `set ${change}`);
-  const setting = SETTINGS.find(({ name }) => `set ${name}` === path.join(' '));
-  if (!setting) throw new LodeError(`"${change}" does not name a setting. Try "help set".`);
-  const before = setting.get(context, '');
-  const restore = setting.remember?.(context) ?? ((): void => setting.set(before, context));
-  await context.execute(`set ${setting.name} ${value}`);
-  await withSettings(others, context, action).finally(restore);
-}
-
-function runWith(args: string, context: CommandContext): Promise<void> {
-  const [, change, command] = /^(.*?)\s+--\s+(\S.*)$/s.exec(args) ?? [];
-  if (!command) throw new LodeError('Write this as: with SETTING [VALUE] -- COMMAND.');
-  return withSettings([change], context, () => context.execute(command));
-}
-
-export const settingCommands: readonly Command[] = [
-  {
-    name: 'with',
-    aliases: ['w'],
-    usage: 'SETTING [VALUE] -- COMMAND',
-    summary: 'Run one command with a setting changed.',
-    completes: () => SETTINGS.map(({ name }) => name.split(' ')[0]),
-    run: runWith,
-  },
-  {
-    name: 'set',
-    usage: 'SETTING VALUE | ASSIGNMENT',
-    summary: 'Change a setting or a variable.',
-    completes: 'expression',
-    subcommands: [
-      {
-        name: 'variable',
-        aliases: ['var'],
-        usage: 'ASSIGNMENT',
-        summary: "Change one of the program's variables.",
-        completes: 'expression',
-        run: assign,
-      },
-      ...settingTree((setting) => ({
-        usage: setting.usage,
-        completes: setting.completes,
-        run: (args, context) => setting.set(args, context),
-      })),
-    ],
-    run: assign,
-  },
-  {
-    name: 'show',
-    summary: 'Show a setting.',
-    subcommands: settingTree((setting) => ({
-      usage: setting.name === 'environment' ? '[NAME]' : undefined,
-      run: (args, context) => context.print(setting.get(context, args)),
-    })),
-  },
-  {
-    name: 'unset',
-    summary: 'Undo a setting.',
-    subcommands: [
-      {
-        name: 'environment',
-        usage: 'NAME',
-        summary: "Remove a variable from the program's environment.",
-        run: (args, context) => changeEnvironment(args, null, context),
-      },
-    ],
-  },
-];

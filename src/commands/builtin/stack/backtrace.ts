@@ -6,7 +6,7 @@ import { parseNumber } from '../../arguments.ts';
 import type { Command, CommandContext } from '../../command.ts';
 import { numberedFrame } from '../../frame-text.ts';
 import { type Options, SWITCH } from '../../options.ts';
-import { withSettings } from '../settings/table.ts';
+import { withSettings } from '../settings/commands.ts';
 import { stoppedThread } from './frames.ts';
 import { variableLines } from './variables.ts';
 

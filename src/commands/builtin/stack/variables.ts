@@ -7,7 +7,6 @@ import type { Frame } from '../../../unwind/frame.ts';
 import { parseRegExp } from '../../arguments.ts';
 import type { Command, CommandContext } from '../../command.ts';
 import { BY_TYPE, QUIET } from '../looking/definitions.ts';
-import { printOptions } from '../values.ts';
 
 type Which = 'locals' | 'parameters';
 
@@ -26,7 +25,7 @@ export function variableLines(
   const scope = thread.scope(frame);
   const lines = scope[which]()
     .filter((variable) => accepts?.(variable) ?? true)
-    .map(({ name, value }) => `${name} = ${formatValue(value, printOptions(context))}`);
+    .map(({ name, value }) => `${name} = ${formatValue(value, context.dbg.settings.print)}`);
   if (lines.length > 0 || isQuiet) return lines;
   if (!scope.hasDebugInfo) return ['No symbol table info available.'];
   return [`No ${accepts ? 'matching ' : ''}${which === 'locals' ? 'locals' : 'arguments'}.`];
