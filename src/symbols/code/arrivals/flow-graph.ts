@@ -2,10 +2,10 @@ import type { CodeMode, Instruction } from '../../../arch/architecture.ts';
 import { architectureOf } from '../../../arch/known.ts';
 import { cached } from '../../../support/cache.ts';
 import { attempt } from '../../../support/errors.ts';
-import { type AddressRange, compareAddresses, contains, partitionPoint } from '../../../support/ranges.ts';
+import { type AddressRange, compareAddresses, contains, partitionPoint, RangeMap } from '../../../support/ranges.ts';
 import type { Binary } from '../../binary.ts';
 import type { Block } from '../blocks.ts';
-import { landingPadsOf, switchTargets } from './hidden-edges.ts';
+import { landingPadsOf, neverReturns, switchTargets } from './hidden-edges.ts';
 
 export interface Loop {
   readonly head: BasicBlock;
@@ -52,9 +52,17 @@ export class FlowGraph {
   /** The function's entry, and then the other code that nothing in it is known to lead to. */
   readonly roots: BasicBlock[] = [];
 
-  constructor(binary: Binary, func: Block, instructions: readonly Instruction[]) {
+  constructor(
+    binary: Binary,
+    func: Block,
+    instructions: readonly Instruction[],
+    isFinal: (call: Instruction) => boolean,
+  ) {
     const entry = func.entryAddress ?? instructions[0].address;
-    const padAt = landingPadsOf(binary, func);
+    const guarded = landingPadsOf(binary, func);
+    const pads = new RangeMap(guarded);
+    const padAt = (address: bigint): bigint | undefined => pads.get(address);
+    const padStarts = new Set(guarded.map(({ value }) => value));
     const switches = switchTargets(binary, instructions);
     const targetsOf = (instruction: Instruction): readonly bigint[] => {
       const { flow, target, address } = instruction;
@@ -67,13 +75,25 @@ export class FlowGraph {
     );
     const leaders = new Set([entry, ...ownCalls, ...transfers.flatMap(targetsOf)]);
 
+    // Only a call with a jump's target behind it can be followed by code that it does not lead to.
+    const finalCalls = new Set(
+      instructions.filter((instruction, index) => {
+        if (instruction.flow !== 'call') return false;
+        let next = index + 1;
+        while (instructions[next]?.effect === 'none') next++;
+        const following = instructions[next]?.address ?? -1n;
+        return padStarts.has(following) || (leaders.has(following) && isFinal(instruction));
+      }),
+    );
+
     let open: BasicBlock | undefined;
     for (const instruction of instructions) {
       const { address, length, flow } = instruction;
       if (open?.end !== address || leaders.has(address)) this.blocks.push((open = new BasicBlock(address, address)));
       open.instructions.push(instruction);
       open.end += BigInt(length);
-      if (flow !== 'next' && (flow !== 'call' || padAt(address) !== undefined)) open = undefined;
+      if (flow !== 'next' && (flow !== 'call' || padAt(address) !== undefined || finalCalls.has(instruction)))
+        open = undefined;
     }
 
     const byStart = new Map(this.blocks.map((block) => [block.start, block]));
@@ -81,8 +101,7 @@ export class FlowGraph {
       const { flow } = block.last;
       const targets = targetsOf(block.last).map((target) => byStart.get(target));
       const next = byStart.get(block.end);
-      // What follows a call that never returns is often a landing pad, which only an exception enters.
-      const fallsThrough = flow === 'next' || flow === 'branch' || (flow === 'call' && !padAt.pads.has(block.end));
+      const fallsThrough = flow === 'next' || flow === 'branch' || (flow === 'call' && !finalCalls.has(block.last));
       if (fallsThrough && !(isPadding(block) && block.predecessors.length === 0 && !leaders.has(block.start)))
         block.leadTo(next);
       for (const target of targets) block.leadTo(target);
@@ -186,7 +205,9 @@ export function flowGraphOf(binary: Binary, func: Block): FlowGraph | undefined 
         const bytes = mode === 'data' ? undefined : binary.elf.readAddress(start, Number(end - start));
         return bytes ? arch.decoder(mode).decode(bytes, start) : [];
       });
-    return instructions.length > 0 ? new FlowGraph(binary, func, instructions) : undefined;
+    const isFinal = (call: Instruction): boolean =>
+      neverReturns(binary, arch.decoder(binary.codeModeAt(call.target ?? call.address)), call);
+    return instructions.length > 0 ? new FlowGraph(binary, func, instructions, isFinal) : undefined;
   };
   return cached(graphs, func, () => attempt(build));
 }

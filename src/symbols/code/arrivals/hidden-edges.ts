@@ -1,10 +1,10 @@
-// The ways through a function that no instruction names: a switch's table, and an exception's landing pad.
-import type { Instruction } from '../../../arch/architecture.ts';
-import { CallFrameTable } from '../../../dwarf/call-frames/table.ts';
+// What a function's instructions do not say about its flow: switches' tables, landing pads, and calls that never return.
+import type { Decoder, Instruction } from '../../../arch/architecture.ts';
+import { CallFrameTable, type Fde } from '../../../dwarf/call-frames/table.ts';
 import type { ElfFile } from '../../../elf/elf-file.ts';
 import { cached, lazy } from '../../../support/cache.ts';
 import { attempt } from '../../../support/errors.ts';
-import { RangeMap } from '../../../support/ranges.ts';
+import { contains, partitionPoint, type RangeEntry } from '../../../support/ranges.ts';
 import type { Binary } from '../../binary.ts';
 import type { Block } from '../blocks.ts';
 
@@ -13,15 +13,69 @@ const TABLE_ENTRY_BYTES = 4;
 
 const tables = new WeakMap<ElfFile, CallFrameTable | undefined>();
 
-/** Gives the landing pad of the call at an address. */
-export function landingPadsOf(
-  { elf }: Binary,
-  func: Block,
-): ((address: bigint) => bigint | undefined) & { readonly pads: ReadonlySet<bigint> } {
+function fdeAt({ elf }: Binary, address: bigint): Fde | undefined {
   const table = cached(tables, elf, () => attempt(() => CallFrameTable.fromEhFrame(elf)));
-  const guarded = func.writtenRanges.flatMap(({ start }) => attempt(() => table?.find(start)?.landingPads(elf)) ?? []);
-  const byCall = new RangeMap(guarded);
-  return Object.assign((address: bigint) => byCall.get(address), { pads: new Set(guarded.map(({ value }) => value)) });
+  return attempt(() => table?.find(address));
+}
+
+/** For ranges of a function, where an exception from a call in them lands. */
+export function landingPadsOf(binary: Binary, func: Block): RangeEntry<bigint>[] {
+  return func.writtenRanges.flatMap(({ start }) => attempt(() => fdeAt(binary, start)?.landingPads(binary.elf)) ?? []);
+}
+
+/** The C and C++ runtimes' functions that end the program, throw or jump. */
+const FINAL_IMPORTS =
+  /^(abort|_?_?exit|_Exit|v?errx?|pthread_exit|_*(sig)?longjmp(_chk)?|__(assert|stack_chk)_fail|__cxa_(throw\w*|rethrow|bad_\w+)|_Unwind_Resume|_ZSt9terminatev|_ZSt\d+__(throw_|glibcxx_assert_fail).*)@plt$/;
+/** A function that only reports a failure is short. */
+const MAX_FINAL_BYTES = 1024;
+
+const finalByBinary = new WeakMap<Binary, Map<bigint, boolean>>();
+
+/** Compilers put unrelated code straight after a call that cannot return. In doubt, a call can. */
+export function neverReturns(binary: Binary, decoder: Decoder, { target, targetSlot }: Instruction): boolean {
+  const judge = (): boolean => {
+    const callee = target ?? slotValue(binary.elf, targetSlot!);
+    if (callee === undefined) return false;
+    if (['.plt', '.plt.sec', '.plt.got'].some((name) => isInSection(binary.elf, name, callee)))
+      return FINAL_IMPORTS.test(binary.pltSymbols().find(({ address }) => address === callee)?.name ?? '');
+    const fde = fdeAt(binary, callee);
+    if (fde?.start !== callee) return false;
+    const size = Number(fde.end - callee);
+    const bytes = size <= MAX_FINAL_BYTES ? binary.elf.readAddress(callee, size) : undefined;
+    const leaves = (each: Instruction): boolean =>
+      each.flow === 'return' ||
+      ((each.flow === 'jump' || each.flow === 'branch') && !contains(fde, each.target ?? -1n));
+    return bytes !== undefined && !decoder.decode(bytes, callee).some(leaves);
+  };
+  const key = target ?? targetSlot;
+  const known = cached(finalByBinary, binary, () => new Map<bigint, boolean>());
+  return key !== undefined && cached(known, key, () => attempt(judge) ?? false);
+}
+
+function isInSection(elf: ElfFile, name: string, address: bigint): boolean {
+  const section = elf.section(name);
+  return (
+    section !== undefined && contains({ start: section.address, end: section.address + BigInt(section.size) }, address)
+  );
+}
+
+const RELOCATION_BYTES = 24;
+const R_X86_64_RELATIVE = 8;
+
+/** What a slot of x86-64's GOT will hold, if that is in the same file. Linkers sort such relocations, and put them first. */
+function slotValue(elf: ElfFile, slot: bigint): bigint | undefined {
+  const section = elf.section('.rela.dyn');
+  const count = Math.floor((section?.size ?? 0) / RELOCATION_BYTES);
+  const entry = (index: number): Buffer | undefined =>
+    index < count ? elf.readAddress(section!.address + BigInt(index * RELOCATION_BYTES), RELOCATION_BYTES) : undefined;
+  const placeOf = (bytes: Buffer | undefined): bigint | undefined =>
+    bytes?.length === RELOCATION_BYTES && bytes.readUInt32LE(8) === R_X86_64_RELATIVE
+      ? bytes.readBigUInt64LE()
+      : undefined;
+  const found = entry(partitionPoint(count, (index) => (placeOf(entry(index)) ?? slot) >= slot));
+  if (placeOf(found) === slot) return found!.readBigUInt64LE(16);
+  const stored = isInSection(elf, '.got', slot) ? elf.readAddress(slot, 8) : undefined;
+  return stored?.length === 8 ? stored.readBigUInt64LE() : undefined;
 }
 
 /**

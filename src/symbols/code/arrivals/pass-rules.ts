@@ -4,6 +4,7 @@ import { cached } from '../../../support/cache.ts';
 import type { Block } from '../blocks.ts';
 import type { CodeUnit } from '../code-unit.ts';
 import { prologueEnd, statementPlaces } from '../places.ts';
+import { isLocalFunction } from '../row-owners.ts';
 import type { Loop } from './flow-graph.ts';
 import type { LineCode, Piece } from './line-code.ts';
 import type { BeginsPass } from './passes.ts';
@@ -25,8 +26,22 @@ export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
   const pieces = all.filter((piece) => !receivesException(line, piece));
   // gcc keeps its statements' rows in the order of the source, and copies a row with its statement.
   if (line.statements.length > 0) return { pieces, beginsPass: ({ isInterrupted }) => isInterrupted };
-  if (!line.code.isOptimised()) return unoptimisedRules(line, pieces);
+  if (!line.code.isOptimised()) return unoptimisedRules(line, withoutStrays(line, pieces));
   return optimisedRules(line, line.code.marksStatements() ? unmarkedPieces(line, pieces) : pieces);
+}
+
+/** Even without optimising, compilers give a line a few instructions that run when it does not. */
+function withoutStrays({ code, frame }: LineCode, pieces: readonly Piece[]): readonly Piece[] {
+  // The jump at the brace of `} else if (…) {` belongs to the branch before it.
+  const decides = pieces.some(({ instructions }) => instructions.at(-1)?.flow === 'branch');
+  const isJump = ({ instructions }: Piece): boolean => instructions.length === 1 && instructions[0].flow === 'jump';
+  // gcc puts each use of a lambda's capture on the line of the first.
+  const loadsCapture = ({ instructions }: Piece, index: number): boolean =>
+    index > 0 && instructions.every(({ effect }) => effect === 'move') && code.unit.isFromGcc && isLocalFunction(frame);
+  return pieces.filter(
+    (piece, index) =>
+      !(decides && isJump(piece) && piece.block.last.target !== undefined) && !loadsCapture(piece, index),
+  );
 }
 
 /** A statement of several lines comes back to its first, and that is no new pass. A loop's `i++` is one. */
@@ -45,17 +60,21 @@ function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
       if (line.isInterrupted(each, from, { address: each.end })) continue;
       for (const next of each.successors) {
         const loop = each.loopClosedBy(next);
-        if (loop?.blocks.has(block) && endsLoop(loop)) return true;
+        if (loop?.blocks.has(block) && endsLoop(loop) && cached(shared, loop, hasOtherLine)) return true;
         if (!loop && next !== each.landingPad) blocks.add(next);
       }
     }
     return false;
   };
   const known = new Map<Piece, boolean>();
+  const shared = new Map<Loop, boolean>();
+  // A loop with no other line in it is the statement's own, such as the one that destroys an array.
+  const hasOtherLine = (loop: Loop): boolean =>
+    [...loop.blocks].some((block) => line.isInterrupted(block, { address: block.start }, { address: block.end }));
   return {
     pieces,
     beginsPass: ({ isInterrupted, lapped }, piece) =>
-      isInterrupted && (lapped !== undefined || cached(known, piece, runsIntoLap)),
+      isInterrupted && (lapped ? cached(shared, lapped, hasOtherLine) : cached(known, piece, runsIntoLap)),
   };
 }
 
