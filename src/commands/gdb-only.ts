@@ -2,7 +2,8 @@
 import { LodeError } from '../support/errors.ts';
 import type { Command } from './command.ts';
 
-const SETTINGS = `annotate auto-connect-native-target basenames-may-differ check code-cache complaints cp-abi dcache debug
+/** `_` stands for a space. `set debug FOLDER` is short for Lode's `set debug-file-directory`. */
+const SETTINGS = `debug(?=_[a-z-]+_(?:on|off|\\d+)$) annotate auto-connect-native-target basenames-may-differ check code-cache complaints cp-abi dcache
   demangle-style editing exec-done-display extended-prompt filename-display guile history index-cache interactive-mode
   libthread-db-search-path max-completions max-user-call-depth max-value-size mem mi-async opaque-type-resolution
   print_asm-demangle print_inferior-events print_sevenbit-strings print_symbol-filename print_symbol-loading
