@@ -1,6 +1,16 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
-import { LodeError, type NamedValue, type Scope } from '../src/api/front-end.ts';
-import { evaluateWatch } from '../src/api/watches.ts';
+import { callResults } from '../src/api/call-results.ts';
+import {
+  attempt,
+  escapeControls,
+  LodeError,
+  type NamedValue,
+  type Scope,
+  summarise,
+  type Thread,
+  type Value,
+} from '../src/api/front-end.ts';
+import { evaluateWatch, glanceAt } from '../src/api/watches.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { registerScopes } from './registers.ts';
 import { exceptionInfo } from './stop-events.ts';
@@ -15,6 +25,8 @@ import {
 
 /** The most elements sent for one request. The rest are behind one more entry. */
 const MAX_PAGE = 50_000;
+/** In characters, for a value at the end of a line of source. */
+const INLINE_ROOM = 40;
 
 function localsIn(scope: Scope): NamedValue[] {
   const [parameters, variables] = [scope.parameters(), scope.locals()];
@@ -38,6 +50,18 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
     return { name: MORE, value, variablesReference, indexedVariables: count, presentationHint: { kind: 'virtual' } };
   }
 
+  /** What the function that was stepped out of gave back, or the calls that were stepped over. */
+  function returnedIn(thread: Thread): NamedValue[] {
+    const { current } = stopState;
+    if (current?.thread !== thread) return [];
+    if (current.returned) return [{ name: '(returned)', value: current.returned }];
+    const results = callResults(dbg, thread);
+    return results.map(({ name, value }, index) => {
+      const earlier = results.slice(0, index).filter((other) => other.name === name).length;
+      return { name: `(${name} returned${earlier > 0 ? `, call ${earlier + 1}` : ''})`, value };
+    });
+  }
+
   return {
     scopes({ frameId }: DebugProtocol.ScopesArguments): DebugProtocol.ScopesResponse['body'] {
       if (frameId === 0) return { scopes: [] };
@@ -51,14 +75,11 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
         const container = scopeContainer(thread, scope, () => list(stopState.frame(frameId).scope));
         return { name, presentationHint, expensive, variablesReference: stopState.variables.add(container) };
       };
-      const { current } = stopState;
-      const returned = frame.level === 0 && current?.thread === thread ? current.returned : undefined;
+      const returned = frame.level === 0 ? returnedIn(thread) : [];
       return {
         scopes: [
           offer('Locals', 'locals', localsIn),
-          ...(returned
-            ? [offer('Returned value', 'returnValue', () => [{ name: '(returned)', value: returned }])]
-            : []),
+          ...(returned.length > 0 ? [offer('Returned value', 'returnValue', () => returned)] : []),
           ...(scope.hasDebugInfo ? [offer('Statics', undefined, (each) => each.statics(), true)] : []),
           ...registerScopes(frameId, context),
         ],
@@ -111,6 +132,24 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
       const target = evaluateWatch(dbg, expression, owner.scope, 'full');
       dbg.assign(target.value, value, owner.scope);
       return presentVariable({ name: '', ...target }, owner, context, format);
+    },
+
+    /** Lode's own request, for the values at the ends of lines. An expression that has none is left out. */
+    inlineValues({ frameId, expressions }: { frameId: number; expressions: readonly string[] }): object {
+      const { thread, scope, frame } = stopState.frame(frameId);
+      const show = (value: Value | undefined): string[] => {
+        const text = value && summarise({ value, letter: context.showsHex ? 'x' : undefined }, { room: INLINE_ROOM });
+        return text === undefined || text.startsWith('<error') ? [] : [escapeControls(text)];
+      };
+      const values = expressions.flatMap((expression) =>
+        show(attempt(() => glanceAt(dbg, expression, scope))).map((text) => [expression, text] as const),
+      );
+      const returned = (frame.level === 0 ? callResults(dbg, thread) : []).flatMap(({ name, value, line }) =>
+        line === undefined
+          ? []
+          : show(value).map((text) => ({ line, text: `${escapeControls(name)} returned ${text}` })),
+      );
+      return { values: Object.fromEntries(values), returned };
     },
 
     /** Lode's own request, for the extension's hex toggle. */

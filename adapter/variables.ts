@@ -102,7 +102,7 @@ function valueContainer(
   const more = contents.kind === 'elements' && contents.hasMore ? [uncounted(value, contents)] : [];
   if (fields.length + indexedCount === 0 && !raw) return undefined;
   const entryFor = (child: ValueChild, index: number): VariableEntry => {
-    const key = child.key && summarise({ value: child.key }, true);
+    const key = child.key && summarise({ value: child.key }, { isNested: true });
     const name = key ? `[${key}]` : child.label || `<anonymous ${index + 1}>`;
     return {
       name,

@@ -5,6 +5,7 @@ import { applySpecifiers, splitSpecifiers, WATCH_SPECIFIERS } from '../display/s
 import type { Scope } from '../expressions/scope.ts';
 import { LodeError } from '../support/errors.ts';
 import { typeName } from '../symbols/types/type-names.ts';
+import { memberPath } from '../values/members.ts';
 import type { Value } from '../values/value.ts';
 import type { Debugger } from './debugger.ts';
 
@@ -31,4 +32,15 @@ export function evaluateWatch(dbg: Debugger, source: string, scope: Scope, mode:
   if (specifiers.text && !viewOf(shown.value)?.text && value.bare.kind !== 'pointer')
     throw new LodeError(`A value of type \`${typeName(value.type)}' cannot be shown as a string.`);
   return { ...shown, expression };
+}
+
+/** The value of some source text that starts with a local or a member of `this`. Other words would each cost a search. */
+export function glanceAt(dbg: Debugger, source: string, scope: Scope): Value | undefined {
+  const root = /[\p{L}_][\p{L}\p{N}_$]*/u.exec(source)?.[0] ?? '';
+  const self = ['this', '__closure'].map((name) => scope.local(name)?.bare).find(Boolean);
+  const isMember =
+    self?.kind === 'pointer' && memberPath(self.target, ({ name }) => name === root || /^(__)?this$/.test(name));
+  return scope.hasLocal(root) || (isMember && scope.hasVariable(root))
+    ? dbg.evaluate(source, scope, 'read')
+    : undefined;
 }

@@ -221,6 +221,6 @@ class Summariser {
 }
 
 /** It never throws: what cannot be read says so in place. With `isNested`, the text is to stand among other data. */
-export function summarise(shown: Shown, isNested = false): string {
-  return withBudget(() => new Summariser().show(shown, { room: LINE, depth: Number(isNested) }));
+export function summarise(shown: Shown, { isNested = false, room = LINE } = {}): string {
+  return withBudget(() => new Summariser().show(shown, { room, depth: Number(isNested) }));
 }

@@ -10,8 +10,9 @@ import type { DebugInfo } from '../symbols/debug-info.ts';
 import type { Module } from '../symbols/module.ts';
 import { demangle } from '../symbols/names/demangle.ts';
 import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';
-import { bare, type Type } from '../symbols/types/types.ts';
+import { bare, sizeOf, type Type } from '../symbols/types/types.ts';
 import { memberPath } from './members.ts';
+import type { ProgramState } from './program-state.ts';
 import { Value } from './value.ts';
 
 const classesByModule = new WeakMap<Module, Map<string, Type | undefined>>();
@@ -97,4 +98,26 @@ export function traitObjectType(space: AddressSpace, vtable: bigint): Type | und
   const debugInfo = module?.binary.debugInfo;
   const found = (debugInfo && cached(vtablesByFile, debugInfo, readRustVtables).get(module.linkAddress(vtable))) ?? [];
   return new Set(found.map(qualifiedName)).size === 1 ? space.types.read(found[0]) : undefined;
+}
+
+/** A vtable starts with the destructor, the size and the alignment. */
+const [SIZE_SLOT, FIRST_METHOD_SLOT] = [1, 3];
+
+/**
+ * The standard library's own vtables have no debug info. Where the trait needs `Debug`, as `Error` does, the first
+ * method's symbol names the type, and the program may have its definition.
+ */
+export function debuggedType({ space, memory }: ProgramState, vtable: bigint): Type | undefined {
+  const slot = (index: number): bigint => readWord(space.arch, memory, vtable + BigInt(index * space.arch.wordSize));
+  const named = /^<(.*) as core::fmt::Debug>::fmt/.exec(
+    space.label(space.arch.codeAddress(slot(FIRST_METHOD_SLOT))) ?? '',
+  )?.[1];
+  // What a message becomes when it is boxed as an error is only a String.
+  const name = named?.endsWith('::from::StringError') ? 'alloc::string::String' : named;
+  const own = space.modules.filter((module) => !module.isSystemLibrary);
+  for (const [{ entry }] of name ? space.definitions(NameKind.Type, new NamePattern(`::${name}`), own) : []) {
+    const type = space.types.read(entry);
+    if (BigInt(sizeOf(type)) === slot(SIZE_SLOT)) return type;
+  }
+  return undefined;
 }

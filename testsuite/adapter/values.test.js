@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
+import { expressionAt, expressionsIn } from '../../extension/inline-values/source-text.ts';
 import { Client } from '../harness/dap.js';
-import { compile } from '../harness/programs.js';
+import { compile, lineOf } from '../harness/programs.js';
 
 const SOURCE = 'display/glance.cpp';
 
@@ -83,6 +84,62 @@ describe('values in an editor', () => {
       frameId: client.frame.id,
     });
     assert.deepEqual([changed.value, (await client.evaluate('x')).result], ['0xff', '3']);
+  });
+
+  for (const compiler of ['g++', 'clang++-22'])
+    it(`shows what the calls that it steps over return, and names a lambda, with ${compiler}`, async () => {
+      const client = await stoppedAt('calls', compiler);
+      const returnedAfterNext = async () => {
+        await client.go('next');
+        const { scopes } = await client.ask('scopes', { frameId: client.frame.id });
+        const scope = scopes.find(({ presentationHint }) => presentationHint === 'returnValue');
+        const variables = Object.values(scope ? await client.children(scope) : {});
+        return Object.fromEntries(variables.map(({ name, value }) => [name, value]));
+      };
+      assert.deepEqual(await returnedAfterNext(), { '(twice returned)': '26', '(half returned)': '1.5' });
+      assert.deepEqual(await returnedAfterNext(), {}, 'void');
+      assert.deepEqual(await returnedAfterNext(), {}, 'a long loop');
+      assert.deepEqual(await returnedAfterNext(), {}, 'no call');
+      assert.deepEqual(await returnedAfterNext(), { '(twice returned)': '42' }, 'through a pointer');
+      assert.deepEqual(await returnedAfterNext(), {}, 'a call that is jumped over');
+      assert.deepEqual(await returnedAfterNext(), {
+        '(greeting returned)': '"a greeting that is too long to be kept inside"',
+        '(measure returned)': '45',
+      });
+      await client.breakAt(SOURCE, 'recursion');
+      await client.go('continue');
+      await client.breakAt(SOURCE, 'lambda');
+      assert.deepEqual(await returnedAfterNext(), { '(fibonacci returned)': '8', '(fibonacci returned, call 2)': '5' });
+      await client.go('continue');
+      assert.equal(client.frame.name, `lambda at glance.cpp:${lineOf(SOURCE, 'lambda') - 1} in main`);
+    });
+
+  it('finds the expressions in a line of source', () => {
+    const hovered = (marked) => {
+      const [line, span] = [marked.replace('|', ''), expressionAt(marked.replace('|', ''), marked.indexOf('|'))];
+      return span && line.slice(span.start, span.end);
+    };
+    const hovers = {
+      'x = items[i].q|ty + 1;': 'items[i].qty',
+      'x = it|ems[i].qty;': 'items',
+      'x = items[|i].qty;': 'i',
+      'if (m["a]"].next->va|lue)': 'm["a]"].next->value',
+      'return(*p).|x;': '(*p).x',
+      'n = (int)(*p).|x;': '(*p).x',
+      'v.front().|x': 'v.front().x',
+      'shop::Size::La|rge': 'shop::Size::Large',
+      'for i in lo..h|i {': 'hi',
+      'pair.|0': 'pair.0',
+      '  .q|ty = 3,': undefined,
+      'puts("q|ty");': undefined,
+    };
+    assert.deepEqual(Object.fromEntries(Object.keys(hovers).map((line) => [line, hovered(line)])), hovers);
+    assert.deepEqual(expressionsIn('n += items[i].qty * 2.5f + v.size() + f(n, "s"); // c'), [
+      'n',
+      'items[i].qty',
+      'i',
+      'v',
+    ]);
   });
 
   it('sends every element where no count is given, or else says that there are more', async () => {

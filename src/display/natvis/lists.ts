@@ -28,7 +28,7 @@ export function listItem(context: Context, element: Element): Partial<Child> & P
   const { Name } = element.attributes;
   if (Name === undefined) return shown;
   const phrase = evaluatePhrase(context, element, Name);
-  const label = phrase.map((part) => (typeof part === 'string' ? part : summarise(part, true))).join('');
+  const label = phrase.map((part) => (typeof part === 'string' ? part : summarise(part, { isNested: true }))).join('');
   const key = /^\[\{[^{}]*\}\]$/.test(Name) ? phrase[1] : undefined;
   if (typeof key === 'object' && !key.letter) return { ...shown, label, key: key.value, accessor: undefined };
   return { ...shown, label };

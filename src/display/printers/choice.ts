@@ -3,35 +3,38 @@ import { attempt, MemoryError } from '../../support/errors.ts';
 import { splitName } from '../../symbols/names/qualified-names.ts';
 import type { RecordType } from '../../symbols/types/types.ts';
 import type { Value } from '../../values/value.ts';
-import { counted, type CppPrinters, pairView } from './cpp-views.ts';
-import { field } from './layout.ts';
-import { LIBCXX } from './libcxx.ts';
-import { LIBSTDCXX } from './libstdcxx.ts';
+import { CHRONO } from './cpp/chrono.ts';
+import { ERASED } from './cpp/erased.ts';
+import { LIBCXX } from './cpp/libcxx.ts';
+import { LIBSTDCXX } from './cpp/libstdcxx.ts';
+import { FILESYSTEM, STANDARD } from './cpp/standard.ts';
+import { STREAMS } from './cpp/streams.ts';
+import { THREADS } from './cpp/threads.ts';
+import type { CppPrinters } from './cpp/views.ts';
 import { lastComponent, rustRecordView } from './rust-language.ts';
 import { RUST_LIBRARY } from './rust-library.ts';
+import { RUST_VALUES } from './rust-values.ts';
 import { InvalidContainer, type Printer, UnknownLayout, type View } from './view.ts';
 
-function adaptor(value: Value, name: string): View | undefined {
-  const contents = viewOf(field(value, 'c'))?.contents;
-  return contents?.kind === 'elements' ? counted(name, contents) : undefined;
+const INLINE_NAMESPACE = /::(__cxx11|__detail|__fs|_V2|__\d|__ndk1)\b/g;
+
+function tablesFor(scope: string): readonly CppPrinters[] {
+  const plain = scope.replace(INLINE_NAMESPACE, '');
+  if (plain === 'std::chrono') return [CHRONO];
+  if (plain === 'std::filesystem') return [FILESYSTEM];
+  if (plain !== 'std' && plain !== '__gnu_cxx') return [];
+  return [STANDARD, ERASED, STREAMS, THREADS, /::__(\d|ndk1)$/.test(scope) ? LIBCXX : LIBSTDCXX];
 }
 
-/** The standard itself names these types' members. */
-const STANDARD: CppPrinters = { pair: pairView, stack: adaptor, queue: adaptor, priority_queue: adaptor };
-
-const LIBRARY_SCOPE = /^(std(::(__cxx11|__detail|__\d|__ndk1))?|__gnu_cxx)$/;
-
 function cppPrinters(type: RecordType): Printer[] {
-  const { components } = splitName(type.name);
-  const [scope, template] = [components.slice(0, -1).join('::'), lastComponent(type.name)];
-  const table = [STANDARD, /::__(\d|ndk1)$/.test(scope) ? LIBCXX : LIBSTDCXX].find((each) =>
-    Object.hasOwn(each, template),
-  );
-  return table && LIBRARY_SCOPE.test(scope) ? [(value) => table[template]!(value, `std::${template}`)] : [];
+  const [scope, template] = [splitName(type.name).components.slice(0, -1).join('::'), lastComponent(type.name)];
+  const printer = tablesFor(scope).find((table) => Object.hasOwn(table, template))?.[template];
+  return printer ? [(value) => printer(value, `std::${template}`)] : [];
 }
 
 function rustPrinters({ name }: RecordType): Printer[] {
-  const fromLibrary = RUST_LIBRARY[`${name.split('::')[0]} ${lastComponent(name)}`];
+  const key = `${name.split('::')[0]} ${lastComponent(name)}`;
+  const fromLibrary = RUST_LIBRARY[key] ?? RUST_VALUES[key];
   return [...(fromLibrary ? [fromLibrary] : []), rustRecordView];
 }
 

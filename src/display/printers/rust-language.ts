@@ -5,7 +5,7 @@ import { alignUp } from '../../support/ranges.ts';
 import { declaredPosition } from '../../symbols/code/blocks.ts';
 import { splitName } from '../../symbols/names/qualified-names.ts';
 import { bare, type RecordType, type Type } from '../../symbols/types/types.ts';
-import { traitObjectType } from '../../values/dynamic-type.ts';
+import { debuggedType, traitObjectType } from '../../values/dynamic-type.ts';
 import { activeMembers, memberValue } from '../../values/members.ts';
 import { alignmentOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
@@ -73,12 +73,16 @@ export function unsizedView(pointer: Value, member?: string): View {
   const tail = member ? field(head.dereference(), member) : head.dereference();
   const vtable = optionalField(pointer, 'vtable');
   if (vtable) {
-    const concrete = known(traitObjectType(program.space, vtable.bits()));
+    const concrete = known(
+      traitObjectType(program.space, vtable.bits()) ?? attempt(() => debuggedType(program, vtable.bits())),
+    );
     return { target: Value.at(program, concrete, alignUp(tail.requireAddress(), BigInt(alignmentOf(concrete)))) };
   }
   const [name, length] = [(pointer.bare as RecordType).name, numberIn(pointer, 'length')];
+  // A C string's length counts the zero that ends it.
+  const characters = name.includes('::CStr') ? length - 1n : length;
   if (UNSIZED_TEXT.test(name))
-    return { text: textAt(pointer, constant(pointer, 'u8', 0n).type, tail.requireAddress(), length) };
+    return { text: textAt(pointer, constant(pointer, 'u8', 0n).type, tail.requireAddress(), characters) };
   // A struct that merely ends in a slice has one length, and is no array.
   const element: Type = known(
     /(^&(mut )?|^\*(const|mut) |Box<|Inner<)\[/.test(name) ? (member ? tail.type : pointedType(head.type)) : undefined,

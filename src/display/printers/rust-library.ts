@@ -1,10 +1,10 @@
 import { sizeOf, type Type } from '../../symbols/types/types.ts';
-import { activeMembers, memberValue } from '../../values/members.ts';
 import { Value } from '../../values/value.ts';
 import { constant, field, known, numberIn, optionalField, pointedType, templateType, unwrap } from './layout.ts';
 import { isFatPointer, unsizedView } from './rust-language.ts';
-import { check, checkedCount, contiguous, linked, MAX_TREE_DEPTH, textAt } from './storage-kinds.ts';
-import { type Child, fields, indexed, type Printer, type View } from './view.ts';
+import { payload } from './rust-values.ts';
+import { chain, check, checkedCount, contiguous, linked, MAX_TREE_DEPTH, textAt } from './storage-kinds.ts';
+import { type Child, indexed, type Printer, type View } from './view.ts';
 
 /** Where the elements of a Vec or VecDeque are, and how many fit. */
 function bufferOf(value: Value): { type: Type; start: bigint; capacity: bigint; length: bigint } {
@@ -68,9 +68,18 @@ function hashTable(value: Value, isMap: boolean): View {
   return { contents: linked({ count, forward: full(false), backward: full(true), entry }), notation: 'set' };
 }
 
-/** What a `Some` holds. */
-function payload(option: Value): Value | undefined {
-  return optionalField(memberValue(option, known(activeMembers(option).at(-1))), '__0');
+function linkedList(value: Value): View {
+  const link = (option: Value): Value | undefined => {
+    const pointer = payload(option);
+    return pointer && unwrap(pointer).dereference();
+  };
+  const head = link(field(value, 'head'));
+  const nodeAt = (address: bigint): Value => Value.at(value.program, known(head).type, address);
+  const walk = (end: string, next: string): Iterator<bigint> =>
+    chain(link(field(value, end))?.address ?? 0n, (node) => link(field(nodeAt(node), next))?.address ?? 0n);
+  const [count, forward, backward] = [numberIn(value, 'len'), walk('head', 'next'), walk('tail', 'prev')];
+  const entry = (node: bigint): { value: Value } => ({ value: field(nodeAt(node), 'element') });
+  return { contents: linked({ count, forward, backward, entry }), notation: 'list' };
 }
 
 /** The slots of a node are numbered within a spare four bits of its address. */
@@ -143,18 +152,6 @@ function counted(name: string, member: string): Printer {
   };
 }
 
-/** The value inside an `UnsafeCell`. */
-const inCell = (value: Value, name: string): Value => field(value, `${name}.value`);
-
-function struct(summary: string, named: Readonly<Record<string, Value>>): View {
-  return { summary, contents: fields(named), notation: 'struct' };
-}
-
-function mutex(value: Value): View {
-  const flag = (...paths: string[]): Value => constant(value, 'bool', BigInt(numberIn(value, ...paths) !== 0n));
-  return struct('Mutex', { data: inCell(value, 'data'), locked: flag('inner'), poisoned: flag('poison') });
-}
-
 /** By the type's crate and its own name. The modules between them change from release to release. */
 export const RUST_LIBRARY: Readonly<Record<string, Printer | undefined>> = {
   'alloc Vec': vec,
@@ -170,8 +167,5 @@ export const RUST_LIBRARY: Readonly<Record<string, Printer | undefined>> = {
   'alloc Arc': counted('Arc', 'data'),
   'alloc Weak': (value) =>
     counted('Weak', value.bare.kind === 'record' && value.bare.name.startsWith('alloc::rc') ? 'value' : 'data')(value),
-  'core Cell': (value) => struct('Cell', { value: inCell(value, 'value') }),
-  'core RefCell': (value) =>
-    struct('RefCell', { value: inCell(value, 'value'), borrows: unwrap(field(value, 'borrow')) }),
-  'std Mutex': mutex,
+  'alloc LinkedList': linkedList,
 };

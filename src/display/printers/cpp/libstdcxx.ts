@@ -1,6 +1,6 @@
-import { checkTypeDepth, sizeOf, type Type } from '../../symbols/types/types.ts';
-import { memberValue } from '../../values/members.ts';
-import { Value } from '../../values/value.ts';
+import { checkTypeDepth, sizeOf, type Type } from '../../../symbols/types/types.ts';
+import { memberValue } from '../../../values/members.ts';
+import { Value } from '../../../values/value.ts';
 import {
   arrayView,
   bitsetView,
@@ -15,7 +15,7 @@ import {
   tupleView,
   variantView,
   vectorView,
-} from './cpp-views.ts';
+} from './views.ts';
 import {
   elementAfter,
   field,
@@ -27,7 +27,7 @@ import {
   templateNumber,
   templateType,
   unwrap,
-} from './layout.ts';
+} from '../layout.ts';
 import {
   chain,
   check,
@@ -39,8 +39,8 @@ import {
   packedBits,
   textAt,
   textInside,
-} from './storage-kinds.ts';
-import { indexed, type View } from './view.ts';
+} from '../storage-kinds.ts';
+import { indexed, type View } from '../view.ts';
 
 function string(value: Value): View {
   const [data, length] = [field(value, '_M_dataplus._M_p'), numberIn(value, '_M_string_length')];

@@ -1,12 +1,12 @@
 // How the standard containers are shown, whichever library keeps them. The words are those of gdb's printers.
-import { plural } from '../../support/text.ts';
-import { bare, type Type } from '../../symbols/types/types.ts';
-import { pointerTo } from '../../values/builtin-types.ts';
-import { pointee } from '../../values/dynamic-type.ts';
-import { Value } from '../../values/value.ts';
-import { field } from './layout.ts';
-import { check, contiguous, distance } from './storage-kinds.ts';
-import { type Child, type Elements, fields, indexed, type Printer, type View } from './view.ts';
+import { plural } from '../../../support/text.ts';
+import { bare, type Type } from '../../../symbols/types/types.ts';
+import { pointerTo } from '../../../values/builtin-types.ts';
+import { pointee } from '../../../values/dynamic-type.ts';
+import { Value } from '../../../values/value.ts';
+import { field } from '../layout.ts';
+import { check, contiguous, distance } from '../storage-kinds.ts';
+import { type Child, type Elements, fields, indexed, type Printer, type View } from '../view.ts';
 
 /** Each is given the template's name, such as `std::multimap`. */
 export type CppPrinters = Readonly<Record<string, ((value: Value, name: string) => ReturnType<Printer>) | undefined>>;

@@ -1,6 +1,6 @@
-import { sizeOf, type Type } from '../../symbols/types/types.ts';
-import { memberValue } from '../../values/members.ts';
-import { Value } from '../../values/value.ts';
+import { sizeOf, type Type } from '../../../symbols/types/types.ts';
+import { memberValue } from '../../../values/members.ts';
+import { Value } from '../../../values/value.ts';
 import {
   arrayView,
   bitsetView,
@@ -15,7 +15,7 @@ import {
   tupleView,
   variantView,
   vectorView,
-} from './cpp-views.ts';
+} from './views.ts';
 import {
   elementAfter,
   field,
@@ -30,7 +30,7 @@ import {
   templateType,
   templateTypes,
   unwrap,
-} from './layout.ts';
+} from '../layout.ts';
 import {
   chain,
   check,
@@ -42,8 +42,8 @@ import {
   packedBits,
   textAt,
   textInside,
-} from './storage-kinds.ts';
-import { indexed, type View } from './view.ts';
+} from '../storage-kinds.ts';
+import { indexed, type View } from '../view.ts';
 
 // Before release 20, a field that shares its room with an allocator is the `__value_` of a compressed pair.
 
