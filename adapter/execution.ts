@@ -1,4 +1,5 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
+import { notingResults } from '../src/api/call-results.ts';
 import {
   callsAhead,
   type CodeLocation,
@@ -40,16 +41,12 @@ export function executionHandlers(context: AdapterContext): Handlers {
   const step =
     (mode: 'over' | 'into') =>
     (args: StepArguments & { targetId?: number }): void =>
-      resume(args, (thread) =>
-        args.granularity === 'instruction'
-          ? stepInstruction(thread, mode === 'over')
-          : stepLine(
-              thread,
-              thread.frame(),
-              mode,
-              args.targetId === undefined ? undefined : stepTargets.get(args.targetId),
-            ),
-      );
+      resume(args, (thread) => {
+        if (args.granularity === 'instruction') return stepInstruction(thread, mode === 'over');
+        const target = args.targetId === undefined ? undefined : stepTargets.get(args.targetId);
+        const plan = stepLine(thread, thread.frame(), mode, target);
+        return mode === 'over' ? notingResults(dbg, thread, plan) : plan;
+      });
 
   return {
     continue(args: DebugProtocol.ContinueArguments): DebugProtocol.ContinueResponse['body'] {

@@ -1,6 +1,15 @@
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { causeOf, deadlocksIn, type Fold, foldFrames, innermostFrames, waitOf } from '../src/api/causes.ts';
-import { attempt, cached, escapeControls, type Frame, hex, LodeError, type Thread } from '../src/api/front-end.ts';
+import {
+  attempt,
+  cached,
+  escapeControls,
+  type Frame,
+  hex,
+  LodeError,
+  readableName,
+  type Thread,
+} from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { Listings } from './listings.ts';
 import { moduleId } from './modules.ts';
@@ -70,7 +79,7 @@ export function stackHandlers(context: AdapterContext): Handlers {
     const isLibrary = level < ownLevel;
     return {
       id,
-      name: escapeControls(name ?? attempt(() => frame.name) ?? hex(frame.pc)),
+      name: escapeControls(name ?? attempt(() => readableName(frame)) ?? hex(frame.pc)),
       ...place,
       source: place.source && isLibrary ? { ...place.source, presentationHint: 'deemphasize' } : place.source,
       instructionPointerReference: hex(frame.pc),

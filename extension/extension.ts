@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { configurationProvider, offeredConfigurations } from './configurations.ts';
-import { inlineValuesProvider } from './inline-values.ts';
+import { provideSourceValues } from './inline-values/providers.ts';
 import { ModulesView } from './modules-view.ts';
 import { pickProcess } from './process-picker.ts';
 
@@ -12,7 +12,7 @@ async function openCore(given?: vscode.Uri): Promise<void> {
 }
 
 export function activate(context: vscode.ExtensionContext): void {
-  const { commands, debug, languages, window } = vscode;
+  const { commands, debug, window } = vscode;
   // The adapter runs on VS Code's own Node, so nothing else has to be installed.
   const adapter = [context.asAbsolutePath('dist/lode.cjs'), 'dap'];
   const sessions = new Set<vscode.DebugSession>();
@@ -49,7 +49,7 @@ export function activate(context: vscode.ExtensionContext): void {
     debug.onDidTerminateDebugSession((session) => sessions.delete(session)),
     debug.onDidChangeActiveDebugSession(() => modules.refresh()),
     window.registerTreeDataProvider('lode.modules', modules),
-    languages.registerInlineValuesProvider(['c', 'cpp', 'rust'], inlineValuesProvider),
+    provideSourceValues(),
     commands.registerCommand('lode.pickProcess', pickProcess),
     commands.registerCommand('lode.openCore', openCore),
     commands.registerCommand('lode.toggleHex', () => {

@@ -26,6 +26,7 @@ export type { Frame } from '../unwind/frame.ts';
 export { expansionOf } from '../display/contents.ts';
 export { withPrinter } from '../display/printers/choice.ts';
 export type { Elements, Shown, Child as ValueChild } from '../display/printers/view.ts';
+export { readableName } from '../display/function-names.ts';
 export { summarise } from '../display/summary.ts';
 export { formatValue } from '../display/format.ts';
 export type { NamedValue, Scope } from '../expressions/scope.ts';
