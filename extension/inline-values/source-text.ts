@@ -69,8 +69,10 @@ export function expressionsIn(line: string): string[] {
   const longest = new Map<number, number>();
   for (const { 0: word, index } of code.matchAll(WORD)) {
     const end = index + word.length;
-    const start = /^\s*(\(|::|!\()/.test(code.slice(end)) ? undefined : chainStart(code, index);
-    if (start !== undefined && !/\d/.test(code[start])) longest.set(start, end);
+    const start = code.startsWith('::', end) ? undefined : chainStart(code, index);
+    // A plain name before a bracket may be a variable that is being constructed.
+    const isMethod = start !== index && /^\s*\(/.test(code.slice(end));
+    if (start !== undefined && !isMethod && !/\d/.test(code[start])) longest.set(start, end);
   }
   const spans = [...longest].sort(([a], [b]) => a - b);
   return [...new Set(spans.map(([start, end]) => line.slice(start, end)))];

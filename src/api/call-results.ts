@@ -55,7 +55,7 @@ function calleeAt(thread: Thread, caller: Unit, address: bigint, isExported = fa
   if (!name || isExported) return undefined;
   const entry = cached(declarationsByUnit, caller, declarationsIn).get(name);
   if (entry) return { entry, module, address };
-  for (const library of name === symbol?.name ? [] : thread.space.modules) {
+  for (const library of name === symbol?.name ? [] : thread.space.modules.filter((each) => !each.isSystemLibrary)) {
     const exported = library.binary
       .ownSymbols()
       .named(name)

@@ -139,6 +139,7 @@ describe('values in an editor', () => {
       'items[i].qty',
       'i',
       'v',
+      'f',
     ]);
   });
 

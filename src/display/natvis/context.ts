@@ -82,7 +82,6 @@ export const INDEX = '__natvis_index';
 export class Instance {
   readonly types = new Map<string, Type>();
   readonly compiled = new Map<BareType, Map<string, Compiled | LodeError>>();
-  failure: RuleFailure | undefined;
 
   constructor(
     readonly rule: Element,

@@ -3,7 +3,7 @@
 // libraries/ has Lode's own files, each of which is read when a type that it names is first met.
 import { cached, lazy } from '../../support/cache.ts';
 import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
-import { attempt, type LodeError, UnavailableError } from '../../support/errors.ts';
+import { attempt, LodeError, UnavailableError } from '../../support/errors.ts';
 import { readTextFile, realPath } from '../../support/files.ts';
 import { builtFile } from '../../support/installation.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
@@ -157,33 +157,25 @@ export class Visualizers implements Host {
   private firstView(matches: readonly Match[], value: Value, viewName: string): View | undefined {
     let failure: RuleFailure | undefined;
     for (const match of matches) {
-      const { instance, file } = match;
-      const outcome =
-        instance.failure ??
-        attempt(
-          () => ruleView(this.contextFor(match, value, viewName), match.rule.pattern),
-          (error) => error,
-        );
+      const { rule, file } = match;
+      const outcome = attempt(
+        () => ruleView(this.contextFor(match, value, viewName), rule.pattern),
+        (error) => error,
+      );
       // The fields show whatever part of the object is still there.
       if (outcome instanceof UnavailableError || outcome instanceof OutOfBudget) return undefined;
-      if (!(outcome instanceof Error)) {
-        // A file has several rules for one type so that each version of it finds its own.
-        if (outcome && failure && file.isBuiltIn) this.report(failure, value);
-        if (outcome) return outcome;
-      } else if (isAboutData(outcome)) throw outcome;
-      else {
-        const blamed = this.remember(instance, outcome);
+      if (outcome instanceof LodeError) {
+        if (isAboutData(outcome)) throw outcome;
+        const blamed = outcome instanceof RuleFailure ? outcome : new RuleFailure(rule.element, outcome.message);
         if (!file.isBuiltIn) failure ??= blamed;
+      } else if (outcome) {
+        // A file has several rules for one type so that each version of the type finds its own.
+        if (failure && file.isBuiltIn) this.report(failure, value);
+        return outcome;
       }
     }
     if (failure) this.report(failure, value);
     return undefined;
-  }
-
-  private remember(instance: Instance, error: LodeError): RuleFailure {
-    const failure = error instanceof RuleFailure ? error : new RuleFailure(instance.rule, error.message, false);
-    if (failure.isLasting) instance.failure = failure;
-    return failure;
   }
 
   private report({ element: { path, line }, message }: RuleFailure, value: Value): void {
