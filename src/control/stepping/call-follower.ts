@@ -2,10 +2,10 @@ import type { Instruction } from '../../arch/architecture.ts';
 import { walkCode } from '../../arch/code-walk.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
-import { arrivalsIn } from '../../symbols/code/arrivals/arrivals.ts';
+import { arrivalsIn, firstArrival } from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
-import { entryPlace, type Place } from '../../symbols/code/places.ts';
+import type { Place } from '../../symbols/code/places.ts';
 import type { Module } from '../../symbols/module.ts';
 import { findFde } from '../../unwind/cfi-unwinder.ts';
 import type { Thread } from '../thread.ts';
@@ -71,7 +71,7 @@ export class CallFollower {
       if (treatment === 'skip') return;
       const source = { binary: module.binary, code };
       const isEntry = module.linkAddress(pc) === func.entryAddress;
-      const entry = treatment === 'enter' && isEntry ? entryPlace(code, func) : undefined;
+      const entry = treatment === 'enter' && isEntry ? firstArrival(source, func) : undefined;
       if (entry?.position) return void this.arrivals.set(module.relocate(entry.address), entry);
       // A callback can be inlined into the library function that calls it, and a call can lead into a cold part.
       const isWanted = (frame: Block): boolean => treatmentWithin(frame, undefined, settings) === 'enter';

@@ -242,19 +242,37 @@ export function* stepLine(thread: Thread, frame: Frame, initialMode: StepMode, t
   if (mode !== 'into') tracker.forget(({ block }) => !block?.frame.encloses(frame.place?.block));
   if (!origin && !exit && !new FrameExits(thread, frame.machine).hasCaller) return yield* stepWithoutLines();
   for (;;) {
-    if (origin) {
-      const step = new LineStep(thread, origin, mode, exit ? undefined : target, tracker);
-      const end = step.endAfter(exit ? -Infinity : (origin.place.view ?? Infinity)) ?? (yield* step.run());
-      if (typeof end !== 'string') {
-        trackers.set(thread, { end, tracker });
-        return { place: end };
-      }
-      exit = end;
-    } else exit = yield* leaveFrame(thread, thread.machineFrame());
+    const step = origin && new LineStep(thread, origin, mode, exit ? undefined : target, tracker);
+    const end: Place | FrameExit = step
+      ? (step.endAfter(exit ? -Infinity : (origin?.place.view ?? Infinity)) ?? (yield* step.run()))
+      : yield* passFrame(thread, mode === 'into' && exit !== undefined);
+    if (typeof end !== 'string') {
+      tracker.arrive(end);
+      trackers.set(thread, { end, tracker });
+      return { place: end };
+    }
+    exit = end;
     if (mode === 'out') return { place: placeAfterReturn(thread) };
     if (mode === 'until') mode = 'over';
     origin = originAfter(thread, exit);
   }
+}
+
+/** Runs a frame that has nowhere to stop to its end. With just-my-code, `step` ends sooner if it calls the user back. */
+function* passFrame(thread: Thread, entersCalls: boolean): Plan<Place | FrameExit> {
+  if (!entersCalls || !thread.inferior.settings.justMyCode) return yield* leaveFrame(thread, thread.machineFrame());
+  const exits = new FrameExits(thread, thread.machineFrame());
+  const follower = new CallFollower(thread);
+  for (follower.explore(thread.pc); !follower.arrivals.has(thread.pc);) {
+    const from = thread.pc;
+    if (follower.isWatching(from)) {
+      yield 'instruction';
+      follower.followed(from, false);
+    } else yield new Set([...follower.addresses, ...exits.addresses]);
+    const exit = yield* exits.check();
+    if (exit && exit !== 'landed') return exit;
+  }
+  return follower.arrivals.get(thread.pc)!;
 }
 
 function* stepWithoutLines(): Plan<PlanResult> {

@@ -3,7 +3,7 @@ import type { History } from '../../expressions/history.ts';
 import { parseExpression } from '../../expressions/parsing/parser.ts';
 import { Scope } from '../../expressions/scope.ts';
 import type { Expression } from '../../expressions/syntax.ts';
-import { attempt, LodeError, MemoryError } from '../../support/errors.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { sizeOf } from '../../symbols/types/types.ts';
 import type { ProgramState } from '../../values/program-state.ts';
@@ -57,7 +57,10 @@ export class WatchedExpression {
 
   constructor(text: string, isLocation: boolean, original: Scope, history: History, object?: Value) {
     const { program } = original;
+    let isFirstLook = true;
     const read = (start: bigint, size: number): Buffer => {
+      // A pointer on the way may still be null. Zeros behind it let every name be met, and the type be found.
+      if (isFirstLook) return attempt(() => program.memory.read(start, size)) ?? Buffer.alloc(size);
       const bytes = program.memory.read(start, size);
       this.inputs.push({ start, end: start + BigInt(size) });
       return bytes;
@@ -70,18 +73,10 @@ export class WatchedExpression {
     };
     const scope = (this.scope = new PinnedScope(recording, original));
     const expression: Expression = object ? { kind: 'value', value: object } : parseExpression(text, original);
-    const evaluateIn = (where: Scope, mode: 'read' | 'type'): Value =>
-      evaluate(expression, { scope: where, history, mode }).referent();
-    // A pointer on the way may still be null. The type alone needs no memory, and meets every name.
-    const first = isLocation
-      ? evaluateIn(original, 'read')
-      : attempt(
-          () => evaluateIn(scope, 'read'),
-          (error) => {
-            if (!(error instanceof MemoryError)) throw error;
-            return evaluateIn(scope, 'type');
-          },
-        );
+    const evaluateIn = (where: Scope): Value =>
+      evaluate(expression, { scope: where, history, mode: 'read' }).referent();
+    const first = evaluateIn(isLocation ? original : scope);
+    isFirstLook = false;
     const locals = [...scope.pinned].filter(([name]) => original.hasLocal(name));
     const [inRegister] = locals.find(([, value]) => value.address === undefined) ?? [];
     if (inRegister !== undefined) {
@@ -99,7 +94,7 @@ export class WatchedExpression {
     const address = isLocation ? first.part(first.type, -skippedBits).requireAddress() : undefined;
     this.compute = () =>
       address === undefined
-        ? evaluateIn(scope, 'read')
+        ? evaluateIn(scope)
         : Value.at(recording, first.type, address).part(first.type, skippedBits, first.bitSize);
     if (first.address !== undefined && sizeOf(first.type) > MAX_WATCHED_BYTES)
       throw new LodeError(`Cannot watch ${text}: it is larger than ${MAX_WATCHED_BYTES} bytes.`);

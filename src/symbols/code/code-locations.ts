@@ -4,9 +4,10 @@ import { parametersMatch } from '../debug-info.ts';
 import type { Module } from '../module.ts';
 import { demangle } from '../names/demangle.ts';
 import { type NamePattern, qualifiedName, splitName } from '../names/qualified-names.ts';
+import { firstArrival } from './arrivals/arrivals.ts';
 import type { Block } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
-import { entryPlace, type Place, repairedPlace } from './places.ts';
+import { type Place, repairedPlace } from './places.ts';
 
 /** An address of a process that a function name or a source line stands for. */
 export interface CodeLocation {
@@ -67,7 +68,7 @@ export function functionLocations(module: Module, pattern: NamePattern): CodeLoc
   const blocks = new Set(copies.map(({ block }) => block));
   const locations: CodeLocation[] = [];
   const add = (code: CodeUnit, block: Block): void => {
-    const place = entryPlace(code, block);
+    const place = firstArrival({ binary, code }, block);
     if (place) locations.push(located(module, place));
   };
   for (const { code, block } of copies) add(code, block);

@@ -10,6 +10,10 @@ import { LineTable } from './line-table.ts';
 
 const VARIABLE_SAMPLE = 500;
 
+function isLocationList({ name, form }: { readonly name: At; readonly form: Form }): boolean {
+  return name === At.Location && (form === Form.SecOffset || form === Form.Loclistx);
+}
+
 function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly AddressRange[]): RangeMap<T> {
   const entries: RangeEntry<T>[] = [];
   for (const value of values) for (const { start, end } of rangesOf(value)) entries.push({ start, end, value });
@@ -84,26 +88,38 @@ export class CodeUnit {
     return calls;
   });
 
-  /** The offsets of the inlined calls, by the number of the file and the line that makes them. */
-  private readonly callsByLine = lazy(() => {
+  /**
+   * A line can run and have no row: it makes an inlined call, or declares a variable. These are the offsets of the
+   * scopes that have such lines, by the number of the file and by line.
+   */
+  private readonly scopesByLine = lazy(() => {
     const files = new Map<number, Map<number, number[]>>();
+    const scopes: number[] = [];
+    const note = (entry: Entry, file: At, line: At, scope: number): void => {
+      const lines = cached(files, entry.number(file) ?? -1, () => new Map<number, number[]>());
+      cached(lines, entry.number(line) ?? 0, () => []).push(scope);
+    };
+    const withVariables = this.omitsEmptyStatements();
     for (const walker = this.unit.walk(); walker.next();) {
-      if (walker.abbrev.tag !== Tag.InlinedSubroutine) continue;
-      const entry = walker.peek();
-      const lines = cached(files, entry.number(At.CallFile) ?? -1, () => new Map<number, number[]>());
-      cached(lines, entry.number(At.CallLine) ?? 0, () => []).push(walker.offset);
+      const { abbrev, depth } = walker;
+      scopes[depth] = walker.offset;
+      if (abbrev.tag === Tag.InlinedSubroutine) note(walker.peek(), At.CallFile, At.CallLine, scopes[depth - 1]);
+      const isListed = withVariables && abbrev.tag === Tag.Variable && abbrev.attributes.some(isLocationList);
+      const declared = isListed ? walker.peek().holderOf(At.DeclFile) : undefined;
+      if (declared?.unit === this.unit) note(declared, At.DeclFile, At.DeclLine, scopes[depth - 1]);
     }
     return files;
   });
 
-  /** The first line from `line` on that makes an inlined call, in the files with these numbers. */
-  callingLineFrom(fileNumbers: ReadonlySet<number>, line: number): number {
-    const lines = [...fileNumbers].flatMap((number) => [...(this.callsByLine().get(number)?.keys() ?? [])]);
+  /** The first line from `line` on that makes an inlined call or declares a variable, in the files with these numbers. */
+  rowlessLineFrom(fileNumbers: ReadonlySet<number>, line: number): number {
+    const lines = [...fileNumbers].flatMap((number) => [...(this.scopesByLine().get(number)?.keys() ?? [])]);
     return lines.reduce((best, each) => (each >= line && each < best ? each : best), Infinity);
   }
 
-  callsOnLine(fileNumbers: ReadonlySet<number>, line: number): Block[] {
-    return this.blocksAt([...fileNumbers].flatMap((number) => this.callsByLine().get(number)?.get(line) ?? []));
+  /** The scopes in which it does so. */
+  scopesOnLine(fileNumber: number, line: number): Block[] {
+    return this.blocksAt(this.scopesByLine().get(fileNumber)?.get(line) ?? []);
   }
 
   /** The blocks that an entry from the name index stands for: its function, or every inlined call of its name. */
@@ -158,17 +174,22 @@ export class CodeUnit {
     );
   });
 
+  omitsEmptyStatements(): boolean {
+    return !this.unit.isFromGcc && this.isOptimised();
+  }
+
   /** Whether the lines' code may be copied, moved and mixed. rustc does not say, but then its variables move about. */
   readonly isOptimised = lazy((): boolean => {
     const { unit } = this;
     if (unit.isFromGcc) return this.marksStatements();
     let [seen, moving] = [0, 0];
     for (const walker = unit.walk(); walker.next() && seen < VARIABLE_SAMPLE;) {
-      for (const { name, form } of walker.abbrev.attributes) {
+      for (const attribute of walker.abbrev.attributes) {
+        const { name } = attribute;
         if (name === At.CallAllCalls || name === At.GnuAllCallSites) return true;
         if (name !== At.Location || walker.abbrev.tag !== Tag.FormalParameter) continue;
         seen++;
-        if (form === Form.SecOffset || form === Form.Loclistx) moving++;
+        if (isLocationList(attribute)) moving++;
       }
     }
     return moving > seen / 2;

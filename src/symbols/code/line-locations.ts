@@ -1,11 +1,11 @@
 import type { SourceFile } from '../../dwarf/line-header.ts';
 import type { Module } from '../module.ts';
-import { lineArrivals } from './arrivals/arrivals.ts';
+import { firstArrival, lineArrivals } from './arrivals/arrivals.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import { type CodeLocation, located } from './code-locations.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
-import { comparePlaces, entryPlace, type Place, rowPlace, sameLine } from './places.ts';
+import { comparePlaces, type Place, rowPlace, sameLine } from './places.ts';
 import { isLocalFunction } from './row-owners.ts';
 
 export interface LineLocations {
@@ -27,7 +27,8 @@ interface Mention {
 /** What a unit has on one line. */
 interface UnitLine extends Mention {
   readonly rows: readonly LineRow[];
-  readonly calls: readonly Block[];
+  /** In the scopes where it makes an inlined call or declares a variable. They have no address. */
+  readonly rowless: readonly Omit<Place, 'address'>[];
 }
 
 function mentionsOf(module: Module, accepts: (file: SourceFile) => boolean): Mention[] {
@@ -38,17 +39,24 @@ function mentionsOf(module: Module, accepts: (file: SourceFile) => boolean): Men
   });
 }
 
-/** The lines from `first` on that have a row or make an inlined call. */
+function rowlessPlaces({ code, numbers }: Mention, line: number): Omit<Place, 'address'>[] {
+  return [...numbers].flatMap((number) => {
+    const position = { file: code.unit.lineHeader!.files[number]!, line, column: 0 };
+    return code.scopesOnLine(number, line).map((block) => ({ block, position }));
+  });
+}
+
+/** The lines from `first` on that may have arrivals. */
 function* linesFrom(mentions: readonly Mention[], first: number): Generator<[line: number, units: UnitLine[]]> {
   for (let from = first; ;) {
     const rows = mentions.map(({ code, numbers }) => code.lines.rowsFrom(numbers, from));
     // gcc gives a statement its row wherever it has code, so then the search for calls would add nothing.
     const isMarked = rows.some((own) => own.some(({ line, isStatement }) => line === from && isStatement));
-    const callingLines = mentions.map(({ code, numbers }) =>
-      isMarked && code.marksStatements() ? Infinity : code.callingLineFrom(numbers, from),
+    const rowlessLines = mentions.map(({ code, numbers }) =>
+      isMarked && code.marksStatements() ? Infinity : code.rowlessLineFrom(numbers, from),
     );
     const line = rows.reduce(
-      (best, own, index) => Math.min(best, own.at(0)?.line ?? Infinity, callingLines[index]),
+      (best, own, index) => Math.min(best, own.at(0)?.line ?? Infinity, rowlessLines[index]),
       Infinity,
     );
     if (line === Infinity) return;
@@ -57,7 +65,7 @@ function* linesFrom(mentions: readonly Mention[], first: number): Generator<[lin
       mentions.map((mention, index) => ({
         ...mention,
         rows: rows[index].at(0)?.line === line ? rows[index] : [],
-        calls: callingLines[index] === line ? mention.code.callsOnLine(mention.numbers, line) : [],
+        rowless: rowlessLines[index] === line ? rowlessPlaces(mention, line) : [],
       })),
     ];
     from = line + 1;
@@ -65,13 +73,10 @@ function* linesFrom(mentions: readonly Mention[], first: number): Generator<[lin
 }
 
 /** One of the line's places in each frame that has any. */
-function framesOf({ code, rows, calls }: UnitLine): Map<Block | undefined, Place> {
-  const hasStatements = code.marksStatements() && rows.some(({ isStatement }) => isStatement);
-  const places: Place[] = [
-    ...rows.flatMap((row) =>
-      hasStatements && !row.isStatement && code.unit.language === 'c' ? [] : (rowPlace(code, row) ?? []),
-    ),
-    ...calls.map(({ parent, callPosition }) => ({ address: 0n, block: parent, position: callPosition })),
+function framesOf({ code, rows, rowless }: UnitLine): Map<Block | undefined, Place> {
+  const places = [
+    ...rows.flatMap((row) => rowPlace(code, row) ?? []),
+    ...rowless.map((place) => ({ ...place, address: 0n })),
   ];
   return new Map(places.reverse().map((place) => [place.block?.frame, place]));
 }
@@ -89,7 +94,7 @@ function placesOfLine(module: Module, units: readonly UnitLine[]): Place[] {
   return frames.flatMap(({ code, frame, place }) => {
     const opening = frame?.kind === 'function' ? code.lines.rowsAt(frame.entryAddress ?? 0n).at(0) : undefined;
     const opens = frame && [opening, declaredPosition(frame.entry)].some((each) => sameLine(each, place.position));
-    return (opens && entryPlace(code, frame)) || [];
+    return (opens && firstArrival({ binary: module.binary, code }, frame)) || [];
   });
 }
 

@@ -160,14 +160,18 @@ function findPrologueEnd(code: CodeUnit, func: Block): bigint {
   );
 }
 
-/** Where a breakpoint on a function, or on one inlined copy of it, stops. */
+/** The first address of a real function's body, or of an inlined call's. */
+export function bodyStart(code: CodeUnit, frame: Block): bigint | undefined {
+  return frame.kind === 'function' ? prologueEnd(code, frame) : frame.entryAddress;
+}
+
+/** The first place that has a row in a function, or in one inlined copy of it. */
 export function entryPlace(code: CodeUnit, frame: Block): Place | undefined {
-  const address = frame.kind === 'function' ? prologueEnd(code, frame) : frame.entryAddress;
+  const address = bodyStart(code, frame);
   if (address === undefined) return undefined;
   const own = statementPlaces(code, address).find((place) => place.block?.frame === frame);
   if (own) return own;
-  const calling =
-    frame.kind === 'function' && !code.marksStatements() ? placeSeenFrom(code, frame, address) : undefined;
+  const calling = !code.marksStatements() ? placeSeenFrom(code, frame, address) : undefined;
   if (calling?.position?.line) return calling;
   const row = code.blockExecuting(address)?.frame === frame ? code.lines.rowFor(address) : undefined;
   return {

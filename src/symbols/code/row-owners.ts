@@ -20,12 +20,23 @@ function comparePositions(a: SourcePosition, b: SourcePosition): number {
   return a.line - b.line || a.column - b.column;
 }
 
+/** A lambda is declared a little after its first row, and a coroutine's body at its end or nowhere. */
+function startOf(code: CodeUnit, frame: Block): SourcePosition | undefined {
+  const declared = declaredPosition(frame.entry);
+  const isReal = frame.kind === 'function';
+  if (!isReal && !frame.entry.name?.startsWith('operator()')) return declared;
+  const opening = code.lines.rowsAt(frame.entryAddress ?? 0n).at(isReal ? 0 : frame.entryView);
+  if (!opening || !declared) return declared ?? (isReal ? opening : undefined);
+  const isNear = opening.file.path === declared.file.path && (isReal || opening.line === declared.line);
+  return isNear && comparePositions(opening, declared) < 0 ? opening : declared;
+}
+
 /** The last in the source comes first. */
 function authorsOf(code: CodeUnit, func: Block): readonly Author[] {
   return cached(authorsByFunction, func, () => {
     const authors = new Map<string, Author>();
     for (const block of func.innermostFirst()) {
-      const declared = block.kind === 'lexical' ? undefined : declaredPosition(block.entry);
+      const declared = block.kind === 'lexical' ? undefined : startOf(code, block);
       if (!declared) continue;
       const key = `${declared.line}:${declared.column} ${declared.file.path}`;
       cached(authors, key, (): Author => ({ declared, copies: [] })).copies.push(block);
@@ -122,5 +133,18 @@ export function ownerOfRow(code: CodeUnit, row: LineRow): Block | undefined {
   if (justEntered.length > 0) return justEntered.reduce((a, b) => (b.entryView >= a.entryView ? b : a));
   const justEnded = code.inlinesEndingAt(address).findLast((block) => copies.has(block) && hasBegun(block));
   for (let block: Block | undefined = running; block; block = block.parent?.frame) if (copies.has(block)) return block;
-  return justEnded;
+  return justEnded ?? nearestCopy(author, running, address);
+}
+
+/** A call's rows can outlast its instructions. The copy is then one that the running code could have made. */
+function nearestCopy({ copies }: Author, running: Block, address: bigint): Block | undefined {
+  const distanceTo = ({ writtenRanges }: Block): number =>
+    Math.min(
+      ...writtenRanges.flatMap(({ start, end }) => [start, end].map((edge) => Math.abs(Number(edge - address)))),
+    );
+  const possible = copies.length === 1 ? copies : copies.filter(({ parent }) => parent?.frame.encloses(running));
+  return possible.reduce<Block | undefined>(
+    (best, copy) => (best && distanceTo(best) <= distanceTo(copy) ? best : copy),
+    undefined,
+  );
 }

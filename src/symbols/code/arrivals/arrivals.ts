@@ -12,13 +12,16 @@ import {
   callerPlace,
   callingPlace,
   comparePlaces,
+  entryPlace,
   instructionPlace,
   type Place,
   placeSeenFrom,
   prologueEnd,
+  sameLine,
   statementPlaces,
 } from '../places.ts';
 import { inlinesEnteredAt } from '../row-owners.ts';
+import { declarationAtStart, declarationPlace, declarationsOf } from './declarations.ts';
 import { flowGraphOf } from './flow-graph.ts';
 import { LineCode } from './line-code.ts';
 import { passRules } from './pass-rules.ts';
@@ -40,9 +43,29 @@ export function lineArrivals({ binary, code }: CodeSource, frame: Block, positio
     () => {
       const line = new LineCode(code, frame, position);
       if (position.line === 0 || (line.statements.length === 0 && line.isOpening)) return [];
+      if (line.isEmpty) return declarationArrivals(binary, line);
       return evidentArrivals(line) ?? tracedArrivals(binary, line);
     },
   );
+}
+
+function declarationArrivals(binary: Binary, { code, frame, position }: LineCode): Place[] {
+  const declaration = declarationsOf(code, frame).find((each) => sameLine(each.position, position));
+  if (!declaration) return [];
+  const atStart = declarationAtStart(code, frame, declaration);
+  const graph = atStart ? undefined : flowGraphOf(binary, frame.function);
+  const place = atStart ?? (graph && declarationPlace(code, frame, declaration, graph));
+  return place ? [place] : [];
+}
+
+/** Where a step into a function ends, and a breakpoint on it stops. It needs no decoding. */
+export function firstArrival(source: CodeSource, frame: Block): Place | undefined {
+  const { code } = source;
+  const declared = declarationsOf(code, frame).filter(
+    (each) => declarationAtStart(code, frame, each) && new LineCode(code, frame, each.position).isEmpty,
+  );
+  const places = declared.flatMap(({ position }) => lineArrivals(source, frame, position));
+  return places.sort(comparePlaces).at(0) ?? entryPlace(code, frame);
 }
 
 /** Most lines lie in one stretch that is entered at its start, which spares decoding the function. */
@@ -55,7 +78,6 @@ function evidentArrivals(line: LineCode): Place[] | undefined {
     return isOneStatement && !line.hasOtherStatement(first, statements[statements.length - 1]) ? [first] : undefined;
   }
   const ranges = line.ranges();
-  if (ranges.length === 0 && line.calls.length === 0) return [];
   // LLVM puts a loop's test straight after its start, and gcc at the loop's end.
   const isEvident = ranges.length === 1 && !code.marksStatements() && (code.unit.isFromGcc || frame.kind === 'inline');
   return isEvident ? firstPlaceOf(line) : undefined;
@@ -97,8 +119,20 @@ function linesAt(code: CodeUnit, address: bigint): Place[] {
 }
 
 function arrivalsOfLinesAt(source: CodeSource, address: bigint, isWanted: (scope: Block) => boolean): Place[] {
-  return linesAt(source.code, address).flatMap(({ block, position }) =>
-    block && position && isWanted(block.frame) ? lineArrivals(source, block.frame, position) : [],
+  return linesAt(source.code, address).flatMap(({ block, position }) => {
+    if (!block || !isWanted(block.frame)) return [];
+    return [...(position ? lineArrivals(source, block.frame, position) : []), ...emptyLines(source, block.frame)];
+  });
+}
+
+const emptyLinesByFrame = new WeakMap<Block, readonly Place[]>();
+
+/** The arrivals of a frame's lines that have no code, which no address leads to. */
+function emptyLines(source: CodeSource, frame: Block): readonly Place[] {
+  return cached(emptyLinesByFrame, frame, () =>
+    declarationsOf(source.code, frame).flatMap(({ position }) =>
+      new LineCode(source.code, frame, position).isEmpty ? lineArrivals(source, frame, position) : [],
+    ),
   );
 }
 

@@ -54,14 +54,25 @@ export class LineCode {
   ) {
     const marked = code.marksStatements() ? code.lines.rowsOnLine(frame.function.writtenRanges, position) : [];
     const addresses = new Set(marked.filter(({ isStatement }) => isStatement).map(({ address }) => address));
+    // A statement's row can lie outside its scope's ranges, but its instructions cannot.
+    const scopes = marked.flatMap(({ address, view }) => {
+      const block = code.lines.rowFor(address)?.view === view ? code.blockExecuting(address) : undefined;
+      return block?.frame === frame ? block : [];
+    });
+    const scope = scopes.find((each) => scopes.every((other) => each.encloses(other)));
     this.statements = [...addresses]
       .flatMap((address) => statementPlaces(code, address))
       .filter((place) => this.has(place))
+      .map((place) => ({ ...place, block: scope && !scope.encloses(place.block) ? scope : place.block }))
       .sort(comparePlaces);
     this.calls =
       inlinedCalls(frame)
         .get(position.line)
         ?.filter((call) => sameLine(call.callPosition, position)) ?? [];
+  }
+
+  get isEmpty(): boolean {
+    return this.statements.length === 0 && this.calls.length === 0 && this.ranges().length === 0;
   }
 
   private has(place: Place | undefined): boolean {

@@ -1,9 +1,10 @@
 // What counts as another pass through a line, for each way that compilers describe their code.
 import type { Instruction } from '../../../arch/architecture.ts';
 import { cached } from '../../../support/cache.ts';
-import type { Block } from '../blocks.ts';
+import { type Block, declaredPosition } from '../blocks.ts';
 import type { CodeUnit } from '../code-unit.ts';
-import { prologueEnd, statementPlaces } from '../places.ts';
+import { localsOf, visibleBlocks } from '../locals.ts';
+import { prologueEnd, rowPlace, sameLine } from '../places.ts';
 import { isLocalFunction } from '../row-owners.ts';
 import type { Loop } from './flow-graph.ts';
 import type { LineCode, Piece } from './line-code.ts';
@@ -34,14 +35,14 @@ export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
 function withoutStrays({ code, frame }: LineCode, pieces: readonly Piece[]): readonly Piece[] {
   // The jump at the brace of `} else if (…) {` belongs to the branch before it.
   const decides = pieces.some(({ instructions }) => instructions.at(-1)?.flow === 'branch');
-  const isJump = ({ instructions }: Piece): boolean => instructions.length === 1 && instructions[0].flow === 'jump';
+  const isJump = ({ instructions }: Piece): boolean =>
+    instructions.length === 1 && instructions[0].flow === 'jump' && instructions[0].target !== undefined;
   // gcc puts each use of a lambda's capture on the line of the first.
   const loadsCapture = ({ instructions }: Piece, index: number): boolean =>
     index > 0 && instructions.every(({ effect }) => effect === 'move') && code.unit.isFromGcc && isLocalFunction(frame);
-  return pieces.filter(
-    (piece, index) =>
-      !(decides && isJump(piece) && piece.block.last.target !== undefined) && !loadsCapture(piece, index),
-  );
+  const first = prologueEnd(code, frame.function);
+  const isStray = (piece: Piece, index: number): boolean => (decides && isJump(piece)) || loadsCapture(piece, index);
+  return pieces.filter((piece, index) => piece.place.address === first || !isStray(piece, index));
 }
 
 /** A statement of several lines comes back to its first, and that is no new pass. A loop's `i++` is one. */
@@ -80,24 +81,39 @@ function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
 
 const markedFrames = new WeakMap<Block, boolean>();
 
-/** gcc 12 marks nothing in a template's body but the line that opens it. */
+/** gcc 12 marks few of the statements in a template's body, or none. */
 function hasMarks(code: CodeUnit, frame: Block): boolean {
   return cached(markedFrames, frame, () => {
-    const lines = new Set<number | undefined>();
-    const rows = frame.writtenRanges.flatMap(({ start, end }) => code.lines.rowsIn({ start, end: end + 1n }));
-    return rows.some(({ address, isStatement }) => {
-      for (const { block, position } of isStatement ? statementPlaces(code, address) : [])
-        if (block?.frame === frame) lines.add(position?.line);
-      return lines.size > 1;
-    });
+    if (code.unit.language !== 'c++') return true;
+    const [all, marked] = [new Set<number>(), new Set<number>()];
+    for (const row of frame.writtenRanges.flatMap(({ start, end }) => code.lines.rowsIn({ start, end: end + 1n }))) {
+      if (rowPlace(code, row)?.block?.frame !== frame) continue;
+      all.add(row.line);
+      if (row.isStatement) marked.add(row.line);
+    }
+    // The line that opens a function is always marked.
+    return marked.size - 1 >= (all.size - 1) / 2;
   });
 }
 
-/** Where gcc marks statements, a line without one is the middle of a statement, and worth a stop if it calls, decides or returns. */
-function unmarkedPieces({ code, frame }: LineCode, pieces: readonly Piece[]): readonly Piece[] {
+/**
+ * Where gcc marks statements, a line without a mark is mostly the middle of one, and worth a stop only if it calls,
+ * decides or returns. But gcc loses a mark with a block that it empties, which a declaration or a bare branch shows.
+ */
+function unmarkedPieces({ code, frame, position }: LineCode, pieces: readonly Piece[]): readonly Piece[] {
   const leadsElsewhere = ({ flow, target }: Instruction): boolean =>
     flow !== 'next' && (flow !== 'jump' || target === undefined || !frame.function.contains(target));
-  const acts = ({ instructions }: Piece): boolean => instructions.length === 0 || instructions.some(leadsElsewhere);
+  const opensBranch = ({ block, place }: Piece): boolean =>
+    block.start === place.address &&
+    block.predecessors.length > 0 &&
+    block.predecessors.every(({ last }) => last.flow === 'branch') &&
+    !code.lines.rowsAt(place.address).some(({ isStatement }) => isStatement);
+  const declares = ({ place }: Piece): boolean =>
+    visibleBlocks(place.block).some((scope) =>
+      localsOf(scope).some(({ entry, isParameter }) => !isParameter && sameLine(declaredPosition(entry), position)),
+    );
+  const acts = (piece: Piece): boolean =>
+    piece.instructions.length === 0 || piece.instructions.some(leadsElsewhere) || opensBranch(piece) || declares(piece);
   return pieces.every(acts) || !hasMarks(code, frame) ? pieces : pieces.filter(acts);
 }
 
@@ -110,10 +126,23 @@ function works({ effect, flow, target }: Instruction): boolean {
 function optimisedRules(line: LineCode, all: readonly Piece[]): PassRules {
   const { code, frame } = line;
   const first = prologueEnd(code, frame.function);
-  const working = all.filter(
-    ({ instructions, place }) => instructions.length === 0 || instructions.some(works) || place.address === first,
+  const working = new Set(
+    all.filter(
+      ({ instructions, place }) => instructions.length === 0 || instructions.some(works) || place.address === first,
+    ),
   );
-  const pieces = working.length > 0 ? working : all;
+  // Moves that run straight on into the line's work set it up, as they do for a loop in an inlined call.
+  const setsUp = ({ block, place }: Piece): boolean => {
+    const next = all.find((other) => other.block === block.successors[0] && working.has(other));
+    return (
+      next !== undefined &&
+      block.successors.length === 1 &&
+      !block.loopClosedBy(next.block) &&
+      !line.isInterrupted(block, place, { address: block.end }) &&
+      !line.isInterrupted(next.block, { address: next.block.start }, next.place)
+    );
+  };
+  const pieces = working.size > 0 ? all.filter((piece) => working.has(piece) || setsUp(piece)) : all;
   const known = new Map<Piece, readonly string[]>();
   const operationsOf = (piece: Piece): readonly string[] =>
     cached(known, piece, () =>
@@ -125,9 +154,13 @@ function optimisedRules(line: LineCode, all: readonly Piece[]): PassRules {
     );
   const repeats = (passed: readonly Piece[], piece: Piece): boolean =>
     passed.some((earlier) => operationsOf(earlier).some((operation) => operationsOf(piece).includes(operation)));
+  // With no other line between them, the copies of a loop's body look like a macro's parts, unless they are alike in all.
+  const isSameCall = (earlier: Piece, piece: Piece): boolean =>
+    piece.instructions.some(({ flow, address }) => flow === 'call' && code.blockExecuting(address)?.frame === frame) &&
+    operationsOf(earlier).join() === operationsOf(piece).join();
   return {
     pieces,
     beginsPass: ({ isInterrupted, lapped, passed }, piece) =>
-      isInterrupted && (lapped !== undefined || repeats(passed, piece)),
+      isInterrupted ? lapped !== undefined || repeats(passed, piece) : !lapped && isSameCall(passed[0], piece),
   };
 }
