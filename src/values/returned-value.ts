@@ -8,6 +8,8 @@ import type { Module } from '../symbols/module.ts';
 import { bare, type Type } from '../symbols/types/types.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
 import type { ProgramState } from './program-state.ts';
+import { isCompound } from './rust-abi/passing.ts';
+import { readRustResult } from './rust-abi/result.ts';
 import { shapeOf } from './shapes.ts';
 import { failingStorage } from './storage.ts';
 import { Value } from './value.ts';
@@ -24,9 +26,8 @@ export function checkFollowsAbi(entry: Entry, module: Module, address: bigint, t
   ) {
     throw new LodeError('the compiler changed how this function takes and returns values');
   }
-  const isAggregate = (type: Type): boolean => ['record', 'array'].includes(bare(type).kind);
-  if (entry.unit.language === 'rust' && types.some(isAggregate))
-    throw new LodeError('Rust does not specify how a function takes or returns a compound value');
+  if (entry.unit.language === 'rust' && types.some(isCompound))
+    throw new LodeError('it takes or returns a compound Rust value, which only a Rust expression can pass');
 }
 
 /** The result of type `type` in a thread whose function has just returned. */
@@ -63,8 +64,9 @@ export function returnedValue(
   if (bare(type).kind === 'void') return undefined;
   return attempt(
     () => {
-      checkFollowsAbi(entry, module, address, [type]);
-      return readResult(thread, type);
+      checkFollowsAbi(entry, module, address, []);
+      const isRust = entry.unit.language === 'rust' && isCompound(type);
+      return isRust ? readRustResult(thread, type, entry, address) : readResult(thread, type);
     },
     (error) => new Value(thread, type, failingStorage(error)),
   );
@@ -73,6 +75,8 @@ export function returnedValue(
 /** The new contents of the registers that would return `value`. */
 export function resultRegisters(thread: ThreadState, value: Value): [register: number, bytes: Buffer][] {
   if (value.bare.kind === 'void') throw new LodeError('The function returns no value.');
+  if (value.bare.kind === 'record' && value.bare.language === 'rust')
+    throw new LodeError('Lode cannot set a compound result of a Rust function.');
   const shape = shapeOf(value.type);
   const place = thread.space.arch.calls.result(shape);
   if (place.kind === 'memory' || shape.scalars.some(({ kind }) => kind === 'extended'))

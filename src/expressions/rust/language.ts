@@ -1,21 +1,33 @@
-import { convert } from '../conversions.ts';
+// Rust. parsing/ makes the tree of syntax.ts, and evaluator.ts walks it, passing down the type that each place asks for
+// in place of inference. names/ gives paths their meaning. library/ does what the standard library would, by reading
+// alone, and calls.ts runs the program's own code for the rest.
+import { inMode } from '../evaluator.ts';
 import type { Language } from '../language.ts';
-import { evaluate } from './evaluator.ts';
-import { Lookup } from './lookup.ts';
-import { parse } from './parser.ts';
+import { cast } from './arithmetic.ts';
+import { tryCoerce } from './coercion.ts';
+import { asAddress, Evaluator, typeOf } from './evaluator.ts';
+import { hasVariable, lookUp, lookUpType } from './names/lookup.ts';
+import { parse } from './parsing/parser.ts';
 
 export const RUST: Language = {
   name: 'rust',
   parse(source, scope, allowsType) {
     const tree = parse(source, scope, allowsType);
-    return tree.kind === 'type' ? tree : { kind: 'own', evaluate: (context) => evaluate(tree, context) };
+    if (tree.kind === 'type') return tree;
+    return {
+      kind: 'own',
+      evaluate(context) {
+        const value = context.mode === 'type' ? typeOf(tree, context) : new Evaluator(context).value(tree);
+        return inMode(asAddress(value, tree), context);
+      },
+    };
   },
   assign(target, source, context) {
     const right = parse(source, context.scope, false);
-    evaluate({ kind: 'assign', left: { kind: 'value', value: target }, right }, context);
+    new Evaluator(context).value({ kind: 'assign', left: { kind: 'value', value: target }, right });
   },
-  lookUp: (name, scope) => new Lookup(scope).lookUp(name),
-  lookUpType: (name, scope) => new Lookup(scope).lookUpType(name),
-  hasVariable: (name, scope) => new Lookup(scope).hasVariable(name),
-  convert: (value, type) => convert(value, type, { saturates: true }),
+  lookUp,
+  lookUpType,
+  hasVariable,
+  convert: (value, type) => tryCoerce(value, type) ?? cast(value, type),
 };
