@@ -13,6 +13,7 @@ import { CodeUnit } from './code/code-unit.ts';
 import { demangle } from './names/demangle.ts';
 import { NameIndex } from './names/name-index.ts';
 import { type NamePattern, normalise, qualifiedName, splitName } from './names/qualified-names.ts';
+import { rustAliases } from './names/rust-names.ts';
 
 export interface FunctionCopy {
   readonly code: CodeUnit;
@@ -113,11 +114,10 @@ function isCopyOf(entry: Entry, pattern: NamePattern): boolean {
   const name = entry.name;
   if (!name?.toLowerCase().startsWith(pattern.baseName.toLowerCase())) return false;
   const { ignoresCase } = entry.unit;
-  // Rust's DWARF puts methods in `{impl#0}`; only the linkage name says which type that is.
   const demangled = lazy(() => demangle(entry.linkageName ?? name));
   if (
     !pattern.matches(qualifiedName(entry), ignoresCase) &&
-    !(entry.unit.language === 'rust' && pattern.matches(demangled()))
+    !(entry.unit.language === 'rust' && rustAliases(entry).some((alias) => pattern.matches(alias)))
   )
     return false;
   return pattern.parameters === '' || parametersMatch(demangled(), pattern.parameters);

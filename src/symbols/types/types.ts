@@ -72,7 +72,7 @@ export interface VariantPart {
   readonly variants: readonly {
     readonly value: bigint | undefined;
     readonly members: readonly Member[];
-    readonly entry: Entry;
+    readonly entry?: Entry;
   }[];
 }
 
