@@ -6,11 +6,10 @@ import {
   LodeError,
   type NamedValue,
   type Scope,
-  summarise,
   type Thread,
   type Value,
 } from '../src/api/front-end.ts';
-import { evaluateWatch, glanceAt } from '../src/api/watches.ts';
+import { evaluateWatch, glanceAt, inlineSummary } from '../src/api/watches.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { registerScopes } from './registers.ts';
 import { exceptionInfo } from './stop-events.ts';
@@ -25,8 +24,6 @@ import {
 
 /** The most elements sent for one request. The rest are behind one more entry. */
 const MAX_PAGE = 50_000;
-/** In characters, for a value at the end of a line of source. */
-const INLINE_ROOM = 40;
 
 function localsIn(scope: Scope): NamedValue[] {
   const [parameters, variables] = [scope.parameters(), scope.locals()];
@@ -137,13 +134,14 @@ export function inspectionHandlers(context: AdapterContext): Handlers {
     /** Lode's own request, for the values at the ends of lines. An expression that has none is left out. */
     inlineValues({ frameId, expressions }: { frameId: number; expressions: readonly string[] }): object {
       const { thread, scope, frame } = stopState.frame(frameId);
-      const show = (value: Value | undefined): string[] => {
-        const text = value && summarise({ value, letter: context.showsHex ? 'x' : undefined }, { room: INLINE_ROOM });
-        return text === undefined || text.startsWith('<error') ? [] : [escapeControls(text)];
+      const show = (value: Value | undefined, isLocal = false): string[] => {
+        const text = value && inlineSummary({ value, letter: context.showsHex ? 'x' : undefined }, !isLocal);
+        return text === undefined ? [] : [escapeControls(text)];
       };
-      const values = expressions.flatMap((expression) =>
-        show(attempt(() => glanceAt(dbg, expression, scope))).map((text) => [expression, text] as const),
-      );
+      const values = expressions.flatMap((expression) => {
+        const value = attempt(() => glanceAt(dbg, expression, scope));
+        return show(value, scope.hasLocal(expression)).map((text) => [expression, text] as const);
+      });
       const returned = (frame.level === 0 ? callResults(dbg, thread) : []).flatMap(({ name, value, line }) =>
         line === undefined
           ? []

@@ -31,11 +31,18 @@ interface Callee {
   readonly address: bigint;
 }
 
+interface Call {
+  readonly instruction: Instruction;
+  /** Absent for a call through a pointer. */
+  readonly callee?: Callee;
+}
+
 /** A call in a loop is watched this many times and then left out, so that a step costs no more than a few stops. */
 const MAX_TURNS = 8;
 /** The same for a recursion, whose deeper calls return to the same place. */
 const MAX_DEEPER_RETURNS = 2000;
 
+const callsByModule = new WeakMap<Module, Map<string, Call[]>>();
 const declarationsByUnit = new WeakMap<Unit, ReadonlyMap<string | undefined, Entry>>();
 
 function declarationsIn(unit: Unit): Map<string | undefined, Entry> {
@@ -72,25 +79,35 @@ class ResultWatcher {
   readonly results = new Map<bigint, { name: string; value: Value; summary: string }>();
   readonly line: number | undefined;
   readonly frame: FrameExits;
-  private readonly calls = new Map<bigint, { readonly instruction: Instruction; callee?: Callee; turns: number }>();
+  private readonly calls = new Map<bigint, Call & { turns: number }>();
   private readonly unit: Unit | undefined;
   /** The call under way. Its return address alone proves nothing, since a jump can lead there too. */
   private running: { readonly call: Instruction; readonly callee: Callee } | undefined;
   private deeperReturns = 0;
 
   constructor(readonly thread: Thread) {
-    const { position, place } = thread.frame();
+    const { position, place, module } = thread.frame();
     this.line = position?.line;
     this.unit = place?.block?.entry.unit;
     this.frame = new FrameExits(thread, thread.machineFrame());
-    for (const { target: address } of callsAhead(thread)) {
-      if (typeof address !== 'bigint') continue;
-      const decoder = instructionsAt(thread.space, address);
-      const [instruction] = decoder.decode(thread.memory.read(address, decoder.maxLength), address);
-      const callee = instruction.target === undefined ? undefined : this.calleeAt(instruction.target);
-      if (instruction.target === undefined || hasResult(callee))
-        this.calls.set(address, { instruction, callee, turns: 0 });
-    }
+    const known = module && cached(callsByModule, module, () => new Map<string, Call[]>());
+    const calls = known
+      ? cached(known, `${thread.pc} ${place?.view} ${place?.block?.inlineDepth}`, () => this.callsInLine())
+      : [];
+    for (const call of calls) this.calls.set(call.instruction.address, { ...call, turns: 0 });
+  }
+
+  /** Those that may have a result. */
+  private callsInLine(): Call[] {
+    const { space, memory } = this.thread;
+    return callsAhead(this.thread).flatMap(({ target: address }): Call[] => {
+      if (typeof address !== 'bigint') return [];
+      const decoder = instructionsAt(space, address);
+      const [instruction] = decoder.decode(memory.read(address, decoder.maxLength), address);
+      if (instruction.target === undefined) return [{ instruction }];
+      const callee = this.calleeAt(instruction.target);
+      return hasResult(callee) ? [{ instruction, callee }] : [];
+    });
   }
 
   private calleeAt(address: bigint): Callee | undefined {

@@ -2,6 +2,7 @@
 import { viewOf } from '../display/printers/choice.ts';
 import type { Shown } from '../display/printers/view.ts';
 import { applySpecifiers, splitSpecifiers, WATCH_SPECIFIERS } from '../display/specifiers.ts';
+import { isVolatile, summarise } from '../display/summary.ts';
 import type { Scope } from '../expressions/scope.ts';
 import { LodeError } from '../support/errors.ts';
 import { typeName } from '../symbols/types/type-names.ts';
@@ -34,13 +35,25 @@ export function evaluateWatch(dbg: Debugger, source: string, scope: Scope, mode:
   return { ...shown, expression };
 }
 
+/** In characters, for a value at the end of a line of source. */
+const INLINE_ROOM = 40;
+
+/** A summary for the end of a line; nothing for a value that cannot be read, or should not be unasked. */
+export function inlineSummary(shown: Shown, sparesVolatile: boolean): string | undefined {
+  const text = summarise(shown, { room: INLINE_ROOM, sparesVolatile });
+  return /^<(error|volatile)/.test(text) ? undefined : text;
+}
+
 /** The value of some source text that starts with a local or a member of `this`. Other words would each cost a search. */
 export function glanceAt(dbg: Debugger, source: string, scope: Scope): Value | undefined {
   const root = /[\p{L}_][\p{L}\p{N}_$]*/u.exec(source)?.[0] ?? '';
   const self = ['this', '__closure'].map((name) => scope.local(name)?.bare).find(Boolean);
-  const isMember =
+  const mayBeMember =
     self?.kind === 'pointer' && memberPath(self.target, ({ name }) => name === root || /^(__)?this$/.test(name));
-  return scope.hasLocal(root) || (isMember && scope.hasVariable(root))
-    ? dbg.evaluate(source, scope, 'read')
-    : undefined;
+  if (!scope.hasLocal(root) && !(mayBeMember && scope.hasVariable(root))) return undefined;
+  const first = dbg.evaluate(root, scope, 'read');
+  if (source === root) return first;
+  return first.bare.kind === 'pointer' && isVolatile(first.bare.target)
+    ? undefined
+    : dbg.evaluate(source, scope, 'read');
 }

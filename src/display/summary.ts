@@ -34,9 +34,11 @@ interface Slot {
   readonly letter?: NumberFormat;
   /** Reached through a pointer that the user has not asked to follow. */
   readonly isBehindPointer?: boolean;
+  /** Nobody has asked to see it, and it may be a device's register, which a read would change. */
+  readonly sparesVolatile?: boolean;
 }
 
-function isVolatile(type: Type): boolean {
+export function isVolatile(type: Type): boolean {
   const actual = bare(type);
   for (let layer = type; layer.kind === 'alias' || layer.kind === 'qualified'; layer = layer.target)
     if (layer.kind === 'qualified' && layer.qualifier === 'volatile') return true;
@@ -69,8 +71,7 @@ class Summariser {
 
   private summariseReadable(value: Value, slot: Slot): string {
     const type = value.bare;
-    // It may be a device's register, which a read would change.
-    if (slot.isBehindPointer && isVolatile(value.type)) return '<volatile>';
+    if (slot.sparesVolatile && isVolatile(value.type)) return '<volatile>';
     const view = viewOf(value);
     if (view) return this.summariseView(value, view, slot);
     if (type.kind === 'pointer') return this.summarisePointer(value, type, slot);
@@ -124,7 +125,12 @@ class Summariser {
     const type = target.bare;
     if (slot.isBehindPointer || isVolatile(target.type) || (type.kind === 'record' && type.size === undefined))
       return address;
-    const text = this.summarise(target, { ...slot, depth: slot.depth + 1, isBehindPointer: true });
+    const text = this.summarise(target, {
+      ...slot,
+      depth: slot.depth + 1,
+      isBehindPointer: true,
+      sparesVolatile: true,
+    });
     if (text.startsWith('<error')) return slot.depth === 0 ? `${address} ${text}` : address;
     if (slot.depth > 0) return `&${text}`;
     // A number before an address would be taken for the pointer's own value.
@@ -221,6 +227,6 @@ class Summariser {
 }
 
 /** It never throws: what cannot be read says so in place. With `isNested`, the text is to stand among other data. */
-export function summarise(shown: Shown, { isNested = false, room = LINE } = {}): string {
-  return withBudget(() => new Summariser().show(shown, { room, depth: Number(isNested) }));
+export function summarise(shown: Shown, { isNested = false, room = LINE, sparesVolatile = false } = {}): string {
+  return withBudget(() => new Summariser().show(shown, { room, sparesVolatile, depth: Number(isNested) }));
 }

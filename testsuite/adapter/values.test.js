@@ -114,6 +114,13 @@ describe('values in an editor', () => {
       assert.equal(client.frame.name, `lambda at glance.cpp:${lineOf(SOURCE, 'lambda') - 1} in main`);
     });
 
+  it('gives inline values without running the program or reading a device', async () => {
+    const client = await stoppedAt('ready');
+    const expressions = ['items[i].qty', 'items[0].restock(1)', 'device->status', 'device->number', 'int', 'items[9]'];
+    const { values } = await client.ask('inlineValues', { frameId: client.frame.id, expressions });
+    assert.deepEqual(values, { 'items[i].qty': '12', 'device->number': '2' });
+  });
+
   it('finds the expressions in a line of source', () => {
     const hovered = (marked) => {
       const [line, span] = [marked.replace('|', ''), expressionAt(marked.replace('|', ''), marked.indexOf('|'))];

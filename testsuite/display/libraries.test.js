@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { looking } from '../harness/expectations.js';
 import { compile } from '../harness/programs.js';
-import { expectSummaries, expectWhatItSaid } from '../harness/summaries.js';
+import { expectSummaries, expectWhatItSaid, showOnRandomMemory } from '../harness/summaries.js';
 
 const ABSEIL = ['raw_hash_set', 'hash', 'city', 'low_level_hash', 'throw_delegate'].map((name) => `-labsl_${name}`);
 
@@ -10,6 +10,7 @@ describe("libraries' values, as the libraries themselves give them", () => {
     const session = await looking(compile('display/libraries.cpp', ['-I/usr/include/eigen3', ...ABSEIL]));
     expectWhatItSaid(session, 29);
     await session.expectValues({ fixed: 'Eigen::Matrix with 6 elements = {{1, 2, 3}, {4, 5, 6}}' });
+    showOnRandomMemory(session, 10);
     assert.deepEqual(session.warnings, []);
   });
 
@@ -22,6 +23,7 @@ describe("libraries' values, as the libraries themselves give them", () => {
       expectSummaries(session, {
         handles: version === 5 ? /does not say whether Handle is movable/ : '{{name = "first"}} (size 1)',
       });
+      showOnRandomMemory(session, 10);
       assert.deepEqual(session.warnings, []);
     });
 });

@@ -1,12 +1,9 @@
 import assert from 'node:assert/strict';
-import fc from 'fast-check';
 import { expansionOf } from '../../src/display/contents.ts';
 import { formatValue } from '../../src/display/format.ts';
-import { MemoryError } from '../../src/support/errors.ts';
-import { Value } from '../../src/values/value.ts';
 import { collections, containers, expectWhatItPrinted, looking } from '../harness/expectations.js';
 import { compile, lineOf } from '../harness/programs.js';
-import { seeded } from '../harness/random.js';
+import { showOnRandomMemory } from '../harness/summaries.js';
 import { C_COMPILERS, CPP_TOOLCHAINS } from '../harness/toolchains.js';
 
 describe('values, as the program itself prints them', () => {
@@ -122,31 +119,7 @@ describe('printers distrust memory', () => {
     ...CPP_TOOLCHAINS.map((toolchain) => [toolchain[0], () => containers(toolchain)]),
     ['Rust', collections],
   ];
-  for (const [title, program] of PROGRAMS) {
-    it(`finishes, and never throws, on random memory with ${title}`, async () => {
-      const { dbg } = await looking(program());
-      const types = dbg
-        .scope()
-        .locals()
-        .map(({ value }) => value.type);
-      const [BASE, WORDS] = [0x10000n, 128];
-      // Mostly pointers into the memory itself and small numbers, which get furthest past the checks.
-      const word = fc.oneof(
-        fc.nat(WORDS).map((index) => BASE + BigInt(index * 8)),
-        fc.bigInt(0n, 20n),
-        fc.constant(0n),
-        fc.bigInt(0n, 2n ** 64n - 1n),
-      );
-      const property = (words) => {
-        const bytes = Buffer.from(BigUint64Array.from(words).buffer);
-        const read = (address, size) => {
-          if (address < BASE || address + BigInt(size) > BASE + BigInt(bytes.length)) throw new MemoryError(address);
-          return bytes.subarray(Number(address - BASE), Number(address - BASE) + size);
-        };
-        for (const type of types)
-          assert.ok(formatValue(Value.at({ space: dbg.space, memory: { read } }, type, BASE)).length > 0);
-      };
-      fc.assert(fc.property(fc.array(word, { minLength: WORDS, maxLength: WORDS }), property), seeded(150));
-    });
-  }
+  for (const [title, program] of PROGRAMS)
+    it(`finishes, and never throws, on random memory with ${title}`, async () =>
+      showOnRandomMemory(await looking(program()), 150));
 });

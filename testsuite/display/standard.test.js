@@ -1,6 +1,6 @@
 import { expectWhatItPrinted, looking } from '../harness/expectations.js';
 import { compile, lineOf } from '../harness/programs.js';
-import { expectSummaries, expectWhatItSaid } from '../harness/summaries.js';
+import { expectSummaries, expectWhatItSaid, showOnRandomMemory } from '../harness/summaries.js';
 import { CPP_TOOLCHAINS } from '../harness/toolchains.js';
 
 const SOURCE = 'display/standard.cpp';
@@ -16,6 +16,7 @@ describe("the standard libraries' other types", () => {
         lambda: new RegExp(`^lambda at standard.cpp:${lineOf(SOURCE, 'lambda')} \\{_*offset = 5\\}$`),
       });
       await session.expectValues({ less: 'std::strong_ordering::less', small: 'std::any containing int = 7' });
+      showOnRandomMemory(session, 20);
     });
 
   it('Rust', async () => {
@@ -26,5 +27,6 @@ describe("the standard libraries' other types", () => {
       read: 'RwLock { data: 5, readers: 2, writer: false, poisoned: false }',
       written: 'RwLock { data: 6, readers: 0, writer: true, poisoned: false }',
     });
+    showOnRandomMemory(session, 20);
   });
 });
