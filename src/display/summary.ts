@@ -114,6 +114,10 @@ class Summariser {
     }
     if (slot.letter && slot.letter !== 'x' && slot.depth === 0) return this.plain(pointer, slot);
     if (!pointer.isImplicitPointer && pointer.bits() === 0n) return hex(0);
+    // Rust has no `volatile`, and its firmware reaches devices through raw pointers.
+    const { arch, modules } = pointer.program.space;
+    const mayBeDevice = type.name && arch.wordSize < 8 && !modules.some(({ role }) => role === 'loader');
+    if (mayBeDevice) return this.plain(pointer, slot);
     const target = pointee(pointer);
     const remark = target.bare === bare(type.target) ? '' : ` (${typeName(target.type)})`;
     return this.behindPointer(target, slot, remark);
@@ -123,14 +127,14 @@ class Summariser {
   private behindPointer(target: Value, slot: Slot, remark = ''): string {
     const address = target.address === undefined ? '<synthetic pointer>' : hex(target.address);
     const type = target.bare;
-    if (slot.isBehindPointer || isVolatile(target.type) || (type.kind === 'record' && type.size === undefined))
-      return address;
+    if (slot.isBehindPointer || isVolatile(target.type)) return address;
     const text = this.summarise(target, {
       ...slot,
       depth: slot.depth + 1,
       isBehindPointer: true,
       sparesVolatile: true,
     });
+    if (text === '<incomplete type>') return address;
     if (text.startsWith('<error')) return slot.depth === 0 ? `${address} ${text}` : address;
     if (slot.depth > 0) return `&${text}`;
     // A number before an address would be taken for the pointer's own value.

@@ -37,16 +37,17 @@ export interface Evaluator {
   convert(value: Value, type: Type): Value;
 }
 
+export interface Call {
+  readonly name: string;
+  readonly args: readonly Value[];
+  readonly object: Value | undefined;
+  readonly onlyType: boolean;
+}
+
 /** What a rule needs of all the others. */
 export interface Host {
   readonly evaluator: Evaluator;
-  call(
-    context: Context,
-    name: string,
-    args: readonly Value[],
-    object: Value | undefined,
-    onlyType: boolean,
-  ): Value | undefined;
+  call(context: Context, call: Call): Value | undefined;
   viewOf(value: Value, viewName: string): View | undefined;
 }
 
@@ -134,7 +135,7 @@ export class Context {
       self,
       variables: new Map([...variables, ['this', pointerToSelf(self)]]),
       types: instance.types,
-      call: (name, args, object, onlyType) => host.call(this, name, args, object, onlyType),
+      call: (name, args, object, onlyType) => host.call(this, { name, args, object, onlyType }),
     };
   }
 

@@ -12,8 +12,17 @@ import { memberValue } from '../../values/members.ts';
 import type { Value } from '../../values/value.ts';
 import { withBudget } from '../budget.ts';
 import type { View } from '../printers/view.ts';
-import { Context, type Evaluator, type Host, Instance, isAboutData, OutOfBudget, RuleFailure } from './context.ts';
-import { childrenTagged, type Element, flag, parseDocument } from './document.ts';
+import {
+  type Call,
+  Context,
+  type Evaluator,
+  type Host,
+  Instance,
+  isAboutData,
+  OutOfBudget,
+  RuleFailure,
+} from './context.ts';
+import { childrenTagged, type Element, flag, readDocument } from './document.ts';
 import { callBuiltIn, callIntrinsic, type Candidate } from './intrinsics.ts';
 import { ruleView } from './rule-view.ts';
 import { headOf, namesOf } from './type-patterns.ts';
@@ -45,7 +54,7 @@ interface Match {
 }
 
 function readFile(path: string, isBuiltIn: boolean, warn: (message: string) => void): File {
-  const root = parseDocument(readTextFile(path), path, warn);
+  const root = readDocument(path, warn);
   const rulesByHead = new Map<string, Rule[]>();
   for (const element of childrenTagged(root, 'Type')) {
     for (const named of [element, ...childrenTagged(element, 'AlternativeType')]) {
@@ -53,7 +62,7 @@ function readFile(path: string, isBuiltIn: boolean, warn: (message: string) => v
       const priority = PRIORITIES.indexOf(Priority.trim());
       if (!Name || priority < 0) {
         const problem = Name ? `a Priority is one of ${PRIORITIES.join(', ')}` : `<${named.tag}> needs a Name`;
-        warn(`${path}:${named.line}: ${problem}; the rule is left out.`);
+        warn(`${named.where()}: ${problem}; the rule is left out.`);
         continue;
       }
       const isInheritable = flag(named, 'Inheritable', flag(element, 'Inheritable', true));
@@ -84,6 +93,7 @@ export class Visualizers implements Host {
   private readonly userFiles = new Map<string, File>();
   private readonly libraries = new Map<string, File>();
   private matches = new WeakMap<Type, readonly Match[]>();
+  private readonly reported = new WeakSet<Element>();
   private readonly underWay = new Set<string>();
 
   constructor(
@@ -178,11 +188,11 @@ export class Visualizers implements Host {
     return undefined;
   }
 
-  private report({ element: { path, line }, message }: RuleFailure, value: Value): void {
-    const cause = message.replace(/\n.*/s, '').replace(/(?<!\?)\.?$/, '.');
-    this.diagnostics.warn(`${path}:${line}: the rule for \`${typeName(value.type)}' is not used: ${cause}`, {
-      topic: `${path}:${line}`,
-    });
+  private report({ element, message }: RuleFailure, value: Value): void {
+    if (this.reported.has(element)) return;
+    this.reported.add(element);
+    const cause = message.replace(/\n.*/s, '').replace(/(?<![?.])$/, '.');
+    this.diagnostics.warn(`${element.where()}: the rule for \`${typeName(value.type)}' is not used: ${cause}`);
   }
 
   /** The intrinsics of that name that a value's type has, or its bases. */
@@ -200,13 +210,7 @@ export class Visualizers implements Host {
     );
   }
 
-  call(
-    context: Context,
-    name: string,
-    args: readonly Value[],
-    object: Value | undefined,
-    onlyType: boolean,
-  ): Value | undefined {
+  call(context: Context, { name, args, object, onlyType }: Call): Value | undefined {
     const { self, owner, instance } = context;
     const receiver = object?.referent();
     const target = receiver?.bare.kind === 'pointer' ? receiver.dereference() : receiver;
