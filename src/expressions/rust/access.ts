@@ -1,8 +1,10 @@
 // `.field`, `.method()`, `[index]` and `*`, which all look through references and `Deref`.
 import { viewOf } from '../../display/printers/choice.ts';
 import { isFatPointer } from '../../display/printers/rust-language.ts';
+import { Tag } from '../../dwarf/constants.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { suggest } from '../../support/suggestions.ts';
+import { ownerOf } from '../../symbols/names/rust-names.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { sizeOf } from '../../symbols/types/types.ts';
 import { findMember } from '../../values/members.ts';
@@ -11,11 +13,16 @@ import type { Evaluation } from '../evaluator.ts';
 import { unsuited } from './arithmetic.ts';
 import { type Argument, callOneOf, given } from './calls.ts';
 import { membersOf, primitive } from './construction.ts';
-import { indexInto } from './library/containers.ts';
+import { callByCppName, indexInto } from './library/containers.ts';
 import { methodsOf } from './names/functions.ts';
 import { dereferenceOnce, dereferenceSteps, stripReferences, variantOf } from './library/contents.ts';
 import { callBuiltIn } from './library/methods.ts';
-import { isRawPointer, shortName, standardName } from './types.ts';
+import { isRawPointer, isReference, shortName, standardName } from './types.ts';
+
+// prettier-ignore
+export const OPERATOR_METHODS: Readonly<Record<string, string>> = {
+  '+': 'add', '-': 'sub', '*': 'mul', '/': 'div', '%': 'rem', '&': 'bitand', '|': 'bitor', '^': 'bitxor', '<<': 'shl', '>>': 'shr',
+};
 
 /** The method of an operator's trait, such as `add`, where the program implements it for a type of its own. */
 export function callOperator(
@@ -104,30 +111,39 @@ export function elementOf(object: Value, index: Argument, context: Evaluation): 
   throw new LodeError(`A value of type \`${shortName(object.type)}' cannot be indexed.`);
 }
 
+/** An inherent method that was always inlined hides those of traits and of targets all the same. */
+function declaresMethod({ bare: type }: Value, name: string): boolean {
+  const children = (type.kind === 'record' && !standardName(type) && type.entry?.children()) || [];
+  return children.some(
+    (child) => child.tag === Tag.Subprogram && child.name?.replace(/<.*/s, '') === name && child.children().length > 0,
+  );
+}
+
 /** Tries each step in turn, as rustc does: first what Lode can answer itself, then the program's code. */
 export function callMethod(object: Value, name: string, args: readonly Argument[], context: Evaluation): Value {
   const seen: Value[] = [];
   let trait: string | undefined;
-  const candidates = (step: Value): ReturnType<typeof methodsOf> => methodsOf(context.scope, step.type, name, trait);
-  // The library's method is found without a search of the program, and without running its code for a reference.
-  for (const step of dereferenceSteps(object)) {
-    const isUsers =
-      /^(record|enum)$/.test(step.bare.kind) &&
-      !standardName(step.type) &&
-      !/^&(mut )?(\[|str$|std::)/.test(typeName(step.type));
-    const answer = isUsers ? undefined : callBuiltIn(step, name, args, context);
-    if (answer) return answer;
-    if (isUsers || /\bdyn /.test(typeName(step.type).replace(/^(?!alloc::(boxed|rc|sync)|&).*/s, ''))) break;
-  }
   for (const step of steps(object, context)) {
-    const methods = candidates(step);
-    if (methods.length > 0) return callOneOf(name, methods, [given(step), ...args], context);
-    const answer = callBuiltIn(step, name, args, context);
+    // A method that takes `&self` is found at the next step.
+    if (isReference(step.type)) continue;
+    const answer = trait ? undefined : callBuiltIn(step, name, args, context);
     if (answer) return answer;
+    const methods = methodsOf(context.scope, step.type, name, trait);
+    const isHidden =
+      !trait && declaresMethod(step, name) && methods.every(({ definition }) => ownerOf(definition.entry).trait);
+    if (methods.length > 0 || isHidden)
+      return callOneOf(name, isHidden ? [] : methods, [given(step), ...args], context);
     trait = /^(?:&(?:mut )?|[\w:]+<)\(?dyn ([\w:]+)/.exec(typeName(step.type))?.[1];
     seen.push(step);
   }
-  const last = seen.findLast((step) => step.bare.kind !== 'pointer' && !isFatPointer(step)) ?? object;
+  const last = seen.findLast((step) => step.bare.kind !== 'pointer' && !isFatPointer(step)) ?? seen.at(-1) ?? object;
+  const answer = callByCppName(last, name, args, context);
+  if (answer) {
+    context.scope.program.space.program?.binary.debugInfo?.dwarf.diagnostics.warn(
+      `The program has no method ${name} for \`${shortName(last.type)}'; it is taken as C++ would take it.`,
+    );
+    return answer;
+  }
   const advice = ownField(last, name)
     ? `It has a field of that name: write (….${name})(…) to call that.`
     : 'A method has no code where it is unused or always inlined.';

@@ -15,7 +15,7 @@ import { Value } from '../../values/value.ts';
 import { type Evaluation, PLACEHOLDER } from '../evaluator.ts';
 import { coerce, tryCoerce } from './coercion.ts';
 import { primitive } from './construction.ts';
-import { implementationOf, type RustFunction } from './names/functions.ts';
+import { implementationsOf, type RustFunction } from './names/functions.ts';
 import { heldPointersIn, holdingsOf } from './held-values.ts';
 import { fieldsOf, ownsMemory, variantOf } from './library/contents.ts';
 import { shortName, UNIT } from './types.ts';
@@ -42,7 +42,7 @@ function choose(name: string, functions: readonly RustFunction[], args: readonly
   const all = distinct(functions, signatureOf);
   const sized = all.filter(({ type }) => type.parameters.length === args.length);
   if (all.length === 0)
-    throw new LodeError(`Cannot call ${name}: the program has no code for it, since it is always inlined.`);
+    throw new LodeError(`Cannot call ${name}: the program has no code for it, since it is unused or always inlined.`);
   if (sized.length === 0)
     throw new LodeError(
       `${withoutPaths(signatureOf(all[0]))} takes ${plural(all[0].type.parameters.length, 'argument')}, not ${args.length}.`,
@@ -68,9 +68,10 @@ function choose(name: string, functions: readonly RustFunction[], args: readonly
 
 /** Whether the program would run a destructor on the value, of which there must then be no second copy. */
 export function needsDrop(value: Value, { scope }: Evaluation): boolean {
+  const partsOf = (whole: Value): Value[] =>
+    whole.bare.kind === 'array' && whole.bare.count ? [whole.element(0)] : fieldsOf(variantOf(whole)?.body ?? whole);
   const hasDestructor = (part: Value): boolean =>
-    implementationOf(scope, part.type, 'drop') !== undefined ||
-    fieldsOf(variantOf(part)?.body ?? part).some(hasDestructor);
+    implementationsOf(scope, part.type, 'drop').length > 0 || partsOf(part).some(hasDestructor);
   return ownsMemory(value) || hasDestructor(value);
 }
 

@@ -1,6 +1,8 @@
 // The conversions that Rust makes unasked, for an argument, a field or an assignment.
+import { LodeError } from '../../support/errors.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, type RecordType, type Type } from '../../symbols/types/types.ts';
+import { refuseWrite } from '../../values/storage.ts';
 import { Value } from '../../values/value.ts';
 import { cast } from './arithmetic.ts';
 import { arrayValue, fatPointer, mismatch, structConstructor, variantConstructor } from './construction.ts';
@@ -12,6 +14,9 @@ function toReference(value: Value, type: Type, target: Type): Value | undefined 
   // A missing `&` is forgiven: nothing else can be meant.
   for (const step of dereferenceSteps(value)) {
     const object = exactly(step, target);
+    const isVariable = step.address === undefined && step.storage.write !== refuseWrite;
+    if (object && isVariable && typeName(type).startsWith('&mut '))
+      throw new LodeError('The value is not in memory here, so a change through `&mut` would be lost.');
     if (object) return Value.ofInteger(withHoldings(value.program), type, addressable(object).address!);
   }
   return undefined;

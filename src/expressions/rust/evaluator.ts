@@ -9,7 +9,7 @@ import { isFatPointer } from '../../display/printers/rust-language.ts';
 import { callConvenience, dollarValue } from '../convenience.ts';
 import { evaluate, type Evaluation, inMode, nested, PLACEHOLDER } from '../evaluator.ts';
 import { namesLike } from '../visible-names.ts';
-import { callMethod, callOperator, dereference, elementOf, fieldOf } from './access.ts';
+import { callMethod, callOperator, dereference, elementOf, fieldOf, OPERATOR_METHODS } from './access.ts';
 import { applyBinary, applyUnary, cast } from './arithmetic.ts';
 import { type Argument, callOneOf, given, needsDrop } from './calls.ts';
 import { coerce, tryCoerce } from './coercion.ts';
@@ -17,6 +17,7 @@ import { Comparison, COMPARISONS } from './library/comparison.ts';
 import { mismatch, primitive, referenceTo } from './construction.ts';
 import { callForeign } from './foreign-calls.ts';
 import { heldPointersIn, holdingsOf } from './held-values.ts';
+import { isCapitalised, isFlexible } from './inference.ts';
 import { stripReferences } from './library/contents.ts';
 import {
   arrayLiteral,
@@ -33,46 +34,15 @@ import { explainMissing, lookUpConstructor, lookUpFunctions } from './names/look
 import type { Node, NodeOf } from './syntax.ts';
 import { isRawPointer, primitiveType, shortName, standardName } from './types.ts';
 
-// prettier-ignore
-const OPERATOR_METHODS: Readonly<Record<string, string>> = {
-  '+': 'add', '-': 'sub', '*': 'mul', '/': 'div', '%': 'rem', '&': 'bitand', '|': 'bitor', '^': 'bitxor', '<<': 'shl', '>>': 'shr',
-};
-
-const isCapitalised = (path: string): boolean => /(^|::)\p{Lu}[^:]*$/u.test(path.replace(/<.*>/s, ''));
-
-/** Whether a node's type depends on its place, so that the other operand should be evaluated first. */
-function isFlexible(node: Node, depth = 0): boolean {
-  const inner = (part: Node): boolean => depth < 100 && isFlexible(part, depth + 1);
-  switch (node.kind) {
-    case 'integer':
-    case 'float':
-      return !node.type;
-    case 'unary':
-      return node.operator !== '*' && inner(node.operand);
-    case 'binary':
-      return (
-        node.operator in OPERATOR_METHODS && inner(node.left) && (/<<|>>/.test(node.operator) || inner(node.right))
-      );
-    case 'tuple':
-    case 'array':
-      return node.items.length === 0 || node.items.some(inner);
-    case 'path':
-      return isCapitalised(node.path) && /\p{Ll}[^:]*$/u.test(node.path);
-    case 'call':
-      return node.callee.kind === 'path' && isCapitalised(node.callee.path);
-    case 'if':
-      return inner(node.whenTrue) && inner(node.whenFalse);
-    default:
-      return node.kind === 'struct' || node.kind === 'repeated' || node.kind === 'range';
-  }
-}
-
 export class Evaluator {
   private readonly program: ProgramState;
   /** The parameters of the closures being evaluated. */
   private readonly parameters = new Map<string, Value>();
   /** What has changed the program. It happens once, though a literal around it is tried with several types. */
   private readonly done = new Map<Node, Value>();
+
+  /** The calls that have turned out to be such as `Some(1)`. */
+  private readonly literals = new Set<Node>();
 
   constructor(private readonly context: Evaluation) {
     this.program = context.scope.program;
@@ -81,7 +51,7 @@ export class Evaluator {
   /** `expected` is a hint for literals; the result may have any type. */
   value(node: Node, expected?: Type): Value {
     const value = this.done.get(node) ?? nested(() => this.evaluate(node, expected));
-    if (['call', 'method', 'assign'].includes(node.kind) && !isFlexible(node)) this.done.set(node, value);
+    if (['call', 'method', 'assign'].includes(node.kind) && !this.literals.has(node)) this.done.set(node, value);
     return value;
   }
 
@@ -355,10 +325,11 @@ export class Evaluator {
     return result;
   }
 
-  private call({ callee, args: nodes }: NodeOf<'call'>, expected: Type | undefined, castTo?: Type): Value {
+  private call(node: NodeOf<'call'>, expected: Type | undefined, castTo?: Type): Value {
+    const { callee } = node;
     const { context, program } = this;
     const { scope } = context;
-    const args = nodes.map(this.argument);
+    const args = node.args.map(this.argument);
     const convenience =
       callee.kind === 'dollar' &&
       callConvenience(
@@ -376,7 +347,10 @@ export class Evaluator {
     const made = isCapitalised(path)
       ? (preludeVariant(program, path, args, expected) ?? this.constructed(path, fields, expected))
       : undefined;
-    if (made) return made;
+    if (made) {
+      this.literals.add(node);
+      return made;
+    }
     if (scope.hasVariable(path)) return this.callValue(this.value(callee), args);
     const functions = lookUpFunctions(path, scope);
     const result =

@@ -6,6 +6,7 @@ import type { Entry } from '../../dwarf/entry.ts';
 import { LodeError } from '../../support/errors.ts';
 import type { FunctionType, Type } from '../../symbols/types/types.ts';
 import type { ProgramState } from '../program-state.ts';
+import { conventionsOf } from './declaration.ts';
 import {
   codeAround,
   type Convention,
@@ -85,11 +86,12 @@ export function plausiblePlans(
   program: ProgramState,
   evidence: CallEvidence,
   address: bigint,
+  entry: Entry,
   { parameters, result }: Signature,
 ): CallPlan[] {
   const { arch } = program.space;
   const plans = distinct(
-    [...plansFor('rust', parameters, result, arch), ...plansFor('c', parameters, result, arch)],
+    conventionsOf(entry).flatMap((convention) => plansFor(convention, parameters, result, arch)),
     keyOf,
   );
   const code = plans.length > 1 ? codeAround(program, address) : undefined;
@@ -110,7 +112,7 @@ export function planCall(
   if (!arch.calls.layOutCall) throw new LodeError('Lode calls functions on x86-64 only');
   if (![...parameters, result].some(isCompound)) return plansFor('rust', parameters, result, arch)[0];
   if (!entry) throw new LodeError('it has no debug info, which would tell how it takes compound values');
-  const plans = plausiblePlans(program, requireKnownAbi(entry, arch), address, signature);
+  const plans = plausiblePlans(program, requireKnownAbi(entry, arch), address, entry, signature);
   if (plans.length !== 1) throw new LodeError(UNCERTAIN);
   return plans[0];
 }

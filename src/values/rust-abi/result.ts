@@ -9,6 +9,7 @@ import type { ThreadState } from '../../unwind/unwinder.ts';
 import type { ProgramState } from '../program-state.ts';
 import { Value } from '../value.ts';
 import { plausiblePlans } from './call-plan.ts';
+import { conventionsOf } from './declaration.ts';
 import {
   bufferRegister,
   codeAround,
@@ -60,12 +61,15 @@ export function readRustResult(thread: Thread, type: Type, entry: Entry, address
   const evidence = requireKnownAbi(entry, arch);
   const pc = registerOf(thread, arch.pc)!;
   const [caller, callee] = [codeAround(thread, pc - 1n), codeAround(thread, address)];
-  const possible = distinct([...waysToReturn(type, 'rust', arch), ...waysToReturn(type, 'c', arch)], placeKey);
+  const possible = distinct(
+    conventionsOf(entry).flatMap((convention) => waysToReturn(type, convention, arch)),
+    placeKey,
+  );
 
   const taken = takenAt(thread, evidence, pc);
   let ways = possible.filter((way) => explains(way, taken, arch));
   if (ways.length > 1) {
-    const plans = plausiblePlans(thread, evidence, address, thread.space.types.read(entry) as FunctionType);
+    const plans = plausiblePlans(thread, evidence, address, entry, thread.space.types.read(entry) as FunctionType);
     ways = ways.filter((way) => plans.some(({ result }) => placeKey(result) === placeKey(way)));
   }
   const buffer = ways.includes('buffer') && caller ? firstArgument(thread, evidence, caller, callee) : undefined;

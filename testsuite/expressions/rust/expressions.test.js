@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { compile, tool } from '../../harness/programs.js';
+import { compile, kernelCore, tool } from '../../harness/programs.js';
 import { open } from '../../harness/session.js';
 
 const build = (...flags) => compile('rust/expressions.rs', ['--edition=2021', ...flags]);
@@ -58,6 +58,29 @@ describe('Rust expressions', () => {
       assert.match(await session.run('break Square::doubled'), /Breakpoint 2 at \w+: file/);
     });
   }
+
+  it('have the same values on a core', async () => {
+    const session = await open(build(), `core-file ${kernelCore(build(), ['abort'])}`);
+    await session.run(`frame ${session.functions.indexOf('expressions::main')}`);
+    await session.expectValues(tablesOf(build())[0]);
+  });
+
+  it('have the right value or none in optimised code', async () => {
+    const session = await open(build('-O'));
+    let answered = 0;
+    for (const table of tablesOf(build('-O'))) {
+      await (await session.runTo('look')).run('up');
+      for (const [text, expected] of Object.entries(table)) {
+        const answer = await session.print(text).catch(({ message }) => `<error: ${message}>`);
+        assert.doesNotMatch(answer, /internal error|TypeError/, text);
+        if (/<(error|optimized out)/.test(answer)) continue;
+        assert.equal(answer, expected, text);
+        answered++;
+      }
+    }
+    assert.ok(answered > 100, `only ${answered} have a value`);
+    await session.finishes();
+  });
 
   it('have the type of their value, without being run', async () => {
     const session = await atTable(build(), 1);
@@ -119,6 +142,8 @@ describe('Rust expressions', () => {
       '*(raw + 1) + raw[2]': '50',
       'yes ? (i8) byte : 0': '-56',
       'sizeof(Point) + sizeof byte': '9',
+      'list.front() + list.at(1) + words.size() as i32': '5',
+      'list.size()': '12',
       'boxed->y': '4',
       '$n = (1, "one")': '(1, "one")',
       '$n.1.len() + $_isvoid($unset) as usize': '4',

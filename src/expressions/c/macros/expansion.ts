@@ -22,6 +22,8 @@ const BUILTINS = new Map(
     '__builtin_huge_val() (1.0 / 0)',
     '__builtin_huge_valf() (1.0f / 0)',
     '__builtin_huge_vall() (1.0L / 0)',
+    '__builtin_nan(payload) (0.0 / 0)',
+    '__builtin_nanf(payload) (0.0f / 0)',
     '__builtin_inf() (1.0 / 0)',
     '__builtin_inff() (1.0f / 0)',
     '__builtin_infl() (1.0L / 0)',

@@ -13,7 +13,7 @@ import { callOneOf, given } from '../calls.ts';
 import { mismatch } from '../construction.ts';
 import { isHandwritten, methodsOf } from '../names/functions.ts';
 import { dereferenceOnce, eachOf, elementsOf, fieldsOf, stripReferences, textOf, variantOf } from './contents.ts';
-import { isRawPointer, isReference, isTuple, shortName, standardName } from '../types.ts';
+import { isRawPointer, isTuple, shortName, standardName } from '../types.ts';
 
 // prettier-ignore
 export const COMPARISONS: Readonly<Record<string, ((order: number) => boolean) | undefined>> = {
@@ -122,7 +122,7 @@ export class Comparison {
     if ((name && !PLAIN.test(name)) || left.bare.name.startsWith('&'))
       throw new LodeError(`Lode does not know how two values of type \`${shortName(left.type)}' compare.`);
     const [a, b] = [variantOf(left), variantOf(right)];
-    if (a && b && a.name !== b.name) return a.index - b.index;
+    if (a && b && a.name !== b.name) return sign(a.rank, b.rank);
     const [first, second] = [fieldsOf(a?.body ?? left), fieldsOf(b?.body ?? right)];
     if (first.length !== second.length) throw mismatch(left.type, right.type);
     return this.inTurn(first.values(), second.values());
@@ -131,7 +131,7 @@ export class Comparison {
   private byUsersImpl(left: Value, right: Value): number | undefined {
     const { context } = this;
     const name = this.needsOrder ? 'partial_cmp' : 'eq';
-    if (isReference(left.type) || !isHandwritten(context.scope, left.type, name)) return undefined;
+    if (!isHandwritten(context.scope, left.type, right.type, name)) return undefined;
     const title = `the program's own ${name} for ${shortName(left.type)}`;
     const result = callOneOf(title, methodsOf(context.scope, left.type, name), [given(left), given(right)], context);
     if (!this.needsOrder) return result.bits() === 0n ? 1 : 0;

@@ -120,7 +120,13 @@ function elementMethods(self: Value, elements: Elements, context: Evaluation): M
     return optionalReference(self, elementTypeOf(self), typeof found === 'string' ? undefined : found);
   };
   const [first, last] = [(): Value => at(0), (): Value => at(elements.count - 1)];
-  const ends = standardName(self.type) === 'HashSet' ? {} : { first, last, front: first, back: last };
+  const name = standardName(self.type);
+  const ends =
+    name === 'HashSet'
+      ? {}
+      : name === 'VecDeque' || name === 'LinkedList'
+        ? { front: first, back: last }
+        : { first, last };
   if (isSet(self))
     return { ...ends, contains: has, get: (key) => optionalReference(self, elementTypeOf(self), find(key)?.value) };
   const hasAtEnd = (isStart: boolean) => (argument: Argument) => {
@@ -177,17 +183,25 @@ export function containerMethods(self: Value, context: Evaluation): Methods | un
   const elements = elementsOf(self);
   const count = elements?.count ?? viewOf(self)?.text?.length;
   if (count === undefined) return undefined;
-  const len = (): Value => primitive(program, 'usize', count);
-  const isEmpty = (): Value => primitive(program, 'bool', count === 0);
   return {
     ...(elements ? elementMethods(self, elements, context) : textMethods(self)),
     ...bufferMethods(self),
-    len,
-    is_empty: isEmpty,
-    // C++'s names serve too.
-    size: len,
-    length: len,
-    empty: isEmpty,
-    at: (index) => indexInto(self, index, context)!,
+    len: () => primitive(program, 'usize', count),
+    is_empty: () => primitive(program, 'bool', count === 0),
   };
+}
+
+/** The names that C++'s containers use serve too, where Rust finds nothing by them. */
+export function callByCppName(
+  self: Value,
+  name: string,
+  args: readonly Argument[],
+  context: Evaluation,
+): Value | undefined {
+  const { len, is_empty: isEmpty } = containerMethods(self, context) ?? {};
+  if (!len || args.length !== Number(name === 'at')) return undefined;
+  if (name === 'size' || name === 'length') return len();
+  if (name === 'empty') return isEmpty?.();
+  const end = (): Value => primitive(self.program, 'isize', name === 'front' ? 0n : len().integer() - 1n);
+  return /^(at|front|back)$/.test(name) ? indexInto(self, args.at(0) ?? end, context) : undefined;
 }

@@ -16,18 +16,26 @@ const MAX_TEXT_BYTES = 2 ** 24;
 const MAX_INDIRECTIONS = 32;
 const PAGE = 256;
 
-/** The variant that an enum with fields has now. `body` is the struct of its fields. */
-export function variantOf(
-  value: Value,
-): { readonly name: string; readonly index: number; readonly body: Value } | undefined {
-  const variants = value.bare.kind === 'record' ? value.bare.variantPart?.variants : undefined;
-  const member = variants && activeMembers(value).at(-1);
+export interface Variant {
+  readonly name: string;
+  /** Its discriminant, by which variants are ordered. */
+  readonly rank: bigint;
+  /** The struct of its fields. */
+  readonly body: Value;
+}
+
+/** The variant that an enum with fields has now. */
+export function variantOf(value: Value): Variant | undefined {
+  const part = value.bare.kind === 'record' ? value.bare.variantPart : undefined;
+  const member = part && activeMembers(value).at(-1);
   if (!member) return undefined;
-  return {
-    name: member.name,
-    index: variants.findIndex(({ members }) => members.includes(member)),
-    body: memberValue(value, member),
-  };
+  const { discriminant, variants } = part;
+  // Where the tag hides in a field, it is no discriminant, and those are the variants' positions.
+  const isDirect = discriminant && variants.every((variant) => variant.value !== undefined);
+  const rank = isDirect
+    ? memberValue(value, discriminant).integer()
+    : BigInt(variants.findIndex(({ members }) => members.includes(member)));
+  return { name: member.name, rank, body: memberValue(value, member) };
 }
 
 export function fieldsOf(value: Value): Value[] {

@@ -3,15 +3,15 @@ import { At, Tag } from '../../../dwarf/constants.ts';
 import type { Entry } from '../../../dwarf/entry.ts';
 import { NameKind } from '../../../dwarf/skim.ts';
 import { cached } from '../../../support/cache.ts';
-import { attempt } from '../../../support/errors.ts';
-import { readTextFile } from '../../../support/files.ts';
 import type { Definition } from '../../../symbols/address-space.ts';
-import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { isStandard, ownerOf } from '../../../symbols/names/rust-names.ts';
 import { typeName } from '../../../symbols/types/type-names.ts';
 import { bare, type FunctionType, type Type } from '../../../symbols/types/types.ts';
+import { declaringLines } from '../../../values/rust-abi/declaration.ts';
 import type { Scope } from '../../scope.ts';
+import { shortName } from '../types.ts';
+import { surveyOf } from './source-survey.ts';
 
 export interface RustFunction {
   readonly type: FunctionType;
@@ -43,14 +43,13 @@ export function functionsNamed(scope: Scope, name: string): DefinedFunction[] {
   });
 }
 
+function parametersOf(func: Entry): Entry[] {
+  return (func.reference(At.AbstractOrigin) ?? func).children().filter(({ tag }) => tag === Tag.FormalParameter);
+}
+
 /** The type of `self`, for a method. */
 function receiverOf(func: Entry, scope: Scope): Type | undefined {
-  const first =
-    func.children().find(({ tag }) => tag === Tag.FormalParameter) ??
-    func
-      .reference(At.AbstractOrigin)
-      ?.children()
-      .find(({ tag }) => tag === Tag.FormalParameter);
+  const first = parametersOf(func).at(0);
   return first?.name === 'self' ? scope.program.space.types.typeOf(first) : undefined;
 }
 
@@ -78,15 +77,17 @@ function* functionsUnder(namespace: Entry, name: string): Generator<Entry> {
   }
 }
 
+function crateOf(type: Type): string | undefined {
+  const actual = bare(type);
+  const isNamed = (actual.kind === 'record' || actual.kind === 'enum') && actual.language === 'rust';
+  return isNamed ? /^\w+(?=::)/.exec(actual.name)?.[0] : undefined;
+}
+
 const implementations = new WeakMap<Module, Map<string, Entry[]>>();
 
-/** A standard trait's method for a type, even one that is always inlined. It can only be in the type's own crate. */
-export function implementationOf(scope: Scope, type: Type, name: string): Entry | undefined {
-  const actual = bare(type);
-  const crate =
-    (actual.kind === 'record' || actual.kind === 'enum') && actual.language === 'rust'
-      ? /^\w+(?=::)/.exec(actual.name)?.[0]
-      : undefined;
+/** A standard trait's methods for a type, even those that are always inlined. They can only be in the type's own crate. */
+export function implementationsOf(scope: Scope, type: Type, name: string): Entry[] {
+  const crate = crateOf(type);
   const search = (module: Module): Entry[] => {
     const units = new Set(
       module.binary.debugInfo?.names.find(NameKind.Function, name).map((entry) => entry.lineage().at(-1)!.unit),
@@ -106,7 +107,7 @@ export function implementationOf(scope: Scope, type: Type, name: string): Entry 
         () => search(module),
       ),
     )
-    .find((entry) => takes(receiverOf(entry, scope), type));
+    .filter((entry) => takes(receiverOf(entry, scope), type));
 }
 
 function hasDerivedLocals(entry: Entry): boolean {
@@ -123,17 +124,29 @@ const derived = new WeakMap<Entry, boolean>();
 /** The debug info does not mark what `#[derive]` wrote. Its locals have telling names, and its line is the attribute's. */
 function isDerived(func: Entry): boolean {
   if (hasDerivedLocals(func)) return true;
-  const position = declaredPosition(func);
-  const line =
-    position &&
-    attempt(() => readTextFile(position.file.path))
-      ?.split('\n')
-      .at(position.line - 1);
+  const line = declaringLines(func)?.at(-1);
   return line !== undefined && /\bPartial(Eq|Ord)\b/.test(line) && !/\b(fn|impl)\b|!/.test(line);
 }
 
-/** Whether a type outside the standard library has a comparison that may not be the derived one. */
-export function isHandwritten(scope: Scope, type: Type, name: string): boolean {
-  const func = isStandard(typeName(bare(type))) ? undefined : implementationOf(scope, type, name);
-  return func !== undefined && !cached(derived, func, isDerived);
+function isUsersType(type: Type): boolean {
+  const crate = crateOf(type);
+  return crate !== undefined && !isStandard(`${crate}::`);
+}
+
+/** Whether a type outside the standard library compares with another in a way that may not be the derived one. */
+export function isHandwritten(scope: Scope, type: Type, other: Type, name: string): boolean {
+  const all = isUsersType(type) ? implementationsOf(scope, type, name) : [];
+  const takesOwnType = (func: Entry): boolean =>
+    takes(scope.program.space.types.typeOf(parametersOf(func).at(1) ?? func), type);
+  // Only a comparison of a type with itself can be derived.
+  if (typeName(bare(type)) !== typeName(bare(other))) return !all.every(takesOwnType);
+  const own = all.filter(takesOwnType);
+  if (own.length > 0 || !isUsersType(type)) return own.some((func) => !cached(derived, func, isDerived));
+  const [short, trait] = [withoutArguments(shortName(bare(type)))!, name === 'eq' ? 'PartialEq' : 'PartialOrd'];
+  const surveys = scope.modules('own').map(surveyOf);
+  if (!surveys.some((survey) => survey.has(short)))
+    scope.program.space.program?.binary.debugInfo?.dwarf.diagnostics.warn(
+      `The program has no code or source for the ${trait} of ${short}, so it is taken to be derived.`,
+    );
+  return surveys.some((survey) => survey.has(`${trait} ${short}`));
 }

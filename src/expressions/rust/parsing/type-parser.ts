@@ -3,7 +3,7 @@ import { typeName } from '../../../symbols/types/type-names.ts';
 import type { Type } from '../../../symbols/types/types.ts';
 import type { Scope } from '../../scope.ts';
 import type { Tokens } from './tokens.ts';
-import { arrayType, pointerType, sliceType, strType, tupleType, UNIT } from '../types.ts';
+import { arrayType, pointerType, sliceType, standardName, strType, tupleType, UNIT } from '../types.ts';
 
 export interface WrittenType {
   readonly text: string;
@@ -48,6 +48,7 @@ function pointerTo(prefix: string, target: WrittenType): WrittenType {
     const { arch } = scope.program.space;
     if (target.text === 'str') return strType(arch);
     const inner = (target.element ?? target).resolve(scope);
+    if (inner && /^(Path|OsStr|CStr)$/.test(standardName(inner) ?? '')) return strType(arch, `&${typeName(inner)}`);
     return inner && (target.element ? sliceType(arch, inner) : pointerType(arch, prefix, inner));
   };
   return { text: prefix + target.text, resolve };
