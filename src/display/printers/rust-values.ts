@@ -112,11 +112,24 @@ function ioError(value: Value): View {
     : struct('Error', { kind, message: field(held, 'message') });
 }
 
+function range(dots: string): Printer {
+  return (value) => {
+    const [start, end] = ['start', 'end'].map((name) => optionalField(value, name));
+    const bounds = { ...(start && { start }), ...(end && { end }) };
+    const rest = optionalField(value, 'exhausted')?.bits() ? [' (exhausted)'] : [];
+    const phrase = [...(start ? [{ value: start }] : []), dots, ...(end ? [{ value: end }] : []), ...rest];
+    return { phrase, contents: fields(bounds), isSummaryWhole: true, notation: 'struct' };
+  };
+}
+
 const ATOMICS = ['', 'Bool', 'Ptr', ...['8', '16', '32', '64', 'size'].flatMap((size) => [`I${size}`, `U${size}`])];
 
 /** By the type's crate and its own name. */
 export const RUST_VALUES: Readonly<Record<string, Printer | undefined>> = {
   ...Object.fromEntries(ATOMICS.map((name) => [`core Atomic${name}`, atomic])),
+  ...Object.fromEntries(['', 'From', 'To', 'Full'].map((kind) => [`core Range${kind}`, range('..')])),
+  'core RangeInclusive': range('..='),
+  'core RangeToInclusive': range('..='),
   'core Cell': (value) => struct('Cell', { value: field(value, 'value.value') }),
   'core RefCell': (value) =>
     struct('RefCell', { value: field(value, 'value.value'), borrows: unwrap(field(value, 'borrow')) }),
