@@ -47,6 +47,7 @@ export interface Call {
 /** What a rule needs of all the others. */
 export interface Host {
   readonly evaluator: Evaluator;
+  hasIntrinsic(context: Context, name: string): boolean;
   call(context: Context, call: Call): Value | undefined;
   viewOf(value: Value, viewName: string): View | undefined;
 }
@@ -77,6 +78,10 @@ export function isAboutData(error: LodeError): boolean {
 const EVALUATION_COST = 4;
 /** A string, a wildcard, or a bracket of a template or a cast. */
 const WILDCARD_TOKEN = /"(?:[^"\\]|\\.)*"|\$T(\d+)(\s*::)?|\$i\b|(\w+)<|>/g;
+/** A string, or the name in a call that is no method's. */
+const CALL_TOKEN = /"(?:[^"\\]|\\.)*"|(?<![\w.:]|->)(\w+)(?=\s*\()/g;
+/** An intrinsic hides whatever the program calls by its name, as `hash(1)` does a class `hash`. */
+const INTRINSIC = '__natvis_call_';
 export const INDEX = '__natvis_index';
 
 /** A rule as it applies to one type. It keeps what was parsed, and what has proved impossible. */
@@ -135,7 +140,8 @@ export class Context {
       self,
       variables: new Map([...variables, ['this', pointerToSelf(self)]]),
       types: instance.types,
-      call: (name, args, object, onlyType) => host.call(this, { name, args, object, onlyType }),
+      call: (name, args, object, onlyType) =>
+        host.call(this, { name: name.replace(INTRINSIC, ''), args, object, onlyType }),
     };
   }
 
@@ -149,16 +155,21 @@ export class Context {
     return new Context(this.host, this.instance, this.owner, this.viewName, this.self, variables);
   }
 
+  private compile(source: string): Compiled | LodeError {
+    const { host, instance, owner, environment } = this;
+    const mark = (token: string, name?: string): string =>
+      name && host.hasIntrinsic(this, name) ? INTRINSIC + name : token;
+    return attempt(
+      () => host.evaluator.compile(instance.substitute(source, owner).replace(CALL_TOKEN, mark).trim(), environment),
+      (error) => error,
+    );
+  }
+
   evaluate(element: Element, source = element.text, onlyType = false): Value {
     if (!spend(EVALUATION_COST)) throw new OutOfBudget();
-    const { environment, instance, host } = this;
+    const { environment, instance } = this;
     const known = cached(instance.compiled, this.self.bare, () => new Map<string, Compiled | LodeError>());
-    const compiled = cached(known, source, () =>
-      attempt(
-        () => host.evaluator.compile(instance.substitute(source, this.owner).trim(), environment),
-        (error) => error,
-      ),
-    );
+    const compiled = cached(known, source, () => this.compile(source));
     if (compiled instanceof LodeError) throw new RuleFailure(element, compiled.message);
     return attempt(
       () => compiled(environment, onlyType),
@@ -198,7 +209,10 @@ export class Context {
     const { Condition, IncludeView, ExcludeView } = element.attributes;
     const names = (list: string): boolean => list.split(';').some((name) => name.trim() === this.viewName);
     if ((IncludeView && !names(IncludeView)) || (ExcludeView && names(ExcludeView))) return false;
-    return Condition === undefined || this.evaluate(element, `!!(${Condition})`).bits() !== 0n;
+    if (Condition === undefined) return true;
+    const value = this.evaluate(element, Condition).referent();
+    const isPlain = value.bare.kind === 'integer' || (value.bare.kind === 'pointer' && !value.isImplicitPointer);
+    return (isPlain ? value : this.evaluate(element, `!!(${Condition})`)).bits() !== 0n;
   }
 
   /** What `action` makes of an element that applies. An `Optional` one that cannot be followed is passed over. */

@@ -210,23 +210,28 @@ export class Visualizers implements Host {
     );
   }
 
-  call(context: Context, { name, args, object, onlyType }: Call): Value | undefined {
+  /** What a call without an object may mean: an intrinsic of the node's type, of the rule's, or of a whole file. */
+  private functions(context: Context, name: string): Candidate[] {
     const { self, owner, instance } = context;
+    const ofNode = self === owner ? [] : this.methods(self, name);
+    const ofType = ofNode.length > 0 ? ofNode : this.methods(owner, name, context);
+    if (ofType.length > 0) return ofType;
+    return [...this.userFiles.values(), ...this.libraries.values()]
+      .flatMap(({ intrinsics }) => intrinsics)
+      .filter(({ attributes }) => attributes.Name === name)
+      .sort((a, b) => Number(b.path === instance.rule.path) - Number(a.path === instance.rule.path))
+      .map((intrinsic) => ({ intrinsic, context: context.inside(self) }));
+  }
+
+  hasIntrinsic(context: Context, name: string): boolean {
+    return this.functions(context, name).length > 0;
+  }
+
+  call(context: Context, { name, args, object, onlyType }: Call): Value | undefined {
     const receiver = object?.referent();
     const target = receiver?.bare.kind === 'pointer' ? receiver.dereference() : receiver;
-    const free = (): Candidate[] =>
-      [...this.userFiles.values(), ...this.libraries.values()]
-        .flatMap(({ intrinsics }) => intrinsics)
-        .filter(({ attributes }) => attributes.Name === name)
-        .sort((a, b) => Number(b.path === instance.rule.path) - Number(a.path === instance.rule.path))
-        .map((intrinsic) => ({ intrinsic, context: context.inside(self) }));
-    const searches = target
-      ? [() => this.methods(target, name)]
-      : [() => (self === owner ? [] : this.methods(self, name)), () => this.methods(owner, name, context), free];
-    for (const search of searches) {
-      const candidates = search();
-      if (candidates.length > 0) return callIntrinsic(candidates, args, onlyType);
-    }
+    const candidates = target ? this.methods(target, name) : this.functions(context, name);
+    if (candidates.length > 0) return callIntrinsic(candidates, args, onlyType);
     return object ? undefined : callBuiltIn(name, args, onlyType);
   }
 }
