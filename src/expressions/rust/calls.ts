@@ -157,6 +157,8 @@ function machineCall(
   };
 }
 
+const GUARD = /\b((\w+Guard|Ref|RefMut)<|Std(in|out|err)Lock\b)/;
+
 export function callOneOf(
   name: string,
   functions: readonly RustFunction[],
@@ -172,6 +174,7 @@ export function callOneOf(
   const values = type.parameters.map((parameter, index) => coerce(args[index](parameter), parameter));
   const plan = attempt(
     () => {
+      if (GUARD.test(shortName(result))) throw new LodeError('the guard that it returns would never be released');
       const owner = values.find((value) => needsDrop(value, context));
       if (owner)
         throw new LodeError(

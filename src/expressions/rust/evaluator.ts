@@ -289,8 +289,9 @@ export class Evaluator {
     const result = operator ? this.arithmetic(operator, target, operand) : operand;
     if (mode === 'type') return isOwnVariable ? result : target;
     if (isOwnVariable) {
-      history.set(left.name, right.kind === 'unary' && !operator ? asAddress(result, right) : result);
-      return old ?? result;
+      const kept = operator ? result : asAddress(result, right);
+      history.set(left.name, kept);
+      return old ?? kept;
     }
     const stored = coerce(result, target.type);
     if (needsDrop(stored, context))

@@ -148,7 +148,7 @@ export function preludeVariant(
 ): Value | undefined {
   const [, optional, fallible] =
     /^(?:(?:(?:std|core)::option::)?Option::)?(Some|None)$|^(?:(?:(?:std|core)::result::)?Result::)?(Ok|Err)$/.exec(
-      path,
+      path.replace(/<.*>/s, ''),
     ) ?? [];
   const name = (optional as string | undefined) ?? (fallible as string | undefined);
   if (!name) return undefined;

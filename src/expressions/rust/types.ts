@@ -30,7 +30,8 @@ export function shortName(type: Type): string {
 
 /** `Vec` for the standard library's `Vec<T>`, and nothing for any other crate's. */
 export function standardName(type: Type): string | undefined {
-  const name = typeName(bare(type));
+  const actual = bare(type);
+  const name = ('name' in actual && actual.name) || '';
   return isStandard(name) ? /^(?:\w+::)+(\w+)(?:<|$)/.exec(name)?.[1] : undefined;
 }
 

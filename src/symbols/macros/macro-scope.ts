@@ -1,10 +1,11 @@
 import { hasMacros, readUnitMacros } from '../../dwarf/macros/unit-macros.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached } from '../../support/cache.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
+import { LodeError } from '../../support/errors.ts';
 import type { SourcePosition } from '../code/line-table.ts';
 import type { Place } from '../code/places.ts';
 import { type MacroDirective, MacroHistory, type Moments } from './macro-history.ts';
+import { checkNotPopped } from './popped-macros.ts';
 
 export type Macro = MacroDirective & { readonly definition: string };
 
@@ -24,7 +25,7 @@ export class MacroScope {
 
   constructor(
     private readonly history: MacroHistory,
-    position: SourcePosition | undefined,
+    private readonly position: SourcePosition | undefined,
   ) {
     this.moments = history.momentsAt(position?.file.path, position?.line ?? 0);
   }
@@ -39,6 +40,7 @@ export class MacroScope {
   lookUp(name: string): Macro | undefined {
     const macros = this.candidates(name).filter(isMacro);
     const distinct = [...new Map(macros.map((macro) => [macro.definition, macro])).values()];
+    if (distinct.length === 1) checkNotPopped(distinct[0], this.position);
     if (distinct.length <= 1) return distinct.at(0);
     throw new LodeError(
       `The debug info does not tell which definition of the macro ${name} holds here: it could be that of ${distinct.slice(0, 4).map(whereIs).join(' or ')}.`,
@@ -52,7 +54,9 @@ export class MacroScope {
 
   /** The #undef that is the last word on a name here. */
   removalOf(name: string): MacroDirective | undefined {
-    return this.candidates(name).find((directive) => directive && !isMacro(directive));
+    const removal = this.candidates(name).find((directive) => directive && !isMacro(directive));
+    if (removal) checkNotPopped(removal, this.position);
+    return removal;
   }
 
   /** Every #define and #undef of a name in the unit, wherever it is. */
@@ -61,9 +65,7 @@ export class MacroScope {
   }
 
   names(prefix = ''): string[] {
-    return [...this.history.names].filter(
-      (name) => name.startsWith(prefix) && attempt(() => this.lookUp(name) !== undefined) !== false,
-    );
+    return [...this.history.names].filter((name) => name.startsWith(prefix) && this.candidates(name).some(isMacro));
   }
 }
 

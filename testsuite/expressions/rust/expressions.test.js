@@ -170,6 +170,8 @@ describe('Rust expressions', () => {
       'size("a", "b")': /takes 1 argument, not 2/,
       'nothing.unwrap()': 'error: unwrap() would panic: the value is None.',
       'bad.unwrap()': 'error: unwrap() would panic: the value is Err("no").',
+      'mutex.lock()': /The lock is held/,
+      'locked(&free)': /the guard that it returns would never be released/,
       'second_cell.borrow()': /already mutably borrowed/,
       '&list[2..9]': /2..9 is out of range: the length is 3/,
       '&text[..2]': /Byte 2 is inside a character/,

@@ -121,21 +121,8 @@ export function sliceOf({ program }: Value, run: Run, from = 0, to = run.length)
   return fatPointer(program, type, run.start + BigInt(from * sizeOf(run.element)), to - from);
 }
 
-/** What a `NonNull` or a reference leads to. An unsized target stays behind its fat pointer. */
-function behind(wrapper: Value): Value {
-  const pointer = unwrap(wrapper, (each) => each.bare.kind === 'pointer' || isFatPointer(each));
-  return isFatPointer(pointer) ? pointer : pointer.dereference();
-}
-
-const lockedData = (guard: Value): Value => field(behind(field(guard, 'lock')), 'data.value');
-
 /** The library's `Deref`s that the printers have no target for. */
 const TARGETS: Readonly<Record<string, ((value: Value) => Value | undefined) | undefined>> = {
-  MutexGuard: lockedData,
-  RwLockWriteGuard: lockedData,
-  RwLockReadGuard: (guard) => behind(field(guard, 'data')),
-  Ref: (guard) => behind(field(guard, 'value')),
-  RefMut: (guard) => behind(field(guard, 'value')),
   Pin: (pin) => dereferenceOnce(fieldsOf(pin)[0]),
   ManuallyDrop(wrapper) {
     const [inner] = fieldsOf(wrapper);

@@ -1,4 +1,5 @@
 // The standard library's methods that Lode answers by reading alone, so that they work in conditions and on cores.
+import { viewOf } from '../../../display/printers/choice.ts';
 import { field, optionalField, unwrap } from '../../../display/printers/layout.ts';
 import { formatValue } from '../../../display/format.ts';
 import { LodeError } from '../../../support/errors.ts';
@@ -13,7 +14,7 @@ import { Comparison } from './comparison.ts';
 import { membersOf, optionValue, primitive, referenceTo, variantConstructor } from '../construction.ts';
 import { containerMethods } from './containers.ts';
 import { dereferenceOnce, fieldsOf, stripReferences, variantOf } from './contents.ts';
-import { isNumber, isRawPointer, primitiveType, standardName, typeArgument, UNIT } from '../types.ts';
+import { isNumber, isRawPointer, primitiveType, resultType, standardName, typeArgument, UNIT } from '../types.ts';
 
 /** Each takes as many arguments as its function does. */
 export type Methods = Readonly<Record<string, ((...args: Argument[]) => Value) | undefined>>;
@@ -140,6 +141,26 @@ function cellMethods(self: Value, name: string): Methods | undefined {
   return name === 'RefCell' ? { borrow: () => borrow(false), borrow_mut: () => borrow(true) } : undefined;
 }
 
+/** Nothing is locked: the program is stopped, and a guard that Lode took would never be released. */
+function lockMethods(self: Value): Methods {
+  const { program } = self;
+  const contents = viewOf(self)?.contents;
+  const state = new Map(contents?.kind === 'fields' ? contents.fields.map(({ label, value }) => [label, value]) : []);
+  const acquire =
+    (...obstacles: string[]) =>
+    (): Value => {
+      const obstacle = [...obstacles, 'poisoned'].find((name) => state.get(name)?.bits());
+      if (obstacle)
+        throw new LodeError(
+          `The lock is ${obstacle === 'poisoned' ? obstacle : 'held'}. Printing the lock itself shows its value.`,
+        );
+      const data = referenceTo(field(self, 'data.value'));
+      return variantConstructor(resultType(program.space.arch, data.type, UNIT), 'Ok')!.make(program, [data]);
+    };
+  if (state.has('locked')) return { lock: acquire('locked') };
+  return state.has('writer') ? { read: acquire('writer'), write: acquire('writer', 'readers') } : {};
+}
+
 function methodsOf(self: Value, context: Evaluation): Methods | undefined {
   const { program, bare: type } = self;
   if (type.kind === 'integer' && isNumber(type)) return integerMethods(self, type);
@@ -162,6 +183,7 @@ function methodsOf(self: Value, context: Evaluation): Methods | undefined {
   if (name === 'Option' || name === 'Result') return fallibleMethods(self, name === 'Option' ? 'Some' : 'Ok', context);
   if (/^Range(Inclusive|From|To|ToInclusive|Full)?$/.test(name))
     return rangeMethods(self, name.endsWith('Inclusive'), context);
+  if (name === 'Mutex' || name === 'RwLock') return lockMethods(self);
   if (name === 'NonNull') return { as_ptr: () => self.part(membersOf(type)[0].type) };
   if (name === 'NonZero') return { get: () => unwrap(self) };
   return (

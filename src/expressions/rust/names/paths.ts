@@ -113,7 +113,7 @@ export interface Item<Meaning> {
 
 /** The crates that the standard library is built from, and that a program does not see. */
 const INSIDE_LIBRARY = /^(hashbrown|gimli|addr2line|object|miniz_oxide|rustc_demangle)::/;
-const PRELUDE = /^(core|alloc)::\w+::(Option|Result|String|Vec|Box)(<|$)/;
+const PRELUDE = /^(core|alloc)::\w+::(Option|Result|String|Vec|Box)\b/;
 
 /** All that have the one name: a generic item has an entry for each set of arguments, and any item one for each unit. */
 export function resolvePath<Meaning>(

@@ -1,5 +1,6 @@
 // Rust's expressions (the Reference, "Expressions"). gdb's `@`, `?:`, `->`, `sizeof` and `(type) x` serve here too.
 import type { Type } from '../../../symbols/types/types.ts';
+import { decimalReal } from '../../../values/floats.ts';
 import type { Scope } from '../../scope.ts';
 import { parseLiteral } from './literals.ts';
 import type { Node } from '../syntax.ts';
@@ -209,6 +210,10 @@ class Parser {
     const { arch } = this.scope.program.space;
     const { kind, text } = tokens.peek();
     if (kind === 'number' || kind === 'character' || kind === 'string') return parseLiteral(tokens, arch);
+    if (text === '.' && /^\d+$/.test(tokens.peek(1).text) && tokens.accept('.')) {
+      const digits = tokens.next().text;
+      return { kind: 'float', value: decimalReal(BigInt(digits), -digits.length) };
+    }
     if (kind === 'dollar') return { kind: 'dollar', name: tokens.next().text.slice(1) };
     if (tokens.accept('true') || tokens.accept('false'))
       return { kind: 'integer', value: BigInt(text === 'true'), type: primitiveType(arch, 'bool') };

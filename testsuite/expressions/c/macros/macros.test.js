@@ -77,6 +77,7 @@ describe('macros', () => {
       'TWICE(1)': /removed by the #undef at \S*limits.c:\d+/,
       __LINE__: String(lineOf(SOURCE, 'late')),
       __FILE_NAME__: '"limits.c"',
+      NAN: /^nan/,
       shadowed: '8',
       "'shadowed'": '7',
     });
@@ -90,6 +91,17 @@ describe('macros', () => {
     });
     await session.runTo('generated');
     await session.expectValues({ LATE: '1', LIMIT: /does not tell which/, shadowed: /or the variable/ });
+  });
+
+  it('are refused after a pop_macro, which leaves no record', async () => {
+    for (const [compiler, flag] of [
+      ['gcc', '-g3'],
+      ['clang-22', '-fdebug-macro'],
+    ]) {
+      const session = await (await debug(SOURCE, [flag], compiler)).runTo(at(SOURCE, 'pushed'));
+      await session.expectValues({ KEPT: '2' });
+      await (await session.runTo(LATE)).expectValues({ KEPT: /#pragma pop_macro at \S*limits.c:\d+/ });
+    }
   });
 
   it('work in conditions, hovers, assignments and completion', async () => {
