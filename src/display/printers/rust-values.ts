@@ -6,6 +6,7 @@ import { activeMembers, memberValue } from '../../values/members.ts';
 import { Value } from '../../values/value.ts';
 import { withView } from './choice.ts';
 import { constant, field, known, numberIn, optionalField, pointedType, templateType, unwrap } from './layout.ts';
+import { isFatPointer } from './rust-language.ts';
 import { errorName } from './runtime-types.ts';
 import { check, textAt } from './storage-kinds.ts';
 import { fields, type Printer, type View } from './view.ts';
@@ -112,6 +113,15 @@ function ioError(value: Value): View {
     : struct('Error', { kind, message: field(held, 'message') });
 }
 
+/** What a `NonNull` or a reference leads to. An unsized target stays behind its fat pointer. */
+function behind(wrapper: Value): Value {
+  const pointer = unwrap(wrapper, (each) => each.bare.kind === 'pointer' || isFatPointer(each));
+  return isFatPointer(pointer) ? pointer : pointer.dereference();
+}
+
+const lockGuard: Printer = (guard) => ({ target: field(behind(field(guard, 'lock')), 'data.value') });
+const pointerGuard: Printer = (guard) => ({ target: behind(field(guard, 'value', 'data')) });
+
 function range(dots: string): Printer {
   return (value) => {
     const [start, end] = ['start', 'end'].map((name) => optionalField(value, name));
@@ -138,6 +148,11 @@ export const RUST_VALUES: Readonly<Record<string, Printer | undefined>> = {
   'core Duration': duration,
   'alloc CString': cString,
   'alloc StringError': (value) => ({ target: field(value, '__0') }),
+  'core Ref': pointerGuard,
+  'core RefMut': pointerGuard,
+  'std RwLockReadGuard': pointerGuard,
+  'std RwLockWriteGuard': lockGuard,
+  'std MutexGuard': lockGuard,
   'std Mutex': mutex,
   'std RwLock': rwLock,
   'std OnceLock': onceLock,
