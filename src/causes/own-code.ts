@@ -11,7 +11,7 @@ const MAX_LIBRARY_FRAMES = 200;
 
 export function isOwnCode({ module, position, kind }: Frame): boolean {
   if (!module || module.isSystemLibrary || module.role === 'loader' || kind === 'tail-call') return false;
-  return position !== undefined && position.line > 0 && !LIBRARY_SOURCE.test(position.file.path);
+  return position !== undefined && !LIBRARY_SOURCE.test(position.file.path);
 }
 
 /** The frames that lie above the user's own code, and the first frame of that. */
@@ -44,7 +44,7 @@ export function symbolOf({ module, address }: Pick<Frame, 'module' | 'address'>)
 /** As in ` in main at ledger.c:12`; nothing where there is no frame. */
 export function inFrame(frame: Frame | undefined): string {
   const position = frame?.position;
-  return frame ? ` in ${functionName(frame)}${position ? ` at ${position.file.name}:${position.line}` : ''}` : '';
+  return frame ? ` in ${functionName(frame)}${position?.line ? ` at ${position.file.name}:${position.line}` : ''}` : '';
 }
 
 export function describePlace({ function: name, file, line }: CodePlace): string {

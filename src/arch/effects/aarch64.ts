@@ -2,7 +2,7 @@
 import { bits, signed } from '../flow.ts';
 // prettier-ignore
 import {
-  type Access, constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, register, setting, shifted, sum, type Term, times, UNKNOWN,
+  type Access, constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, product, register, setting, shifted, sum, type Term, times, UNKNOWN,
 } from './effects.ts';
 
 /** Register 31 is the stack pointer in an address, and zero in most other places. */
@@ -30,6 +30,21 @@ function bitFieldMove(word: number, source: Term): Term {
   return shifted(low(source, (top + 1) / 8, kind === 0), (width - rotation) % width);
 }
 
+/** Of the logical operations with an immediate, `and` with 0xff or 0xffff narrows an index. */
+function maskedBy(word: number, source: Term): Term {
+  const ones = bits(word, 10, 6) + 1;
+  const isLowMask = bits(word, 23, 8) === 0b00100100 && bits(word, 16, 6) === 0 && bits(word, 22, 1) === bits(word, 31, 1);
+  return isLowMask && [8, 16, 32].includes(ones) ? low(source, ones / 8, false) : UNKNOWN;
+}
+
+/** Floating-point and vector instructions leave the general registers alone, but for conversions and moves to them. */
+function staysInVectors(word: number): boolean {
+  if (bits(word, 25, 3) !== 0b111) return false;
+  const isElementMove = (word & 0xbfe0ec00) >>> 0 === 0x0e002c00;
+  const isConversion = bits(word, 24, 7) === 0b0011110 && (bits(word, 21, 1) === 0 || bits(word, 10, 6) === 0);
+  return !isElementMove && (!isConversion || [0b010, 0b011, 0b111].includes(bits(word, 16, 3)));
+}
+
 /** The result of an instruction that computes its first operand, and whether register 31 is the stack pointer there. */
 function computed(word: number, address: bigint): readonly [Term, boolean] {
   const [n, m, setsFlags] = [bits(word, 5, 5), bits(word, 16, 5), bits(word, 29, 1) === 1];
@@ -44,7 +59,7 @@ function computed(word: number, address: bigint): readonly [Term, boolean] {
         return [combine(register(n), constant(bits(word, 10, 12) << (12 * bits(word, 22, 1)))), !setsFlags];
       case 0b100011:
       case 0b100100:
-        return [UNKNOWN, bits(word, 29, 2) !== 3];
+        return [maskedBy(word, orZero(n)), bits(word, 29, 2) !== 3];
       case 0b100101: {
         const value = BigInt(bits(word, 5, 16)) << BigInt(16 * bits(word, 21, 2));
         return [bits(word, 29, 2) === 3 ? UNKNOWN : constant(bits(word, 30, 1) ? value : ~value), false];
@@ -57,6 +72,11 @@ function computed(word: number, address: bigint): readonly [Term, boolean] {
     if (bits(word, 21, 8) === 0b01011000) return [combine(orZero(n), shifted(orZero(m), bits(word, 10, 6))), false];
     if (bits(word, 21, 8) === 0b01011001)
       return [combine(register(n), shifted(extended(m, bits(word, 13, 3)), bits(word, 10, 3))), !setsFlags];
+    // madd, smaddl and umaddl.
+    if (bits(word, 24, 7) === 0b0011011 && bits(word, 15, 1) === 0 && bits(word, 22, 1) === 0) {
+      const factor = (number: number): Term => (bits(word, 21, 1) ? low(orZero(number), 4, !bits(word, 23, 1)) : orZero(number));
+      return [sum(orZero(bits(word, 10, 5)), product(factor(n), factor(m))), false];
+    }
     return [UNKNOWN, false];
   })();
   return [bits(word, 31, 1) || term === UNKNOWN ? term : low(term, 4, false), allowsSp];
@@ -139,7 +159,8 @@ export const aarch64Lifter: Lifter = {
     if (word === NOP) return { ...NO_EFFECTS, role: 'padding' };
     if (word >>> 24 === 0xd4) return setting([0, UNKNOWN]); // svc
     if (bits(word, 27, 1) === 1 && bits(word, 25, 1) === 0) return loadOrStore(word);
-    // Vector and system instructions keep a general result in the same field, if they have one.
+    if (staysInVectors(word)) return NO_EFFECTS;
+    // Conversions and system instructions keep a general result in the same field, if they have one.
     const isArithmetic = bits(word, 26, 3) === 0b100 || bits(word, 25, 3) === 0b101;
     const [result, allowsSp] = isArithmetic ? computed(word, address) : [UNKNOWN, false];
     return allowsSp ? setting([bits(word, 0, 5), result]) : setting(...unlessZero(bits(word, 0, 5), result));

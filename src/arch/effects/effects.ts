@@ -8,8 +8,7 @@ export type Term =
   | { readonly kind: 'constant'; readonly value: bigint }
   | { readonly kind: 'register'; readonly register: number }
   | { readonly kind: 'load'; readonly address: Term; readonly size: number }
-  | { readonly kind: 'sum'; readonly left: Term; readonly right: Term }
-  | { readonly kind: 'product'; readonly term: Term; readonly factor: bigint }
+  | { readonly kind: 'sum' | 'product'; readonly left: Term; readonly right: Term }
   /** The low bytes of a term, extended to a whole register. */
   | { readonly kind: 'low'; readonly term: Term; readonly size: number; readonly isSigned: boolean }
   | { readonly kind: 'unknown' };
@@ -53,7 +52,8 @@ export const register = (number: number): Term => ({ kind: 'register', register:
 export const load = (address: Term, size: number): Term => ({ kind: 'load', address, size });
 export const sum = (left: Term, right: Term): Term => ({ kind: 'sum', left, right });
 export const plus = (term: Term, offset: bigint | number): Term => sum(term, constant(offset));
-export const times = (term: Term, factor: bigint): Term => (factor === 1n ? term : { kind: 'product', term, factor });
+export const product = (left: Term, right: Term): Term => ({ kind: 'product', left, right });
+export const times = (term: Term, factor: bigint): Term => (factor === 1n ? term : product(term, constant(factor)));
 export const shifted = (term: Term, bits: number): Term => times(term, 1n << BigInt(bits));
 export const difference = (left: Term, right: Term): Term => sum(left, times(right, -1n));
 export const low = (term: Term, size: number, isSigned: boolean): Term => ({ kind: 'low', term, size, isSigned });
@@ -89,7 +89,7 @@ export function evaluateTerm(term: Term, state: MachineState): bigint | undefine
     case 'sum':
       return using(term.left, (left) => using(term.right, (right) => left + right));
     case 'product':
-      return using(term.term, (value) => value * term.factor);
+      return using(term.left, (left) => using(term.right, (right) => left * right));
     case 'low':
       return using(term.term, (value) => extend(value, term.size, term.isSigned));
     default:

@@ -2,7 +2,7 @@
 import { bits, signed } from '../flow.ts';
 // prettier-ignore
 import {
-  constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, register, setting, shifted, sum, type Term, UNKNOWN,
+  constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, product, register, setting, shifted, sum, type Term, UNKNOWN,
 } from './effects.ts';
 
 const [RA, SP, A0] = [1, 2, 10];
@@ -82,20 +82,23 @@ function jumping(link: number, base: number, offset: number, next: bigint): Effe
   return { ...assign(link, constant(next)), destination: plus(source(base), offset), role };
 }
 
+function immediateOperation(kind: number, left: Term, immediate: number): Term {
+  if (kind === 0) return plus(left, immediate);
+  if (kind === 1 && immediate >> 6 === 0) return shifted(left, immediate);
+  return kind === 7 && immediate === 0xff ? low(left, 1, false) : UNKNOWN;
+}
+
+/** add, mul and sub, by their top seven bits. */
+const BETWEEN_REGISTERS: Readonly<Record<number, typeof sum | undefined>> = { 0x00: sum, 0x01: product, 0x20: difference };
+/** The floating-point comparisons, conversions and moves that end in an integer register, by their top five bits. */
+const TO_INTEGER = [0x14, 0x18, 0x1c];
+
 function full(word: number, address: bigint): Effects {
   const [target, kind, immediate] = [bits(word, 7, 5), bits(word, 12, 3), word >> 20];
   const [left, right] = [source(bits(word, 15, 5)), source(bits(word, 20, 5))];
   const storeAddress = plus(left, ((word >> 25) << 5) | target);
-  const withImmediate =
-    kind === 0 ? plus(left, immediate) : kind === 1 && immediate >> 6 === 0 ? shifted(left, immediate) : UNKNOWN;
-  const withRegister =
-    kind !== 0
-      ? UNKNOWN
-      : word >>> 25 === 0
-        ? sum(left, right)
-        : word >>> 25 === 0x20
-          ? difference(left, right)
-          : UNKNOWN;
+  const withImmediate = immediateOperation(kind, left, immediate);
+  const withRegister = (kind === 0 && BETWEEN_REGISTERS[word >>> 25]?.(left, right)) || UNKNOWN;
   // prettier-ignore
   switch (word & 0x7f) {
     case 0x03: return loading(target, plus(left, immediate), 1 << (kind & 3), kind < 4);
@@ -109,7 +112,8 @@ function full(word: number, address: bigint): Effects {
     case 0x3b: return assign(target, asWord(withRegister));
     case 0x17: return assign(target, constant(address + BigInt(word & ~0xfff)));
     case 0x37: return assign(target, constant(word & ~0xfff));
-    case 0x63: return NO_EFFECTS;
+    case 0x43: case 0x47: case 0x4b: case 0x4f: case 0x63: return NO_EFFECTS;
+    case 0x53: return TO_INTEGER.includes(word >>> 27) ? assign(target, UNKNOWN) : NO_EFFECTS;
     case 0x67: return jumping(target, bits(word, 15, 5), immediate, address + 4n);
     case 0x6f: return assign(target, constant(address + 4n));
     case 0x73: return word === EBREAK ? { ...NO_EFFECTS, role: 'trap' } : assign(target || A0, UNKNOWN);

@@ -23,6 +23,10 @@ const LONG_TRANSFERS: Readonly<Record<number, Transfer | undefined>> = {
   0x91: ['read', 2], 0x77: ['read', 1, true], 0x90: ['read', 1], 0x94: ['read', 1],
   0x24: ['write', 8], 0x50: ['write', 4], 0x70: ['write', 2], 0x72: ['write', 1],
 };
+// prettier-ignore
+const RELATIVE_TRANSFERS: Readonly<Record<number, Transfer | undefined>> = {
+  0x8: ['read', 8], 0xc: ['read', 4, true], 0xd: ['read', 4], 0xe: ['read', 4], 0xb: ['write', 8], 0xf: ['write', 4],
+};
 /** mvhhi, mvghi and mvhi, by their second byte. */
 const IMMEDIATE_STORES: Readonly<Record<number, number | undefined>> = { 0x44: 2, 0x48: 8, 0x4c: 4 };
 
@@ -39,12 +43,18 @@ function betweenRegisters(operation: number, first: number, second: number, thir
   switch (operation) {
     case 0x02: case 0x04: return setting([first, right]); // ltgr, lgr
     case 0x14: case 0x16: return setting([first, low(right, 4, operation === 0x14)]); // lgfr, llgfr
+    case 0x06: case 0x84: case 0x26: case 0x94: return setting([first, low(right, 1, operation < 0x80)]); // lgbr, llgcr, lbr, llcr
+    case 0x07: case 0x85: case 0x27: case 0x95: return setting([first, low(right, 2, operation < 0x80)]); // lghr, llghr, lhr, llhr
     case 0x08: return setting([first, sum(left, right)]); // agr
     case 0x09: return setting([first, difference(left, right)]); // sgr
     case 0xe8: return setting([first, sum(right, register(third))]); // agrk
     case 0xe9: return setting([first, difference(right, register(third))]); // sgrk
     default: return OPAQUE;
   }
+}
+
+function updating(number: number, address: Term): Effects {
+  return { ...transfer(number, address, ['read', 8]), results: new Map([[number, sum(register(number), load(address, 8))]]) };
 }
 
 /** lmg and stmg, which go round from r15 to r0. */
@@ -72,8 +82,17 @@ function withLongOperand(code: Buffer, address: bigint): Effects {
     return setting([first, shifted(register(second), code[3] & 63)]); // sllg
   if (opcode === 0xec && last === 0xd9) return setting([first, plus(register(second), code.readInt16BE(2))]); // aghik
   if (opcode === 0xc0 && second === 0) return setting([first, relative]); // larl
-  if (opcode === 0xc4 && (second === 0x8 || second === 0xb))
-    return transfer(first, relative, [second === 8 ? 'read' : 'write', 8]);
+  if (opcode === 0xec && last === 0xd8) return setting([first, low(plus(register(second), code.readInt16BE(2)), 4, false)]); // ahik
+  if (opcode === 0xc4 && RELATIVE_TRANSFERS[second]) return transfer(first, relative, RELATIVE_TRANSFERS[second]);
+  if (opcode === 0xc2 && second >= 0xc) return NO_EFFECTS; // comparisons
+  if (opcode === 0xe3 && last === 0x08) return updating(first, sum(far, inAddress(second))); // ag
+  if (opcode === 0xeb && (last === 0x6a || last === 0x7a))
+    return { ...NO_EFFECTS, accesses: [{ kind: 'write', address: far, size: last === 0x6a ? 4 : 8 }] }; // asi, agsi
+  if (opcode === 0xd2) {
+    const [size, from] = [code[1] + 1, plus(inAddress(code[4] >> 4), code.readUInt16BE(4) & 0xfff)];
+    const accesses: Access[] = [{ kind: 'read', address: from, size }, { kind: 'write', address: near, size, stored: size <= 8 ? load(from, size) : UNKNOWN }];
+    return { ...NO_EFFECTS, accesses }; // mvc
+  }
   const size = opcode === 0xe5 ? IMMEDIATE_STORES[code[1]] : undefined;
   if (!size) return OPAQUE;
   return { ...NO_EFFECTS, accesses: [{ kind: 'write', address: near, size, stored: constant(code.readInt16BE(4)) }] };
@@ -82,6 +101,8 @@ function withLongOperand(code: Buffer, address: bigint): Effects {
 function withImmediate(kind: number, first: number, immediate: number): Effects {
   if (kind === 0x8 || kind === 0x9) return setting([first, constant(immediate)]); // lhi, lghi
   if (kind === 0xb) return setting([first, plus(register(first), immediate)]); // aghi
+  if (kind === 0xa) return setting([first, low(plus(register(first), immediate), 4, false)]); // ahi
+  if (kind >= 0xe) return NO_EFFECTS; // chi, cghi
   if (kind === 0xd) return setting([first, times(register(first), BigInt(immediate))]); // mghi
   return setting([first, UNKNOWN]);
 }
@@ -104,6 +125,8 @@ export const s390xLifter: Lifter = {
     if (opcode === 0xa7) return withImmediate(second, first, code.readInt16BE(2));
     if (opcode === 0xb9) return betweenRegisters(code[1], code[3] >> 4, code[3] & 15, code[2] >> 4);
     const operand = plus(sum(inAddress(code[2] >> 4), inAddress(second)), code.readUInt16BE(2) & 0xfff);
+    if (opcode === 0x60 || opcode === 0x68)
+      return { ...NO_EFFECTS, accesses: [{ kind: opcode === 0x60 ? 'write' : 'read', address: operand, size: 8 }] }; // std, ld
     if (opcode === 0x41) return setting([first, operand]); // la
     return SHORT_TRANSFERS[opcode] ? transfer(first, operand, SHORT_TRANSFERS[opcode]) : OPAQUE;
   },

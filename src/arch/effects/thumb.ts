@@ -2,10 +2,11 @@
 import { bits } from '../flow.ts';
 // prettier-ignore
 import {
-  type Access, constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, register, setting, shifted, sum, type Term, UNKNOWN,
+  type Access, constant, difference, type Effects, type Lifter, load, low, NO_EFFECTS, OPAQUE, plus, product, register, setting, shifted, sum, type Term, UNKNOWN,
 } from './effects.ts';
 
 const [SP, LR, PC] = [13, 14, 15];
+const MULTIPLY = 0b1101;
 const [NOP, UNDEFINED, BREAKPOINT] = [0xbf00, 0xde, 0xbe];
 
 type Transfer = readonly [kind: 'read' | 'write', size: number, isSigned?: boolean];
@@ -77,7 +78,7 @@ function narrow(half: number, address: bigint): Effects {
     case 0b00100: return setting([upper, constant(byte)]);
     case 0b00101: return NO_EFFECTS;
     case 0b00110: case 0b00111: return setting([upper, plus(register(upper), bits(half, 11, 1) ? -byte : byte)]);
-    case 0b01000: return bits(half, 10, 1) ? withHighRegisters(half, address) : setting([target, UNKNOWN]);
+    case 0b01000: return bits(half, 10, 1) ? withHighRegisters(half, address) : setting([target, bits(half, 6, 4) === MULTIPLY ? product(base, register(target)) : UNKNOWN]);
     case 0b01001: return transfer(upper, literal, ['read', 4]);
     case 0b01010: case 0b01011: return transfer(target, sum(base, register(third)), WITH_INDEX[bits(half, 9, 3)]);
     case 0b01100: case 0b01101: return transfer(target, plus(base, 4 * small), [kind, 4]);
@@ -145,6 +146,10 @@ function wide(first: number, second: number, address: bigint): Effects {
   if ((first & 0xffd0) === 0xfb90) {
     const division = { divisor: register(second & 15), dividend: register(first & 15), size: 4 };
     return { ...setting([target, UNKNOWN]), division };
+  }
+  if ((first & 0xfff0) === 0xfb00 && bits(second, 4, 4) === 0) {
+    const multiplied = product(register(first & 15), register(second & 15));
+    return setting([target, second >> 12 === PC ? multiplied : sum(register(second >> 12), multiplied)]); // mul, mla
   }
   return first >> 8 === 0xfa || first >> 7 === 0x1f6 ? setting([target, UNKNOWN]) : OPAQUE;
 }

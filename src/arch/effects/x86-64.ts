@@ -4,7 +4,7 @@ import { registerNamed } from '../architecture.ts';
 import { x86_64 } from '../x86-64.ts';
 // prettier-ignore
 import {
-  type Access, constant, difference, type Effects, type Lifter, load, low, plus, register, shifted, sum, type Term, times, UNKNOWN,
+  type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, shifted, sum, type Term, times, UNKNOWN,
 } from './effects.ts';
 
 const numberOf = (name: string): number => registerNamed(x86_64, name)!.number;
@@ -86,7 +86,7 @@ export function loadX86Lifter(): Lifter {
       case Mnemonic.Sal:
         return immediate(1) === undefined ? UNKNOWN : shifted(at(0), Number(immediate(1)! & 63n));
       case Mnemonic.Imul:
-        return immediate(2) === undefined ? UNKNOWN : times(at(1), immediate(2)!);
+        return raw.opCount === 1 ? UNKNOWN : product(at(1), at(raw.opCount === 3 ? 2 : 0));
       case Mnemonic.Xor:
         return raw.op1Kind === OpKind.Register && raw.op0Register === raw.op1Register ? constant(0) : UNKNOWN;
       case Mnemonic.Pop:

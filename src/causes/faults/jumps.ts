@@ -3,9 +3,10 @@ import { evaluateTerm, type MachineState } from '../../arch/effects/effects.ts';
 import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
+import { callReturningTo } from '../../symbols/code/call-sites.ts';
 import { instructionPlace } from '../../symbols/code/places.ts';
 import type { Signal } from '../../target/signals.ts';
-import { Frame } from '../../unwind/frame.ts';
+import { Frame, functionOf } from '../../unwind/frame.ts';
 import type { Cause } from '../cause.ts';
 import { functionName, inFrame } from '../own-code.ts';
 import { stateOf } from '../reading.ts';
@@ -34,28 +35,35 @@ function blameDestination(tracer: Tracer | undefined, state: MachineState): Blam
 }
 
 /** A function that ends by jumping through a pointer has left the stack. Its jump is blamed only if it has no other way out. */
-function findTailCall(thread: Thread, landed: Frame, call: Step, state: MachineState): BadCall | undefined {
+function findTailCall(thread: Thread, landed: Frame, caller: Frame, call: Step, state: MachineState): BadCall | undefined {
   const start = calleeOf(thread, call)?.address;
   const [exit, ...others] = (start === undefined ? undefined : FunctionCode.around(thread, start))?.exits() ?? [];
   const module = exit && thread.space.moduleAt(exit.address);
   const code = module?.codeAt(exit.address);
   if (!module || !code || others.length > 0 || !leadsTo(thread, exit, state, landed.pc)) return undefined;
   const { address } = exit;
+  const calling = functionOf(caller.activation);
+  const site = calling && callReturningTo(calling, caller.pc);
   const place = instructionPlace(code, module.linkAddress(address));
   const frame = new Frame(
     0,
-    { machine: landed.machine, module, pc: address, address, place, enteredBy: () => undefined },
+    { machine: landed.machine, module, pc: address, address, place, enteredBy: () => site && { site, caller: caller.activation } },
     place,
   );
   const blame = blameDestination(Tracer.at(thread, frame, state), state);
   return blame?.isConfirmed ? { frame, blame } : undefined;
 }
 
+function returnsTo(thread: Thread, landed: Frame): Frame | undefined {
+  let caller = thread.stack.at(landed.level + 1);
+  while (caller?.kind === 'tail-call') caller = thread.stack.at(caller.level + 1);
+  return caller;
+}
+
 /** The call that brought a frame to an address without code. */
 export function findBadCall(thread: Thread, landed: Frame): BadCall | undefined {
   const { arch } = thread.space;
-  let caller = thread.stack.at(landed.level + 1);
-  while (caller?.kind === 'tail-call') caller = thread.stack.at(caller.level + 1);
+  const caller = returnsTo(thread, landed);
   const call = caller && FunctionCode.around(thread, caller.address)?.callReturningTo(caller.pc);
   if (!caller || !call) return undefined;
   const after = stateOf(thread, landed.machine);
@@ -66,7 +74,7 @@ export function findBadCall(thread: Thread, landed: Frame): BadCall | undefined 
       return number === arch.sp ? attempt(() => caller.machine.register(number)) : after.register(number);
     },
   };
-  if (!leadsTo(thread, call, before, landed.pc)) return findTailCall(thread, landed, call, after);
+  if (!leadsTo(thread, call, before, landed.pc)) return findTailCall(thread, landed, caller, call, after);
   return { frame: caller, blame: blameDestination(Tracer.at(thread, caller, before), before) };
 }
 

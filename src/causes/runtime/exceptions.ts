@@ -136,14 +136,14 @@ export function exceptionObject(thread: Thread): Value | undefined {
   );
 }
 
-function exceptionCause(thread: Thread, thrown: Thrown, sentence: (subject: string) => string): Cause {
+function exceptionCause(thread: Thread, thrown: Thrown, opening: string): Cause {
   const message = whatOf(thread, thrown).text;
   const type = message === undefined ? attempt(() => describedType(thread, thrown.typeName)) : undefined;
   const contents = type && formatValue(Value.at(thread, type, thrown.object), { maxElements: MAX_SHOWN_ELEMENTS });
   const detail = message === undefined ? (contents ? `: ${contents}` : '.') : `: "${message}"`;
   return {
     kind: 'exception',
-    text: `${sentence(`an exception of type ${thrown.typeName}`)}${detail}`,
+    text: `${opening} of type ${thrown.typeName}${detail}`,
     type: thrown.typeName,
     message,
   };
@@ -153,7 +153,7 @@ function exceptionCause(thread: Thread, thrown: Thrown, sentence: (subject: stri
 export function explainException(thread: Thread, event: 'throw' | 'catch'): Cause | undefined {
   const thrown = currentException(thread);
   return (
-    thrown && exceptionCause(thread, thrown, (subject) => `${subject} is ${event === 'throw' ? 'thrown' : 'caught'}`)
+    thrown && exceptionCause(thread, thrown, `an exception is ${event === 'throw' ? 'thrown' : 'caught'},`)
   );
 }
 
@@ -180,8 +180,8 @@ export function explainTermination(
   const thrower = has(THROWING);
   if (!thrower && !has(TERMINATE)) return undefined;
   const thrown = beingHandled(thread) ?? (thrower && heldByThrower(thread, thrower));
-  if (thrown && thrower) return exceptionCause(thread, thrown, (subject) => `uncaught ${subject.replace(/^an /, '')}`);
-  if (thrown) return exceptionCause(thread, thrown, (subject) => `std::terminate was called while handling ${subject}`);
+  if (thrown && thrower) return exceptionCause(thread, thrown, `uncaught exception${inFrame(own)}${own ? ',' : ''}`);
+  if (thrown) return exceptionCause(thread, thrown, `std::terminate was called${inFrame(own)} while handling an exception`);
   const isForThread = library.some((frame) => /^std::(__\w+::)?thread::(~thread|operator=)/.test(frame.name ?? ''));
   const why = isForThread ? ': a std::thread was destroyed or replaced before it was joined' : '';
   return { kind: 'abort', text: `std::terminate was called${inFrame(own)}${why}.` };

@@ -23,7 +23,7 @@ const MAX_SHOWN_FRAMES = 8;
 const SUMMARY = /SUMMARY: (\w+): (.*?)(?: \(\S*\+0x[\da-f]+\).*| \S+:\d+.*| \S*\/\S+ in .*| in .*)?$/m;
 const ACCESS = /^(READ|WRITE) of size (\d+) at (0x[\da-f]+)/m;
 const LOCATED = /^0x[\da-f]+ is located (.*?)(?: \[0x.*| defined in .*| \(0x.*)?$/m;
-const STACK_VARIABLE = /'([^']+)'[^\n]* <== Memory access at offset \d+ (.*) this variable/;
+const STACK_VARIABLE = /'([^'\n]+)'.* <== Memory access at offset \d+ (.*) this variable/;
 
 /** The last report, without colours. */
 function addressReport(thread: Thread): string {
@@ -40,7 +40,7 @@ function placesAt({ space }: Thread, address: bigint): CodePlace[] {
   const places: (Place | undefined)[] = [module && code && instructionPlace(code, module.linkAddress(address))];
   for (let place = places[0]; (place = place && callerPlace(place));) places.push(place);
   return places.map((place) => ({
-    function: functionNameAt({ module, address, place })?.replace(/^_+interceptor_/, '') ?? hex(address),
+    function: functionNameAt({ module, address, place })?.replace(/^_+interceptor_|\.part\.\d+$/g, '') ?? hex(address),
     file: place?.position?.file.path ?? null,
     line: place?.position?.line || null,
   }));
@@ -79,7 +79,7 @@ function summarised(thread: Thread, summary: string, fullReport: () => string): 
   const [, variable, how] = STACK_VARIABLE.exec(report) ?? [];
   const located = variable
     ? `The access ${how} the local variable ${variable}.`
-    : LOCATED.exec(report)?.[1].replace(/.*/, 'That is $&.');
+    : LOCATED.exec(report)?.[1].replace(/.*/, 'The address is $&.');
   const [freed, allocated] = ['freed', '(?:previously )?allocated'].map((heading) =>
     stackUnder(thread, report, heading),
   );

@@ -4,7 +4,7 @@ import { hex } from '../../support/text.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, type Type } from '../../symbols/types/types.ts';
 import type { Frame } from '../../unwind/frame.ts';
-import { functionName, isOwnCode } from '../own-code.ts';
+import { functionName } from '../own-code.ts';
 import { calleeOf } from './callees.ts';
 import { type BasedAddress, certain, Namer } from './naming.ts';
 import { type Origin, soleOrigin, type Sum, type Tracer } from './origins.ts';
@@ -23,6 +23,8 @@ export interface Use {
   readonly address: bigint;
   /** Of the access; absent for a jump. */
   readonly size?: number;
+  /** The library's function that made the access, where the address is what it was given. */
+  readonly passedTo?: string;
   /** The frame that the user is shown, whose variables need no introduction. */
   readonly shown: Frame | undefined;
 }
@@ -30,8 +32,10 @@ export interface Use {
 /** How many library functions a bad pointer is followed out of. */
 const MAX_CALLERS = 4;
 
-function unqualified(type: Type): Type {
-  return type.kind === 'qualified' ? unqualified(type.target) : type;
+/** The type as the user would write it, rather than as a smart pointer's own typedef has it. */
+function plainly(type: Type): Type {
+  const isNoise = type.kind === 'qualified' || (type.kind === 'alias' && /^(std|__gnu_cxx)::.*::/.test(type.name));
+  return isNoise ? plainly(type.target) : type;
 }
 
 /** As in `credit is at offset 16 of Customer`. */
@@ -43,26 +47,28 @@ function memberClause(pointer: Named, offset: bigint, size: number): string | un
   const scalars = members.filter(({ type }) => !['record', 'array'].includes(bare(type).kind));
   const member = certain(scalars.length > 0 ? scalars : members)?.text.slice(1);
   const shown = member?.includes('_vptr') ? 'the pointer to its virtual functions' : member;
-  return shown && `${shown} is at offset ${offset} of ${typeName(unqualified(object.type))}`;
+  return shown && `${shown} is at offset ${offset} of ${typeName(plainly(object.type))}`;
 }
 
 function indexClause(indexes: readonly Index[]): string | undefined {
-  const named = indexes.filter(({ text }) => text !== undefined);
+  const named = indexes.filter(({ text, value }) => text !== undefined && value !== undefined);
   return named.length > 0 ? named.map(({ text, value }) => `${text} is ${value}`).join(' and ') : undefined;
 }
 
 /** Whether an origin has a value now, had it when it was read, or cannot be trusted to have had it. */
 function tenseOf(tracer: Tracer, origin: Origin, value: bigint): 'confirmed' | 'is' | 'was' | undefined {
-  if (origin.kind !== 'load') return 'is';
+  const isOutdated = tracer.isOutdated(origin);
+  if (origin.kind !== 'load') return isOutdated ? 'was' : 'is';
   const [now, disturbance] = [tracer.inMemory(origin), tracer.disturbance(origin)];
-  if (now === value) return 'confirmed';
-  if (now === undefined) return disturbance === 'none' ? 'is' : 'was';
+  if (now === value) return isOutdated ? 'was' : 'confirmed';
+  if (now === undefined) return disturbance === 'none' && !isOutdated ? 'is' : 'was';
   return disturbance === 'overwritten' ? 'was' : undefined;
 }
 
 function blameBased(namer: Namer, based: BasedAddress, use: Use): Blame | undefined {
   const { tracer } = namer;
-  const { base, offset, indexes } = based;
+  const { base, indexes } = based;
+  const offset = indexes.every((index) => index.value !== undefined) ? based.offset : undefined;
   const value = base.known ?? (offset === undefined ? tracer.valueOfOrigin(base) : tracer.word(use.address - offset));
   if (value === undefined || (offset !== undefined && tracer.word(value + offset) !== use.address)) return undefined;
   // Optimised loops add the distance between two pointers to a third, which then says nothing of the address.
@@ -83,9 +89,10 @@ function blameBased(namer: Namer, based: BasedAddress, use: Use): Blame | undefi
       ? 'null'
       : hex(value);
   const where = pointer.frame && pointer.frame.level !== use.shown?.level ? ` in ${functionName(pointer.frame)}` : '';
-  const state = tense === 'was' ? `was ${content} when it was read` : `is ${content}`;
+  const state = tense === 'was' ? `was ${content} when it was ${use.passedTo ? `passed to ${use.passedTo}` : 'read'}` : `is ${content}`;
   const isDirect = use.size !== undefined && offset !== undefined && indexes.length === 0;
-  const clause = isDirect ? memberClause(pointer, offset, use.size) : indexClause(indexes);
+  const passing = tense !== 'was' && use.passedTo ? `was passed to ${use.passedTo}` : undefined;
+  const clause = isDirect ? memberClause(pointer, offset, use.size) : (indexClause(indexes) ?? passing);
   return {
     text: `${expression}${where} ${state}${clause ? `, and ${clause}` : ''}.`,
     expression,
@@ -129,7 +136,7 @@ function blameNameless(namer: Namer, sum: Sum, use: Use): Blame | undefined {
     return isForeign ? { text: `${callee.name} returned ${content}.`, isNull } : undefined;
   }
   const holder = origin.kind === 'load' && tenseOf(tracer, origin, value) ? namer.based(origin.address) : undefined;
-  const pointer = holder?.offset === undefined ? undefined : certain(holder.pointers);
+  const pointer = holder?.offset === undefined || holder.indexes.length > 0 ? undefined : certain(holder.pointers);
   if (!pointer || pointer.frame?.level !== use.shown?.level) return undefined;
   return {
     text: `The pointer is ${content}, and was read at offset ${holder!.offset} from ${expressionOf(pointer)}.`,
@@ -145,10 +152,8 @@ function blameCaller(tracer: Tracer, sum: Sum, use: Use, callers: number): Blame
   const passed = caller.trace({ kind: 'register', register: origin.register });
   const sole = soleOrigin(passed);
   if (sole) sole.known ??= value;
-  const blame = blameSum(caller, passed, { ...use, address: value, size: undefined }, callers + 1);
-  const callee = calleeOf(caller.thread, caller.now.step)?.name;
-  const isWorthSaying = blame?.expression && callee && isOwnCode(caller.frame) && !blame.text.includes(' passed to ');
-  return isWorthSaying && sole ? { ...blame, text: `${blame.text.slice(0, -1)}, and was passed to ${callee}.` } : blame;
+  const passedTo = sole && calleeOf(caller.thread, caller.now.step)?.name;
+  return blameSum(caller, passed, { ...use, address: value, size: undefined, passedTo }, callers + 1);
 }
 
 function blameSum(tracer: Tracer, sum: Sum, use: Use, callers: number): Blame | undefined {

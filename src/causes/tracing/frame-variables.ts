@@ -137,10 +137,10 @@ export class FrameVariables {
       const scalars = scalarsAt(asNamed(variable), offset);
       if (scalars.length !== 1) return [];
       const [scalar] = scalars;
-      const present = attempt(() => value.part(scalar.type, offset * 8).bits());
+      const present = attempt(() => value.part(scalar.type, offset * 8).integer());
       const bits = 8 * sizeOf(bare(scalar.type));
       const isUnchanged = (): boolean => {
-        if (present !== undefined && known !== undefined) return present === BigInt.asUintN(bits, known);
+        if (present !== undefined && known !== undefined) return BigInt.asUintN(bits, present ^ known) === 0n;
         const latest = operationsAt(now);
         // A parameter that is described by what was passed has never been assigned.
         if (step === now || (latest.length === 2 && latest[0].op === Op.EntryValue)) return true;

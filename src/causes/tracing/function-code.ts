@@ -2,9 +2,10 @@ import { type Instruction, readInstruction } from '../../arch/architecture.ts';
 import { type Effects, evaluateTerm, type Lifter, type Term, UNKNOWN } from '../../arch/effects/effects.ts';
 import { lifterFor } from '../../arch/effects/lifters.ts';
 import type { Thread } from '../../control/thread.ts';
-import { cached } from '../../support/cache.ts';
+import { cached, lazy } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import { tailCallsOf } from '../../symbols/code/call-sites.ts';
 import { codeModeAt, instructionsAt } from '../../symbols/code/instructions.ts';
 import type { Module } from '../../symbols/module.ts';
 import { findFde } from '../../unwind/cfi-unwinder.ts';
@@ -149,13 +150,24 @@ export class FunctionCode {
 
   /** What may have run just before. It is empty for the entry, and for a place that an exception lands at. */
   predecessors({ address }: Instruction): Step[] {
-    const computed = (this.computedTargets ??= this.findComputedTargets())(address) ? this.computedJumps : [];
+    const computed = (this.computedTargets ??= this.findComputedTargets())(address) ? this.innerJumps() : [];
     return [...this.directPredecessors(address), ...computed].map((each) => this.at(each.address)!);
   }
 
+  /** The computed jumps that may stay in the function: those that are not known to be returns or tail calls. */
+  private readonly innerJumps = lazy((): Instruction[] => {
+    const { module, entry } = this;
+    const block = module.codeAt(entry)?.blockAt(module.linkAddress(entry))?.function;
+    const tailCalls = (block && tailCallsOf({ module, block }))?.map(({ address }) => module.relocate(address)) ?? [];
+    return this.computedJumps.filter(({ address, length, targetSlot }) => {
+      const isTailCall = targetSlot !== undefined || tailCalls.some((at) => address <= at && at < address + BigInt(length));
+      return !isTailCall && this.at(address)!.role !== 'return';
+    });
+  });
+
   /** Errs towards too many, which only makes a register's origin less certain. */
   private findComputedTargets(): (address: bigint) => boolean {
-    const jumps = this.computedJumps.filter(({ address }) => this.at(address)!.role !== 'return');
+    const jumps = this.innerJumps();
     if (jumps.length === 0) return () => false;
     // A switch has a case that only its table leads to. Without one, the jumps are tail calls.
     const isUnreached = (address: bigint): boolean =>

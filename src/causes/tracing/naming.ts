@@ -7,10 +7,10 @@ import { bare, type RecordType, type Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
 import { calleeOf } from './callees.ts';
 import { asNamed } from './frame-variables.ts';
-import { type Origin, type Sum, type Tracer } from './origins.ts';
+import { type Origin, soleOrigin, type Sum, type Tracer } from './origins.ts';
 // prettier-ignore
 import {
-  byteSize, expressionOf, type Index, type Named, partsAt, pointeeOf, scalarsAt, SMART_POINTER, subscripted, takeIndex,
+  byteSize, expressionOf, type Index, type Named, partsAt, pointeeOf, scalarsAt, SMART_POINTER, subscripted, takeIndex, withOffset,
 } from './paths.ts';
 
 /** An address as a pointer that has a name, and what was added to it. */
@@ -63,39 +63,40 @@ export class Namer {
     const [[origin, factor] = []] = sum.parts;
     if (!origin || sum.parts.size !== 1 || factor !== 1n) return undefined;
     const text = this.originText(origin);
-    const constant = extend(sum.constant, this.tracer.thread.space.arch.wordSize, true);
-    return text && constant !== 0n
-      ? `${text} ${constant < 0n ? '-' : '+'} ${constant < 0n ? -constant : constant}`
-      : text;
+    return text && withOffset(text, this.signed(sum.constant));
+  }
+
+  private signed(value: bigint): bigint {
+    return extend(value, this.tracer.thread.space.arch.wordSize, true);
+  }
+
+  /** How many bytes a number has at most. */
+  private widthOf(sum: Sum): number {
+    const origin = soleOrigin(sum);
+    if (origin?.kind === 'low') return Math.min(origin.size, this.widthOf(origin.whole));
+    return origin?.kind === 'variable' ? byteSize(origin.holders[0].type) : origin?.kind === 'load' ? origin.size : Infinity;
   }
 
   private originText(origin: Origin): string | undefined {
     const { tracer } = this;
     if (origin.kind === 'low') {
       // Narrowing must have lost nothing, or the name would stand for another number.
-      const [whole, narrowed] = [tracer.valueOf(origin.whole), tracer.valueOfOrigin(origin)];
-      if (whole === undefined || narrowed === undefined) return undefined;
-      const isIntact = origin.size >= 4 || whole === extend(whole, origin.size, false) || whole === narrowed;
+      const whole = tracer.valueOf(origin.whole);
+      const isIntact = origin.size >= Math.min(4, this.widthOf(origin.whole)) || (whole !== undefined && whole === tracer.valueOfOrigin(origin));
       return isIntact ? this.numberText(origin.whole) : undefined;
     }
-    const isStale = origin.kind === 'load' && tracer.inMemory(origin) !== tracer.valueOfOrigin(origin);
+    const isStale = tracer.isOutdated(origin) || (origin.kind === 'load' && tracer.inMemory(origin) !== tracer.valueOfOrigin(origin));
     const name = isStale ? undefined : certain(this.namesOf(origin).filter((each) => !isPointer(each)));
     return name && expressionOf(name);
   }
 
-  /** Gives `undefined` where a part's value is not known. */
+  /** Gives `undefined` where a part has neither a value nor a name. */
   indexesOf(parts: Iterable<readonly [Origin, bigint]>): Index[] | undefined {
-    const indexes: Index[] = [];
-    for (const [origin, stride] of parts) {
+    const indexes = [...parts].map(([origin, stride]): Index => {
       const value = this.tracer.valueOfOrigin(origin);
-      if (value === undefined) return undefined;
-      indexes.push({
-        stride,
-        value: extend(value, this.tracer.thread.space.arch.wordSize, true),
-        text: this.originText(origin),
-      });
-    }
-    return indexes;
+      return { stride, value: value && this.signed(value), text: this.originText(origin) };
+    });
+    return indexes.every(({ value, text }) => value !== undefined || text !== undefined) ? indexes : undefined;
   }
 
   /** Splits an address at the one pointer in it that has a name. */
@@ -104,8 +105,8 @@ export class Namer {
     if (bases.length !== 1) return undefined;
     const [[base]] = bases;
     const indexes = this.indexesOf([...parts].filter(([origin]) => origin !== base));
-    const total = indexes?.reduce((sum, { stride, value }) => sum + stride * value, constant);
-    const offset = total === undefined ? undefined : extend(total, this.tracer.thread.space.arch.wordSize, true);
+    const total = indexes?.reduce((sum, { stride, value = 0n }) => sum + stride * value, constant);
+    const offset = total === undefined ? undefined : this.signed(total);
     return { base, pointers: this.namesOf(base).filter(isPointer), offset, indexes: indexes ?? [] };
   }
 
@@ -117,13 +118,19 @@ export class Namer {
       based && offset !== undefined
         ? based.pointers.flatMap((pointer) => this.behind(pointer, offset, based.indexes) ?? [])
         : [];
-    const at = behind.length > 0 ? undefined : this.tracer.valueOf(address);
-    if (at === undefined) return behind;
+    if (behind.length > 0) return behind;
     // Unscaled parts are pointers here, or the linker's slots.
-    const indexes = this.indexesOf([...address.parts].filter(([, factor]) => factor !== 1n)) ?? [];
+    const parts = [...address.parts];
+    const indexes = this.indexesOf(parts.filter(([, factor]) => factor !== 1n));
+    const start = this.tracer.valueOf({ ...address, parts: new Map(parts.filter(([, factor]) => factor === 1n)) });
+    if (!indexes || start === undefined) return [];
+    const at = this.tracer.word(indexes.reduce((sum, { stride, value = 0n }) => sum + stride * value, start));
+    const isExact = indexes.every(({ value }) => value !== undefined);
     return this.tracer.variables
       .around(at)
-      .map((variable) => ({ object: asNamed(variable), offset: Number(at - variable.value.address!), indexes }));
+      .map((variable) => ({ object: asNamed(variable), offset: Number(at - variable.value.address!), indexes }))
+      // Without an index's value, an address inside a variable may be that of the next variable's `[i - 1]`.
+      .filter(({ object, offset: inner }) => isExact || partsAt(object, inner, indexes).some(({ text }) => !/ [+-] \d+\]/.test(text) && text.includes('[')));
   }
 
   /** Where an offset from a pointer lies: in what it points to, or in another element of that array. */

@@ -10,6 +10,7 @@ import type { Frame } from '../../unwind/frame.ts';
 import { numberAt, stateOf } from '../reading.ts';
 import { FunctionCode, type Step } from './function-code.ts';
 import { type Held, FrameVariables } from './frame-variables.ts';
+import { byteSize } from './paths.ts';
 import { entersAt } from './simple-calls.ts';
 
 /** The time just before an instruction ran. */
@@ -40,6 +41,7 @@ export interface Sum {
 export type Disturbance = 'none' | 'perhaps' | 'overwritten';
 
 const MAX_DEPTH = 64;
+const MAX_PATHS = 4;
 const MAX_ORIGINS = 2000;
 const RED_ZONE = 128n;
 
@@ -53,6 +55,19 @@ function add(left: Sum, right: Sum, factor = 1n): Sum {
     constant: left.constant + right.constant * factor,
     parts: new Map([...parts].filter(([, each]) => each !== 0n)),
   };
+}
+
+/** Copying a variable's own bytes, however they are extended, leaves it the same variable. */
+function withoutCopying(sum: Sum): Sum {
+  const origin = soleOrigin(sum);
+  const whole = origin?.kind === 'low' ? withoutCopying(origin.whole) : undefined;
+  const inner = whole && soleOrigin(whole);
+  return origin?.kind === 'low' && inner?.kind === 'variable' && byteSize(inner.holders[0].type) <= origin.size ? whole! : sum;
+}
+
+function isSame(left: Sum, right: Sum): boolean {
+  const { constant, parts } = add(withoutCopying(left), withoutCopying(right), -1n);
+  return constant === 0n && parts.size === 0;
 }
 
 /** The origin that a sum is nothing more than. */
@@ -125,8 +140,11 @@ export class Tracer {
         return this.traceRegister(term.register, moment);
       case 'sum':
         return add(this.trace(term.left, moment), this.trace(term.right, moment));
-      case 'product':
-        return add(fixed(0n), this.trace(term.term, moment), term.factor);
+      case 'product': {
+        const [left, right] = [this.trace(term.left, moment), this.trace(term.right, moment)];
+        if (left.parts.size > 0 && right.parts.size > 0) return just({ kind: 'opaque' });
+        return right.parts.size === 0 ? add(fixed(0n), left, right.constant) : add(fixed(0n), right, left.constant);
+      }
       case 'low': {
         const { size, isSigned } = term;
         const whole = this.trace(term.term, moment);
@@ -160,45 +178,55 @@ export class Tracer {
     return sp !== undefined && cfa !== undefined && contains({ start: sp - RED_ZONE, end: cfa + 1n }, address);
   }
 
-  /** The one instruction that every path to a moment last passed among those that are wanted, or the function's entry. */
-  private lastBefore(moment: Moment, isWanted: (step: Step) => boolean): Moment | 'entry' | undefined {
+  /** The wanted instruction that each path to a moment passed last, or the function's entry. Empty where a path is not known. */
+  private lastBefore(moment: Moment, isWanted: (step: Step) => boolean): (Moment | 'entry')[] {
     const [passed, found] = [new Set<Step>(), new Set<Step | 'entry'>()];
     const pending = [moment.step];
-    for (let step = pending.pop(); step && found.size < 2; step = pending.pop()) {
+    for (let step = pending.pop(); step; step = pending.pop()) {
       const earlier = this.code.predecessors(step);
       if (step.address === this.code.entry) found.add('entry');
-      else if (earlier.length === 0) return undefined;
+      else if (earlier.length === 0) return [];
       for (const each of earlier) {
         if (isWanted(each)) found.add(each);
         else if (!passed.has(each) && passed.add(each)) pending.push(each);
       }
+      if (found.size > MAX_PATHS) return [];
     }
-    const [step] = found;
-    if (found.size !== 1) return undefined;
-    return step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) };
+    return [...found].map((step) => (step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) }));
+  }
+
+  private variableIn(register: number, steps: readonly Step[], known: bigint | undefined): Sum | undefined {
+    const holders = this.variables.inRegister(register, steps, known, this.now.step);
+    if (holders.length === 0) return undefined;
+    const [{ text, level }] = holders;
+    const sum = cached(this.results, `${text} ${level}`, () => just({ kind: 'variable', holders }));
+    if (known !== undefined) this.learn(sum, known);
+    return sum;
   }
 
   private traceRegister(register: number, moment: Moment): Sum {
     const { arch } = this.thread.space;
     const known = this.registerAt(register, moment);
-    const holders = this.variables.inRegister(register, this.sameValueAt(register, moment.step), known, this.now.step);
-    if (holders.length > 0) {
-      const key = `${holders[0].text} ${holders[0].level} ${known}`;
-      return cached(this.results, key, () => just({ kind: 'variable', holders, known }));
-    }
-    const isFrameAddress =
-      known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known)));
-    if (isFrameAddress) return fixed(known);
-    const last = this.lastBefore(moment, (step) => this.changes(step, register));
-    if (!last) return just({ kind: 'opaque', known });
-    const key = `${last === 'entry' ? last : last.step.address} ${register}`;
-    const sum = cached(this.results, key, () => this.resultOf(last, register));
-    if (known !== undefined) this.learn(sum, known);
-    return sum;
+    const variable = this.variableIn(register, this.sameValueAt(register, moment.step), known);
+    if (variable) return variable;
+    if (known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known)))) return fixed(known);
+    const sums = this.lastBefore(moment, (step) => this.changes(step, register)).map((last) => {
+      const key = `${last === 'entry' ? last : last.step.address} ${register}`;
+      if (!this.results.has(key)) {
+        // A loop leads back to here.
+        this.results.set(key, just({ kind: 'opaque' }));
+        this.results.set(key, this.resultOf(last, register));
+      }
+      return this.results.get(key)!;
+    });
+    if (sums.length === 0 || !sums.every((sum) => isSame(sum, sums[0]))) return just({ kind: 'opaque', known });
+    if (known !== undefined) this.learn(sums[0], known);
+    return sums[0];
   }
 
   private resultOf(last: Moment | 'entry', register: number): Sum {
-    if (last === 'entry') return just({ kind: 'argument', register });
+    if (last === 'entry')
+      return this.variableIn(register, [this.code.at(this.code.entry)!], undefined) ?? just({ kind: 'argument', register });
     const { flow, results, isOpaque } = last.step;
     if (flow === 'call' && register === this.code.lifter.resultRegister) return just({ kind: 'result', moment: last });
     return flow === 'call' || isOpaque ? just({ kind: 'opaque' }) : this.trace(results.get(register)!, last);
@@ -241,11 +269,11 @@ export class Tracer {
         const other = access.kind === 'write' ? this.offsetFrom(bases[0], access.address) : undefined;
         return other !== undefined && other < offset + BigInt(size) && offset < other + BigInt(access.size);
       });
-    const last = this.lastBefore(
+    const [last, other] = this.lastBefore(
       moment,
       (step) => this.changes(step, bases[0]) || (step.flow !== 'call' && !!storeIn(step)),
     );
-    const store = last && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
+    const store = last && !other && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
     if (!store?.stored || store.size !== size || this.offsetFrom(bases[0], store.address) !== offset) return undefined;
     // A callee that was given the slot's address may have filled it anew.
     const sum = this.trace(store.stored, last as Moment);
@@ -281,12 +309,23 @@ export class Tracer {
 
   valueOfOrigin(origin: Origin): bigint | undefined {
     if (origin.known !== undefined) return origin.known;
-    if (origin.kind === 'variable') return origin.holders[0].value;
+    if (origin.kind === 'variable') return origin.holders[0].value && this.word(origin.holders[0].value);
     if (origin.kind === 'load') return this.disturbance(origin) === 'overwritten' ? undefined : this.inMemory(origin);
     const whole = origin.kind === 'low' ? this.valueOf(origin.whole) : undefined;
     return origin.kind === 'low' && whole !== undefined
       ? this.word(extend(whole, origin.size, origin.isSigned))
       : undefined;
+  }
+
+  /** Whether a variable that an origin was reached through has changed since. */
+  isOutdated(origin: Origin): boolean {
+    if (origin.kind === 'variable') {
+      const [{ known }, { type, value }] = [origin, origin.holders[0]];
+      return known !== undefined && value !== undefined && extend(known ^ value, byteSize(type), false) !== 0n;
+    }
+    const inner = origin.kind === 'load' ? origin.address : origin.kind === 'low' ? origin.whole : undefined;
+    const isMoved = (part: Origin): boolean => this.isOutdated(part) || (part.kind === 'load' && this.disturbance(part) === 'overwritten');
+    return [...(inner?.parts.keys() ?? [])].some(isMoved);
   }
 
   /** What the memory that was loaded from holds now. */

@@ -21,7 +21,8 @@ export interface Named {
 /** A number that was multiplied by `stride` on the way to an address. */
 export interface Index {
   readonly stride: bigint;
-  readonly value: bigint;
+  /** Absent where optimised code has not kept it. It then has a name, and counts as 0 in offsets. */
+  readonly value: bigint | undefined;
   readonly text: string | undefined;
 }
 
@@ -33,6 +34,7 @@ export interface Reached extends Named {
 export const SMART_POINTER = /^std::(__\w+::)?(unique|shared)_ptr</;
 const VECTOR = /^std::(__\w+::)?vector<(?!bool)/;
 const ARRAY = /^std::(__\w+::)?array</;
+const MAX_STEP_BACK = 2;
 const MAX_NESTING = 32;
 
 const asOperand = (text: string): string => (text.startsWith('*') ? `(${text})` : text);
@@ -68,10 +70,29 @@ export function byteSize(type: Type): number {
 
 /** How an element is written: by the variable that chose it, if one did, and otherwise by its number. */
 export function takeIndex(position: bigint, stride: bigint, indexes: readonly Index[]): [string, readonly Index[]] {
-  const fitting = indexes.filter((index) => stride > 0n && index.stride % stride === 0n);
+  const lost = indexes.find((index) => index.stride === stride && index.value === undefined);
+  if (lost) return [withOffset(lost.text!, position), indexes.filter((index) => index !== lost)];
+  const fitting = indexes.filter((index) => index.value !== undefined && index.stride % stride === 0n);
   const exact = fitting.find((index) => index.stride === stride && index.value === position);
   const used = exact ? [exact] : fitting;
   return [exact?.text ?? String(position), indexes.filter((index) => !used.includes(index))];
+}
+
+export function withOffset(text: string, offset: bigint): string {
+  return offset === 0n ? text : `${text} ${offset < 0n ? '-' : '+'} ${offset < 0n ? -offset : offset}`;
+}
+
+function hasArrayOf(type: Type, stride: bigint, depth = 0): boolean {
+  const actual = bare(type);
+  if (depth > MAX_NESTING) return true;
+  if (actual.kind === 'array') return BigInt(byteSize(actual.element)) === stride || hasArrayOf(actual.element, stride, depth + 1);
+  return actual.kind === 'record' && actual.members.some((member) => member.role !== 'static' && hasArrayOf(member.type, stride, depth + 1));
+}
+
+/** With an index whose value is lost, `earlier[i + 1]` cannot be told from `later[i - 1]`. */
+function couldBeLaterArray({ members }: RecordType, offset: number, indexes: readonly Index[]): boolean {
+  const later = members.filter(({ role, bitOffset }) => role !== 'static' && bitOffset / 8 > offset);
+  return indexes.some(({ value, stride }) => value === undefined && later.some(({ type }) => hasArrayOf(type, stride)));
 }
 
 function membersAround(record: RecordType, offset: number): Member[] {
@@ -93,12 +114,15 @@ export function partsAt(object: Named, offset: number, indexes: readonly Index[]
     const stride = byteSize(type.element);
     const position = Math.floor(offset / stride);
     if (stride === 0 || (Number(type.count) > 1 && position >= Number(type.count))) return here;
+    // Near its end, `[i + 4]` may as well be `[i - 1]` of whatever follows.
+    const isLost = indexes.some((each) => each.stride === BigInt(stride) && each.value === undefined);
+    if (isLost && position > 0 && position >= Number(type.count) - MAX_STEP_BACK) return here;
     const [index, rest] = takeIndex(BigInt(position), BigInt(stride), indexes);
     const text = subscripted(expressionOf(object), index);
     const element = { ...object, text, type: type.element, isPointee: false, isSealed: false };
     return [...here, ...partsAt(element, offset % stride, rest, depth + 1)];
   }
-  if (type.kind !== 'record') return here;
+  if (type.kind !== 'record' || couldBeLaterArray(type, offset, indexes)) return here;
   const isStandIn = offset === 0 && (SMART_POINTER.test(type.name) || VECTOR.test(type.name));
   const outer = isStandIn && VECTOR.test(type.name) ? withMember(object, 'data()', object.type) : object;
   const owner = isStandIn || ARRAY.test(type.name) ? { ...outer, isSealed: true } : outer;

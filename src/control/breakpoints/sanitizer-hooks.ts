@@ -9,13 +9,18 @@ import type { Thread } from '../thread.ts';
 import { Breakpoint } from './breakpoint.ts';
 
 const HOOKS = { summary: '__sanitizer_report_error_summary', 'undefined behaviour': '__ubsan_on_report' };
+const QUICKLY_SEARCHED_BYTES = 2 ** 21;
 const RUNTIME_LIBRARY = /^lib((a|hwa|l|t|ub)san\.so|clang_rt\.)/;
 /** Its reports have a hook of their own, since it leaves out the summary unless it is asked for one. */
 const UNDEFINED_BEHAVIOUR_SUMMARY = 'SUMMARY: UndefinedBehaviorSanitizer';
 
-/** A runtime that is linked in starts from .preinit_array, which spares other programs the search of their symbols. */
+/** Spares a large program the search of its symbols: most runtimes start from .preinit_array, and clang's are exported. */
 export function mayHaveSanitizer({ elf }: Binary): boolean {
-  return attempt(() => elf.section('.preinit_array')) !== undefined;
+  const mayHave = (): boolean | undefined =>
+    (elf.section('.strtab')?.size ?? 0) < QUICKLY_SEARCHED_BYTES ||
+    elf.section('.preinit_array') !== undefined ||
+    elf.readNamed('.dynstr')?.bytes.includes(HOOKS.summary);
+  return attempt(mayHave) ?? false;
 }
 
 function addressesOf(module: Module, name: string): bigint[] {
