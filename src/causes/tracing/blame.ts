@@ -4,7 +4,7 @@ import { hex } from '../../support/text.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, type Type } from '../../symbols/types/types.ts';
 import type { Frame } from '../../unwind/frame.ts';
-import { functionName } from '../own-code.ts';
+import { functionName, isOwnCode } from '../own-code.ts';
 import { calleeOf } from './callees.ts';
 import { type BasedAddress, certain, Namer } from './naming.ts';
 import { type Origin, soleOrigin, type Sum, type Tracer } from './origins.ts';
@@ -30,7 +30,7 @@ export interface Use {
 }
 
 /** How many library functions a bad pointer is followed out of. */
-const MAX_CALLERS = 4;
+const MAX_CALLERS = 6;
 
 /** The type as the user would write it, rather than as a smart pointer's own typedef has it. */
 function plainly(type: Type): Type {
@@ -74,6 +74,7 @@ function blameBased(namer: Namer, based: BasedAddress, use: Use): Blame | undefi
   // Optimised loops add the distance between two pointers to a third, which then says nothing of the address.
   const isDistant = (distance: bigint): boolean => (distance < 0n ? -distance : distance) >= 2n ** 32n;
   if (isDistant(use.address - value) && !indexes.some(({ text }) => text !== undefined)) return undefined;
+  base.known ??= value;
   const fitting = based.pointers.filter(
     (each) => use.size && offset !== undefined && memberClause(each, offset, use.size),
   );
@@ -89,7 +90,10 @@ function blameBased(namer: Namer, based: BasedAddress, use: Use): Blame | undefi
       ? 'null'
       : hex(value);
   const where = pointer.frame && pointer.frame.level !== use.shown?.level ? ` in ${functionName(pointer.frame)}` : '';
-  const state = tense === 'was' ? `was ${content} when it was ${use.passedTo ? `passed to ${use.passedTo}` : 'read'}` : `is ${content}`;
+  const state =
+    tense === 'was'
+      ? `was ${content} when it was ${use.passedTo ? `passed to ${use.passedTo}` : 'read'}`
+      : `is ${content}`;
   const isDirect = use.size !== undefined && offset !== undefined && indexes.length === 0;
   const passing = tense !== 'was' && use.passedTo ? `was passed to ${use.passedTo}` : undefined;
   const clause = isDirect ? memberClause(pointer, offset, use.size) : (indexClause(indexes) ?? passing);
@@ -164,5 +168,15 @@ function blameSum(tracer: Tracer, sum: Sum, use: Use, callers: number): Blame | 
 }
 
 export function blamePointer(tracer: Tracer | undefined, term: Term, use: Use): Blame | undefined {
-  return tracer && blameSum(tracer, tracer.trace(term), use, 0);
+  if (!tracer) return undefined;
+  const blameAmong = (isNamed: (frame: Frame) => boolean): Blame | undefined => {
+    const narrowed = tracer.naming(isNamed);
+    return blameSum(narrowed, narrowed.trace(term), use, 0);
+  };
+  // The user's own expression says more than a library's parameter does.
+  const own = blameAmong(isOwnCode);
+  if (!own?.expression) return isOwnCode(tracer.frame) ? own : (blameAmong(() => true) ?? own);
+  const object =
+    own.expression === 'this' ? blameAmong((frame) => isOwnCode(frame) && frame.level > tracer.frame.level) : undefined;
+  return object?.expression && object.expression !== 'this' ? { ...own, text: `${own.text} ${object.text}` } : own;
 }

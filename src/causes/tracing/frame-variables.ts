@@ -93,6 +93,7 @@ export class FrameVariables {
   constructor(
     private readonly thread: Thread,
     private readonly frame: Frame,
+    private readonly isNamed: (frame: Frame) => boolean,
   ) {}
 
   private readonly locals = lazy((): Variable[] => {
@@ -100,7 +101,7 @@ export class FrameVariables {
     const all: Variable[] = [];
     for (let { place, level } = this.frame; place; place = callerPlace(place), level++)
       all.push(...visibleVariables(this.thread, new Frame(level, activation, place)));
-    return all;
+    return all.filter(({ frame }) => this.isNamed(frame!));
   });
 
   private readonly ofFile = lazy(() => fileVariables(this.thread, this.frame));

@@ -62,7 +62,9 @@ function withoutCopying(sum: Sum): Sum {
   const origin = soleOrigin(sum);
   const whole = origin?.kind === 'low' ? withoutCopying(origin.whole) : undefined;
   const inner = whole && soleOrigin(whole);
-  return origin?.kind === 'low' && inner?.kind === 'variable' && byteSize(inner.holders[0].type) <= origin.size ? whole! : sum;
+  return origin?.kind === 'low' && inner?.kind === 'variable' && byteSize(inner.holders[0].type) <= origin.size
+    ? whole!
+    : sum;
 }
 
 function isSame(left: Sum, right: Sum): boolean {
@@ -93,9 +95,10 @@ export class Tracer {
     private readonly state: MachineState,
     /** Whether the instruction is a call that is under way, so that memory may have changed since. */
     private readonly isInCall: boolean,
+    private readonly isNamed: (frame: Frame) => boolean = () => true,
   ) {
     this.now = { step, since: new Set() };
-    this.variables = new FrameVariables(thread, frame);
+    this.variables = new FrameVariables(thread, frame, isNamed);
   }
 
   /** At the instruction that a frame was interrupted at, or at the call that it is making. */
@@ -110,13 +113,18 @@ export class Tracer {
     );
   }
 
+  /** The same, but blind to the variables of other frames, so that it goes on to where their values came from. */
+  naming(isNamed: (frame: Frame) => boolean): Tracer {
+    return new Tracer(this.thread, this.frame, this.code, this.now.step, this.state, this.isInCall, isNamed);
+  }
+
   /** The tracer of the call that entered this function, provided that nothing came between the two. */
   caller(): Tracer | undefined {
     const { thread, frame } = this;
     let outer = thread.stack.at(frame.level + 1);
     while (outer && outer.machine === frame.machine) outer = thread.stack.at(outer.level + 1);
     const tracer = outer && !outer.machine.isInterrupted ? Tracer.at(thread, outer) : undefined;
-    return tracer && entersAt(thread, tracer.now.step, this.code.entry) ? tracer : undefined;
+    return tracer && entersAt(thread, tracer.now.step, this.code.entry) ? tracer.naming(this.isNamed) : undefined;
   }
 
   /** An integer argument of the call at a moment. */
@@ -192,7 +200,9 @@ export class Tracer {
       }
       if (found.size > MAX_PATHS) return [];
     }
-    return [...found].map((step) => (step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) }));
+    return [...found].map((step) =>
+      step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) },
+    );
   }
 
   private variableIn(register: number, steps: readonly Step[], known: bigint | undefined): Sum | undefined {
@@ -209,7 +219,8 @@ export class Tracer {
     const known = this.registerAt(register, moment);
     const variable = this.variableIn(register, this.sameValueAt(register, moment.step), known);
     if (variable) return variable;
-    if (known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known)))) return fixed(known);
+    if (known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known))))
+      return fixed(known);
     const sums = this.lastBefore(moment, (step) => this.changes(step, register)).map((last) => {
       const key = `${last === 'entry' ? last : last.step.address} ${register}`;
       if (!this.results.has(key)) {
@@ -226,7 +237,9 @@ export class Tracer {
 
   private resultOf(last: Moment | 'entry', register: number): Sum {
     if (last === 'entry')
-      return this.variableIn(register, [this.code.at(this.code.entry)!], undefined) ?? just({ kind: 'argument', register });
+      return (
+        this.variableIn(register, [this.code.at(this.code.entry)!], undefined) ?? just({ kind: 'argument', register })
+      );
     const { flow, results, isOpaque } = last.step;
     if (flow === 'call' && register === this.code.lifter.resultRegister) return just({ kind: 'result', moment: last });
     return flow === 'call' || isOpaque ? just({ kind: 'opaque' }) : this.trace(results.get(register)!, last);
@@ -273,7 +286,8 @@ export class Tracer {
       moment,
       (step) => this.changes(step, bases[0]) || (step.flow !== 'call' && !!storeIn(step)),
     );
-    const store = last && !other && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
+    const store =
+      last && !other && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
     if (!store?.stored || store.size !== size || this.offsetFrom(bases[0], store.address) !== offset) return undefined;
     // A callee that was given the slot's address may have filled it anew.
     const sum = this.trace(store.stored, last as Moment);
@@ -324,7 +338,8 @@ export class Tracer {
       return known !== undefined && value !== undefined && extend(known ^ value, byteSize(type), false) !== 0n;
     }
     const inner = origin.kind === 'load' ? origin.address : origin.kind === 'low' ? origin.whole : undefined;
-    const isMoved = (part: Origin): boolean => this.isOutdated(part) || (part.kind === 'load' && this.disturbance(part) === 'overwritten');
+    const isMoved = (part: Origin): boolean =>
+      this.isOutdated(part) || (part.kind === 'load' && this.disturbance(part) === 'overwritten');
     return [...(inner?.parts.keys() ?? [])].some(isMoved);
   }
 
