@@ -44,6 +44,21 @@ export function stateOf(thread: Thread, frame: MachineFrame): MachineState {
   };
 }
 
+/** The words of a small frame, with their addresses. */
+export function frameWords(
+  thread: Thread,
+  frame: MachineFrame,
+  limit: number,
+): [address: bigint, word: bigint | undefined][] {
+  const size = BigInt(frame.arch.wordSize);
+  const [sp, cfa] = attempt(() => [frame.register(frame.arch.sp), frame.cfa]) ?? [0n, 0n];
+  const count = Number((cfa - sp) / size);
+  return Array.from({ length: count <= limit ? count : 0 }, (_, index) => [
+    sp + BigInt(index) * size,
+    wordAt(thread, sp, index),
+  ]);
+}
+
 /** Where a global symbol is, looked for in the files themselves, so that no debug file is opened. */
 export function addressOfSymbol(space: AddressSpace, name: string): bigint | undefined {
   for (const module of space.modules) {

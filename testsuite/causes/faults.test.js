@@ -118,7 +118,9 @@ describe("a fault's cause", () => {
         const session = await connectTo(stub, program, `set sysroot ${sysroot}`);
         return (await session.run('continue'), session.stop);
       };
-      await expectCauses(stopFor, EVERYWHERE);
+      // RISC-V's libc cannot be unwound out of abort, and s390x reports its trap behind the instruction.
+      const own = { riscv64: { assert: /Assertion .passed->number == 8' failed/ }, s390x: { trap: undefined } }[cpu];
+      await expectCauses(stopFor, { ...EVERYWHERE, ...own });
     });
   }
 });

@@ -40,7 +40,11 @@ class Fault {
     const { below, pick } = this.random;
     const fillers = (side) =>
       Array.from({ length: below(4) }, (_, at) =>
-        pick([`${pick(SCALARS)} ${side}${at};`, `${this.typeName(level)} *decoy_${side}${at};`, `long *decoys_${side}${at}[2];`]),
+        pick([
+          `${pick(SCALARS)} ${side}${at};`,
+          `${this.typeName(level)} *decoy_${side}${at};`,
+          `long *decoys_${side}${at}[2];`,
+        ]),
       ).join(' ');
     this.types.unshift(`${this.typeName(level)} { ${fillers('before')} ${member}; ${fillers('after')} };`);
   }
@@ -95,8 +99,14 @@ class Fault {
     const { number, root, rootName, parameters } = this;
     const type = this.typeName(0);
     const isPassed = root === 'parameter' || root === 'local';
-    const declared = [...(isPassed ? [`${type} *${root === 'local' ? 'given' : rootName}`] : []), ...parameters.map((each) => `${each.type} ${each.name}`)];
-    const passed = [...(isPassed ? [root === 'local' ? `&${rootName}` : rootName] : []), ...parameters.map(({ name }) => name)];
+    const declared = [
+      ...(isPassed ? [`${type} *${root === 'local' ? 'given' : rootName}`] : []),
+      ...parameters.map((each) => `${each.type} ${each.name}`),
+    ];
+    const passed = [
+      ...(isPassed ? [root === 'local' ? `&${rootName}` : rootName] : []),
+      ...parameters.map(({ name }) => name),
+    ];
     const variable = `${type} ${root.includes('p') ? '*' : ''}${rootName}`;
     if (root === 'local') this.meanings.set('given', `&${rootName}`);
     return `${this.types.join('\n')}
@@ -110,15 +120,27 @@ APART void fault${number}(${declared.join(', ') || 'void'}) {
 APART void plant${number}(void) {
   ${isPassed ? `static ${variable}; use(&${rootName});` : ''}
   ${parameters.map(({ type: own, name, value }) => `volatile ${own} ${name} = ${value};`).join(' ')}
-  ${this.hops.slice(0, this.planted).map(({ text, type: pointed }) => `${text} = calloc(${LENGTH}, sizeof(${pointed}));`).join('\n  ')}
+  ${this.hops
+    .slice(0, this.planted)
+    .map(({ text, type: pointed }) => `${text} = calloc(${LENGTH}, sizeof(${pointed}));`)
+    .join('\n  ')}
   fault${number}(${passed.join(', ')});
 }`;
   }
 
   /** One spelling for all the ways to write an object. */
   canonical(expression) {
-    let text = expression.replace(/\bpart\b/, () => this.meanings.get('part')).replace(/\bgiven->/, `${this.rootName}.`);
-    text = text.replace(/\bi\d+\b/g, (name) => this.meanings.get(name)).replace(/\d+( [+-] \d+)+/g, (sum) => sum.replaceAll(' ', '').match(/[+-]?\d+/g).reduce((total, each) => total + Number(each), 0));
+    let text = expression
+      .replace(/\bpart\b/, () => this.meanings.get('part'))
+      .replace(/\bgiven->/, `${this.rootName}.`);
+    text = text
+      .replace(/\bi\d+\b/g, (name) => this.meanings.get(name))
+      .replace(/\d+( [+-] \d+)+/g, (sum) =>
+        sum
+          .replaceAll(' ', '')
+          .match(/[+-]?\d+/g)
+          .reduce((total, each) => total + Number(each), 0),
+      );
     for (let before; before !== text;) [before, text] = [text, text.replace(/\(\*([^()*]*)\)/, '$1[0]')];
     return text.replace(/^\*(.*)/, '$1[0]').replaceAll('->', '[0].');
   }

@@ -13,13 +13,20 @@ const SEED = process.env.LODE_SEED ?? 'planted';
 async function expectNames(title, count, least, begin) {
   const { source, faults } = plantFaults(`${SEED} ${title}`, count);
   const { right, unnamed, wrong } = await judgeCauses(await begin(scratchFile('planted.c', source)), faults);
-  if (process.env.LODE_FAULTS) console.log(`${title}: ${right.length} right, ${unnamed.length} unnamed, ${wrong.length} wrong`);
+  if (process.env.LODE_FAULTS)
+    console.log(`${title}: ${right.length} right, ${unnamed.length} unnamed, ${wrong.length} wrong`);
   assert.deepEqual(wrong, []);
-  assert.ok(right.length >= least * count, `only ${right.length} of ${count} are named; not these:\n${unnamed.join('\n')}`);
+  assert.ok(
+    right.length >= least * count,
+    `only ${right.length} of ${count} are named; not these:\n${unnamed.join('\n')}`,
+  );
 }
 
 describe('a null pointer that is planted among decoys', () => {
-  for (const [level, least] of [['-O0', 0.95], ['-O2', 0.7]]) {
+  for (const [level, least] of [
+    ['-O0', 0.95],
+    ['-O2', 0.7],
+  ]) {
     for (const compiler of C_COMPILERS) {
       it(`is named rightly or not at all, with ${compiler} ${level}`, () =>
         expectNames(`${compiler} ${level}`, COUNT, least, (path) => open(compile(path, [level], compiler), 'starti')));

@@ -8,13 +8,6 @@ import { open } from '../harness/session.js';
 const STEPS = Number(process.env.LODE_FAULTS ?? 500);
 const PROGRAM = process.env.LODE_PYTHON ?? PYTHON;
 
-/** The value of an expression in the first of a real function's frames that knows it. */
-function evaluated({ dbg }, expression) {
-  const { thread } = dbg;
-  const frames = thread.stack.slice(0, 8).filter(({ machine }) => machine === thread.frame().machine);
-  return frames.flatMap((frame) => attempt(() => dbg.evaluate(expression, thread.scope(frame)).bits()) ?? []);
-}
-
 describe("the pointers of Python's own instructions", () => {
   it('are named by expressions that the evaluator gives the same value', async () => {
     const session = await open(PROGRAM);
@@ -26,13 +19,12 @@ describe("the pointers of Python's own instructions", () => {
       // A step may rest at a place before the instruction's own; a fault never does.
       thread.place = undefined;
       for (const attempted of attemptedAccesses(thread, frame, stepAt(thread, frame.pc))) {
-        const { expression, text } = blameAccess(thread, thread.frame(), attempted) ?? {};
+        const { expression, text, level } = blameAccess(thread, thread.frame(), attempted) ?? {};
         const claimed = expression && /^(?: in \S+)? is (0x\w+)/.exec(text.slice(expression.length))?.[1];
-        const values = claimed ? evaluated(session, expression) : [];
-        if (values.length > 0)
-          (values.includes(BigInt(claimed)) ? agreeing : differing).push(
-            `${frame.pc.toString(16)} ${frame.name}: ${text}`,
-          );
+        const value =
+          claimed && attempt(() => session.dbg.evaluate(expression, thread.scope(thread.frame(level))).bits());
+        if (value !== undefined)
+          (value === BigInt(claimed) ? agreeing : differing).push(`${frame.pc.toString(16)} ${frame.name}: ${text}`);
       }
     }
     if (process.env.LODE_FAULTS) console.log(`${agreeing.length} agree, ${differing.length} differ`);

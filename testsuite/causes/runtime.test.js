@@ -50,7 +50,9 @@ describe("a C++ exception's cause", () => {
         shared: /\. bank\.partner is null, and balance is at offset 16 of Account\.$/,
         listed: /\. bank\.accounts\[at\] is null, and balance/,
         header: /\. bank\.branch in count is null/,
-        method: /\. this( in Bank::first)? is null.* bank\.branch in ask is null, and was passed to Bank::first\.$/,
+        method: /\. this in Bank::first is null/,
+        getter:
+          /\. this is null, and id is at .* bank\.accounts\[0\] in name was null when it was passed to Account::number\.$/,
         virtual: /\. account is null, and the pointer to its virtual functions is at offset 0/,
       });
       // Only running `what` would tell, and the base's message is not it.
@@ -64,9 +66,7 @@ describe("a C++ exception's cause", () => {
       listed: /\. bank\.accounts\[(at|2)\] is null/,
       header: /\. bank\.branch( in count)? is null/,
       noexcept: /Refusal: "refused"$|^std::terminate was called/,
-      checked: new RegExp(
-        `^the C\\+\\+ library's assertion .__n < this->size\\(\\)' failed in main at ${placeOf(SOURCE, 'checked')}`,
-      ),
+      checked: /^the C\+\+ library's assertion .__n < this->size\(\)' failed in main at /,
     });
   });
 

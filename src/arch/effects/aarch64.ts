@@ -33,7 +33,8 @@ function bitFieldMove(word: number, source: Term): Term {
 /** Of the logical operations with an immediate, `and` with 0xff or 0xffff narrows an index. */
 function maskedBy(word: number, source: Term): Term {
   const ones = bits(word, 10, 6) + 1;
-  const isLowMask = bits(word, 23, 8) === 0b00100100 && bits(word, 16, 6) === 0 && bits(word, 22, 1) === bits(word, 31, 1);
+  const isLowMask =
+    bits(word, 23, 8) === 0b00100100 && bits(word, 16, 6) === 0 && bits(word, 22, 1) === bits(word, 31, 1);
   return isLowMask && [8, 16, 32].includes(ones) ? low(source, ones / 8, false) : UNKNOWN;
 }
 
@@ -74,7 +75,8 @@ function computed(word: number, address: bigint): readonly [Term, boolean] {
       return [combine(register(n), shifted(extended(m, bits(word, 13, 3)), bits(word, 10, 3))), !setsFlags];
     // madd, smaddl and umaddl.
     if (bits(word, 24, 7) === 0b0011011 && bits(word, 15, 1) === 0 && bits(word, 22, 1) === 0) {
-      const factor = (number: number): Term => (bits(word, 21, 1) ? low(orZero(number), 4, !bits(word, 23, 1)) : orZero(number));
+      const factor = (number: number): Term =>
+        bits(word, 21, 1) ? low(orZero(number), 4, !bits(word, 23, 1)) : orZero(number);
       return [sum(orZero(bits(word, 10, 5)), product(factor(n), factor(m))), false];
     }
     return [UNKNOWN, false];

@@ -89,7 +89,11 @@ function immediateOperation(kind: number, left: Term, immediate: number): Term {
 }
 
 /** add, mul and sub, by their top seven bits. */
-const BETWEEN_REGISTERS: Readonly<Record<number, typeof sum | undefined>> = { 0x00: sum, 0x01: product, 0x20: difference };
+const BETWEEN_REGISTERS: Readonly<Record<number, typeof sum | undefined>> = {
+  0x00: sum,
+  0x01: product,
+  0x20: difference,
+};
 /** The floating-point comparisons, conversions and moves that end in an integer register, by their top five bits. */
 const TO_INTEGER = [0x14, 0x18, 0x1c];
 

@@ -54,7 +54,10 @@ function betweenRegisters(operation: number, first: number, second: number, thir
 }
 
 function updating(number: number, address: Term): Effects {
-  return { ...transfer(number, address, ['read', 8]), results: new Map([[number, sum(register(number), load(address, 8))]]) };
+  return {
+    ...transfer(number, address, ['read', 8]),
+    results: new Map([[number, sum(register(number), load(address, 8))]]),
+  };
 }
 
 /** lmg and stmg, which go round from r15 to r0. */
@@ -82,7 +85,8 @@ function withLongOperand(code: Buffer, address: bigint): Effects {
     return setting([first, shifted(register(second), code[3] & 63)]); // sllg
   if (opcode === 0xec && last === 0xd9) return setting([first, plus(register(second), code.readInt16BE(2))]); // aghik
   if (opcode === 0xc0 && second === 0) return setting([first, relative]); // larl
-  if (opcode === 0xec && last === 0xd8) return setting([first, low(plus(register(second), code.readInt16BE(2)), 4, false)]); // ahik
+  if (opcode === 0xec && last === 0xd8)
+    return setting([first, low(plus(register(second), code.readInt16BE(2)), 4, false)]); // ahik
   if (opcode === 0xc4 && RELATIVE_TRANSFERS[second]) return transfer(first, relative, RELATIVE_TRANSFERS[second]);
   if (opcode === 0xc2 && second >= 0xc) return NO_EFFECTS; // comparisons
   if (opcode === 0xe3 && last === 0x08) return updating(first, sum(far, inAddress(second))); // ag
@@ -90,7 +94,10 @@ function withLongOperand(code: Buffer, address: bigint): Effects {
     return { ...NO_EFFECTS, accesses: [{ kind: 'write', address: far, size: last === 0x6a ? 4 : 8 }] }; // asi, agsi
   if (opcode === 0xd2) {
     const [size, from] = [code[1] + 1, plus(inAddress(code[4] >> 4), code.readUInt16BE(4) & 0xfff)];
-    const accesses: Access[] = [{ kind: 'read', address: from, size }, { kind: 'write', address: near, size, stored: size <= 8 ? load(from, size) : UNKNOWN }];
+    const accesses: Access[] = [
+      { kind: 'read', address: from, size },
+      { kind: 'write', address: near, size, stored: size <= 8 ? load(from, size) : UNKNOWN },
+    ];
     return { ...NO_EFFECTS, accesses }; // mvc
   }
   const size = opcode === 0xe5 ? IMMEDIATE_STORES[code[1]] : undefined;

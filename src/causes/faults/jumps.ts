@@ -3,10 +3,9 @@ import { evaluateTerm, type MachineState } from '../../arch/effects/effects.ts';
 import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
-import { callReturningTo } from '../../symbols/code/call-sites.ts';
 import { instructionPlace } from '../../symbols/code/places.ts';
 import type { Signal } from '../../target/signals.ts';
-import { Frame, functionOf } from '../../unwind/frame.ts';
+import { Frame } from '../../unwind/frame.ts';
 import type { Cause } from '../cause.ts';
 import { functionName, inFrame } from '../own-code.ts';
 import { stateOf } from '../reading.ts';
@@ -35,22 +34,36 @@ function blameDestination(tracer: Tracer | undefined, state: MachineState): Blam
 }
 
 /** A function that ends by jumping through a pointer has left the stack. Its jump is blamed only if it has no other way out. */
-function findTailCall(thread: Thread, landed: Frame, caller: Frame, call: Step, state: MachineState): BadCall | undefined {
+function findTailCall(
+  thread: Thread,
+  landed: Frame,
+  caller: Frame,
+  call: Step,
+  state: MachineState,
+): BadCall | undefined {
   const start = calleeOf(thread, call)?.address;
   const [exit, ...others] = (start === undefined ? undefined : FunctionCode.around(thread, start))?.exits() ?? [];
   const module = exit && thread.space.moduleAt(exit.address);
   const code = module?.codeAt(exit.address);
   if (!module || !code || others.length > 0 || !leadsTo(thread, exit, state, landed.pc)) return undefined;
   const { address } = exit;
-  const calling = functionOf(caller.activation);
-  const site = calling && callReturningTo(calling, caller.pc);
   const place = instructionPlace(code, module.linkAddress(address));
   const frame = new Frame(
     0,
-    { machine: landed.machine, module, pc: address, address, place, enteredBy: () => site && { site, caller: caller.activation } },
+    {
+      machine: landed.machine,
+      module,
+      pc: address,
+      address,
+      place,
+      enteredBy: () => undefined,
+    },
     place,
   );
-  const blame = blameDestination(Tracer.at(thread, frame, state), state);
+  const calling = Tracer.at(thread, caller);
+  const atEntry = (register: number): bigint | undefined =>
+    calling?.valueOf(calling.trace({ kind: 'register', register }));
+  const blame = blameDestination(Tracer.at(thread, frame, { ...state, atEntry }), state);
   return blame?.isConfirmed ? { frame, blame } : undefined;
 }
 

@@ -2,7 +2,7 @@ import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { Cause } from '../cause.ts';
-import { functionName, inFrame, innermostFrames, symbolOf } from '../own-code.ts';
+import { inFrame, innermostFrames, symbolOf } from '../own-code.ts';
 import { addressOfSymbol, textAt, wordAt } from '../reading.ts';
 import { calleeOf } from '../tracing/callees.ts';
 import { Tracer } from '../tracing/origins.ts';
@@ -25,12 +25,26 @@ function callerOf(frames: readonly Frame[], index: number): Frame | undefined {
   return frames.slice(index).find(({ machine, kind }) => machine !== frames[index].machine && kind !== 'tail-call');
 }
 
-/** glibc keeps its last message. It is this abort's only if glibc itself called `abort`. */
-function glibcMessage(thread: Thread, abort: Frame, caller: Frame | undefined): string | undefined {
-  if (!caller || caller.module !== abort.module) return undefined;
-  if (abort.module?.role === 'program' && !LEAVES_MESSAGE.test(symbolOf(caller))) return undefined;
+function lastMessage(thread: Thread): string | undefined {
   const record = wordAt(thread, addressOfSymbol(thread.space, '__abort_msg'));
   return record ? textAt(thread, record + MESSAGE_OFFSET)?.trim() || undefined : undefined;
+}
+
+/** glibc keeps its last message. It is this abort's only if glibc itself called `abort`. */
+function glibcMessage(thread: Thread, abort: Frame, caller: Frame): string | undefined {
+  const isFromGlibc =
+    abort.module?.role === 'program' ? LEAVES_MESSAGE.test(symbolOf(caller)) : caller.module === abort.module;
+  return isFromGlibc ? lastMessage(thread) : undefined;
+}
+
+/** Some CPUs' C libraries have no unwind table for `abort`, so that its caller is not known. */
+function withoutCaller(thread: Thread): Cause {
+  const message = lastMessage(thread);
+  return {
+    kind: 'abort',
+    text: `abort was called.${message ? ` The C library's last message is "${message}"` : ''}`,
+    message,
+  };
 }
 
 /** libstdc++ only prints its assertions, but the call that reports one has the text as a constant. */
@@ -48,6 +62,7 @@ export function explainAbort(thread: Thread): Cause | undefined {
   const index = library.findIndex((frame) => ABORT.test(symbolOf(frame)));
   if (index < 0) return undefined;
   const caller = callerOf(frames, index);
+  if (!caller) return withoutCaller(thread);
   const message = glibcMessage(thread, library[index], caller);
   const condition = (message && ASSERTION.exec(message)?.[1]) ?? libraryAssertion(thread, frames);
   if (condition) {
@@ -63,15 +78,11 @@ export function explainAbort(thread: Thread): Cause | undefined {
   const called = call && calleeOf(thread, call)?.name;
   const during = own && `${called ? `, in the call of ${called}` : ','}${inFrame(own)}`;
   if (message) return { kind: 'abort', text: `the C library aborted with "${message}"${during ?? ''}.`, message };
-  return (
+  const explained =
     explainAbortingSanitizer(thread, library) ??
     explainAbortingPanic(thread, library) ??
-    explainTermination(thread, library, own) ?? {
-      kind: 'abort',
-      text:
-        caller === own || !caller?.name
-          ? `abort was called${caller === own ? inFrame(own) : (during ?? '')}.`
-          : `${functionName(caller)} called abort${during ?? ''}.`,
-    }
-  );
+    explainTermination(thread, library, own);
+  if (explained) return explained;
+  if (caller === own) return { kind: 'abort', text: `abort was called${inFrame(own)}.` };
+  return { kind: 'abort', text: `${caller.name ? `${caller.name} called abort` : 'abort was called'}${during ?? ''}.` };
 }

@@ -152,9 +152,7 @@ function exceptionCause(thread: Thread, thrown: Thrown, opening: string): Cause 
 /** For a stop at `catch throw` or `catch catch`. */
 export function explainException(thread: Thread, event: 'throw' | 'catch'): Cause | undefined {
   const thrown = currentException(thread);
-  return (
-    thrown && exceptionCause(thread, thrown, `an exception is ${event === 'throw' ? 'thrown' : 'caught'},`)
-  );
+  return thrown && exceptionCause(thread, thrown, `an exception is ${event === 'throw' ? 'thrown' : 'caught'},`);
 }
 
 /** Where the target does not give the thread pointer: the function that throws keeps the header in a register. */
@@ -181,7 +179,8 @@ export function explainTermination(
   if (!thrower && !has(TERMINATE)) return undefined;
   const thrown = beingHandled(thread) ?? (thrower && heldByThrower(thread, thrower));
   if (thrown && thrower) return exceptionCause(thread, thrown, `uncaught exception${inFrame(own)}${own ? ',' : ''}`);
-  if (thrown) return exceptionCause(thread, thrown, `std::terminate was called${inFrame(own)} while handling an exception`);
+  if (thrown)
+    return exceptionCause(thread, thrown, `std::terminate was called${inFrame(own)} while handling an exception`);
   const isForThread = library.some((frame) => /^std::(__\w+::)?thread::(~thread|operator=)/.test(frame.name ?? ''));
   const why = isForThread ? ': a std::thread was destroyed or replaced before it was joined' : '';
   return { kind: 'abort', text: `std::terminate was called${inFrame(own)}${why}.` };

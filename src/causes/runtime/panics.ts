@@ -6,12 +6,12 @@ import { attempt } from '../../support/errors.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { Cause, CodePlace } from '../cause.ts';
 import { innermostFrames, symbolOf } from '../own-code.ts';
-import { argumentOf, MAX_MESSAGE_BYTES, numberAt, wordAt } from '../reading.ts';
+import { argumentOf, frameWords, MAX_MESSAGE_BYTES, numberAt, wordAt } from '../reading.ts';
 import { Tracer } from '../tracing/origins.ts';
 
 /** A vtable's functions follow the destructor, the size and the alignment. */
 const METHOD_SLOTS = [3, 4, 5, 6];
-const MAX_FRAME_WORDS = 32n;
+const MAX_FRAME_WORDS = 32;
 const HOOK_CALLER = /panic_with_hook/;
 const HOLDS_LOCATION = /^(core|std)::panicking::(panic_fmt|panic_nounwind_fmt|begin_panic)(::h[\da-f]{16}|(::)?<.*>)?$/;
 
@@ -62,18 +62,12 @@ function locationAt(thread: Thread, address: bigint | undefined): (CodePlace & {
 /** The function that begins a panic keeps the location in its small frame. */
 function locationOf(thread: Thread, library: readonly Frame[]): ReturnType<typeof locationAt> {
   const { machine } = library.find((frame) => HOLDS_LOCATION.test(nameAt(thread, frame.address))) ?? {};
-  const [sp, cfa] = (machine && attempt(() => [machine.register(machine.arch.sp), machine.cfa])) ?? [0n, 0n];
-  const count = (cfa - sp) / BigInt(thread.space.arch.wordSize);
-  const words = Array.from({ length: count <= MAX_FRAME_WORDS ? Number(count) : 0 }, (_, index) =>
-    wordAt(thread, sp, index),
-  );
-  // Saved registers, at the frame's top, may hold other locations.
-  const saved = new Set(
-    [...(machine?.arch.preserved ?? [])]
-      .map((register) => attempt(() => machine!.homeForCaller(register)))
-      .map((home) => (home?.kind === 'saved' ? home.address : undefined)),
-  );
-  const own = words.filter((_, index) => !saved.has(sp + BigInt(index * thread.space.arch.wordSize)));
+  if (!machine) return undefined;
+  // The caller's saved registers may hold other locations.
+  const saved = [...machine.arch.preserved].map((register) => attempt(() => machine.homeForCaller(register)));
+  const own = frameWords(thread, machine, MAX_FRAME_WORDS)
+    .filter(([address]) => !saved.some((home) => home?.kind === 'saved' && home.address === address))
+    .map(([, word]) => word);
   const found = [...new Set(own)].flatMap((word) => locationAt(thread, word) ?? []);
   return found.length === 1 ? found[0] : undefined;
 }

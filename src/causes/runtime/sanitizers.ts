@@ -2,13 +2,14 @@
 import { stripVTControlCharacters } from 'node:util';
 import { sanitizerHookAt } from '../../control/breakpoints/sanitizer-hooks.ts';
 import type { Thread } from '../../control/thread.ts';
+import { attempt } from '../../support/errors.ts';
 import { hex, plural } from '../../support/text.ts';
 import { functionNameAt } from '../../symbols/code/code-locations.ts';
 import { callerPlace, instructionPlace, type Place } from '../../symbols/code/places.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { Cause, CodePlace } from '../cause.ts';
 import { describePlace, inFrame, ownFrameOf, symbolOf } from '../own-code.ts';
-import { addressOfSymbol, argumentOf, textAt, wordAt } from '../reading.ts';
+import { addressOfSymbol, argumentOf, frameWords, textAt, wordAt } from '../reading.ts';
 
 const REPORT_BUFFER = '_ZN6__asanL20error_message_bufferE';
 /** Since LLVM 17 the buffer is a vector that lives here. Before, it was a pointer to the text. */
@@ -17,6 +18,7 @@ const UNDEFINED_BEHAVIOUR_REPORT = '_ZL10CurrentUBR';
 /** In words: `UndefinedBehaviorReport` is the kind, a reference to the location, and a vector with the message. */
 const UNDEFINED_BEHAVIOUR_MESSAGE = 2;
 const MAX_REPORT_BYTES = 2 ** 16;
+const MAX_FRAME_WORDS = 1024;
 const MAX_SHOWN_FRAMES = 8;
 
 /** The kind ends where the place begins: a path with a line, or a module in parentheses. */
@@ -25,10 +27,12 @@ const ACCESS = /^(READ|WRITE) of size (\d+) at (0x[\da-f]+)/m;
 const LOCATED = /^0x[\da-f]+ is located (.*?)(?: \[0x.*| defined in .*| \(0x.*)?$/m;
 const STACK_VARIABLE = /'([^'\n]+)'.* <== Memory access at offset \d+ (.*) this variable/;
 
-/** The last report, without colours. */
-function addressReport(thread: Thread): string {
-  const { space } = thread;
-  const buffer = wordAt(thread, addressOfSymbol(space, REPORT_VECTOR) ?? addressOfSymbol(space, REPORT_BUFFER));
+function reportBuffer(thread: Thread): bigint | undefined {
+  return wordAt(thread, addressOfSymbol(thread.space, REPORT_VECTOR) ?? addressOfSymbol(thread.space, REPORT_BUFFER));
+}
+
+/** Without its colours. */
+function reportAt(thread: Thread, buffer: bigint | undefined): string {
   const text = stripVTControlCharacters(textAt(thread, buffer, MAX_REPORT_BYTES) ?? '');
   // What follows the summary may be left from a longer report before this one.
   return text.slice(Math.max(text.search(/^=+\d+=+ERROR/m), 0)).replace(/^(SUMMARY.*)[^]*/m, '$1');
@@ -115,12 +119,16 @@ function explainUndefinedBehaviour(thread: Thread): Cause {
 /** For a thread at one of the hooks that a sanitizer calls for each report. */
 export function explainSanitizerReport(thread: Thread): Cause | undefined {
   if (sanitizerHookAt(thread) === 'undefined behaviour') return explainUndefinedBehaviour(thread);
-  return summarised(thread, textAt(thread, argumentOf(thread, 0)) ?? '', () => addressReport(thread));
+  return summarised(thread, textAt(thread, argumentOf(thread, 0)) ?? '', () => reportAt(thread, reportBuffer(thread)));
 }
 
 /** For the abort that `abort_on_error=1` ends a report with, which is how a report leaves a core. */
 export function explainAbortingSanitizer(thread: Thread, library: readonly Frame[]): Cause | undefined {
-  if (!library.some((frame) => /ScopedInErrorReportD|__asan_report_/.test(symbolOf(frame)))) return undefined;
-  const report = addressReport(thread);
-  return summarised(thread, report, () => report);
+  const { machine } = library.find((frame) => symbolOf(frame).includes('ScopedInErrorReportD')) ?? {};
+  if (!machine) return undefined;
+  // The buffer has been used again by now, but the function that ends a report has a copy.
+  const inRegisters = [...machine.arch.preserved].map((register) => attempt(() => machine.register(register)));
+  const words = [...inRegisters, ...frameWords(thread, machine, MAX_FRAME_WORDS).map(([, word]) => word)];
+  const report = words.map((word) => reportAt(thread, word)).find((text) => /^=+\d+=+ERROR: [^]*^SUMMARY/m.test(text));
+  return report === undefined ? undefined : summarised(thread, report, () => report);
 }

@@ -1,18 +1,21 @@
 // Says which expression held a bad address, in a sentence.
 import type { Term } from '../../arch/effects/effects.ts';
+import { PAGE_SIZE } from '../../support/memory.ts';
 import { hex } from '../../support/text.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, type Type } from '../../symbols/types/types.ts';
 import type { Frame } from '../../unwind/frame.ts';
-import { functionName, isOwnCode } from '../own-code.ts';
+import { functionName, isOwnCode, ownFrameOf } from '../own-code.ts';
 import { calleeOf } from './callees.ts';
 import { type BasedAddress, certain, Namer } from './naming.ts';
-import { type Origin, soleOrigin, type Sum, type Tracer } from './origins.ts';
+import { type Origin, soleOrigin, type Sum, Tracer } from './origins.ts';
 import { byteSize, expressionOf, type Index, type Named, partsAt, pointeeOf } from './paths.ts';
 
 export interface Blame {
   readonly text: string;
   readonly expression?: string;
+  /** Of the frame that the expression belongs to. */
+  readonly level?: number;
   readonly isNull?: boolean;
   /** Whether the memory that the pointer came from still holds it. */
   readonly isConfirmed?: boolean;
@@ -100,6 +103,7 @@ function blameBased(namer: Namer, based: BasedAddress, use: Use): Blame | undefi
   return {
     text: `${expression}${where} ${state}${clause ? `, and ${clause}` : ''}.`,
     expression,
+    level: pointer.frame?.level,
     isNull: value === 0n,
     isConfirmed: tense === 'confirmed',
   };
@@ -167,16 +171,32 @@ function blameSum(tracer: Tracer, sum: Sum, use: Use, callers: number): Blame | 
   return blameIndex(namer, sum, use) ?? blameCaller(tracer, sum, use, callers) ?? blameNameless(namer, sum, use);
 }
 
+/** A method of a library's class that meets a null pointer has done so for certain if its own object lies at null. */
+function blameObject(tracer: Tracer, use: Use): Blame | undefined {
+  const { thread } = tracer;
+  const frame = use.address < PAGE_SIZE ? ownFrameOf(thread) : undefined;
+  const own = frame && frame.machine !== tracer.frame.machine ? Tracer.at(thread, frame) : undefined;
+  const callee = own && calleeOf(thread, own.now.step);
+  if (!own || !callee?.entry?.children().some(({ name }) => name === 'this')) return undefined;
+  const object = own.argument(0);
+  const address = own.valueOf(object);
+  const isNull = address !== undefined && address <= use.address;
+  return isNull ? blameSum(own, object, { address, shown: use.shown }, MAX_CALLERS) : undefined;
+}
+
 export function blamePointer(tracer: Tracer | undefined, term: Term, use: Use): Blame | undefined {
   if (!tracer) return undefined;
   const blameAmong = (isNamed: (frame: Frame) => boolean): Blame | undefined => {
     const narrowed = tracer.naming(isNamed);
     return blameSum(narrowed, narrowed.trace(term), use, 0);
   };
+  const traced = blameAmong(isOwnCode);
+  if (traced?.expression === 'this') {
+    const passed = blameAmong((frame) => isOwnCode(frame) && frame.level > traced.level!);
+    if (passed?.expression) return { ...traced, text: `${traced.text} ${passed.text}` };
+  }
+  if (traced?.expression || isOwnCode(tracer.frame)) return traced;
   // The user's own expression says more than a library's parameter does.
-  const own = blameAmong(isOwnCode);
-  if (!own?.expression) return isOwnCode(tracer.frame) ? own : (blameAmong(() => true) ?? own);
-  const object =
-    own.expression === 'this' ? blameAmong((frame) => isOwnCode(frame) && frame.level > tracer.frame.level) : undefined;
-  return object?.expression && object.expression !== 'this' ? { ...own, text: `${own.text} ${object.text}` } : own;
+  const object = blameObject(tracer, use);
+  return object?.expression ? object : (blameAmong(() => true) ?? traced);
 }

@@ -27,7 +27,11 @@ export function stepAt(thread: Thread, address: bigint): Step | undefined {
   const lifter = lifterAt(thread, address);
   if (!lifter) return undefined;
   const decoder = instructionsAt(thread.space, address);
-  const code = attempt(() => readInstruction(thread.memory, address, decoder));
+  const module = thread.space.moduleAt(address);
+  // A stub may refuse the page of an instruction for the very protection that the instruction met.
+  const code =
+    attempt(() => readInstruction(thread.memory, address, decoder)) ??
+    module?.binary.elf.readAddress(module.linkAddress(address), decoder.maxLength);
   const instruction = code && decoder.decode(code, address).at(0);
   return instruction && { ...instruction, ...lifter.lift(code, instruction) };
 }
@@ -160,7 +164,8 @@ export class FunctionCode {
     const block = module.codeAt(entry)?.blockAt(module.linkAddress(entry))?.function;
     const tailCalls = (block && tailCallsOf({ module, block }))?.map(({ address }) => module.relocate(address)) ?? [];
     return this.computedJumps.filter(({ address, length, targetSlot }) => {
-      const isTailCall = targetSlot !== undefined || tailCalls.some((at) => address <= at && at < address + BigInt(length));
+      const isTailCall =
+        targetSlot !== undefined || tailCalls.some((at) => address <= at && at < address + BigInt(length));
       return !isTailCall && this.at(address)!.role !== 'return';
     });
   });

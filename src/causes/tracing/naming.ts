@@ -5,6 +5,7 @@ import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { bare, type RecordType, type Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
+import { isOwnCode } from '../own-code.ts';
 import { calleeOf } from './callees.ts';
 import { asNamed } from './frame-variables.ts';
 import { type Origin, soleOrigin, type Sum, type Tracer } from './origins.ts';
@@ -74,7 +75,11 @@ export class Namer {
   private widthOf(sum: Sum): number {
     const origin = soleOrigin(sum);
     if (origin?.kind === 'low') return Math.min(origin.size, this.widthOf(origin.whole));
-    return origin?.kind === 'variable' ? byteSize(origin.holders[0].type) : origin?.kind === 'load' ? origin.size : Infinity;
+    return origin?.kind === 'variable'
+      ? byteSize(origin.holders[0].type)
+      : origin?.kind === 'load'
+        ? origin.size
+        : Infinity;
   }
 
   private originText(origin: Origin): string | undefined {
@@ -82,10 +87,13 @@ export class Namer {
     if (origin.kind === 'low') {
       // Narrowing must have lost nothing, or the name would stand for another number.
       const whole = tracer.valueOf(origin.whole);
-      const isIntact = origin.size >= Math.min(4, this.widthOf(origin.whole)) || (whole !== undefined && whole === tracer.valueOfOrigin(origin));
+      const isIntact =
+        origin.size >= Math.min(4, this.widthOf(origin.whole)) ||
+        (whole !== undefined && whole === tracer.valueOfOrigin(origin));
       return isIntact ? this.numberText(origin.whole) : undefined;
     }
-    const isStale = tracer.isOutdated(origin) || (origin.kind === 'load' && tracer.inMemory(origin) !== tracer.valueOfOrigin(origin));
+    const isStale =
+      tracer.isOutdated(origin) || (origin.kind === 'load' && tracer.inMemory(origin) !== tracer.valueOfOrigin(origin));
     const name = isStale ? undefined : certain(this.namesOf(origin).filter((each) => !isPointer(each)));
     return name && expressionOf(name);
   }
@@ -126,11 +134,17 @@ export class Namer {
     if (!indexes || start === undefined) return [];
     const at = this.tracer.word(indexes.reduce((sum, { stride, value = 0n }) => sum + stride * value, start));
     const isExact = indexes.every(({ value }) => value !== undefined);
-    return this.tracer.variables
-      .around(at)
-      .map((variable) => ({ object: asNamed(variable), offset: Number(at - variable.value.address!), indexes }))
-      // Without an index's value, an address inside a variable may be that of the next variable's `[i - 1]`.
-      .filter(({ object, offset: inner }) => isExact || partsAt(object, inner, indexes).some(({ text }) => !/ [+-] \d+\]/.test(text) && text.includes('[')));
+    return (
+      this.tracer.variables
+        .around(at)
+        .map((variable) => ({ object: asNamed(variable), offset: Number(at - variable.value.address!), indexes }))
+        // Without an index's value, an address inside a variable may be that of the next variable's `[i - 1]`.
+        .filter(
+          ({ object, offset: inner }) =>
+            isExact ||
+            partsAt(object, inner, indexes).some(({ text }) => !/ [+-] \d+\]/.test(text) && text.includes('[')),
+        )
+    );
   }
 
   /** Where an offset from a pointer lies: in what it points to, or in another element of that array. */
@@ -204,6 +218,6 @@ export class Namer {
     const index = position && (this.numberText(position) ?? tracer.valueOf(position)?.toString());
     if (sequence && index)
       return [{ ...sequence, text: subscripted(expressionOf(sequence), index), type, isPointee: false }];
-    return [{ text: `${callee.name}(…)`, type, root: origin, frame: tracer.frame }];
+    return isOwnCode(tracer.frame) ? [{ text: `${callee.name}(…)`, type, root: origin, frame: tracer.frame }] : [];
   }
 }

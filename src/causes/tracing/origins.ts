@@ -40,6 +40,11 @@ export interface Sum {
 /** Whether memory may have been written since a load: `overwritten` is for certain, `perhaps` by a call or a stray store. */
 export type Disturbance = 'none' | 'perhaps' | 'overwritten';
 
+export interface TracedState extends MachineState {
+  /** What a register held when the function was entered, where the caller can tell. */
+  atEntry?(register: number): bigint | undefined;
+}
+
 const MAX_DEPTH = 64;
 const MAX_PATHS = 4;
 const MAX_ORIGINS = 2000;
@@ -92,7 +97,7 @@ export class Tracer {
     readonly frame: Frame,
     readonly code: FunctionCode,
     step: Step,
-    private readonly state: MachineState,
+    private readonly state: TracedState,
     /** Whether the instruction is a call that is under way, so that memory may have changed since. */
     private readonly isInCall: boolean,
     private readonly isNamed: (frame: Frame) => boolean = () => true,
@@ -102,7 +107,7 @@ export class Tracer {
   }
 
   /** At the instruction that a frame was interrupted at, or at the call that it is making. */
-  static at(thread: Thread, frame: Frame, state?: MachineState): Tracer | undefined {
+  static at(thread: Thread, frame: Frame, state?: TracedState): Tracer | undefined {
     const code = frame.activation.tailCall ? undefined : FunctionCode.around(thread, frame.address);
     const { isInterrupted } = frame.machine;
     const step = isInterrupted ? code?.at(frame.pc) : code?.callReturningTo(frame.pc);
@@ -210,7 +215,8 @@ export class Tracer {
     if (holders.length === 0) return undefined;
     const [{ text, level }] = holders;
     const sum = cached(this.results, `${text} ${level}`, () => just({ kind: 'variable', holders }));
-    if (known !== undefined) this.learn(sum, known);
+    const value = known ?? (steps.at(-1)!.address === this.code.entry ? this.state.atEntry?.(register) : undefined);
+    if (value !== undefined) this.learn(sum, value);
     return sum;
   }
 

@@ -85,8 +85,12 @@ export function withOffset(text: string, offset: bigint): string {
 function hasArrayOf(type: Type, stride: bigint, depth = 0): boolean {
   const actual = bare(type);
   if (depth > MAX_NESTING) return true;
-  if (actual.kind === 'array') return BigInt(byteSize(actual.element)) === stride || hasArrayOf(actual.element, stride, depth + 1);
-  return actual.kind === 'record' && actual.members.some((member) => member.role !== 'static' && hasArrayOf(member.type, stride, depth + 1));
+  if (actual.kind === 'array')
+    return BigInt(byteSize(actual.element)) === stride || hasArrayOf(actual.element, stride, depth + 1);
+  return (
+    actual.kind === 'record' &&
+    actual.members.some((member) => member.role !== 'static' && hasArrayOf(member.type, stride, depth + 1))
+  );
 }
 
 /** With an index whose value is lost, `earlier[i + 1]` cannot be told from `later[i - 1]`. */
