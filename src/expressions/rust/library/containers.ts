@@ -1,5 +1,4 @@
 // Indexing, slicing and the methods of strings, sequences, maps and sets.
-import { viewOf } from '../../../display/printers/choice.ts';
 import { optionalField, unwrap } from '../../../display/printers/layout.ts';
 import type { Child, Elements } from '../../../display/printers/view.ts';
 import { LodeError } from '../../../support/errors.ts';
@@ -10,7 +9,17 @@ import type { Argument } from '../calls.ts';
 import { Comparison } from './comparison.ts';
 import { mismatch, optionValue, primitive, referenceTo } from '../construction.ts';
 import { holdingsOf } from '../held-values.ts';
-import { eachOf, elementsOf, elementTypeOf, type Run, runOf, sliceOf, stripReferences, textOf } from './contents.ts';
+import {
+  eachOf,
+  elementsOf,
+  elementTypeOf,
+  type Run,
+  runOf,
+  shownAs,
+  sliceOf,
+  stripReferences,
+  textOf,
+} from './contents.ts';
 import type { Methods } from './methods.ts';
 import { pointerType, primitiveType, shortName, sliceType, standardName, strType, typeArgument } from '../types.ts';
 
@@ -45,7 +54,7 @@ function slice(container: Value, range: Value): Value | string {
 
 /** The element at a position, or why there is none. */
 function elementAt(container: Value, position: Value): Value | string {
-  const [text, elements] = [viewOf(container)?.text, elementsOf(container)];
+  const [text, elements] = [shownAs(container)?.text, elementsOf(container)];
   const [index, count] = [position.integer(), text?.length ?? elements!.count];
   if (index < 0n || index >= count) return `The index ${index} is out of range: the length is ${count}.`;
   const at = Number(index);
@@ -55,7 +64,7 @@ function elementAt(container: Value, position: Value): Value | string {
 /** `container[index]`. Gives `undefined` for a value that is no container. */
 export function indexInto(container: Value, index: Argument, context: Evaluation): Value | undefined {
   const elements = elementsOf(container);
-  if (!elements && !viewOf(container)?.text) return undefined;
+  if (!elements && !shownAs(container)?.text) return undefined;
   if (elements && isMap(container)) {
     const type = context.mode === 'type' ? typeArgument(container, 1) : undefined;
     const found = type
@@ -181,7 +190,7 @@ function bufferMethods(self: Value): Methods {
 export function containerMethods(self: Value, context: Evaluation): Methods | undefined {
   const { program } = self;
   const elements = elementsOf(self);
-  const count = elements?.count ?? viewOf(self)?.text?.length;
+  const count = elements?.count ?? shownAs(self)?.text?.length;
   if (count === undefined) return undefined;
   return {
     ...(elements ? elementMethods(self, elements, context) : textMethods(self)),

@@ -1,20 +1,29 @@
 // The standard library's values as expressions use them: by what the printers know, so that no code runs.
 import { plainContents } from '../../../display/contents.ts';
 import { viewOf } from '../../../display/printers/choice.ts';
-import { field, optionalField, unwrap } from '../../../display/printers/layout.ts';
+import { optionalField, unwrap } from '../../../display/printers/layout.ts';
 import { isFatPointer } from '../../../display/printers/rust-language.ts';
-import type { Child, Elements } from '../../../display/printers/view.ts';
+import type { Child, Elements, View } from '../../../display/printers/view.ts';
+import { cached } from '../../../support/cache.ts';
 import { LodeError } from '../../../support/errors.ts';
 import { sizeOf, type Type } from '../../../symbols/types/types.ts';
+import { integerType } from '../../../values/builtin-types.ts';
 import { activeMembers, memberValue } from '../../../values/members.ts';
 import { Value } from '../../../values/value.ts';
-import { fatPointer, textValue } from '../construction.ts';
-import { addressable } from '../held-values.ts';
+import { fatPointer } from '../construction.ts';
+import { addressable, holdingsOf } from '../held-values.ts';
 import { isRawPointer, isReference, shortName, sliceType, standardName, strType, typeArgument } from '../types.ts';
 
 const MAX_TEXT_BYTES = 2 ** 24;
 const MAX_INDIRECTIONS = 32;
 const PAGE = 256;
+
+const views = new WeakMap<Value, View | undefined>();
+
+/** What the printers make of a value. One operation asks several times, and a condition does so at every hit. */
+export function shownAs(value: Value): View | undefined {
+  return value.bare.kind === 'record' && !value.bare.variantPart ? cached(views, value, viewOf) : undefined;
+}
 
 export interface Variant {
   readonly name: string;
@@ -50,13 +59,13 @@ export function stripReferences(operand: Value): Value {
 
 /** The bytes of a `str`, a `String` or a path. */
 export function textOf(value: Value): Buffer | undefined {
-  const text = viewOf(value)?.text;
+  const text = shownAs(value)?.text;
   if (text && text.length > MAX_TEXT_BYTES) throw new LodeError(`A string of ${text.length} bytes is too long to use.`);
   return text?.read(text.length);
 }
 
 export function elementsOf(value: Value): Elements | undefined {
-  const contents = value.bare.kind === 'array' ? plainContents(value) : viewOf(value)?.contents;
+  const contents = value.bare.kind === 'array' ? plainContents(value) : shownAs(value)?.contents;
   return contents?.kind === 'elements' ? contents : undefined;
 }
 
@@ -86,21 +95,21 @@ export interface Run {
   readonly isText: boolean;
 }
 
+/** A text whose place Lode does not know is copied. */
+function startOfText(value: Value): bigint {
+  const pointer = optionalField(value, 'data_ptr', 'vec.buf.inner.ptr', 'vec.buf.ptr');
+  return pointer ? unwrap(pointer).bits() : holdingsOf(value.program).add(textOf(value)!);
+}
+
 export function runOf(value: Value): Run | undefined {
-  const text = viewOf(value)?.text;
-  if (text) {
-    const vec = optionalField(value, 'vec');
-    const pointer = vec
-      ? undefined
-      : (optionalField(value, 'data_ptr') ?? field(textValue(value.program, textOf(value)!), 'data_ptr'));
-    const start = vec ? runOf(vec)!.start : pointer!.bits();
+  const text = shownAs(value)?.text;
+  if (text)
     return {
-      start,
+      start: startOfText(value),
       length: text.length,
-      element: field(textValue(value.program, Buffer.alloc(0)), 'data_ptr').dereference().type,
+      element: integerType(value.program.space.arch, 'u8'),
       isText: true,
     };
-  }
   const elements = standardName(value.type) === 'VecDeque' ? undefined : elementsOf(value);
   if (!elements?.isContiguous) return undefined;
   const pointer = optionalField(value, 'data_ptr', 'buf.inner.ptr', 'buf.ptr');
@@ -136,7 +145,7 @@ const TARGETS: Readonly<Record<string, ((value: Value) => Value | undefined) | u
 export function dereferenceOnce(value: Value): Value | undefined {
   if (value.bare.kind === 'pointer') return value.dereference();
   const name = standardName(value.type) ?? '';
-  const target = Object.hasOwn(TARGETS, name) ? TARGETS[name]!(value) : viewOf(value)?.target;
+  const target = Object.hasOwn(TARGETS, name) ? TARGETS[name]!(value) : shownAs(value)?.target;
   if (target) return target;
   const run = /^(Vec|String|Box|Rc|Arc)$/.test(name) ? runOf(value) : undefined;
   return run && sliceOf(value, run);

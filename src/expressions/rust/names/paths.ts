@@ -33,19 +33,18 @@ function surroundingsOf(func: Entry, scope: Scope): Surroundings {
     entriesNamed(scope, NameKind.Function, own[index]).some(
       ({ entry }) => qualifiedName(entry).replace(/<.*/s, '') === own.slice(0, index + 1).join('::'),
     );
-  const end = own.findIndex(
-    (segment, index) =>
-      index > 0 &&
-      (index === own.length - 1 ||
-        /^[{\p{Lu}]/u.test(segment) ||
-        own[index + 1].startsWith('{closure') ||
-        own[index + 1].startsWith('{async') ||
-        isFunction(index)),
-  );
+  // A type or a trait is capitalised, and `{impl#0}` or `{closure#0}` is in braces.
+  const isTypeOrBlock = (segment: string): boolean => /^[{\p{Lu}]/u.test(segment);
+  const isModule = (index: number): boolean =>
+    index < own.length - 1 &&
+    !isTypeOrBlock(own[index]) &&
+    !/^\{(closure|async)/.test(own[index + 1]) &&
+    !isFunction(index);
+  const end = own.findIndex((_, index) => index > 0 && !isModule(index));
   const module = implAt > 0 ? linked.slice(0, implAt) : own.slice(0, Math.max(end, 1));
   const functions = own
     .map((_, index) => own.slice(0, own.length - index))
-    .filter((path) => path.length > end && !/^[{\p{Lu}]/u.test(path.at(-1)!));
+    .filter((path) => path.length > end && !isTypeOrBlock(path.at(-1)!));
   return { module, scopes: [...functions, module] };
 }
 
