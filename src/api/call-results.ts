@@ -13,6 +13,7 @@ import type { Unit } from '../dwarf/unit.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { instructionsAt } from '../symbols/code/instructions.ts';
+import type { SourcePosition } from '../symbols/code/line-table.ts';
 import type { Module } from '../symbols/module.ts';
 import { returnedValue } from '../values/returned-value.ts';
 import type { Value } from '../values/value.ts';
@@ -21,7 +22,7 @@ import type { Debugger } from './debugger.ts';
 export interface CallResult {
   readonly name: string;
   readonly value: Value;
-  /** Where the call is, while the thread is still in the frame that made it. */
+  /** Where the call is, while the thread is still in the frame and the file that made it. */
   readonly line: number | undefined;
 }
 
@@ -77,7 +78,7 @@ const hasResult = (callee: Callee | undefined): callee is Callee => callee?.entr
 class ResultWatcher {
   /** By the address of the call. */
   readonly results = new Map<bigint, { name: string; value: Value; summary: string }>();
-  readonly line: number | undefined;
+  readonly position: SourcePosition | undefined;
   readonly frame: FrameExits;
   private readonly calls = new Map<bigint, Call & { turns: number }>();
   private readonly unit: Unit | undefined;
@@ -87,7 +88,7 @@ class ResultWatcher {
 
   constructor(readonly thread: Thread) {
     const { position, place, module } = thread.frame();
-    this.line = position?.line;
+    this.position = position;
     this.unit = place?.block?.entry.unit;
     this.frame = new FrameExits(thread, thread.machineFrame());
     const known = module && cached(callsByModule, module, () => new Map<string, Call[]>());
@@ -175,7 +176,10 @@ export function callResults(dbg: Debugger, thread: Thread): CallResult[] {
   if (!isInFrame && dbg.lastStop?.reason !== 'step') return [];
   return [...watcher.results.values()].map(({ name, value, summary }) => ({
     name,
-    line: isInFrame ? watcher.line : undefined,
+    line:
+      isInFrame && watcher.position?.file.path === thread.frame().position?.file.path
+        ? watcher.position?.line
+        : undefined,
     // A temporary has been destroyed since, and then only its summary is still true.
     value: summarise({ value }) === summary ? value : withView(value, { summary, hidesRaw: true }),
   }));

@@ -8,8 +8,7 @@ import type { Frame } from '../unwind/frame.ts';
 
 const MAX_NESTED_LAMBDAS = 8;
 
-const isCallOperator = (entry: Entry): boolean =>
-  entry.tag === Tag.Subprogram && entry.name?.startsWith('operator()') === true;
+const isCallOperator = (entry: Entry): boolean => entry.name?.startsWith('operator()') === true;
 
 /** gcc names some of them, as in `<lambda(int)>`. */
 function isClosure(type: Entry): boolean {
@@ -54,7 +53,9 @@ export function readableName(frame: Frame): string | undefined {
 /** A function with its class or namespace and no template arguments, as in `vector::size`. */
 export function shortFunctionName(func: Entry): string {
   const closure = closureOf(func);
-  const components = splitName(qualifiedName(func)).components.filter((each) => !each.startsWith('{impl#'));
-  const plain = components.slice(-2).map((each) => (each.startsWith('operator') ? each : each.replace(/<.*/s, '')));
+  const components = splitName(qualifiedName(func))
+    .components.slice(-2)
+    .filter((each) => !each.startsWith('{impl#'));
+  const plain = components.map((each) => (each.startsWith('operator') ? each : each.replace(/<.*/s, '')));
   return (closure && lambdaName(closure)) ?? plain.join('::');
 }

@@ -114,6 +114,13 @@ describe('values in an editor', () => {
       assert.equal(client.frame.name, `lambda at glance.cpp:${lineOf(SOURCE, 'lambda') - 1} in main`);
     });
 
+  it('names a lambda that is inlined', async () => {
+    const client = new Client();
+    await client.begin('launch', { program: compile(SOURCE, ['-O1']) }, () => client.breakAt(SOURCE, 'lambda'));
+    await client.stopped();
+    assert.match(client.frame.name, /^lambda at glance.cpp:\d+ in main$/);
+  });
+
   it('gives inline values without running the program or reading a device', async () => {
     const client = await stoppedAt('ready');
     const expressions = ['items[i].qty', 'items[0].restock(1)', 'device->status', 'device->number', 'int', 'items[9]'];
