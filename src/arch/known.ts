@@ -4,11 +4,11 @@ import { LodeError } from '../support/errors.ts';
 import { aarch64 } from './aarch64.ts';
 import type { Architecture } from './architecture.ts';
 import { arm } from './arm.ts';
-import { riscv64 } from './riscv64.ts';
+import { riscv } from './riscv.ts';
 import { s390x } from './s390x.ts';
 import { x86_64 } from './x86-64.ts';
 
-const ARCHITECTURES: readonly Architecture[] = [x86_64, aarch64, s390x, ...riscv64, ...arm];
+const ARCHITECTURES: readonly Architecture[] = [x86_64, aarch64, s390x, ...riscv, ...arm];
 
 /** The CPU of the programs that Lode can run itself, on this machine. */
 export const hostArchitecture: Architecture | undefined =

@@ -33,7 +33,8 @@ export class ElfFile {
 
   constructor(
     readonly source: ByteSource,
-    private readonly isLaidOut = false,
+    /** For an object file: the addresses of its sections by name. Those that have none are put end to end. */
+    private readonly layout?: ReadonlyMap<string, bigint>,
   ) {
     this.header = readFileHeader(source);
   }
@@ -59,12 +60,12 @@ export class ElfFile {
 
   /** An object file's sections all start at 0. This is the same file with them end to end, so that an address means one place. */
   laidOut(): ElfFile {
-    return this.isObject ? new ElfFile(this.source, true) : this;
+    return this.isObject ? new ElfFile(this.source, new Map()) : this;
   }
 
   readonly sections = lazy((): readonly Section[] => {
     const sections = readSections(this.source, this.header);
-    return this.isLaidOut ? layOutSections(sections) : sections;
+    return this.layout ? layOutSections(sections, this.layout) : sections;
   });
 
   readonly segments = lazy((): readonly Segment[] => readSegments(this.source, this.header));
@@ -97,6 +98,7 @@ export class ElfFile {
   /** What stands for this very file in the cache. */
   get cacheKey(): string | undefined {
     const identity = this.source.file?.identity;
+    if (this.layout?.size) return undefined;
     return identity && `${attempt(this.buildId)?.slice(0, MAX_KEY_DIGITS) ?? 'none'}-${identity}`;
   }
 

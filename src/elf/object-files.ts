@@ -34,7 +34,7 @@ const [NO_RELOCATION, STT_TLS] = [0, 6];
 const relocationSections = new WeakMap<ElfFile, ReadonlyMap<Section, Section>>();
 
 /** Code comes first, so that a file with one code section keeps the addresses that other tools show. */
-export function layOutSections(sections: readonly Section[]): Section[] {
+export function layOutSections(sections: readonly Section[], given: ReadonlyMap<string, bigint>): Section[] {
   const addresses = new Map<Section, bigint>();
   let next = 0n;
   for (const code of [SectionFlag.Execute, 0]) {
@@ -46,7 +46,7 @@ export function layOutSections(sections: readonly Section[]): Section[] {
       next = address + BigInt(section.size);
     }
   }
-  return sections.map((section) => ({ ...section, address: addresses.get(section) ?? 0n }));
+  return sections.map((section) => ({ ...section, address: given.get(section.name) ?? addresses.get(section) ?? 0n }));
 }
 
 /** Changes the number at `offset`. A LEB128 number keeps its length. */

@@ -1,7 +1,7 @@
 import type { Architecture } from '../arch/architecture.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { NameKind } from '../dwarf/skim.ts';
-import { RangeMap } from '../support/ranges.ts';
+import { type AddressRange, anyContains, type RangeEntry, RangeMap } from '../support/ranges.ts';
 import type { Module } from './module.ts';
 import { demangle } from './names/demangle.ts';
 import { NamePattern, qualifiedName } from './names/qualified-names.ts';
@@ -33,7 +33,7 @@ export class AddressSpace {
 
   set modules(modules: readonly Module[]) {
     this.list = modules.toSorted((a, b) => lookupRank(a) - lookupRank(b));
-    this.byAddress = new RangeMap(this.list.map((module) => ({ ...module.range, value: module })));
+    this.byAddress = new RangeMap(claims(this.list));
   }
 
   get program(): Module | undefined {
@@ -74,6 +74,27 @@ export class AddressSpace {
     }
     return undefined;
   }
+}
+
+/**
+ * Which module each address belongs to; the first claim wins. A bootloader and its application lie within each other's
+ * range and may share RAM, so a file that the user has placed claims only its sections, and of those its code first.
+ */
+function claims(modules: readonly Module[]): RangeEntry<Module>[] {
+  const claim = (some: readonly Module[], ranges: (module: Module) => readonly AddressRange[]): RangeEntry<Module>[] =>
+    some.flatMap((module) => ranges(module).map((range) => ({ ...range, value: module })));
+  const code = (module: Module): AddressRange[] =>
+    module.loadedRanges(module.binary.elf.codeRanges()).filter(({ start }) => anyContains(module.occupied(), start));
+  const placed = modules.filter(({ isPlacedByUser }) => isPlacedByUser).reverse();
+  const program = placed.length > 0 ? modules.filter(({ role }) => role === 'program') : [];
+  return [
+    ...claim(placed, code),
+    ...claim([...program, ...placed], (module) => module.occupied()),
+    ...claim(
+      modules.filter(({ isPlacedByUser }) => !isPlacedByUser),
+      ({ range }) => [range],
+    ),
+  ];
 }
 
 function lookupRank(module: Module): number {

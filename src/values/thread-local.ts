@@ -1,10 +1,13 @@
 import { readWord } from '../arch/architecture.ts';
+import { At, Tag } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
 import { SegmentType } from '../elf/constants.ts';
 import { decodeUnsigned } from '../support/cursor.ts';
-import { LodeError } from '../support/errors.ts';
+import { attempt, LodeError } from '../support/errors.ts';
 import { alignUp } from '../support/ranges.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
 import type { Module } from '../symbols/module.ts';
+import { sizeOf, type Type } from '../symbols/types/types.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
 
 /** The words of `struct link_map` and `struct r_debug` that <link.h> makes public. */
@@ -23,6 +26,24 @@ function exportedAddress(space: AddressSpace, name: string): bigint {
     if (symbol) return module.relocate(symbol.address);
   }
   throw new LodeError(`Cannot find a library's thread-local storage: the C library does not define ${name}.`);
+}
+
+/**
+ * For aarch64 and RISC-V, gcc gives a thread-local variable no location. Its symbol has the offset, and is believed
+ * only for a variable outside any function, and only if it is the one symbol of that name and size.
+ */
+export function undescribedThreadLocal(entry: Entry, module: Module, type: Type): bigint | undefined {
+  const { binary } = module;
+  if (entry.tag !== Tag.Variable || entry.holderOf(At.ConstValue) || !binary.elf.segment(SegmentType.ThreadLocal))
+    return undefined;
+  const scope = entry.parent?.tag;
+  const name = entry.linkageName ?? entry.name;
+  if (!name || (scope !== Tag.CompileUnit && scope !== Tag.Namespace)) return undefined;
+  const symbols = binary.symbols.named(name);
+  const [symbol] = symbols;
+  const isOnly =
+    symbols.length > 0 && symbols.every(({ address, kind }) => kind === 'thread-local' && address === symbol.address);
+  return isOnly && symbol.size === attempt(() => sizeOf(type)) ? symbol.address : undefined;
 }
 
 /** Where one thread has a module's thread-local variable. */

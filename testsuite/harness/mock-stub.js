@@ -2,6 +2,7 @@
 // It runs in a worker, since the engine blocks its own thread while it waits for an answer.
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   isMainThread,
   MessageChannel,
@@ -12,12 +13,13 @@ import {
 } from 'node:worker_threads';
 import { afterThisTest } from './scratch.js';
 
-const frame = (text) =>
+export const frame = (text) =>
   `$${text}#${(Buffer.from(text, 'latin1').reduce((sum, byte) => sum + byte, 0) & 0xff).toString(16).padStart(2, '0')}`;
 
 /**
  * A stopped ARM board with RAM everywhere. `rules` are `[pattern, reply…]`, which come first; each use takes the next reply
- * and the last one stays. A reply is a payload, `null` for silence, or `{ raw, thenClose }`.
+ * and the last one stays. A reply is a payload, `null` for silence, or `{ raw, thenClose, isLate, keepAlives }`.
+ * A late reply comes only once another packet has. Keep-alives, 20 ms apart, come ahead of theirs.
  */
 export async function mockStub(...rules) {
   const { port1, port2 } = new MessageChannel();
@@ -53,13 +55,19 @@ function serve({ rules, log }) {
     return { '?': 'S05', g: registers, G: 'OK', M: 'OK', D: 'OK', c: 'S05', s: 'S05' }[packet[0]] ?? '';
   };
   const server = createServer((socket) => {
-    let [pending, last] = ['', undefined];
-    const answer = (packet) => {
+    let [pending, last, late] = ['', undefined, ''];
+    const answer = async (packet) => {
       log.postMessage(packet);
       const rule = rules.find(([pattern]) => pattern.test(packet));
       const reply = rule ? (rule.length > 2 ? rule.splice(1, 1)[0] : rule[1]) : usual(packet);
       last = packet;
-      if (reply === null) return;
+      socket.write(late, 'latin1');
+      late = reply?.isLate ? reply.raw : '';
+      if (reply === null || reply.isLate) return;
+      for (let left = reply.keepAlives ?? 0; left > 0; left--) {
+        socket.write(frame('O'));
+        await sleep(20);
+      }
       socket.write(reply.raw ?? `+${frame(reply)}`, 'latin1');
       if (reply.thenClose) socket.end();
     };
@@ -73,7 +81,7 @@ function serve({ rules, log }) {
           (match = /^(?:\$([^#]*)#..|([-+\x03]))/s.exec(pending));
           pending = pending.slice(match[0].length)
         ) {
-          if (match[2] !== '+') answer(match[2] === '-' ? last : (match[1] ?? '^C'));
+          if (match[2] !== '+') void answer(match[2] === '-' ? last : (match[1] ?? '^C'));
         }
       });
   });

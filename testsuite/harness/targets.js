@@ -29,27 +29,70 @@ export async function connectTo(stub, program, ...commands) {
 
 const hosted = (compiler, flags) => compile('portable.c', ['-DHOSTED', ...flags], compiler);
 
-export function firmware(...flags) {
-  return compile(
-    'portable.c',
-    [fixture('firmware.c'), '-mcpu=cortex-m3', '-nostdlib', '-T', fixture('firmware.ld'), ...flags, '-lgcc'],
-    'arm-none-eabi-gcc',
+export const CORTEX_M3 = ['-mcpu=cortex-m3', '-nostdlib', '-T', fixture('firmware.ld')];
+
+export const forCortexM3 = (source, ...flags) =>
+  compile(source, [...CORTEX_M3, ...flags, '-lgcc'], 'arm-none-eabi-gcc');
+
+export const firmware = (...flags) => forCortexM3('portable.c', fixture('firmware.c'), ...flags);
+
+async function onRiscv32(flags = []) {
+  const bare = [
+    '-march=rv32imafdc',
+    '-mabi=ilp32d',
+    '-nostdlib',
+    '-static',
+    '-fno-pie',
+    '-Wl,-N,-Ttext=0x80000000,--build-id=none',
+  ];
+  const program = compile('portable.c', [fixture('firmware/riscv32.c'), ...bare, ...flags], 'riscv64-linux-gnu-gcc');
+  const stub = await machine(
+    'riscv32',
+    '-M',
+    'virt',
+    '-bios',
+    'none',
+    '-S',
+    '-device',
+    `loader,file=${program},cpu-num=0`,
   );
+  return connectTo(stub, program);
 }
 
-export const board = (...args) =>
+/** A whole machine in QEMU. */
+export const machine = (cpu, ...args) =>
   startStub((port) => [
-    'qemu-system-arm',
-    '-M',
-    'mps2-an385',
+    `qemu-system-${cpu}`,
     '-nodefaults',
     '-display',
     'none',
-    '-S',
     '-gdb',
     `tcp:127.0.0.1:${port}`,
     ...args,
   ]);
+
+export const board = (...args) => machine('arm', '-M', 'mps2-an385', '-S', ...args);
+
+/** Records firmware on QEMU's board, up to its fault. Resolves to a function that starts a replay of it. */
+export async function recorded(program) {
+  const [image, log] = ['image', 'log'].map((name) => join(scratchFolder(), name));
+  tool('qemu-img', ['create', '-f', 'qcow2', image, '1M']);
+  const args = (mode) => [
+    '-kernel',
+    program,
+    '-drive',
+    `file=${image},if=none,id=rr`,
+    '-icount',
+    `shift=0,rr=${mode},rrfile=${log},rrsnapshot=start`,
+  ];
+  // Each step back loads a snapshot, so this is a board with little memory.
+  const small = (...rest) => machine('arm', '-M', 'netduino2', '-S', ...rest);
+  const recorder = await small(...args('record'));
+  const session = await (await connectTo(recorder, program)).runTo('hard_fault');
+  await session.run('kill');
+  await recorder.ended;
+  return () => small(...args('replay'));
+}
 
 /**
  * Switches on the simulated board (board/board.py), with `program` in its flash if there is one.
@@ -102,6 +145,7 @@ export const TARGETS = [
     isHosted: false,
     open: async (flags = []) => connectTo(await board('-kernel', firmware(...flags)), firmware(...flags)),
   },
+  { name: 'qemu-system-riscv32', isHosted: false, open: onRiscv32 },
   {
     name: 'OpenOCD',
     isHosted: false,

@@ -26,6 +26,8 @@ const MAX_RECOVERIES = 3;
 /** How often a long wait lets the rest of Lode run. */
 const SLICE_MS = 25;
 
+export const STILL_RUNNING = 'The program is running, and a stub answers only while it is stopped.';
+
 const toBytes = (payload: string | Buffer): Buffer =>
   typeof payload === 'string' ? Buffer.from(payload, 'latin1') : payload;
 
@@ -35,6 +37,8 @@ const toBytes = (payload: string | Buffer): Buffer =>
  */
 export class Connection extends Link {
   marker: Marker | undefined;
+  /** Set while the program runs, when the next packet is its stop. */
+  awaitsStop = false;
   /** A request that was given up. Nothing else is sent until its reply can no longer come. */
   private abandoned: Pending | undefined;
   private failedRecoveries = 0;
@@ -46,6 +50,7 @@ export class Connection extends Link {
   }
 
   private begin(payload: string | Buffer, patience = 1): Pending {
+    if (this.awaitsStop) throw new LodeError(STILL_RUNNING);
     this.post(payload);
     return { request: payload.toString('latin1'), sentAt: now(), patience };
   }

@@ -17,6 +17,7 @@ import type {
   Watch,
   WatchMethod,
 } from '../target.ts';
+import { STILL_RUNNING } from './connection.ts';
 import { remoteFiles } from './files.ts';
 import { type Image, loadImages } from './memory/flash.ts';
 import { kindOfMemory, type KnownMemory } from './memory/memory-kinds.ts';
@@ -129,21 +130,12 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     );
   }
 
-  checkIsNotRunning(): void {
-    if (this.state === 'running') this.checkIsStopped();
-  }
-
   private checkCanChange(): void {
     if (this.recording) throw new LodeError('The program is a replay of a recording, which cannot be changed.');
   }
 
   private checkIsStopped(): void {
-    if (this.state !== 'stopped')
-      throw new LodeError(
-        this.state === 'gone'
-          ? 'The process has ended.'
-          : 'The program is running, and a stub answers only while it is stopped.',
-      );
+    if (this.state !== 'stopped') throw new LodeError(this.state === 'gone' ? 'The process has ended.' : STILL_RUNNING);
   }
 
   threadIds(): ThreadId[] {

@@ -12,7 +12,7 @@ const THREAD = '(p[\\da-fA-F]+\\.)?-?[\\da-fA-F]+';
 
 /** The first pattern that a request matches gives the shape of its reply. */
 const SHAPES: readonly (readonly [request: RegExp, reply: RegExp])[] = [
-  [/^qSupported/, /^[A-Za-z][\w:-]*([-+?]|=[^;]*)(;|$)/],
+  [/^qSupported/, /^;?[A-Za-z][\w:-]*([-+?]|=[^;]*)(;|$)/],
   [/^qXfer:/, /^[ml]/],
   [/^q[fs]ThreadInfo/, new RegExp(`^(l|m${THREAD}(,${THREAD})*,?l?)$`)],
   [/^qC$/, new RegExp(`^QC${THREAD}$`)],

@@ -5,6 +5,7 @@ import { builtFile, threads } from '../../support/installation.ts';
 export type Endpoint =
   | { readonly host: string; readonly port: number }
   | { readonly path: string }
+  | { readonly device: string; readonly baud: number | undefined }
   | { readonly command: readonly string[] };
 
 export type TransportMessage =

@@ -42,6 +42,7 @@ class Cpu:
             )
         core.hook_add(uc.UC_HOOK_INTR, self.on_raised)
         core.hook_add(uc.UC_HOOK_MEM_INVALID, self.on_bad_access)
+        self.pend_sv_hook = None
         self.store(0, image.ljust(FLASH_SIZE, b'\xff'))
         self.reset()
 
@@ -77,6 +78,8 @@ class Cpu:
             self.system[address] = self.system.get(address, 0) & ~value
         elif address in SYSTEM:
             self.system[address] = value
+            if address == ICSR and value & PEND_SV_SET:
+                self.watch_for_pend_sv()
         elif address in RAM:
             self.store(address, value.to_bytes(size, 'little'))
         elif address not in FLASH:
@@ -96,9 +99,20 @@ class Cpu:
         self.bad_access = (access in (uc.UC_MEM_FETCH_UNMAPPED, uc.UC_MEM_FETCH_PROT), address)
         return False
 
+    def can_take_pend_sv(self):
+        return self.system.get(ICSR, 0) & PEND_SV_SET and not (self[IPSR] or self[PRIMASK] or self[BASEPRI])
+
+    def watch_for_pend_sv(self):
+        """Ends the run as soon as the exception can be taken. Code is translated anew, so that it calls the hook."""
+        if self.pend_sv_hook is None:
+            self.pend_sv_hook = self.core.hook_add(uc.UC_HOOK_CODE, lambda core, *_: self.can_take_pend_sv() and core.emu_stop())
+            self.core.ctl_remove_cache(FLASH.start, FLASH.stop)
+
     def run(self, count):
         """Runs up to `count` instructions, and no further than an exception. Returns whether it is at a BKPT."""
-        if self.system.get(ICSR, 0) & PEND_SV_SET and not self[IPSR] and not self[PRIMASK]:
+        if self.can_take_pend_sv():
+            self.core.hook_del(self.pend_sv_hook)
+            self.pend_sv_hook = None
             self.system[ICSR] = 0
             return self.enter(PEND_SV)
         self.raised = self.bad_access = None

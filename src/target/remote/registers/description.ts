@@ -95,6 +95,7 @@ export function chooseArchitecture(
   program: { name: string; arch: Architecture } | undefined,
 ): Architecture {
   const described = architecture === undefined ? undefined : architectureCalled(architecture);
+  // A bare `riscv` says nothing of the word size, which the registers then show.
   if (program && architecture !== undefined && described?.machine !== program.arch.machine)
     throw new LodeError(
       `${program.name} is built for ${program.arch.name}, but ${stub.name} says that its CPU is ${architecture}.`,

@@ -14,32 +14,31 @@ function* goBack(packet: 'bs' | 'bc'): Rewind<ThreadStopReply> {
   return reply;
 }
 
+const stepOf = ({ threads }: StoppedTarget, thread: ThreadId): string => `vCont;s${threads.suffix(thread)}`;
+
 /**
- * QEMU names no watchpoint on the way back, so the instruction that has just been undone is run again. Where it touches
- * watched memory the thread is left before it, and otherwise after it.
+ * QEMU names no watchpoint on the way back, so the instruction is run once more to see what it touches. A write also
+ * shows in the value, which is enough unless `needsWrites`.
  */
-function* redo(target: StoppedTarget, thread: ThreadId): Rewind<TargetEvent | undefined> {
-  const access = reportedAccess(thread, yield `vCont;s${target.threads.suffix(thread)}`, target.traps.watched);
-  if (access && !target.watchesStopEarly()) yield* goBack('bs');
-  return access;
-}
-
-function* undoInstruction(target: StoppedTarget, thread: ThreadId): Rewind<[ThreadStopReply, TargetEvent?]> {
+function* undoInstruction(
+  target: StoppedTarget,
+  thread: ThreadId,
+  needsWrites = false,
+): Rewind<[ThreadStopReply, TargetEvent?]> {
+  const { watched } = target.traps;
   const reply = yield* goBack('bs');
-  // A write shows in the value.
-  if (!target.stub.isQemu() || target.traps.watched.every(({ access }) => access === 'write')) return [reply];
-  const access = yield* redo(target, thread);
-  return access ? [reply, access] : [yield* goBack('bs')];
+  if (!target.stub.isQemu() || !watched.some(({ access }) => needsWrites || access !== 'write')) return [reply];
+  const access = reportedAccess(thread, yield stepOf(target, thread), watched);
+  if (!access || !target.watchesStopEarly()) yield* goBack('bs');
+  return [reply, access];
 }
 
-/** QEMU stops just after the last access, and so overlooks one that the latest instruction has made. */
+/** QEMU stops just after a watched access, and overlooks both an access and a trap at the latest instruction. */
 function* runBackInQemu(target: StoppedTarget, thread: ThreadId): Rewind<[ThreadStopReply, TargetEvent?]> {
   const { traps, threads } = target;
-  if (traps.watched.length > 0) {
-    const reply = yield* goBack('bs');
-    const access = yield* redo(target, thread);
-    if (access) return [reply, access];
-  }
+  const latest = yield* undoInstruction(target, thread, true);
+  if (latest[1] || traps.has(target.pcOf(thread))) return latest;
+  yield stepOf(target, thread);
   const reply = yield* goBack('bc');
   if (traps.has(target.pcOf(threads.current))) return [reply];
   if (traps.watched.length === 0) throw new LodeError(HISTORY_BEGINS);

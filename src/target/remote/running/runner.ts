@@ -62,10 +62,12 @@ export class Runner {
   }
 
   private setState(state: Runner['state']): void {
+    const { connection } = this.target.stub;
     this.state = state;
     this.target.forgetState();
     this.areThreadsStale = true;
-    this.target.stub.connection.keepAlive(state === 'running');
+    connection.awaitsStop = state === 'running';
+    connection.keepAlive(state === 'running');
   }
 
   /** Waits for the program to stop, and gives what it reports; `undefined` if it still runs at `deadline`. */
@@ -126,7 +128,7 @@ export class Runner {
     const events = this.rewinding
       ? this.rewindOn(this.rewinding, reply)
       : explainStop(target, thread, reply, () => this.stepPastWatch(thread));
-    return events?.filter(({ kind }) => kind !== 'accessed' || (target.recording?.journey?.isOnTheWay() ?? true));
+    return events?.filter(({ kind }) => kind !== 'accessed' || !target.recording?.journey?.isLooking);
   }
 
   private rewindOn(rewinding: Rewind, reply?: ThreadStopReply): TargetEvent[] | undefined {

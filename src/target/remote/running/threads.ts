@@ -52,7 +52,8 @@ export class RemoteThreads {
       facts.state = isRefusal(reply) ? '' : fromHex(reply);
     }
     // OpenOCD repeats the name.
-    return facts?.state?.replace(`Name: ${facts.name}`, '').replace(/^(, )?(State: )?/, '') || undefined;
+    const state = facts?.name ? facts.state?.replace(`Name: ${facts.name}`, '') : facts?.state;
+    return state?.replace(/^(, )?(State: )?/, '') || undefined;
   }
 
   /** Takes in the thread that a stop reply names, if it names one. */
@@ -96,10 +97,11 @@ export class RemoteThreads {
 
   private listInXml(): [text: string | undefined, facts: ThreadFacts][] | undefined {
     const document = this.stub.readObject('threads');
-    const listed =
-      document && attempt(() => parseElements(document, 'thread list'))?.filter(({ tag }) => tag === 'thread');
-    // A quote or a bracket in a task's name, which OpenOCD leaves unescaped, can swallow its neighbours.
-    if (!document || listed?.length !== document.toString().split(/<thread\s/).length - 1) return undefined;
+    if (!document) return undefined;
+    const listed = attempt(() => parseElements(document, 'thread list'))?.filter(({ tag }) => tag === 'thread');
+    // OpenOCD does not escape a task's name, so a quote or a bracket in one spoils the list.
+    const isSound = listed?.length === document.toString().split(/<thread\s/).length - 1;
+    if (!isSound || (this.areTasks && listed.some(({ attributes }) => !attributes.name))) return undefined;
     return listed.map(({ attributes, text }) => [attributes.id, { name: attributes.name, state: text }]);
   }
 

@@ -1,11 +1,11 @@
-import { peripheralNodes, type RegisterNode, registersOf } from '../../api/register-trees.ts';
-import { formatValue } from '../../display/format.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { suggest } from '../../support/suggestions.ts';
-import { alignColumns, hex } from '../../support/text.ts';
-import { bitFieldsOf, describeBits, requireNamed } from '../../values/bit-fields.ts';
-import { parsePath, splitList } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
+import { peripheralNodes, type RegisterNode, registersOf } from '../../../api/remote/register-trees.ts';
+import { formatValue } from '../../../display/format.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
+import { suggest } from '../../../support/suggestions.ts';
+import { alignColumns, hex } from '../../../support/text.ts';
+import { bitFieldsOf, describeBits, requireNamed } from '../../../values/bit-fields.ts';
+import { parsePath, splitList } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
 
 function infoRegisters(args: string, { dbg, print }: CommandContext, isUsual: (group: string) => boolean): void {
   if (dbg.inferiors.length === 0) throw new LodeError('The program has no registers now.');

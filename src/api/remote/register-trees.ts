@@ -1,13 +1,20 @@
 // The CPU's registers and a device's peripherals, as trees for a front end to show. Nothing is read before it is shown.
-import type { RegisterInfo } from '../arch/architecture.ts';
-import type { Thread } from '../control/thread.ts';
-import type { Scope } from '../expressions/scope.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import { hex } from '../support/text.ts';
-import { type Field, meaningOf, type Register } from '../symbols/svd/device.ts';
-import { bitFieldsOf, bitFieldValue, describeBits } from '../values/bit-fields.ts';
-import { deviceValue, fieldValue, type Located, locatePart, peripheralsOf, readHasEffect } from '../values/devices.ts';
-import type { Value } from '../values/value.ts';
+import type { RegisterInfo } from '../../arch/architecture.ts';
+import type { Thread } from '../../control/thread.ts';
+import type { Scope } from '../../expressions/scope.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { hex } from '../../support/text.ts';
+import { type Field, meaningOf, type Register } from '../../symbols/svd/device.ts';
+import { bitFieldsOf, bitFieldValue, describeBits } from '../../values/bit-fields.ts';
+import {
+  deviceValue,
+  fieldValue,
+  type Located,
+  locatePart,
+  peripheralsOf,
+  readHasEffect,
+} from '../../values/devices.ts';
+import type { Value } from '../../values/value.ts';
 
 export interface RegisterNode {
   readonly name: string;

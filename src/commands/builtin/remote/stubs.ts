@@ -1,14 +1,14 @@
-import { LodeError } from '../../support/errors.ts';
-import { hex } from '../../support/text.ts';
-import { splitWords } from '../../support/words.ts';
-import { required } from '../arguments.ts';
-import type { Command } from '../command.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { hex } from '../../../support/text.ts';
+import { splitWords } from '../../../support/words.ts';
+import { required } from '../../arguments.ts';
+import type { Command } from '../../command.ts';
 import { svdCommand } from './registers.ts';
 
 function targetCommand(name: string, isExtended: boolean, summary: string): Command {
   return {
     name,
-    usage: 'HOST:PORT | SOCKET | "|" COMMAND',
+    usage: 'HOST:PORT | SOCKET | SERIAL-DEVICE | "|" COMMAND',
     summary,
     async run(args, context) {
       const stop = await context.dbg.targets.connect(required(args, "a stub's address"), isExtended);

@@ -1,18 +1,19 @@
-import { architectureOf } from '../arch/known.ts';
-import type { Inferior } from '../control/inferior.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import type { AddressRange } from '../support/ranges.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import type { Binary } from '../symbols/binary.ts';
-import { type Device, peripheralRanges } from '../symbols/svd/device.ts';
-import { readSvdFile } from '../symbols/svd/svd-file.ts';
-import type { ConnectionHost } from '../target/remote/link.ts';
-import { RemoteTarget } from '../target/remote/remote-target.ts';
-import { Stub } from '../target/remote/stub.ts';
-import type { Debugger } from './debugger.ts';
-import { loadableSections } from './firmware.ts';
-import type { LaunchOptions } from './launching.ts';
-import { parseEndpoint } from './remote-address.ts';
+import { architectureOf } from '../../arch/known.ts';
+import type { Inferior } from '../../control/inferior.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import type { AddressRange } from '../../support/ranges.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import type { Binary } from '../../symbols/binary.ts';
+import { type Device, peripheralRanges } from '../../symbols/svd/device.ts';
+import { readSvdFile } from '../../symbols/svd/svd-file.ts';
+import { STILL_RUNNING } from '../../target/remote/connection.ts';
+import type { ConnectionHost } from '../../target/remote/link.ts';
+import { RemoteTarget } from '../../target/remote/remote-target.ts';
+import { Stub } from '../../target/remote/stub.ts';
+import type { Debugger } from '../debugger.ts';
+import { loadableSections } from './loadable-sections.ts';
+import type { LaunchOptions } from '../launching.ts';
+import { parseEndpoint } from './address.ts';
 
 function symbolAddress(space: AddressSpace | undefined, name: string): bigint | undefined {
   for (const module of space?.modules ?? []) {
@@ -26,6 +27,8 @@ function symbolAddress(space: AddressSpace | undefined, name: string): bigint | 
 export class Remote {
   /** What `run` starts in extended mode, where that is not the program's own path. */
   programPath: string | undefined;
+  /** For a serial device; without it, the device keeps its speed. */
+  baud: number | undefined;
   private deviceRanges: readonly AddressRange[] = [];
   private stub: Stub | undefined;
   private target: RemoteTarget | undefined;
@@ -43,6 +46,11 @@ export class Remote {
     return this.isConnected && this.stub?.isExtended === true;
   }
 
+  /** Whether what is debugged is a whole machine, rather than a process. */
+  get isBoard(): boolean {
+    return this.inferior !== undefined && this.target?.isProcess === false;
+  }
+
   private get connected(): Stub {
     if (!this.stub || !this.isConnected)
       throw new LodeError('There is no remote target. Connect with `target remote`.');
@@ -56,7 +64,7 @@ export class Remote {
   /** Gives the stub's process; in extended mode it may have none yet. */
   connect(address: string, isExtended: boolean, program: Binary | undefined): RemoteTarget | undefined {
     const { dbg } = this;
-    const endpoint = parseEndpoint(address);
+    const endpoint = parseEndpoint(address, this.baud);
     this.close();
     const stub = (this.stub = new Stub(endpoint, address, isExtended, {
       ...this.host,
@@ -94,7 +102,7 @@ export class Remote {
   /** For when the target may have changed behind Lode's back, or the stub may want symbols that it lacked. */
   lookAgain(hasNewSymbols: boolean): void {
     const { dbg, target, inferior } = this;
-    if (!target || !inferior || dbg.isRunning || !this.connected.connection.isInStep) return;
+    if (!target || !inferior || dbg.isRunning || !this.isConnected || !this.connected.connection.isInStep) return;
     target.forgetState();
     target.findThreads(hasNewSymbols);
     inferior.updateThreads();
@@ -105,7 +113,7 @@ export class Remote {
 
   /** Runs what may reset or rewrite the target. */
   private async changing<T>(action: () => Promise<T>): Promise<T> {
-    this.target?.checkIsNotRunning();
+    if (this.connected.connection.awaitsStop) throw new LodeError(STILL_RUNNING);
     try {
       return await action();
     } finally {

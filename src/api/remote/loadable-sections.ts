@@ -1,6 +1,6 @@
-import { SectionFlag, SectionType } from '../elf/constants.ts';
-import type { ElfFile } from '../elf/elf-file.ts';
-import type { Image } from '../target/remote/memory/flash.ts';
+import { SectionFlag, SectionType } from '../../elf/constants.ts';
+import type { ElfFile } from '../../elf/elf-file.ts';
+import type { Image } from '../../target/remote/memory/flash.ts';
 
 /** What a loader would write, each section at its load address, which for initialised data is not where it runs. */
 export function loadableSections(elf: ElfFile): (Image & { readonly name: string })[] {
