@@ -8,8 +8,11 @@ import {
   jumpTo,
   LodeError,
   type Plan,
+  runBack,
   stepInstruction,
+  stepInstructionBack,
   stepLine,
+  stepLineBack,
   stepOut,
   type StepTarget,
   type Thread,
@@ -58,6 +61,13 @@ export function executionHandlers(context: AdapterContext): Handlers {
       resume({ threadId: dbg.threadNumbered(threadId).number, singleThread: true });
       context.send('continued', { threadId, allThreadsContinued: false });
     },
+    reverseContinue: (args: StepArguments) => resume(args, runBack),
+    stepBack: (args: StepArguments) =>
+      resume(args, (thread) =>
+        args.granularity === 'instruction'
+          ? stepInstructionBack(thread, false)
+          : stepLineBack(thread, thread.frame(), 'over'),
+      ),
     next: step('over'),
     stepIn: step('into'),
     stepOut: (args: StepArguments) => resume(args, (thread) => stepOut(thread, thread.frame())),

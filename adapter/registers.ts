@@ -1,7 +1,7 @@
 // The Registers and Peripherals scopes.
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { escapeControls, hex, LodeError, type Scope, type Thread } from '../src/api/front-end.ts';
-import { flagsNode, peripheralNodes, type RegisterNode, registersOf } from '../src/api/register-trees.ts';
+import { flagsNode, peripheralNodes, type RegisterNode, registersOf } from '../src/api/remote/register-trees.ts';
 import type { AdapterContext } from './context.ts';
 import type { Owner, VariableEntry } from './variables.ts';
 

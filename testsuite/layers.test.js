@@ -85,6 +85,7 @@ describe('layers', () => {
         'adapter/forwarding/transport.ts',
         'adapter/launch/cargo/cargo.ts',
         'adapter/launch/undebugged.ts',
+        'src/api/remote/stub-server.ts',
         'src/commands/builtin/support/shell.ts',
         'src/target/ptrace/safeguard.ts',
         'src/target/remote/transport-worker.ts',

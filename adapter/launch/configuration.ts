@@ -42,6 +42,8 @@ export interface Configuration {
   readonly waitFor: boolean;
   readonly core?: string;
   readonly remote?: string;
+  readonly server: readonly string[];
+  readonly svdFile?: string;
   readonly workspaceFolder?: string;
   readonly sourceMap: Readonly<Record<string, string>>;
   readonly sysroot?: string;
@@ -169,6 +171,8 @@ export function readConfiguration(given: Readonly<Fields>, warn: (message: strin
     waitFor: flag('waitFor', false),
     core: path('core'),
     remote: text('remote'),
+    server: list('server'),
+    svdFile: path('svdFile'),
     workspaceFolder: path('workspaceFolder') ?? (text('cwd') && cwd),
     sourceMap: field('sourceMap', isMapOf(isString), 'an object of strings') ?? {},
     sysroot: path('sysroot'),

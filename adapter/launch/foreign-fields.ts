@@ -1,4 +1,4 @@
-// The field names of the C/C++ extension (cppdbg) and of CodeLLDB, so that their configurations work unchanged.
+// The field names of the C/C++ extension (cppdbg), CodeLLDB and cortex-debug, so that their configurations work unchanged.
 import { splitWords } from '../../src/api/front-end.ts';
 
 export type Fields = Record<string, unknown>;
@@ -14,6 +14,9 @@ const RENAMED = {
   processId: 'pid',
   coreDumpPath: 'core',
   miDebuggerServerAddress: 'remote',
+  executable: 'program',
+  gdbTarget: 'remote',
+  svdPath: 'svdFile',
 };
 const TERMINALS: Fields = {
   console: 'internalConsole',
@@ -54,6 +57,8 @@ const TRANSLATIONS: Readonly<Record<string, (value: unknown) => Fields | undefin
     typeof value === 'string' && Object.hasOwn(TERMINALS, value) ? { console: TERMINALS[value] } : undefined,
   // cppdbg's entry is `main`.
   stopAtEntry: (value) => (value ? { initCommands: ['tbreak main'] } : {}),
+  runToEntryPoint: (value) =>
+    typeof value === 'string' ? { initCommands: value ? [`tbreak ${value}`] : [] } : undefined,
   args: (value) => (typeof value === 'string' ? { args: splitWords(value) } : undefined),
   stdio: translateStdio,
   cargo: (value) => (Array.isArray(value) ? { cargo: { args: value } } : undefined),

@@ -8,6 +8,7 @@ import { announceStop } from '../stop-events.ts';
 import { type Configuration, readConfiguration } from './configuration.ts';
 import { type Method, openTarget } from './opening.ts';
 import { SetUp } from './set-up.ts';
+import { equipForTarget } from './stubs.ts';
 import type { UndebuggedProgram } from './undebugged.ts';
 
 // prettier-ignore
@@ -67,6 +68,7 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
   }
 
   async function takeTarget(stop: ThreadStop, configuration: Configuration): Promise<void> {
+    equipForTarget(context, configuration);
     await setUp.afterOpening(configuration);
     const { space, target } = stop.thread.inferior;
     context.send('process', {
@@ -78,7 +80,11 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     const staysStopped = (configuration.stopOnEntry && !context.isUndebugged) || dbg.targets.core !== undefined;
     begin = () => {
       if (context.isUndebugged) passEverything();
-      return !dbg.stoppedThread ? undefined : staysStopped ? announceStop(stop, context) : dbg.resume();
+      return !dbg.stoppedThread
+        ? undefined
+        : staysStopped
+          ? announceStop({ ...stop, thread: dbg.thread }, context)
+          : dbg.resume();
     };
   }
 

@@ -7,6 +7,7 @@ import type { Configuration } from './configuration.ts';
 import { CARGO_PROGRAM } from './foreign-fields.ts';
 import { findProcess, waitForProcess } from './named-process.ts';
 import type { SetUp } from './set-up.ts';
+import { connectToStub } from './stubs.ts';
 import { openEditorTerminal } from './terminal.ts';
 import type { UndebuggedProgram } from './undebugged.ts';
 
@@ -135,12 +136,13 @@ export async function openTarget(
 
   const { lastStop } = dbg;
   if (dbg.inferiors.length > 0 && lastStop && lastStop.reason !== 'exited') {
-    warnOfUnused(['pid', 'core', 'remote', ...STARTING_FIELDS], 'setupCommands have opened a target');
+    warnOfUnused(['pid', 'core', 'remote', 'server', ...STARTING_FIELDS], 'setupCommands have opened a target');
     return stopped(lastStop);
   }
   if (core !== undefined) return stopped(await dbg.targets.openCore(core));
   if (pid !== undefined) return stopped(await dbg.targets.attach(pid));
-  if (remote !== undefined) return stopped((await dbg.targets.connect(remote))!);
+  if (remote !== undefined || configuration.server.length > 0)
+    return stopped(await connectToStub(context, configuration, turn));
   if (isLaunched) return launch(context, configuration, program);
   if (program) return attachByName(context, program, waitFor);
   throw new LodeError(

@@ -44,7 +44,7 @@ import { causeOf, exceptionIn } from './causes.ts';
 import { Downloads } from './downloads.ts';
 import { NATVIS_EVALUATOR } from './natvis.ts';
 import { ProgramFile } from './program-file.ts';
-import { Remote } from './remote.ts';
+import { Remote } from './remote/remote.ts';
 import { Sources } from './sources.ts';
 import { Targets } from './targets.ts';
 import { unstartedProgram } from './unstarted-program.ts';
@@ -163,7 +163,7 @@ export class Debugger {
     });
     this.breakpoints = new Breakpoints(this.table, watchpoints, this.control);
     const { session, control, table, remote, downloads, diagnostics } = this;
-    this.file = new ProgramFile(session.binaries, downloads, table, diagnostics, () => this.inferiors.length > 0);
+    this.file = new ProgramFile(session.binaries, downloads, table, diagnostics, this);
     this.targets = new Targets(session, control, table, this.file, remote, downloads, diagnostics, {
       createIo: () => this.createIo(),
       opened: (stop) => {

@@ -2,6 +2,7 @@
 
 export type { Breakpoint, BreakpointOptions, BreakpointSpec, CaughtEvent } from '../control/breakpoints/breakpoint.ts';
 export { stepLine } from '../control/stepping/line-stepping.ts';
+export { runBack, stepInstructionBack, stepLineBack } from '../control/reverse/reverse-plans.ts';
 export type { Plan } from '../control/stepping/plan.ts';
 export { jumpTo, stepInstruction, stepOut } from '../control/stepping/movements.ts';
 export type { BreakpointHit, Notice, Stop, ThreadStop } from '../control/stop.ts';

@@ -18,7 +18,7 @@ import { withoutLeakChecker } from './causes.ts';
 import type { Downloads } from './downloads.ts';
 import { type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
 import type { ProgramFile } from './program-file.ts';
-import type { Remote } from './remote.ts';
+import type { Remote } from './remote/remote.ts';
 import { fileContents } from './unstarted-program.ts';
 
 type CoreProcess = Inferior & { readonly target: CoreFile };

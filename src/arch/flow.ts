@@ -60,19 +60,21 @@ function gather(word: number, width: number, fields: readonly (readonly [number,
   );
 }
 
-function riscvCompressed(half: number): Flow {
+function riscvCompressed(half: number, wordSize: number): Flow {
   const [quadrant, kind, register] = [half & 3, half >> 13, bits(half, 7, 5)];
+  // With 64 bits, the encoding of c.jal is c.addiw's.
+  const isCall = kind === 1 && wordSize === 4;
   // prettier-ignore
-  if (quadrant === 1 && kind === 5) return { length: 2, flow: 'jump', distance: gather(half, 12, [[12, 1, 11], [11, 1, 4], [9, 2, 8], [8, 1, 10], [7, 1, 6], [6, 1, 7], [3, 3, 1], [2, 1, 5]]) };
+  if (quadrant === 1 && (kind === 5 || isCall)) return { length: 2, flow: isCall ? 'call' : 'jump', distance: gather(half, 12, [[12, 1, 11], [11, 1, 4], [9, 2, 8], [8, 1, 10], [7, 1, 6], [6, 1, 7], [3, 3, 1], [2, 1, 5]]) };
   // prettier-ignore
   if (quadrant === 1 && kind >= 6) return { length: 2, flow: 'branch', distance: gather(half, 9, [[12, 1, 8], [10, 2, 3], [5, 2, 6], [3, 2, 1], [2, 1, 5]]) };
   if (quadrant !== 2 || kind !== 4 || bits(half, 2, 5) !== 0 || register === 0) return { length: 2, flow: 'next' };
   return { length: 2, flow: bits(half, 12, 1) ? 'call' : register === RISCV_RA ? 'return' : 'jump' };
 }
 
-export const riscvFlow = decoderOf(4, (bytes) => {
+function riscvInstruction(bytes: Buffer, wordSize: number): Flow {
   const word = bytes.readUInt32LE();
-  if ((word & 3) !== 3) return riscvCompressed(word & 0xffff);
+  if ((word & 3) !== 3) return riscvCompressed(word & 0xffff, wordSize);
   // The PLT links through another register, and never comes back there.
   const transfer = bits(word, 7, 5) === RISCV_RA ? 'call' : 'jump';
   // prettier-ignore
@@ -82,7 +84,9 @@ export const riscvFlow = decoderOf(4, (bytes) => {
     case 0x63: return { length: 4, flow: 'branch', distance: gather(word, 13, [[31, 1, 12], [25, 6, 5], [8, 4, 1], [7, 1, 11]]) };
     default: return { length: 4, flow: 'next' };
   }
-});
+}
+
+export const riscvFlow = (wordSize: number): Decoder => decoderOf(4, (bytes) => riscvInstruction(bytes, wordSize));
 
 const S390_RETURN_REGISTER = 14;
 

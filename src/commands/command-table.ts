@@ -12,8 +12,10 @@ import { listCommand } from './builtin/looking/list.ts';
 import { memoryCommands } from './builtin/looking/memory.ts';
 import { sourceCommands, sourceInfoCommands } from './builtin/looking/sources.ts';
 import { infoMacro, macroCommand } from './builtin/macros.ts';
-import { registerInfoCommands } from './builtin/registers.ts';
-import { remoteCommands } from './builtin/remote.ts';
+import { registerInfoCommands } from './builtin/remote/registers.ts';
+import { reverseCommands } from './builtin/remote/reverse.ts';
+import { remoteCommands } from './builtin/remote/stubs.ts';
+import { symbolFileCommands } from './builtin/remote/symbol-files.ts';
 import { runningCommands } from './builtin/running.ts';
 import { settingCommands } from './builtin/settings/commands.ts';
 import { handleCommand, infoSignals } from './builtin/signals.ts';
@@ -89,6 +91,8 @@ const TOPICS: readonly Topic[] = [
   ] },
   { name: 'remote', summary: 'Stubs and probes', commands: [
     ...remoteCommands,
+    ...symbolFileCommands,
+    ...reverseCommands,
   ] },
   { name: 'status', summary: 'Status and settings', commands: [
     infoCommand,

@@ -2,6 +2,7 @@ import { attempt, LodeError } from '../support/errors.ts';
 import { AddressSpace } from '../symbols/address-space.ts';
 import type { BinaryStore } from '../symbols/binary-store.ts';
 import type { Binary } from '../symbols/binary.ts';
+import type { Module } from '../symbols/module.ts';
 import type { LiveTarget, Target, ThreadId } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
@@ -33,6 +34,8 @@ export class Inferior {
   undoCall: (() => void) | undefined;
   space!: AddressSpace;
   discovery!: ModuleDiscovery;
+  /** The modules that the target shows, before the user's symbol files are applied. */
+  found: readonly Module[] = [];
   private traps: { readonly sites: Sites; readonly outOfLine: OutOfLine } | undefined;
 
   constructor(
@@ -78,14 +81,16 @@ export class Inferior {
   loadImage(program?: Binary): void {
     this.traps = undefined;
     this.space = new AddressSpace(this.target.arch);
-    this.discovery = new ModuleDiscovery(this.target, this.session.binaries, program);
+    this.discovery = new ModuleDiscovery(this.target, this.session.binaries, program, this.settings.symbolFiles);
+    this.found = [];
     this.updateModules();
   }
 
   /** Returns whether a module came or went. */
   updateModules(): boolean {
     const before = this.space.modules;
-    const modules = this.discovery.discover(before);
+    this.found = this.discovery.discover(this.found);
+    const modules = this.settings.symbolFiles.apply(this.found);
     const gone = before.filter((module) => !modules.includes(module));
     for (const module of gone) {
       this.traps?.sites.forget(module.range);

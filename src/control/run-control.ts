@@ -10,6 +10,7 @@ import { type ThreadAtTrap, TrapPassage } from './breakpoints/trap-passage.ts';
 import { type CallHost, callInThread } from './call-runner.ts';
 import type { Inferior, Session } from './inferior.ts';
 import { ProcessEvents, type ProcessHost } from './process-events.ts';
+import { reachedBackwards } from './reverse/journeys.ts';
 import { ActivePlan, type Plan, type PlanResult } from './stepping/plan.ts';
 import type { BreakpointHit, Stop, ThreadStop } from './stop.ts';
 import type { Thread } from './thread.ts';
@@ -329,7 +330,11 @@ export class RunControl {
   /** Weighs a finished plan against the breakpoints that lie on the way to its place. */
   private conclude(thread: Thread, result: PlanResult | undefined, afterView: number): ThreadStop | undefined {
     const reached =
-      afterView === Infinity ? undefined : this.breakpoints.reached(thread, afterView, result?.place?.view ?? Infinity);
+      afterView === Infinity
+        ? undefined
+        : thread.inferior.live.recording?.journey
+          ? reachedBackwards(this.breakpoints, thread, afterView, result?.place)
+          : this.breakpoints.reached(thread, afterView, result?.place?.view ?? Infinity);
     if (!reached && !result) return undefined;
     const { pc } = thread;
     const module = thread.space.moduleAt(pc);

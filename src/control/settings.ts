@@ -5,6 +5,7 @@ import type { Device } from '../symbols/svd/device.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { UnwinderChoice } from '../unwind/unwinder-choice.ts';
 import type { Unwinder } from '../unwind/unwinder.ts';
+import { SymbolFiles } from './modules/symbol-files.ts';
 import { SignalPolicies } from './signal-policies.ts';
 import { SkipList } from './stepping/skip-list.ts';
 import type { Thread } from './thread.ts';
@@ -39,6 +40,7 @@ export class ControlSettings {
   readonly printers: Printer[] = [];
   readonly scriptUnwinders: Unwinder[] = [];
   readonly frameFilters: ((thread: Thread, frame: Frame) => FrameDecoration | undefined)[] = [];
+  readonly symbolFiles = new SymbolFiles();
   readonly signals = new SignalPolicies();
   readonly skips = new SkipList();
 }

@@ -118,8 +118,10 @@ export const OPENERS: Readonly<Record<string, ((parameters: Parameters) => Promi
 
 type Method = (dbg: Public.Debugger, parameters: Parameters) => unknown;
 
+type Movement = 'continue' | 'next' | 'step' | 'finish' | 'stepInstruction';
+
 const running =
-  (how: 'continue' | 'next' | 'step' | 'finish' | 'stepInstruction'): Method =>
+  (how: Movement | `reverse${Capitalize<Movement>}`): Method =>
   async (dbg, parameters) => {
     if (parameters.all.thread !== undefined) threadIn(dbg, parameters).select();
     return stopData(await dbg[how]());
@@ -131,6 +133,11 @@ export const METHODS: Readonly<Record<string, Method | undefined>> = {
   step: running('step'),
   finish: running('finish'),
   stepInstruction: running('stepInstruction'),
+  reverseContinue: running('reverseContinue'),
+  reverseNext: running('reverseNext'),
+  reverseStep: running('reverseStep'),
+  reverseFinish: running('reverseFinish'),
+  reverseStepInstruction: running('reverseStepInstruction'),
   pause: (dbg) => dbg.pause(),
   threads: (dbg) => dbg.threads().map((thread) => ({ ...threadData(thread), wait: attempt(() => thread.wait()) })),
   frames: (dbg, parameters) => threadIn(dbg, parameters).frames(parameters.optional('count', 'number')),

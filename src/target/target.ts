@@ -102,9 +102,9 @@ export interface ResumeAction {
 
 /** A step or run through a recording, which goes backwards at least in part. */
 export interface Journey {
-  readonly isBackwards: boolean;
-  /** False where the thread has only gone to look, and breakpoints and watchpoints do not count. */
-  isOnTheWay(): boolean;
+  isBackwards: boolean;
+  /** Set while the thread has only gone to look at something, and breakpoints and watchpoints do not count. */
+  isLooking: boolean;
 }
 
 export interface Recording {

@@ -13,8 +13,8 @@ import type { Frame } from '../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
 import { pieceStorage } from './pieces.ts';
 import type { ProgramState } from './program-state.ts';
-import { bufferStorage, failingStorage, OptimizedOutError, type Storage } from './storage.ts';
-import { threadLocalAddress } from './thread-local.ts';
+import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from './storage.ts';
+import { threadLocalAddress, undescribedThreadLocal } from './thread-local.ts';
 import { Value } from './value.ts';
 
 /** Reads the variables of one module, as one frame sees them. Globals need no frame. */
@@ -82,6 +82,8 @@ export class VariableReader {
     // An inlined copy takes a static variable's address from the abstract function.
     const holder = entry.holderOf(At.Location);
     const list = holder && readLocationList(holder, At.Location);
+    const offset = holder ? undefined : undescribedThreadLocal(entry, this.module, type);
+    if (offset !== undefined) return memoryStorage(this.program, this.host.threadLocal!(offset));
     if (!holder || !list) return this.constantStorage(entry, type);
     const expression = this.choose(list);
     if (!expression) throw this.missing(holder, undefined);

@@ -1,4 +1,5 @@
 import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../../control/breakpoints/breakpoint.ts';
+import { runBack, stepInstructionBack, stepLineBack, stepOutBack } from '../../control/reverse/reverse-plans.ts';
 import { stepLine } from '../../control/stepping/line-stepping.ts';
 import { stepInstruction, stepOut } from '../../control/stepping/movements.ts';
 import type { Plan } from '../../control/stepping/plan.ts';
@@ -160,6 +161,11 @@ export function publicDebugger(dbg: Debugger, language: CommandLanguage): Public
     step: () => run(() => stepLine(dbg.thread, dbg.frame, 'into')),
     finish: () => run(() => stepOut(dbg.thread, dbg.frame)),
     stepInstruction: () => run(() => stepInstruction(dbg.thread, false)),
+    reverseContinue: () => run(() => runBack(dbg.thread)),
+    reverseNext: () => run(() => stepLineBack(dbg.thread, dbg.frame, 'over')),
+    reverseStep: () => run(() => stepLineBack(dbg.thread, dbg.frame, 'into')),
+    reverseFinish: () => run(() => stepOutBack(dbg.thread, dbg.frame)),
+    reverseStepInstruction: () => run(() => stepInstructionBack(dbg.thread, false)),
     // From a callback, the engine is in the middle of judging a hit.
     pause() {
       if (dbg.isInCallback) setImmediate(() => dbg.interrupt());

@@ -50,6 +50,12 @@ export interface Debugger {
   step(): Promise<Stop>;
   finish(): Promise<Stop>;
   stepInstruction(): Promise<Stop>;
+  /** These five go backwards, where a stub replays a recording. At its beginning the stop has a `note`. */
+  reverseContinue(): Promise<Stop>;
+  reverseNext(): Promise<Stop>;
+  reverseStep(): Promise<Stop>;
+  reverseFinish(): Promise<Stop>;
+  reverseStepInstruction(): Promise<Stop>;
   /** Makes the pending `continue` or step end now. */
   pause(): void;
 

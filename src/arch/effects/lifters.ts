@@ -10,7 +10,7 @@ import { loadX86Lifter } from './x86-64.ts';
 
 const x86Lifter = lazy(loadX86Lifter);
 
-/** For x86, the first call is slow. ARM's own 32-bit instructions have no lifter. */
+/** For x86, the first call is slow. ARM's own 32-bit instructions have no lifter, nor has riscv32. */
 export function lifterFor(arch: Architecture, mode: CodeMode): Lifter | undefined {
   switch (arch.machine) {
     case Machine.X64:
@@ -18,7 +18,7 @@ export function lifterFor(arch: Architecture, mode: CodeMode): Lifter | undefine
     case Machine.Aarch64:
       return aarch64Lifter;
     case Machine.RiscV:
-      return riscv64Lifter;
+      return arch.wordSize === 8 ? riscv64Lifter : undefined;
     case Machine.S390:
       return s390xLifter;
     case Machine.Arm:

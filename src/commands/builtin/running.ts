@@ -43,7 +43,7 @@ async function takeSteps(
   }
 }
 
-function stepping(
+export function stepping(
   name: string,
   alias: string,
   summary: string,

@@ -44,6 +44,7 @@ export class ModuleDiscovery {
     private readonly target: Target,
     private readonly store: BinaryStore,
     private readonly program: Binary | undefined,
+    private readonly search?: { readonly libraryFolders: readonly string[] },
   ) {}
 
   /** Modules that are still loaded are returned as the same objects. */
@@ -158,6 +159,7 @@ export class ModuleDiscovery {
       ...(sysroot
         ? [join(sysroot, path), join(sysroot, path.replace(/^\/usr/, '')), join(sysroot, basename(path))]
         : []),
+      ...(this.search?.libraryFolders ?? []).map((folder) => join(folder, basename(path))),
       // On another machine, a path alone says nothing of the file that it names here.
       ...(buildId || !target.files ? [path] : []),
       fetchedPath(buildId),

@@ -27,7 +27,7 @@ const TAGS_BY_KEYWORD: Readonly<Record<string, readonly Tag[] | undefined>> = {
 };
 
 /** What each name outside a function meant in each block. A condition asks again at every hit. */
-const outerNames = new WeakMap<Block, Map<string, Definition | undefined>>();
+const outerNames = new WeakMap<object, Map<Block, Map<string, Definition | undefined>>>();
 
 export class Lookup {
   constructor(private readonly scope: Scope) {}
@@ -113,7 +113,9 @@ export class Lookup {
       return undefined;
     };
     if (!this.scope.block) return search();
-    const known = cached(outerNames, this.scope.block, () => new Map<string, Definition | undefined>());
+    // A symbol file can be moved or removed, which makes a new list of modules.
+    const byBlock = cached(outerNames, this.scope.program.space.modules, () => new Map());
+    const known = cached(byBlock, this.scope.block, () => new Map<string, Definition | undefined>());
     const key = `${kind} ${reach} ${tags?.join()} ${name}`;
     const result = known.get(key) ?? search();
     known.set(key, result);

@@ -8,6 +8,7 @@ import { parseChoice, parseCount, parseRunLine, parseSwitch, quoteWord, required
 import type { CommandContext } from '../../command.ts';
 import { DISASSEMBLY_SETTINGS } from '../disassembly.ts';
 import { SOURCE_SETTINGS } from '../looking/sources.ts';
+import { REMOTE_SETTINGS } from '../remote/settings.ts';
 import { FIXED_SETTINGS } from './fixed.ts';
 import { LOGGING_SETTINGS } from './logging.ts';
 import { PRINT_SETTINGS } from './printing.ts';
@@ -188,6 +189,7 @@ export const SETTINGS: readonly Setting[] = [
     get: ({ dbg }) => (dbg.downloads.isEnabled ? 'on' : 'off'),
     set: (text, { dbg }) => void (dbg.downloads.isEnabled = text === 'ask' || parseSwitch(text)),
   },
+  ...REMOTE_SETTINGS,
   ...DISASSEMBLY_SETTINGS,
   ...LOGGING_SETTINGS,
   ...SOURCE_SETTINGS,
