@@ -3,7 +3,7 @@ import { walkCode } from '../../arch/code-walk.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
-import { arrivalsAt, arrivalsIn, type CodeSource } from '../../symbols/code/arrivals/arrivals.ts';
+import { arrivalsAt, arrivalsIn, type CodeSource, recursInCall } from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
 import type { CodeUnit } from '../../symbols/code/code-unit.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
@@ -95,7 +95,9 @@ class LineStep {
       if (!this.isInFunction(pc) || (this.mode === 'until' && address < start.address)) return [];
       const arrivals = arrivalsAt(this.source, address, this.mayEndIn);
       if (this.mode === 'until') return arrivals.filter((place) => !this.isOnOwnLine(place));
-      if (this.mode !== 'out') return arrivals;
+      if (this.mode === 'over')
+        return arrivals.filter((place) => !this.isOnOwnLine(place) || !recursInCall(this.source, place));
+      if (this.mode === 'into') return arrivals;
       const statements = statementPlaces(code, address).filter(({ block }) => block && this.mayEndIn(block.frame));
       return [...arrivals, ...statements.filter(({ view }) => (view ?? 0) >= 0)].sort(comparePlaces);
     });

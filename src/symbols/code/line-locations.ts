@@ -1,4 +1,5 @@
 import type { SourceFile } from '../../dwarf/line-header.ts';
+import { cached } from '../../support/cache.ts';
 import type { Module } from '../module.ts';
 import { firstArrival, lineArrivals } from './arrivals/arrivals.ts';
 import { type Block, declaredPosition } from './blocks.ts';
@@ -33,7 +34,10 @@ interface UnitLine extends Mention {
 
 function mentionsOf(module: Module, accepts: (file: SourceFile) => boolean): Mention[] {
   const { debugInfo } = module.binary;
-  return (debugInfo?.filesMatching(accepts) ?? []).flatMap(({ unit, numbers }) => {
+  // Hundreds of units can name one header.
+  const verdicts = new Map<string, boolean>();
+  const isMeant = (file: SourceFile): boolean => cached(verdicts, file.path, () => accepts(file));
+  return (debugInfo?.filesMatching(isMeant) ?? []).flatMap(({ unit, numbers }) => {
     const code = debugInfo?.codeOf(unit);
     return code ? [{ code, numbers }] : [];
   });
@@ -74,11 +78,13 @@ function* linesFrom(mentions: readonly Mention[], first: number): Generator<[lin
 
 /** One of the line's places in each frame that has any. */
 function framesOf({ code, rows, rowless }: UnitLine): Map<Block | undefined, Place> {
-  const places = [
-    ...rows.flatMap((row) => rowPlace(code, row) ?? []),
-    ...rowless.map((place) => ({ ...place, address: 0n })),
-  ];
-  return new Map(places.reverse().map((place) => [place.block?.frame, place]));
+  const frames = new Map<Block | undefined, Place>();
+  const add = (place: Place | undefined): void => void (place && cached(frames, place.block?.frame, () => place));
+  for (const row of rows) if (row.isStatement) add(rowPlace(code, row));
+  for (const row of rows)
+    if (!row.isStatement && !frames.has(code.blockExecuting(row.address)?.frame)) add(rowPlace(code, row));
+  for (const place of rowless) add({ ...place, address: 0n });
+  return frames;
 }
 
 function placesOfLine(module: Module, units: readonly UnitLine[]): Place[] {

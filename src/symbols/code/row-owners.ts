@@ -1,4 +1,4 @@
-import { Tag } from '../../dwarf/constants.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { type Block, declaredPosition } from './blocks.ts';
@@ -8,7 +8,7 @@ import type { LineRow, SourcePosition } from './line-table.ts';
 /** A source function whose code, inlined or not, is part of one real function. */
 interface Author {
   readonly declared: SourcePosition;
-  readonly copies: Block[];
+  readonly copies: Set<Block>;
   /** The first line after a lambda. Any other function lasts until the next is declared. */
   end?: number;
 }
@@ -35,11 +35,15 @@ function startOf(code: CodeUnit, frame: Block): SourcePosition | undefined {
 function authorsOf(code: CodeUnit, func: Block): readonly Author[] {
   return cached(authorsByFunction, func, () => {
     const authors = new Map<string, Author>();
-    for (const block of func.innermostFirst()) {
-      const declared = block.kind === 'lexical' ? undefined : startOf(code, block);
-      if (!declared) continue;
-      const key = `${declared.line}:${declared.column} ${declared.file.path}`;
-      cached(authors, key, (): Author => ({ declared, copies: [] })).copies.push(block);
+    const byOrigin = new Map<Entry, Author | undefined>();
+    const authorOf = (frame: Block): Author | undefined => {
+      const declared = startOf(code, frame);
+      const key = `${declared?.line}:${declared?.column} ${declared?.file.path}`;
+      return declared && cached(authors, key, (): Author => ({ declared, copies: new Set() }));
+    };
+    for (const block of func.innermostFirst().filter(({ kind }) => kind !== 'lexical')) {
+      const origin = block.kind === 'inline' ? block.entry.reference(At.AbstractOrigin) : undefined;
+      cached(byOrigin, origin ?? block.entry, () => authorOf(block))?.copies.add(block);
     }
     const statements = lazy(() =>
       func.writtenRanges
@@ -47,9 +51,10 @@ function authorsOf(code: CodeUnit, func: Block): readonly Author[] {
         .filter(({ isStatement }) => isStatement)
         .sort(comparePositions),
     );
-    for (const author of authors.values())
-      if (!author.copies.includes(func) && isLocalFunction(author.copies[0]))
-        author.end = endOfLambda(author, statements());
+    for (const author of authors.values()) {
+      const [copy] = author.copies;
+      if (!author.copies.has(func) && isLocalFunction(copy)) author.end = endOfLambda(author, statements());
+    }
     return [...authors.values()].sort((a, b) => comparePositions(b.declared, a.declared));
   });
 }
@@ -63,7 +68,7 @@ function endOfLambda({ declared, copies }: Author, statements: readonly LineRow[
   const after = inFile.filter((row) => comparePositions(row, declared) > 0);
   const [first] = after;
   const isAtCode = ({ address }: LineRow): boolean =>
-    copies.some(({ writtenRanges }) => writtenRanges.some(({ start, end }) => start <= address && address <= end));
+    [...copies].some(({ writtenRanges }) => writtenRanges.some(({ start, end }) => start <= address && address <= end));
   const isBody = first && after.some((row) => comparePositions(row, first) === 0 && isAtCode(row));
   if (!isBody || first.line === declared.line) return declared.line + 1;
   const next = after.find(({ column }) => column < first.column);
@@ -102,7 +107,7 @@ export function inlinesEnteredAt(func: Block, address: bigint): readonly Block[]
 /**
  * Says which frame a row of optimising gcc belongs to. The rows at one address can come from a caller and several
  * inlined calls, and DWARF does not tell them apart; the function that is declared nearest above a row's line does.
- * A row left behind by a call that has no code here belongs to no frame.
+ * A row left behind by a call of which nothing else remains belongs to no frame.
  */
 export function ownerOfRow(code: CodeUnit, row: LineRow): Block | undefined {
   const { address } = row;
@@ -122,18 +127,37 @@ export function ownerOfRow(code: CodeUnit, row: LineRow): Block | undefined {
     authorsOf(code, innermost.function).some(
       ({ copies, declared, end }) =>
         end === declared.line + 1 &&
-        copies.includes(running) &&
+        copies.has(running) &&
         row.line > declared.line &&
         row.file.path === declared.file.path,
     );
   if (!author || isUnmarkedLambda) return running;
 
-  const copies = new Set(author.copies);
+  const { copies } = author;
   const justEntered = entered.filter((block) => copies.has(block) && hasBegun(block));
   if (justEntered.length > 0) return justEntered.reduce((a, b) => (b.entryView >= a.entryView ? b : a));
   const justEnded = code.inlinesEndingAt(address).findLast((block) => copies.has(block) && hasBegun(block));
   for (let block: Block | undefined = running; block; block = block.parent?.frame) if (copies.has(block)) return block;
-  return justEnded ?? nearestCopy(author, running, address);
+  return (
+    justEnded ?? (hasFunctionBetween(code, author.declared, row) ? undefined : nearestCopy(author, running, address))
+  );
+}
+
+const inlinedByUnit = new WeakMap<CodeUnit, readonly SourcePosition[]>();
+
+/** Whether another function that the unit inlines somewhere is declared after one position and no later than another. */
+function hasFunctionBetween(code: CodeUnit, from: SourcePosition, to: SourcePosition): boolean {
+  const declared = cached(inlinedByUnit, code, () => {
+    const positions: SourcePosition[] = [];
+    for (const walker = code.unit.walk(); walker.next();) {
+      const { tag, attributes } = walker.abbrev;
+      const isAbstract = tag === Tag.Subprogram && attributes.some(({ name }) => name === At.Inline);
+      const position = isAbstract ? declaredPosition(walker.peek()) : undefined;
+      if (position) positions.push(position);
+    }
+    return positions;
+  });
+  return declared.some(({ file, line }) => from.line < line && line <= to.line && file.path === to.file.path);
 }
 
 /** A call's rows can outlast its instructions. The copy is then one that the running code could have made. */
@@ -142,7 +166,7 @@ function nearestCopy({ copies }: Author, running: Block, address: bigint): Block
     Math.min(
       ...writtenRanges.flatMap(({ start, end }) => [start, end].map((edge) => Math.abs(Number(edge - address)))),
     );
-  const possible = copies.length === 1 ? copies : copies.filter(({ parent }) => parent?.frame.encloses(running));
+  const possible = [...copies].filter(({ parent }) => copies.size === 1 || parent?.frame.encloses(running));
   return possible.reduce<Block | undefined>(
     (best, copy) => (best && distanceTo(best) <= distanceTo(copy) ? best : copy),
     undefined,

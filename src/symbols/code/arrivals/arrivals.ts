@@ -73,6 +73,7 @@ function evidentArrivals(line: LineCode): Place[] | undefined {
   const { code, frame, statements } = line;
   if (statements.length > 0) {
     const [first] = statements;
+    if (statements.length === 1) return [first];
     // A macro's statements share one column.
     const isOneStatement = statements.every(({ position }) => position?.column === first.position?.column);
     return isOneStatement && !line.hasOtherStatement(first, statements[statements.length - 1]) ? [first] : undefined;
@@ -118,8 +119,26 @@ function linesAt(code: CodeUnit, address: bigint): Place[] {
   return [...places, ...calls, ...statementPlaces(code, address)];
 }
 
+/** A line can begin at the last instruction before a loop. */
+function linesOfLoopAfter({ binary, code }: CodeSource, address: bigint): Place[] {
+  const func = code.omitsEmptyStatements() ? code.blockExecuting(address)?.function : undefined;
+  const block = func && flowGraphOf(binary, func)?.blockAt(address);
+  const next = block?.last.address === address && block.successors.length === 1 ? block.successors[0] : undefined;
+  const loop = next?.loops.find(({ head, blocks }) => head === next && !blocks.has(block!));
+  const instructions = [...(loop?.blocks ?? [])].flatMap((each) => each.instructions);
+  const located = instructions.find((each) => each.effect !== 'none' && code.lines.rowFor(each.address)?.line);
+  return located ? linesAt(code, located.address) : [];
+}
+
+/** Whether an arrival comes again with each turn of a loop in one of its line's inlined calls, for want of a place before it. */
+export function recursInCall({ binary, code }: CodeSource, { address, block, position }: Place): boolean {
+  const line = block && position && new LineCode(code, block.frame, position);
+  const around = line?.calls.length ? flowGraphOf(binary, line.frame.function)?.blockAt(address) : undefined;
+  return around !== undefined && line?.calledLoopAround(around) !== undefined;
+}
+
 function arrivalsOfLinesAt(source: CodeSource, address: bigint, isWanted: (scope: Block) => boolean): Place[] {
-  return linesAt(source.code, address).flatMap(({ block, position }) => {
+  return [...linesAt(source.code, address), ...linesOfLoopAfter(source, address)].flatMap(({ block, position }) => {
     if (!block || !isWanted(block.frame)) return [];
     return [...(position ? lineArrivals(source, block.frame, position) : []), ...emptyLines(source, block.frame)];
   });

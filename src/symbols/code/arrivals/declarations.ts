@@ -1,5 +1,6 @@
 // LLVM writes no row for `int sum = 0`, whose value needs no instruction. Its location list still says where the
 // variable gets its first value, and that is where the line runs.
+import type { Instruction } from '../../../arch/architecture.ts';
 import { At, Tag } from '../../../dwarf/constants.ts';
 import { readLocationList } from '../../../dwarf/location-lists.ts';
 import { cached } from '../../../support/cache.ts';
@@ -69,9 +70,12 @@ export function declarationPlace(
       const line = effect === 'none' ? 0 : placeSeenFrom(code, frame, address)?.position?.line;
       return line ? { address, line } : [];
     });
+  const isLater = ({ address, effect }: Instruction): boolean =>
+    effect === 'none' ||
+    !code.lines.rowFor(address)?.line ||
+    (placeSeenFrom(code, frame, address)?.position?.line ?? 0) > position.line;
   const loop = block.loops.at(-1);
-  const loopLines = [...(loop?.blocks ?? [])].flatMap(linesIn);
-  if (loop && frame.contains(loop.head.start) && loopLines.every(({ line }) => line > position.line)) return undefined;
+  if (loop && [...loop.blocks].every(({ instructions }) => instructions.every(isLater))) return undefined;
 
   const earlier = new Set([block]);
   for (const each of earlier) {

@@ -14,10 +14,13 @@ import {
   statementPlaces,
 } from '../places.ts';
 import { ownerOfRow } from '../row-owners.ts';
-import type { BasicBlock, FlowGraph } from './flow-graph.ts';
+import type { BasicBlock, FlowGraph, Loop } from './flow-graph.ts';
 
 /** A moment in the code: an address, and the view among those at it. */
 export type Point = Pick<Place, 'address' | 'view'>;
+
+export const startOf = ({ start }: BasicBlock): Point => ({ address: start, view: -Infinity });
+export const endOf = ({ end }: BasicBlock): Point => ({ address: end, view: -Infinity });
 
 /** Some of a line's code that lies together in one basic block, or a statement's row that has no code. */
 export interface Piece {
@@ -41,34 +44,58 @@ function inlinedCalls(frame: Block): ReadonlyMap<number, readonly Block[]> {
   });
 }
 
+const statementsByFunction = new WeakMap<Block, Map<string, ReadonlyMap<Block | undefined, readonly Place[]>>>();
+
+/** A line's marked statements, for every frame of a real function at once: there can be hundreds of copies. */
+function markedStatements(
+  code: CodeUnit,
+  func: Block,
+  position: SourcePosition,
+): ReadonlyMap<Block | undefined, readonly Place[]> {
+  const known = cached(
+    statementsByFunction,
+    func,
+    () => new Map<string, ReadonlyMap<Block | undefined, readonly Place[]>>(),
+  );
+  return cached(known, `${position.line} ${position.file.path}`, () => {
+    const rows = code.lines.rowsOnLine(func.writtenRanges, position);
+    const scopes = new Map<Block, Block>();
+    for (const { address, view } of rows) {
+      const scope = code.lines.rowFor(address)?.view === view ? code.blockExecuting(address) : undefined;
+      if (scope && !scopes.get(scope.frame)?.encloses(scope)) scopes.set(scope.frame, scope);
+    }
+    const addresses = new Set(rows.filter(({ isStatement }) => isStatement).map(({ address }) => address));
+    const places = [...addresses].sort(compareAddresses).flatMap((address) => statementPlaces(code, address));
+    const byFrame = new Map<Block | undefined, Place[]>();
+    for (const place of places.filter((each) => sameLine(each.position, position))) {
+      // A statement's row can lie outside its scope's ranges, but its instructions cannot.
+      const scope = place.block && scopes.get(place.block.frame);
+      cached(byFrame, place.block?.frame, () => []).push(
+        scope && !scope.encloses(place.block) ? { ...place, block: scope } : place,
+      );
+    }
+    return byFrame;
+  });
+}
+
 /** The code of one source line in one frame: in a real function, or in one inlined copy. */
 export class LineCode {
   /** The line's rows that optimising gcc marks as statements. */
   readonly statements: readonly Place[];
-  readonly calls: readonly Block[];
+  private readonly owned = new Map<Loop, boolean>();
 
   constructor(
     readonly code: CodeUnit,
     readonly frame: Block,
     readonly position: SourcePosition,
   ) {
-    const marked = code.marksStatements() ? code.lines.rowsOnLine(frame.function.writtenRanges, position) : [];
-    const addresses = new Set(marked.filter(({ isStatement }) => isStatement).map(({ address }) => address));
-    // A statement's row can lie outside its scope's ranges, but its instructions cannot.
-    const scopes = marked.flatMap(({ address, view }) => {
-      const block = code.lines.rowFor(address)?.view === view ? code.blockExecuting(address) : undefined;
-      return block?.frame === frame ? block : [];
-    });
-    const scope = scopes.find((each) => scopes.every((other) => each.encloses(other)));
-    this.statements = [...addresses]
-      .flatMap((address) => statementPlaces(code, address))
-      .filter((place) => this.has(place))
-      .map((place) => ({ ...place, block: scope && !scope.encloses(place.block) ? scope : place.block }))
-      .sort(comparePlaces);
-    this.calls =
-      inlinedCalls(frame)
-        .get(position.line)
-        ?.filter((call) => sameLine(call.callPosition, position)) ?? [];
+    this.statements = (code.marksStatements() && markedStatements(code, frame.function, position).get(frame)) || [];
+  }
+
+  /** The inlined calls that the line makes. */
+  get calls(): readonly Block[] {
+    const calls = inlinedCalls(this.frame).get(this.position.line) ?? [];
+    return calls.filter((call) => sameLine(call.callPosition, this.position));
   }
 
   get isEmpty(): boolean {
@@ -141,9 +168,29 @@ export class LineCode {
     );
   }
 
+  /** Whether no other line is in a loop, which is then the statement's own or that of a call inlined there. */
+  owns(loop: Loop): boolean {
+    const isShared = (block: BasicBlock): boolean => this.isInterrupted(block, startOf(block), endOf(block));
+    return cached(this.owned, loop, () => ![...loop.blocks].some(isShared));
+  }
+
+  /** The outermost loop around a block that is all in the line's inlined calls. Its turns are no passes of the line. */
+  calledLoopAround({ loops }: BasicBlock): Loop | undefined {
+    return this.calls.length > 0 ? loops.find((loop) => this.owns(loop) && this.isClosedByCall(loop)) : undefined;
+  }
+
+  private isClosedByCall({ head, blocks }: Loop): boolean {
+    const { code, frame } = this;
+    return [...blocks].some(({ last, successors }) => {
+      const decides = last.flow === 'branch' && successors.some((next) => next === head || !blocks.has(next));
+      return decides && code.blockExecuting(last.address)?.frame !== frame;
+    });
+  }
+
   /** The statements of the line's own inlined calls do not count. */
   hasOtherStatement(from: Point, to: Point): boolean {
     const { code } = this;
+    if (comparePlaces(from, to) >= 0) return false;
     const rows = code.lines.rowsIn({ start: from.address, end: to.address + 1n });
     return [...new Set(rows.filter(({ isStatement }) => isStatement).map(({ address }) => address))].some((address) =>
       statementPlaces(code, address).some(

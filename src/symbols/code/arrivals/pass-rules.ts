@@ -4,29 +4,30 @@ import { cached } from '../../../support/cache.ts';
 import { type Block, declaredPosition } from '../blocks.ts';
 import type { CodeUnit } from '../code-unit.ts';
 import { localsOf, visibleBlocks } from '../locals.ts';
-import { prologueEnd, rowPlace, sameLine } from '../places.ts';
+import { comparePlaces, prologueEnd, rowPlace, sameLine } from '../places.ts';
 import { isLocalFunction } from '../row-owners.ts';
 import type { Loop } from './flow-graph.ts';
-import type { LineCode, Piece } from './line-code.ts';
+import { endOf, type LineCode, type Piece, startOf } from './line-code.ts';
 import type { BeginsPass } from './passes.ts';
 
 export interface PassRules {
   /** The pieces that can be the start of a pass. */
   readonly pieces: readonly Piece[];
-  readonly beginsPass: BeginsPass;
+  /** Absent where a pass begins whenever control comes from another line. */
+  readonly beginsPass?: BeginsPass;
 }
 
 /** A landing pad begins by saving the exception, which LLVM puts on the function's last line. */
 function receivesException(line: LineCode, { block, instructions, place }: Piece): boolean {
   const isPad = block.predecessors.some(({ landingPad }) => landingPad === block);
   const onlySaves = instructions.length > 0 && instructions.every(({ flow }) => flow === 'next' || flow === 'jump');
-  return isPad && onlySaves && !line.isInterrupted(block, { address: block.start }, place);
+  return isPad && onlySaves && !line.isInterrupted(block, startOf(block), place);
 }
 
 export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
   const pieces = all.filter((piece) => !receivesException(line, piece));
   // gcc keeps its statements' rows in the order of the source, and copies a row with its statement.
-  if (line.statements.length > 0) return { pieces, beginsPass: ({ isInterrupted }) => isInterrupted };
+  if (line.statements.length > 0) return { pieces };
   if (!line.code.isOptimised()) return unoptimisedRules(line, withoutStrays(line, pieces));
   return optimisedRules(line, line.code.marksStatements() ? unmarkedPieces(line, pieces) : pieces);
 }
@@ -57,25 +58,21 @@ function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
   const runsIntoLap = ({ block, place }: Piece): boolean => {
     const blocks = new Set([block]);
     for (const each of blocks) {
-      const from = each === block ? place : { address: each.start };
-      if (line.isInterrupted(each, from, { address: each.end })) continue;
+      const from = each === block ? place : startOf(each);
+      if (line.isInterrupted(each, from, endOf(each))) continue;
       for (const next of each.successors) {
         const loop = each.loopClosedBy(next);
-        if (loop?.blocks.has(block) && endsLoop(loop) && cached(shared, loop, hasOtherLine)) return true;
+        if (loop?.blocks.has(block) && endsLoop(loop) && !line.owns(loop)) return true;
         if (!loop && next !== each.landingPad) blocks.add(next);
       }
     }
     return false;
   };
   const known = new Map<Piece, boolean>();
-  const shared = new Map<Loop, boolean>();
-  // A loop with no other line in it is the statement's own, such as the one that destroys an array.
-  const hasOtherLine = (loop: Loop): boolean =>
-    [...loop.blocks].some((block) => line.isInterrupted(block, { address: block.start }, { address: block.end }));
   return {
     pieces,
     beginsPass: ({ isInterrupted, lapped }, piece) =>
-      isInterrupted && (lapped ? cached(shared, lapped, hasOtherLine) : cached(known, piece, runsIntoLap)),
+      isInterrupted && (lapped ? !line.owns(lapped) : cached(known, piece, runsIntoLap)),
   };
 }
 
@@ -138,11 +135,12 @@ function optimisedRules(line: LineCode, all: readonly Piece[]): PassRules {
       next !== undefined &&
       block.successors.length === 1 &&
       !block.loopClosedBy(next.block) &&
-      !line.isInterrupted(block, place, { address: block.end }) &&
-      !line.isInterrupted(next.block, { address: next.block.start }, next.place)
+      !line.isInterrupted(block, place, endOf(block)) &&
+      !line.isInterrupted(next.block, startOf(next.block), next.place)
     );
   };
-  const pieces = working.size > 0 ? all.filter((piece) => working.has(piece) || setsUp(piece)) : all;
+  const chosen = working.size > 0 ? all.filter((piece) => working.has(piece) || setsUp(piece)) : all;
+  const pieces = code.marksStatements() ? chosen : withLoopEntries(line, chosen);
   const known = new Map<Piece, readonly string[]>();
   const operationsOf = (piece: Piece): readonly string[] =>
     cached(known, piece, () =>
@@ -160,7 +158,28 @@ function optimisedRules(line: LineCode, all: readonly Piece[]): PassRules {
     operationsOf(earlier).join() === operationsOf(piece).join();
   return {
     pieces,
-    beginsPass: ({ isInterrupted, lapped, passed }, piece) =>
-      isInterrupted ? lapped !== undefined || repeats(passed, piece) : !lapped && isSameCall(passed[0], piece),
+    beginsPass({ isInterrupted, lapped, passed }, piece) {
+      if (lapped && line.calledLoopAround(piece.block)?.blocks.has(lapped.head)) return false;
+      return isInterrupted ? lapped !== undefined || repeats(passed, piece) : !lapped && isSameCall(passed[0], piece);
+    },
   };
+}
+
+/** Later than every place that the instruction at its address has. */
+const AFTER_INSTRUCTION = 1 / 2;
+
+/** A line whose first instruction is in the loop of an inlined call begins on the way into that loop. */
+function withLoopEntries(line: LineCode, pieces: readonly Piece[]): readonly Piece[] {
+  const loops = new Map(pieces.toReversed().map((piece) => [line.calledLoopAround(piece.block), piece]));
+  const entries = [...loops].flatMap(([loop, { place }]) =>
+    (loop?.head.predecessors ?? [])
+      .filter((block) => !loop!.blocks.has(block) && block.successors.length === 1 && block.last.effect !== undefined)
+      .filter(({ last }) => last.flow === 'jump' || last.effect !== 'work')
+      .map((block): Piece => ({
+        block,
+        instructions: [],
+        place: { ...place, address: block.last.address, view: AFTER_INSTRUCTION },
+      })),
+  );
+  return [...pieces, ...entries].sort((a, b) => comparePlaces(a.place, b.place));
 }

@@ -1,6 +1,6 @@
 import { cached } from '../../../support/cache.ts';
 import type { BasicBlock, FlowGraph, Loop } from './flow-graph.ts';
-import type { LineCode, Piece, Point } from './line-code.ts';
+import { endOf, type LineCode, type Piece, type Point, startOf } from './line-code.ts';
 
 /** What has happened on one path since control arrived at a line. */
 export interface Trail {
@@ -27,18 +27,38 @@ interface Onward {
   readonly mayReturn: boolean;
 }
 
-const BEFORE_ALL_VIEWS = -Infinity;
+/** Whether some path comes to a piece from another line, or from the entry, and not from a piece of its own line. */
+function followsOtherLine(
+  line: LineCode,
+  graph: FlowGraph,
+  byBlock: ReadonlyMap<BasicBlock, readonly Piece[]>,
+  piece: Piece,
+): boolean {
+  const own = byBlock.get(piece.block)!;
+  const pending: [BasicBlock, Piece | undefined, Point][] = [[piece.block, own[own.indexOf(piece) - 1], piece.place]];
+  const seen = new Set<BasicBlock>();
+  for (const [block, previous, point] of pending) {
+    if (line.isInterrupted(block, previous?.place ?? startOf(block), point)) return true;
+    if (previous) continue;
+    if (graph.roots.includes(block)) return true;
+    for (const earlier of block.predecessors.filter((each) => !seen.has(each))) {
+      seen.add(earlier);
+      pending.push([earlier, byBlock.get(earlier)?.at(-1), endOf(earlier)]);
+    }
+  }
+  return false;
+}
 
 /**
  * Picks the pieces at which a line's passes begin, so that each pass has one. A piece can begin a pass on one path
  * and continue it on another, as a loop's head does after the loop's start; it is given with the arrivals that it
- * continues.
+ * continues. Without `beginsPass`, any other line ends a pass, and only the code beside the pieces is looked at.
  */
 export function findArrivals(
   line: LineCode,
   graph: FlowGraph,
   pieces: readonly Piece[],
-  beginsPass: BeginsPass,
+  beginsPass: BeginsPass | undefined,
 ): Map<Piece, Piece[]> {
   const byBlock = new Map<BasicBlock, Piece[]>();
   for (const piece of pieces) cached(byBlock, piece.block, () => []).push(piece);
@@ -66,7 +86,7 @@ export function findArrivals(
     };
     const cross = (block: BasicBlock, entered: Trail, after: Piece | undefined): void => {
       let trail = entered;
-      let point: Point = after?.place ?? { address: block.start, view: BEFORE_ALL_VIEWS };
+      let point: Point = after?.place ?? startOf(block);
       const advanceTo = (next: Point): void => {
         if (!trail.isInterrupted && line.isInterrupted(block, point, next)) trail = { ...trail, isInterrupted: true };
         point = next;
@@ -74,12 +94,13 @@ export function findArrivals(
       const own = byBlock.get(block) ?? [];
       for (const piece of after ? own.slice(own.indexOf(after) + 1) : own) {
         advanceTo(piece.place);
-        const isNew = !origin || piece === origin || beginsPass(trail, piece);
+        const isNew = !origin || piece === origin || (beginsPass?.(trail, piece) ?? trail.isInterrupted);
         visits.push({ piece, beginsPass: isNew, isAfterLap: trail.lapped !== undefined });
         if (isNew || arrivals.has(piece)) return;
         if (!trail.passed.includes(piece)) trail = { ...trail, passed: [...trail.passed, piece] };
       }
-      advanceTo({ address: block.end, view: BEFORE_ALL_VIEWS });
+      advanceTo(endOf(block));
+      if (trail.isInterrupted && !beginsPass) return void (mayReturn = true);
       const { flow, target } = block.last;
       mayReturn ||= flow === 'return' || (flow === 'jump' && (target === undefined || block.successors.length === 0));
       for (const next of block.successors) enter(block, next, trail);
@@ -89,8 +110,15 @@ export function findArrivals(
   };
 
   // Each new arrival cuts the paths through it short, so they are taken one at a time, in the order of the flow.
-  const onwards = new Map<Piece | undefined, Onward>([[undefined, walk(undefined)]]);
-  const rank = ({ piece, isAfterLap }: Visit): number => piece.block.order! + (isAfterLap ? graph.blocks.length : 0);
+  const fromOutside = (): Onward => ({
+    visits: pieces
+      .filter((piece) => followsOtherLine(line, graph, byBlock, piece))
+      .map((piece) => ({ piece, beginsPass: true, isAfterLap: false })),
+    mayReturn: true,
+  });
+  const onwards = new Map<Piece | undefined, Onward>([[undefined, beginsPass ? walk(undefined) : fromOutside()]]);
+  const rank = ({ piece, isAfterLap }: Visit): number =>
+    (piece.block.order ?? 0) + (isAfterLap ? graph.blocks.length : 0);
   for (;;) {
     const open = [...onwards.values()].flatMap(({ visits }) =>
       visits.filter((visit) => visit.beginsPass && !arrivals.has(visit.piece)),
