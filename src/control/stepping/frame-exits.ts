@@ -69,6 +69,11 @@ export class FrameExits {
     return this.cfa === undefined || this.thread.machineFrame().unwound?.cfa === this.cfa;
   }
 
+  /** Whether the thread is in a function that the watched frame has itself called, or jumped to. */
+  isJustCalled(): boolean {
+    return this.isInFrame() || attempt(() => this.thread.machineFrame().caller())?.unwound?.cfa === this.cfa;
+  }
+
   /** Looks at a thread that has stopped at one of `addresses`, and follows a longjmp to its end. */
   *check(): Plan<FrameExit | undefined> {
     const { thread, caller } = this;

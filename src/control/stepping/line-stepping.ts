@@ -3,7 +3,13 @@ import { walkCode } from '../../arch/code-walk.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, anyContains } from '../../support/ranges.ts';
-import { arrivalsAt, arrivalsIn, type CodeSource, recursInCall } from '../../symbols/code/arrivals/arrivals.ts';
+import {
+  arrivalsAt,
+  arrivalsIn,
+  type CodeSource,
+  laterParts,
+  recursInCall,
+} from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
 import type { CodeUnit } from '../../symbols/code/code-unit.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
@@ -52,6 +58,8 @@ class LineStep {
   private readonly accepted = new Map<bigint, readonly Place[]>();
   private readonly exits: FrameExits;
   private readonly follower: CallFollower;
+  /** Calls that `next` enters, since they are the rest of its own function. */
+  private readonly parts: ReadonlyMap<bigint, Place>;
   private readonly stops = new Set<bigint>();
   /** Computed jumps within the function, behind which there is more to look at. */
   private readonly forks = new Set<bigint>();
@@ -73,6 +81,8 @@ class LineStep {
     this.source = { binary: origin.module.binary, code: origin.code };
     this.exits = new FrameExits(thread, thread.machineFrame());
     this.follower = new CallFollower(thread);
+    const parts = mode === 'over' && !origin.hasReturned ? laterParts(this.source, origin.place) : [];
+    this.parts = new Map(parts.map((place) => [origin.module.relocate(place.address), place]));
   }
 
   /** A step ends in its own frame or a caller's, and `step` also in a call that it may enter. */
@@ -81,13 +91,13 @@ class LineStep {
       const { mode, target } = this;
       const start = this.origin.place.block;
       const { settings } = this.thread.inferior;
-      if (frame === start.frame && !this.origin.hasReturned) return mode !== 'out';
-      if (frame.encloses(start)) return mode === 'out' || treatmentOf(frame, settings) !== 'pass-through';
+      const whole = frame.wholeFrame;
+      if (whole === start.wholeFrame && (mode === 'out' || !this.origin.hasReturned)) return mode !== 'out';
+      if (whole.encloses(start)) return mode === 'out' || treatmentOf(frame, settings) !== 'pass-through';
       if (target !== undefined) return frame === target;
       return mode === 'into' && treatmentWithin(frame, start, settings) === 'enter';
     });
 
-  /** `finish` ends with the call, which is seldom where a line begins. */
   private placesAt(pc: bigint): readonly Place[] {
     const { module, code, place: start } = this.origin;
     return cached(this.accepted, pc, () => {
@@ -98,6 +108,7 @@ class LineStep {
       if (this.mode === 'over')
         return arrivals.filter((place) => !this.isOnOwnLine(place) || !recursInCall(this.source, place));
       if (this.mode === 'into') return arrivals;
+      // `finish` ends with the call, which is seldom where a line begins.
       const statements = statementPlaces(code, address).filter(({ block }) => block && this.mayEndIn(block.frame));
       return [...arrivals, ...statements.filter(({ view }) => (view ?? 0) >= 0)].sort(comparePlaces);
     });
@@ -178,7 +189,13 @@ class LineStep {
 
   /** The same set object while nothing has changed, which spares comparing the traps. */
   private nextMove(): ReadonlySet<bigint> {
-    const wanted = new Set([...this.stops, ...this.forks, ...this.follower.addresses, ...this.exits.addresses]);
+    const wanted = new Set([
+      ...this.stops,
+      ...this.forks,
+      ...this.parts.keys(),
+      ...this.follower.addresses,
+      ...this.exits.addresses,
+    ]);
     const isSame = wanted.size === this.wanted.size && [...wanted].every((address) => this.wanted.has(address));
     return isSame ? this.wanted : (this.wanted = wanted);
   }
@@ -203,6 +220,7 @@ class LineStep {
       if (exit) this.lookAheadFrom(thread.pc);
       const entered = follower.arrivals.get(thread.pc);
       if (entered) return entered;
+      if (this.parts.has(thread.pc) && exits.isJustCalled()) return this.parts.get(thread.pc)!;
       if (this.placesAt(thread.pc).length === 0 || !exits.isInFrame()) continue;
       const place = this.endAfter(-Infinity);
       if (place) return place;

@@ -1,9 +1,10 @@
 import { readWord } from '../../arch/architecture.ts';
 import { walkCode } from '../../arch/code-walk.ts';
 import { attempt } from '../../support/errors.ts';
+import { arrivalsAt } from '../../symbols/code/arrivals/arrivals.ts';
 import type { Block } from '../../symbols/code/blocks.ts';
 import { instructionsAt } from '../../symbols/code/instructions.ts';
-import { callerPlace, instructionPlace, type Place, sameLine, statementPlaces } from '../../symbols/code/places.ts';
+import { callerPlace, instructionPlace, type Place, sameLine } from '../../symbols/code/places.ts';
 import { qualifiedName } from '../../symbols/names/qualified-names.ts';
 import type { Thread } from '../thread.ts';
 
@@ -18,8 +19,8 @@ export function callsAhead(thread: Thread): { readonly name: string; readonly ta
   const frame = place?.block?.frame;
   if (!module || !code || !frame) return [];
   const endsLine = (address: bigint): boolean =>
-    statementPlaces(code, module.linkAddress(address)).some(
-      (other) => other.block?.frame.encloses(frame) && !sameLine(other.position, place.position),
+    arrivalsAt({ binary: module.binary, code }, module.linkAddress(address), (other) => other.encloses(frame)).some(
+      (other) => !sameLine(other.position, place.position),
     );
   const isOwn = (other: Place | undefined): boolean => other?.block?.frame === frame;
   const reach = walkCode(

@@ -73,6 +73,18 @@ export class Block {
     });
   }
 
+  /** gcc splits a function and can inline the second part again, as a call of itself. Gives the frame of the whole. */
+  get wholeFrame(): Block {
+    const { frame } = this;
+    const caller = frame.parent?.frame;
+    const isPart =
+      caller !== undefined &&
+      frame.entry.lineage().at(-1) === caller.entry.lineage().at(-1) &&
+      frame.callPosition?.line === declaredPosition(frame.entry)?.line &&
+      frame.entry.unit.isFromGcc;
+    return isPart ? caller.wholeFrame : frame;
+  }
+
   /** At its entry address, the view of the row with which gcc begins an inlined call. */
   get entryView(): number {
     return this.entry.number(At.GnuEntryView) ?? 0;

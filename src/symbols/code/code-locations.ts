@@ -71,7 +71,7 @@ export function functionLocations(module: Module, pattern: NamePattern): CodeLoc
     const place = firstArrival({ binary, code }, block);
     if (place) locations.push(located(module, place));
   };
-  for (const { code, block } of copies) add(code, block);
+  for (const { code, block } of copies) if (block.wholeFrame === block) add(code, block);
 
   // Symbols add aliases and code without debug info.
   for (const symbol of functionSymbols(binary.symbols, pattern)) {

@@ -79,6 +79,19 @@ export class CodeUnit {
     return this.functions.flatMap((block) => block.innermostFirst());
   }
 
+  private readonly headsByOrigin = lazy(() => {
+    const heads = new Map<Entry | undefined, FunctionHead[]>();
+    for (const head of this.heads)
+      cached(heads, this.unit.entryAt(head.offset).reference(At.AbstractOrigin), () => []).push(head);
+    return heads;
+  });
+
+  /** The real functions that were made from the same source function as a frame: itself, its clones and its parts. */
+  instancesOf({ entry }: Block): Block[] {
+    const origin = entry.reference(At.AbstractOrigin);
+    return (origin && this.headsByOrigin().get(origin))?.flatMap((head) => this.map(head)?.root ?? []) ?? [];
+  }
+
   /** The offsets of the inlined calls, by the hash of their names. */
   private readonly inlinedCalls = lazy(() => {
     const calls = new Map<number, number[]>();

@@ -48,6 +48,12 @@ describe('arrivals at a line', () => {
       await session.expectSteps(['second', 'third', 'fourth'].map((which) => ['next', 'is_quiet', `${which} operand`]));
     });
 
+    it(`go on in the second part of a function that ${compiler} has split`, async () => {
+      assert.match(tool('nm', [compile(PASSES, ['-O2'], compiler)]), /announce\.part/);
+      const session = await (await debug(PASSES, ['-O2'], compiler)).runTo(at(PASSES, 'early test'));
+      await session.expectSteps(['second part', 'in second part'].map((marker) => ['next', 'announce', marker]));
+    });
+
     it(`never show a value from after the line, with ${compiler}`, async () => {
       const session = await (await debug(PASSES, ['-O2'], compiler)).runTo(at(PASSES, 'shift'));
       assert.match(await session.print('high'), /^(1071$|<optimized out>)/);

@@ -68,6 +68,15 @@ export function firstArrival(source: CodeSource, frame: Block): Place | undefine
   return places.sort(comparePlaces).at(0) ?? entryPlace(code, frame);
 }
 
+/** gcc can move the rest of a function, after an early return, into a real function of its own. These are where such parts begin. */
+export function laterParts(source: CodeSource, { block, position }: Place): Place[] {
+  const instances = block && source.code.marksStatements() ? source.code.instancesOf(block.frame) : [];
+  const starts = instances.flatMap((func) => firstArrival(source, func) ?? []);
+  return starts.filter(
+    (start) => start.block?.function !== block?.function && (start.position?.line ?? 0) > (position?.line ?? Infinity),
+  );
+}
+
 /** Most lines lie in one stretch that is entered at its start, which spares decoding the function. */
 function evidentArrivals(line: LineCode): Place[] | undefined {
   const { code, frame, statements } = line;

@@ -95,7 +95,7 @@ export class LineCode {
   /** The inlined calls that the line makes. */
   get calls(): readonly Block[] {
     const calls = inlinedCalls(this.frame).get(this.position.line) ?? [];
-    return calls.filter((call) => sameLine(call.callPosition, this.position));
+    return calls.filter((call) => sameLine(call.callPosition, this.position) && call.wholeFrame === call);
   }
 
   get isEmpty(): boolean {
