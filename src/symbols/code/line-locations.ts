@@ -79,7 +79,9 @@ function* linesFrom(mentions: readonly Mention[], first: number): Generator<[lin
 /** One of the line's places in each frame that has any. */
 function framesOf({ code, rows, rowless }: UnitLine): Map<Block | undefined, Place> {
   const frames = new Map<Block | undefined, Place>();
-  const add = (place: Place | undefined): void => void (place && cached(frames, place.block?.frame, () => place));
+  const add = (place: Place | undefined): void => {
+    if (place && !frames.has(place.block?.frame)) frames.set(place.block?.frame, place);
+  };
   for (const row of rows) if (row.isStatement) add(rowPlace(code, row));
   for (const row of rows)
     if (!row.isStatement && !frames.has(code.blockExecuting(row.address)?.frame)) add(rowPlace(code, row));
@@ -96,10 +98,13 @@ function placesOfLine(module: Module, units: readonly UnitLine[]): Place[] {
     frame ? lineArrivals({ binary: module.binary, code }, frame, place.position!) : [place],
   );
   if (arrivals.length > 0) return arrivals;
-  // The line that opens a function stands for the function.
+  // The line that opens a function stands for the function, but the one that opens a lambda is its maker's.
   return frames.flatMap(({ code, frame, place }) => {
     const opening = frame?.kind === 'function' ? code.lines.rowsAt(frame.entryAddress ?? 0n).at(0) : undefined;
-    const opens = frame && [opening, declaredPosition(frame.entry)].some((each) => sameLine(each, place.position));
+    const opens =
+      frame &&
+      !isLambda(frame) &&
+      [opening, declaredPosition(frame.entry)].some((each) => sameLine(each, place.position));
     return (opens && firstArrival({ binary: module.binary, code }, frame)) || [];
   });
 }
@@ -117,10 +122,18 @@ function placesOfColumn(units: readonly UnitLine[], column: number): Place[] | u
   return isMarked ? chosen : [...new Map(chosen.reverse().map((place) => [place.block?.frame, place])).values()];
 }
 
+function isLambda(frame: Block): boolean {
+  return /^(operator\(\)|\{(closure|async_block)#)/.test(frame.entry.name ?? '') && isLocalFunction(frame);
+}
+
 /** Whether a place's function begins only after a line of its file. */
 function beginsAfter({ block, position }: Place, line: number): boolean {
   const declared = block && declaredPosition(block.frame.entry);
-  return declared?.file.path === position?.file.path && declared !== undefined && declared.line > line;
+  return (
+    declared?.file.path === position?.file.path &&
+    declared !== undefined &&
+    declared.line + Number(isLambda(block!.frame)) > line
+  );
 }
 
 /** Where control arrives at a line in one module. Gives `undefined` if the module knows no such file. */

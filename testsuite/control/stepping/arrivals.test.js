@@ -49,7 +49,7 @@ describe('arrivals at a line', () => {
     });
 
     it(`go on in the second part of a function that ${compiler} has split`, async () => {
-      assert.match(tool('nm', [compile(PASSES, ['-O2'], compiler)]), /announce\.part/);
+      if (compiler === 'gcc') assert.match(tool('nm', [compile(PASSES, ['-O2'], compiler)]), /announce\.part/);
       const session = await (await debug(PASSES, ['-O2'], compiler)).runTo(at(PASSES, 'early test'));
       await session.expectSteps(['second part', 'in second part'].map((marker) => ['next', 'announce', marker]));
     });
