@@ -19,6 +19,8 @@ export interface AdapterContext {
   terminal: ProgramIo | undefined;
   /** Takes the keys for a terminal that another adapter relays. */
   onTyped: ((bytes: Buffer) => void) | undefined;
+  /** Takes the process that the user has picked from those that were offered. */
+  onPicked: ((pid: number) => void) | undefined;
   showsHex: boolean;
   /** The user asked to run without debugging, so nothing may stop the program. */
   isUndebugged: boolean;

@@ -62,6 +62,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
   fields: AdapterContext['fields'] = {};
   terminal: ProgramIo | undefined;
   onTyped: AdapterContext['onTyped'];
+  onPicked: AdapterContext['onPicked'];
   showsHex = false;
   isUndebugged = false;
   isQuiet = false;

@@ -12,6 +12,8 @@ export interface SymbolSearchBody {
     readonly kind: FoundSymbol['kind'];
     readonly module: string;
     readonly address?: string;
+    /** For a function, the name that a function breakpoint takes. */
+    readonly breakAt?: string;
   }[];
   /** Whether these are all that match. */
   readonly isComplete: boolean;
@@ -29,11 +31,12 @@ export function symbolHandlers({ dbg, positions }: AdapterContext): Handlers {
     if (typeof query !== 'string') throw new LodeError('A search needs a "query".');
     return searchSymbols(dbg.space, query.trim(), MAX_FOUND);
   };
-  const present = ({ name, kind, module, address }: FoundSymbol): SymbolSearchBody['symbols'][number] => ({
+  const present = ({ name, kind, module, address, breakAt }: FoundSymbol): SymbolSearchBody['symbols'][number] => ({
     name: escapeControls(name),
     kind,
     module: escapeControls(basename(module.path)),
     address: address === undefined ? undefined : hex(address),
+    breakAt,
   });
 
   return {

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { PICKED_LATER } from '../adapter/launch/process-list.ts';
 import { pickProcess } from './process-picker.ts';
 import { cargoTargetsIn, executablesIn } from './workspace-programs.ts';
 
@@ -21,8 +22,21 @@ async function pickProgram(folder: vscode.WorkspaceFolder | undefined): Promise<
   return (await vscode.window.showQuickPick(items, { placeHolder: 'Choose the program to debug' }))?.offer;
 }
 
-/** The pickers of the C/C++ extension and of CodeLLDB, which need not be installed. */
-const FOREIGN_PICKER = /^\$\{command:pick(My)?Process\}$/;
+/** Lode's own picker, and those of the C/C++ extension and of CodeLLDB, which need not be installed. */
+const PICKER = /^\$\{command:pick(My|Remote)?Process\}$/;
+
+/** The `lode.defaults` settings that someone has set. The adapter folds them in, since it knows each field's spellings. */
+function defaultsFor(folder: vscode.WorkspaceFolder | undefined): Record<string, unknown> {
+  const settings = vscode.workspace.getConfiguration('lode', folder);
+  const isSet = ([name]: [string, unknown]): boolean => {
+    const { globalValue, workspaceValue, workspaceFolderValue } = settings.inspect(`defaults.${name}`) ?? {};
+    return (workspaceFolderValue ?? workspaceValue ?? globalValue) !== undefined;
+  };
+  return {
+    console: 'integratedTerminal',
+    ...Object.fromEntries(Object.entries(settings.get('defaults', {})).filter(isSet)),
+  };
+}
 
 export const configurationProvider: vscode.DebugConfigurationProvider = {
   async provideDebugConfigurations(folder) {
@@ -34,16 +48,15 @@ export const configurationProvider: vscode.DebugConfigurationProvider = {
 
   async resolveDebugConfiguration(folder, given) {
     const configuration = given.request ? given : await pickProgram(folder);
-    if (!configuration) return undefined;
-    for (const name of ['pid', 'processId'].filter((each) => FOREIGN_PICKER.test(String(configuration[each])))) {
-      configuration[name] = await pickProcess();
+    // A child's session has all that it needs from its parent's.
+    if (!configuration || configuration.child) return configuration;
+    const defaults = { ...defaultsFor(folder), ...(configuration.defaults as object) };
+    const { adapterCommand, pipeTransport } = { ...defaults, ...configuration } as Record<string, unknown>;
+    const isFar = pipeTransport || (Array.isArray(adapterCommand) && adapterCommand.length > 0);
+    for (const name of ['pid', 'processId'].filter((each) => PICKER.test(String(configuration[each])))) {
+      configuration[name] = isFar ? PICKED_LATER : await pickProcess();
       if (configuration[name] === undefined) return undefined;
     }
-    const wantsTerminal = configuration.request === 'launch' && !('terminal' in configuration);
-    return {
-      ...(wantsTerminal ? { console: 'integratedTerminal' } : {}),
-      workspaceFolder: folder?.uri.fsPath,
-      ...configuration,
-    };
+    return { workspaceFolder: folder?.uri.fsPath, ...configuration, defaults };
   },
 };

@@ -1,31 +1,32 @@
-import { readdir, readFile, stat } from 'node:fs/promises';
 import * as vscode from 'vscode';
+import { type ListedProcess, listProcesses } from '../adapter/launch/process-list.ts';
+import { plainText } from './plain-text.ts';
 
-async function describeProcess(pid: string): Promise<(vscode.QuickPickItem & { pid: string })[]> {
-  const [{ uid }, name, commandLine] = await Promise.all([
-    stat(`/proc/${pid}`),
-    readFile(`/proc/${pid}/comm`, 'utf8'),
-    readFile(`/proc/${pid}/cmdline`, 'utf8'),
-  ]);
-  const mayTrace = commandLine !== '' && [0, uid].includes(process.getuid?.() ?? -1);
-  // `$(name)` would be drawn as an icon.
-  const plain = (text: string): string =>
-    text
-      .replace(/[\0-\x1f]/g, ' ')
-      .replaceAll('$(', '\\$(')
-      .trim();
-  return mayTrace ? [{ pid, label: plain(name), description: pid, detail: plain(commandLine) }] : [];
+async function pickAmong(processes: readonly ListedProcess[]): Promise<string | undefined> {
+  const items = processes.map(({ pid, name, commandLine }) => ({
+    label: plainText(name),
+    description: String(pid),
+    detail: plainText(commandLine),
+  }));
+  const options = {
+    placeHolder: 'Choose the process to attach to',
+    matchOnDescription: true,
+    matchOnDetail: true,
+    // A session that is starting opens its console.
+    ignoreFocusOut: true,
+  };
+  return (await vscode.window.showQuickPick(items, options))?.description;
 }
 
-/** The newest first. */
 export async function pickProcess(): Promise<string | undefined> {
-  const pids = (await readdir('/proc')).filter((name) => /^\d+$/.test(name)).sort((a, b) => Number(b) - Number(a));
-  const items = await Promise.all(pids.map((pid) => describeProcess(pid).catch(() => [])));
-  return (
-    await vscode.window.showQuickPick(items.flat(), {
-      placeHolder: 'Choose the process to attach to',
-      matchOnDescription: true,
-      matchOnDetail: true,
-    })
-  )?.pid;
+  return pickAmong(await listProcesses());
+}
+
+/** Answers an adapter that offers the processes of its own machine. */
+export async function pickForAdapter({ session, event, body }: vscode.DebugSessionCustomEvent): Promise<void> {
+  if (session.type !== 'lode' || event !== 'processesOffered') return;
+  const pid = await pickAmong((body as { processes: ListedProcess[] }).processes);
+  await (pid === undefined
+    ? vscode.debug.stopDebugging(session)
+    : session.customRequest('processPicked', { pid: Number(pid) }));
 }

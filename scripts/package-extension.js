@@ -7,6 +7,9 @@ import { root, run } from './shell.js';
 /** These load their WebAssembly from their own folders, so they cannot be bundled. */
 const UNBUNDLED = ['gecko-profiler-demangle', '@alexaltea/capstone-js'];
 
+/** Every field has a setting for its default, except those that say what to debug, and other debuggers' spellings. */
+const NO_DEFAULT = ['program', 'cargo', 'pid', 'core', 'remote', 'server', 'workspaceFolder', 'pipeTransport'];
+
 installAndBuild(BUILD_PACKAGES);
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
 const { version } = readJson('package.json');
@@ -31,6 +34,14 @@ manifest.contributes.debuggers[0].configurationAttributes = {
   launch: { properties: { ...launch, ...both } },
   attach: { properties: { ...attach, ...both } },
 };
+const settings = Object.entries({ ...attach, ...launch, ...both })
+  .filter(([name]) => !NO_DEFAULT.includes(name))
+  // In a schema for launch.json a default is what completion offers; in one for settings it would be shown as in force.
+  .map(([name, { default: offered, ...schema }]) => [
+    `lode.defaults.${name}`,
+    { ...schema, scope: 'resource', ...(schema.enum || schema.type === 'boolean' ? { default: offered } : {}) },
+  ]);
+manifest.contributes.configuration = { title: 'Lode', properties: Object.fromEntries(settings) };
 writeFileSync(join(stage, 'package.json'), JSON.stringify(manifest, undefined, 2));
 writeFileSync(join(stage, '.vscodeignore'), '');
 

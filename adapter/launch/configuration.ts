@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { isFile, LodeError, readTextFile, splitLines } from '../../src/api/front-end.ts';
 import { withDefaults } from './defaults.ts';
 import { type Fields, isFields, translateForeignFields } from './foreign-fields.ts';
+import { PICKED_LATER } from './process-list.ts';
 
 export interface CargoBuild {
   readonly args: readonly string[];
@@ -38,7 +39,7 @@ export interface Configuration {
   readonly stopOnEntry: boolean;
   readonly followChildren: boolean;
   readonly foldRecursion: boolean;
-  readonly pid?: number;
+  readonly pid?: number | typeof PICKED_LATER;
   readonly waitFor: boolean;
   readonly core?: string;
   readonly remote?: string;
@@ -62,7 +63,7 @@ export const isString = (value: unknown): value is string => typeof value === 's
 const isBoolean = (value: unknown): value is boolean => typeof value === 'boolean';
 export const isStringList = (value: unknown): value is string[] => Array.isArray(value) && value.every(isString);
 const isPid = (value: unknown): value is number | string =>
-  (typeof value === 'number' || isString(value)) && /^\d+$/.test(String(value));
+  value === PICKED_LATER || ((typeof value === 'number' || isString(value)) && /^\d+$/.test(String(value)));
 const isConsole = (value: unknown): value is Configuration['console'] => CONSOLES.some((each) => each === value);
 const isCargo = (value: unknown): value is CargoBuild =>
   isFields(value) &&
@@ -167,7 +168,7 @@ export function readConfiguration(given: Readonly<Fields>, warn: (message: strin
     stopOnEntry: flag('stopOnEntry', false),
     followChildren: flag('followChildren', false),
     foldRecursion: flag('foldRecursion', false),
-    pid: pid === undefined ? undefined : Number(pid),
+    pid: pid === undefined || pid === PICKED_LATER ? pid : Number(pid),
     waitFor: flag('waitFor', false),
     core: path('core'),
     remote: text('remote'),

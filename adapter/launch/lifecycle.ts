@@ -51,7 +51,7 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
   let method: Method | undefined;
   let begin: (() => unknown) | undefined;
   let undebugged: UndebuggedProgram | undefined;
-  /** Set from a `waitFor` until its process turns up. */
+  /** Set while the process to attach to has yet to turn up, or to be picked. */
   let waiting: AbortController | undefined;
   context.onEnd(() => dropProgram());
 
@@ -64,7 +64,7 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
   function dropProgram(): void {
     waiting?.abort();
     undebugged?.signal('SIGKILL');
-    waiting = undebugged = begin = undefined;
+    waiting = undebugged = begin = context.onPicked = undefined;
   }
 
   async function takeTarget(stop: ThreadStop, configuration: Configuration): Promise<void> {
@@ -121,6 +121,8 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     try {
       await takeTarget(await attach(signal), configuration);
       waiting = undefined;
+      // The client asked for the threads when there were none.
+      for (const { number } of dbg.threads()) context.send('thread', { reason: 'started', threadId: number });
       beginIfReady((action) => context.runAside(action));
     } catch (error) {
       if (signal.aborted) return;
@@ -160,6 +162,12 @@ export function lifecycleHandlers(context: AdapterContext): Handlers {
     },
     launch: (fields: Record<string, unknown>, turn) => start('launch', fields, turn),
     attach: (fields: Record<string, unknown>, turn) => start('attach', fields, turn),
+    /** Lode's own request, which answers its `processesOffered` event. */
+    processPicked({ pid }: { pid?: unknown }): void {
+      if (!context.onPicked || !Number.isInteger(pid)) throw new LodeError('That is no process that was offered.');
+      context.onPicked(pid as number);
+      context.onPicked = undefined;
+    },
     configurationDone(): void {
       isConfigured = true;
       beginIfReady();

@@ -4,7 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { LodeError, quietly, realPath } from '../../src/api/front-end.ts';
 
 /** Linux tells no ordinary user of a new process, so /proc is polled. */
-const POLL_MS = 2;
+const POLL_MS = 4;
 /** A process nearly always execs just after its birth, so the old ones are looked at only this often. */
 const OLD_AFTER_MS = 500;
 const MAX_LISTED = 10;

@@ -6,6 +6,7 @@ import { type ChildTicket, claimChild } from './children.ts';
 import type { Configuration } from './configuration.ts';
 import { CARGO_PROGRAM } from './foreign-fields.ts';
 import { findProcess, waitForProcess } from './named-process.ts';
+import { listProcesses, PICKED_LATER } from './process-list.ts';
 import type { SetUp } from './set-up.ts';
 import { connectToStub } from './stubs.ts';
 import { openEditorTerminal } from './terminal.ts';
@@ -103,6 +104,12 @@ async function attachByName({ dbg, say }: AdapterContext, program: string, waitF
   };
 }
 
+async function attachToPicked(context: AdapterContext): Promise<ThreadStop> {
+  const picked = new Promise<number>((resolve) => (context.onPicked = resolve));
+  context.send('processesOffered', { processes: await listProcesses() });
+  return context.dbg.targets.attach(await picked);
+}
+
 /** Gets hold of what a configuration names: builds and loads the program, runs `setupCommands`, and opens the target. */
 export async function openTarget(
   context: AdapterContext,
@@ -140,6 +147,7 @@ export async function openTarget(
     return stopped(lastStop);
   }
   if (core !== undefined) return stopped(await dbg.targets.openCore(core));
+  if (pid === PICKED_LATER) return { kind: 'awaited', attach: () => attachToPicked(context) };
   if (pid !== undefined) return stopped(await dbg.targets.attach(pid));
   if (remote !== undefined || configuration.server.length > 0)
     return stopped(await connectToStub(context, configuration, turn));

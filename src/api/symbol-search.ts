@@ -15,6 +15,8 @@ export interface FoundSymbol {
   readonly kind: 'function' | 'variable' | 'type';
   readonly module: Module;
   readonly address?: bigint;
+  /** For a function, the name that sets a breakpoint on it. */
+  readonly breakAt?: string;
   /** Costs reading a unit, so it is asked only of the one that is picked. */
   position(): SourcePosition | undefined;
 }
@@ -26,11 +28,17 @@ const INDEXED_KINDS = [
   ['variable', NameKind.Data],
   ['type', NameKind.Type],
 ] as const;
+/** Words that mangling does not spell out. */
+const ABBREVIATED = ['std', 'operator'];
 /** Thunks, guards, virtual tables and cold fragments, which nobody wrote. */
 const MADE_BY_COMPILER = /^_Z[TG]|\.cold/;
 
 function definitionsIn(space: AddressSpace, module: Module, kind: NameKind, name: string): Entry[] {
-  return [...space.definitions(kind, new NamePattern(name), [module])].flat().map(({ entry }) => entry);
+  const pattern = new NamePattern(name);
+  // The index also has the functions that the linker discarded.
+  if (kind === NameKind.Function)
+    return module.binary.debugInfo?.functionCopies(pattern).map(({ block }) => block.entry) ?? [];
+  return [...space.definitions(kind, pattern, [module])].flat().map(({ entry }) => entry);
 }
 
 function fromSymbol(space: AddressSpace, module: Module, symbol: ElfSymbol): FoundSymbol {
@@ -44,12 +52,15 @@ function fromSymbol(space: AddressSpace, module: Module, symbol: ElfSymbol): Fou
     // Two files can each have a static variable of one name.
     return entries.length === 1 && entries[0] ? declaredPosition(entries[0]) : undefined;
   };
-  return { name: demangle(symbol.name), kind, module, address, position };
+  const name = demangle(symbol.name);
+  // A template's name has its result type before it, which no breakpoint takes.
+  const breakAt = /[<[{]/.test(name) ? symbol.name : name;
+  return { name, kind, module, address, position, breakAt: kind === 'function' ? breakAt : undefined };
 }
 
 /** A mangled name has each identifier whole, so most symbols are refused without demangling them. */
 function symbolsWith(module: Module, words: readonly string[]): { symbols: ElfSymbol[]; isComplete: boolean } {
-  const spelt = words.length > 1 ? words.filter((word) => word !== 'std') : words;
+  const spelt = words.filter((word) => !ABBREVIATED.includes(word));
   const longest = spelt.reduce((a, b) => (b.length > a.length ? b : a), '');
   const table = module.isSystemLibrary ? module.binary.ownSymbols() : module.binary.symbols;
   const weighed = longest ? table.mentioning(new RegExp(longest, 'gi'), MAX_WEIGHED) : [];
@@ -73,7 +84,13 @@ function indexedAs(space: AddressSpace, module: Module, name: string, known: rea
     const byName = new Map(definitionsIn(space, module, nameKind, name).map((entry) => [qualifiedName(entry), entry]));
     return [...byName]
       .filter(([qualified]) => kind === 'type' || !seen.has(qualified))
-      .map(([qualified, entry]) => ({ name: qualified, kind, module, position: () => declaredPosition(entry) }));
+      .map(([qualified, entry]) => ({
+        name: qualified,
+        kind,
+        module,
+        breakAt: kind === 'function' ? qualified : undefined,
+        position: () => declaredPosition(entry),
+      }));
   });
 }
 
@@ -88,13 +105,17 @@ export function searchSymbols(
   const found = space.modules.flatMap((module) => {
     const { symbols, isComplete: isWhole } = symbolsWith(module, words);
     isComplete &&= isWhole;
-    const indexed = module.isSystemLibrary || !/^[\w:~]+$/.test(query) ? [] : indexedAs(space, module, query, symbols);
+    const indexed =
+      module.isSystemLibrary || words.length === 0 || /\s/.test(query) ? [] : indexedAs(space, module, query, symbols);
     const byAddress = new Map(symbols.map((symbol) => [`${symbol.address} ${demangle(symbol.name)}`, symbol]));
     return [...indexed, ...[...byAddress.values()].map((symbol) => fromSymbol(space, module, symbol))];
   });
-  const wholeName = new RegExp(`\\b${words.at(-1)}(\\(|$)`, 'i');
+  const closeness = [`\\b${words.at(-1)}(\\(|$)`, `${words.at(-1)}\\w*([(<]|$)`, ''].map(
+    (source) => new RegExp(source, 'i'),
+  );
   const rank = ({ module, name }: FoundSymbol): number =>
-    (module.isSystemLibrary ? 2 : 0) + (wholeName.test(name) ? 0 : 1);
-  found.sort((a, b) => rank(a) - rank(b) || a.name.length - b.name.length);
+    (module.isSystemLibrary ? closeness.length : 0) + closeness.findIndex((pattern) => pattern.test(name));
+  const ranks = new Map(found.map((symbol) => [symbol, rank(symbol)]));
+  found.sort((a, b) => ranks.get(a)! - ranks.get(b)! || a.name.length - b.name.length);
   return { symbols: found.slice(0, limit), isComplete: isComplete && found.length <= limit };
 }

@@ -54,7 +54,10 @@ describe('a Cargo launch', () => {
   });
 
   it("starts what is only built in its package's folder, and lets the configuration have the last word", async () => {
-    const cargo = { args: ['build', '--offline', '--workspace', '--', 'one'], problemMatcher: '$rustc' };
+    const cargo = {
+      args: ['build', '--offline', '--workspace', '--bin', 'tool', '--', 'one'],
+      problemMatcher: '$rustc',
+    };
     const plain = await runToEnd({ cargo, workspaceFolder, args: ['two'] });
     assert.ok(plain.output.includes(`["one", "two"] in "${workspaceFolder}/tool"`));
     assert.match(plain.output, /\("CARGO_PKG_NAME", "tool"\).*\("FROM_CONFIG", "two words"\)/);
@@ -193,6 +196,7 @@ describe('attaching by name', () => {
     await client.console.until(/Waiting for/);
     const child = start(program, ['read']);
     assert.equal((await client.event('process')).systemProcessId, child.pid);
+    assert.deepEqual(await client.event('thread'), { reason: 'started', threadId: 1 });
     child.stdin.write('late\n');
     await client.stopped();
     await client.ask('disconnect');

@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
+import { LODE } from '../harness/command-line.js';
+import { compile, fixture, kernelCore, lineOf, projectRoot, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { gdbserver } from '../harness/targets.js';
 import { installExtension, openEditor } from '../harness/vscode.js';
 
 const [SUM, GREET] = ['sum', 'greet'].map((marker) => lineOf('greeter.cpp', marker));
+const LIBPYTHON = '/usr/lib/x86_64-linux-gnu/libpython3.11d.so.1.0';
 const VARIABLE = '.debug-variables .monaco-list-row';
 
 describe('the extension in VS Code', function () {
@@ -124,5 +126,144 @@ describe('the extension in VS Code', function () {
     // When busy, VS Code fetches the stack twice, and shows no exception until the newer top frame has the focus.
     await editor.find('.debug-call-stack .stack-frame', 'main').click();
     await editor.see('.exception-widget', 'SIGSEGV');
+  });
+
+  describe('with many configurations', () => {
+    const BANK = 'launches/bank.cpp';
+    const CONSOLE = '.repl .value';
+    const TERMINAL = '.xterm-rows';
+
+    async function openWorkspace() {
+      const folder = join(scratchFolder(), 'launches');
+      cpSync(fixture('launches/workspace'), folder, { recursive: true });
+      mkdirSync(join(folder, '.vscode'));
+      copyFileSync(fixture(BANK), join(folder, 'bank.cpp'));
+      tool('g++', ['-g', 'bank.cpp', '-o', 'bank'], { cwd: folder });
+      copyFileSync(compile('echo.c'), join(folder, 'echo'));
+      copyFileSync(LIBPYTHON, join(folder, 'libpython.so'));
+      const adapterCommand = ['env', process.execPath, LODE, 'dap'];
+      const configurations = Object.entries({
+        'bank-plain': { program: 'bank' },
+        'cargo-test': { cargo: { args: ['test', '--offline', 'reads_its'] } },
+        'set-up': { program: 'echo', setupCommands: [{ text: '-gdb-set args early', ignoreFailures: false }] },
+        'far-launch': { program: 'echo', args: ['read'], adapterCommand },
+        'far-attach': { request: 'attach', pid: '${command:pickProcess}', stopOnEntry: true, adapterCommand },
+        'by-name': { request: 'attach', program: '${workspaceFolder}/echo', waitFor: true, stopOnEntry: true },
+        'two-threads': {
+          program: compile('threads.c'),
+          args: ['count', '2000000000', '1'],
+          setupCommands: ['break pthread_join'],
+        },
+        'large-library': { program: compile('launches/python-host.c'), args: ['./libpython.so'] },
+      }).map(([name, fields]) => ({ name, type: 'lode', request: 'launch', ...fields }));
+      writeFileSync(join(folder, '.vscode/launch.json'), JSON.stringify({ configurations }));
+      const settings = { 'lode.defaults.env': { GREETING: 'from-${workspaceFolderBasename}' } };
+      writeFileSync(join(folder, '.vscode/settings.json'), JSON.stringify(settings));
+      return { folder, ...(await openEditor(installation, folder)) };
+    }
+
+    /** Not through the palette, which closes when a stop takes the focus. */
+    async function stop({ find, ended }) {
+      await find('.debug-toolbar :is(.codicon-debug-stop, .codicon-debug-disconnect)').click();
+      await ended();
+    }
+
+    async function seeInTerminal({ command, see }, text) {
+      await command('Terminal: Focus on Terminal View');
+      await see(TERMINAL, text);
+    }
+
+    async function watchAndSearch(editor) {
+      const { page, find, see } = editor;
+      await editor.debug('bank-plain');
+      await editor.stoppedAt(lineOf(BANK, 'look'));
+      await find(VARIABLE, /^\s*account/).click();
+      await editor.choose(VARIABLE, /^\s*balance/, 'Break on Value Change');
+      await see('.debug-breakpoints .monaco-list-row', 'account.balance');
+      await page.keyboard.press('F5');
+      await see('.debug-call-stack .stack-frame', 'bank::pay_in');
+      await editor.screenshot('data-breakpoint');
+
+      await editor.command('Lode: Search symbols');
+      await page.locator('.quick-input-box input').fill('BANK pay');
+      await find('.quick-input-list .monaco-list-row', 'pay_out').hover();
+      await editor.screenshot('symbols');
+      await find('.quick-input-list .monaco-list-row', 'pay_out').getByLabel('Add a breakpoint').click();
+      await see('.debug-breakpoints .monaco-list-row', 'bank::pay_out(bank::Account&, int)');
+      await editor.pick('openings', '.monaco-list-row', 'bank::openings');
+      await see('.statusbar-item', `Ln ${lineOf(BANK, 'openings')},`);
+      await stop(editor);
+    }
+
+    async function runInEachWay(editor) {
+      await editor.command('Start Without Debugging');
+      await seeInTerminal(editor, 'balance 140');
+      await editor.ended();
+      await editor.command('Remove All Breakpoints');
+      await editor.debug('set-up');
+      await editor.see(TERMINAL, /arg early.*env from-launches/);
+      await editor.ended();
+      await editor.debug('cargo-test');
+      await editor.see(TERMINAL, /1 passed; 0 failed; 0 ignored; 0 measured; 1 filtered out/);
+      await editor.screenshot('cargo');
+      await editor.ended();
+      await editor.debug('far-launch');
+      await editor.see(TERMINAL, 'terminal 1, waiting');
+      await seeInTerminal(editor, 'waiting');
+      await editor.page.keyboard.type('relayed\n');
+      await editor.see(TERMINAL, 'input relayed');
+      await editor.ended();
+    }
+
+    async function attachInEachWay(editor) {
+      await editor.debug('by-name');
+      await editor.command('Debug Console: Focus on Debug Console View');
+      await editor.see(CONSOLE, 'Waiting for a process');
+      await editor.screenshot('waiting');
+      const { pid } = start(join(editor.folder, 'echo'), ['read']);
+      const leaveOnceAttached = async () => {
+        await editor.see('.debug-call-stack .stack-frame');
+        assert.doesNotMatch(readFileSync(`/proc/${pid}/status`, 'utf8'), /TracerPid:\s0/);
+        await stop(editor);
+      };
+      await leaveOnceAttached();
+      await editor.debug('far-attach');
+      await editor.see('.quick-input-list .label-description', /^\d+$/);
+      await editor.pickProcess(pid);
+      await leaveOnceAttached();
+    }
+
+    async function runOneThread(editor) {
+      await editor.debug('two-threads');
+      // A menu closes when the stop's source opens and takes the focus.
+      await editor.see(VARIABLE, 'Locals');
+      await editor.find('.debug-call-stack .stack-frame', /^\s*main/).click();
+      await editor.see('.view-line', 'pthread_join');
+      await editor.choose('.debug-call-stack .thread >> nth=1', undefined, 'Continue This Thread Alone');
+      await editor.see('.debug-call-stack .thread', /Running/i);
+      await editor.find('.debug-call-stack .stack-frame', /^\s*main/).click();
+      await editor.see(VARIABLE, /size.*1/);
+      await editor.screenshot('one-thread');
+      await stop(editor);
+    }
+
+    async function breakInLibrary(editor) {
+      await editor.command('Add Function Breakpoint');
+      await editor.page.locator('.debug-breakpoints input[type=text]').fill('/^Py_GetVers/');
+      await editor.page.keyboard.press('Enter');
+      await editor.debug('large-library');
+      await editor.see('.debug-call-stack .stack-frame', 'Py_GetVersion');
+      await editor.screenshot('pattern');
+    }
+
+    it('does what each says, searches symbols, and breaks on data and on patterns', async function () {
+      this.timeout(600_000);
+      const editor = await openWorkspace();
+      await editor.breakAt('bank.cpp', /look\s%d/);
+      // A Variables pane that first opens at a stop can leave its scopes folded.
+      await editor.command('View: Show Run and Debug');
+      for (const part of [watchAndSearch, runInEachWay, attachInEachWay, runOneThread, breakInLibrary])
+        await part(editor);
+    });
   });
 });

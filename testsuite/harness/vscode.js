@@ -31,7 +31,7 @@ export function installExtension(vsix) {
 }
 
 /** Opens a folder, and returns the page with a few things that a user does in it. */
-export async function openEditor({ node, command, env }, folder) {
+export async function openEditor({ node, command: codeServer, env }, folder) {
   const flags = [
     '--auth',
     'none',
@@ -41,7 +41,7 @@ export async function openEditor({ node, command, env }, folder) {
     '--disable-update-check',
     '--disable-workspace-trust',
   ];
-  const server = start(node, [...command, ...flags], { env, detached: true });
+  const server = start(node, [...codeServer, ...flags], { env, detached: true });
   afterThisTest(() => process.kill(-Number(server.pid), 'SIGKILL'));
   const [, url] = await server.output.until(/listening on (http\S+)/);
   const browser = await chromium.launch({ executablePath: '/usr/bin/chromium' });
@@ -64,14 +64,28 @@ export async function openEditor({ node, command, env }, folder) {
     await page.locator('.quick-input-box input').fill(text);
     await find(`.quick-input-list ${part}`, shown).click();
   }
+  async function command(title) {
+    await page.keyboard.press('F1');
+    await pick(`>${title}`, '.monaco-list-row', title);
+  }
   return {
     page,
     find,
     see,
     pickProcess: (pid) => pick(String(pid), '.label-description', new RegExp(`^${pid}$`)),
-    async command(title) {
-      await page.keyboard.press('F1');
-      await pick(`>${title}`, '.monaco-list-row', title);
+    command,
+    pick,
+    /** Starts a configuration of launch.json. */
+    async debug(name) {
+      await command('Debug: Select and Start Debugging');
+      await pick(`debug ${name}`, '.monaco-list-row', name);
+    },
+    ended: () => page.locator('.debug-toolbar').waitFor({ state: 'hidden' }),
+    async choose(selector, text, entry) {
+      await find(selector, text).click({ button: 'right' });
+      // A menu ignores the mouse for its first moments, but not the keyboard.
+      await find('.monaco-menu .action-label', entry).hover();
+      await page.keyboard.press('Enter');
     },
     async breakAt(file, text) {
       await find('.explorer-item', file).click();

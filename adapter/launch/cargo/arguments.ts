@@ -11,7 +11,6 @@ export interface CargoCommand {
 export interface Artifact {
   readonly executable: string;
   readonly package_id: string;
-  /** Cargo has told it since 1.51. */
   readonly manifest_path: string;
   readonly target: { readonly name: string; readonly kind: readonly string[] };
   readonly profile: { readonly test: boolean };
@@ -73,13 +72,26 @@ export function buildArguments(command: CargoCommand): string[] {
   ];
 }
 
-/** The arguments that have cargo run one executable; `undefined` for a command that has no such form. */
-export function runArguments(command: CargoCommand, { target, profile, package_id }: Artifact): string[] | undefined {
+/**
+ * The arguments that have cargo run an executable, or without one whichever it chooses; `undefined` for a command that
+ * has no such form.
+ */
+export function runArguments(command: CargoCommand, artifact: Artifact | undefined): string[] | undefined {
   const { before, name, options, words } = command;
-  if (runsTests(command)) return [...before, name, ...options, '--', ...words];
+  if (runsTests(command) || !artifact) return [...before, name, ...options, '--', ...words];
   if (name !== 'build' && name !== 'run') return undefined;
+  const { target, profile, package_id: id } = artifact;
   const [kind] = target.kind;
   const selection = ['bin', 'example', 'test', 'bench'].includes(kind) ? `--${kind}=${target.name}` : '--lib';
   const kept = without(without(options, SELECTS_TARGETS), SELECTS_PACKAGES);
-  return [...before, profile.test ? 'test' : 'run', ...kept, `--package=${package_id}`, selection, '--', ...words];
+  // An older cargo's id is the name, the version and the source, with spaces between.
+  return [
+    ...before,
+    profile.test ? 'test' : 'run',
+    ...kept,
+    `--package=${id.split(' ')[0]}`,
+    selection,
+    '--',
+    ...words,
+  ];
 }

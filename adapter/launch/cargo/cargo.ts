@@ -35,7 +35,7 @@ type Say = (text: string) => void;
 const REPORT_MARK = '\0lode-runner\0';
 /** Cargo splits a runner at spaces, so its script is in a variable. It fails, so that cargo goes on to no doc test. */
 const RUNNER = '/bin/sh -c eval${IFS}"$LODE_RUNNER" sh';
-const RUNNER_SCRIPT = `[ "$1" -ef "$LODE_EXECUTABLE" ] || exit 0; shift
+const RUNNER_SCRIPT = `[ -z "$LODE_EXECUTABLE" ] || [ "$1" -ef "$LODE_EXECUTABLE" ] || exit 0
 printf '\\000lode-runner\\000'; printf '%s\\000' "$(pwd -P)" "$#" "$@"; cat /proc/$$/environ; exit 1`;
 /** Only an executable with Rust's own test harness can be asked for its tests without running them. */
 const HARNESS_ENTRY = 'test_main_static';
@@ -73,41 +73,62 @@ async function runnerVariables({ before }: CargoCommand, executable: string, pla
   const names = [host, aboveProfile ?? host].map(
     (triple) => `CARGO_TARGET_${triple.toUpperCase().replace(/[-.]/g, '_')}_RUNNER`,
   );
-  return {
-    ...Object.fromEntries(names.map((name) => [name, RUNNER])),
-    LODE_RUNNER: RUNNER_SCRIPT,
-    LODE_EXECUTABLE: executable,
-  };
+  return { ...Object.fromEntries(names.map((name) => [name, RUNNER])), LODE_RUNNER: RUNNER_SCRIPT };
 }
 
-async function askHowToStart(command: CargoCommand, artifact: Artifact, place: Place, say: Say): Promise<CargoLaunch> {
-  const [program, packageFolder] = [artifact.executable, dirname(artifact.manifest_path)];
-  const args = runArguments(command, artifact);
-  if (!args) {
-    say(`warning: \`cargo ${command.name}\` runs no program, so this one starts without Cargo's variables.\n`);
-    return { program, args: command.name === 'rustc' ? [] : command.words, cwd: packageFolder, env: {} };
-  }
-  const builtAt = statSync(program).mtimeMs;
-  const runner = await runnerVariables(command, program, place);
-  const { output, errors } = await run('cargo', args, { ...place, env: { ...place.env, ...runner } });
-  if (statSync(program).mtimeMs !== builtAt && command.name === 'build')
-    say(`cargo has built ${program} again, as it would to run it.\n`);
-  if (!output.includes(REPORT_MARK)) {
-    const reason = /^error: (.*)/m.exec(errors)?.[1] ?? 'it ran another executable';
-    if (command.name !== 'build') throw new LodeError(`cargo does not say how to start ${program}: ${reason}.`);
-    say(`warning: ${program} starts without Cargo's variables, since \`cargo ${args.join(' ')}\` failed: ${reason}.\n`);
-    return { program, args: command.words, cwd: packageFolder, env: {} };
-  }
-  const [cwd, count, ...rest] = output.split(REPORT_MARK)[1].split('\0').slice(0, -1);
+/** Runs cargo with the stand-in, and gives its report or else why there is none. An empty `wanted` takes any executable. */
+async function intercept(
+  args: readonly string[],
+  wanted: string,
+  runner: NodeJS.ProcessEnv,
+  place: Place,
+): Promise<CargoLaunch | string> {
+  const own = { ...runner, LODE_EXECUTABLE: wanted };
+  const { output, errors } = await run('cargo', args, { ...place, env: { ...place.env, ...own } });
+  const report = output.split(REPORT_MARK).at(1);
+  if (!report) return /^error: (.*?)\.?$/m.exec(errors)?.[1] ?? 'it ran another executable';
+  const [cwd, count, ...rest] = report.split('\0').slice(0, -1);
+  const [program, ...words] = rest.slice(0, Number(count));
   const variables = rest
     .slice(Number(count))
     .map((entry) => [entry.slice(0, entry.indexOf('=')), entry.slice(entry.indexOf('=') + 1)] as const);
   return {
-    program,
-    args: rest.slice(0, Number(count)),
-    cwd: command.name === 'build' ? packageFolder : cwd,
-    env: Object.fromEntries(variables.filter(([name, value]) => !(name in runner) && process.env[name] !== value)),
+    program: wanted || resolve(cwd, program),
+    args: words,
+    cwd,
+    env: Object.fromEntries(variables.filter(([name, value]) => !(name in own) && process.env[name] !== value)),
   };
+}
+
+/** Of several binaries, `cargo run` knows the default one. */
+async function askWhatRuns(
+  command: CargoCommand,
+  [{ executable }]: readonly Artifact[],
+  place: Place,
+): Promise<CargoLaunch> {
+  const found = await intercept(
+    runArguments(command, undefined)!,
+    '',
+    await runnerVariables(command, executable, place),
+    place,
+  );
+  if (typeof found === 'string') throw new LodeError(`cargo failed: ${found}.`);
+  return found;
+}
+
+async function askHowToStart(command: CargoCommand, artifact: Artifact, place: Place, say: Say): Promise<CargoLaunch> {
+  const [program, cwd] = [artifact.executable, dirname(artifact.manifest_path)];
+  const args = runArguments(command, artifact);
+  const builtAt = statSync(program).mtimeMs;
+  const found = args
+    ? await intercept(args, program, await runnerVariables(command, program, place), place)
+    : `\`cargo ${command.name}\` runs no program`;
+  if (command.name === 'build' && statSync(program).mtimeMs !== builtAt)
+    say(`cargo has built ${program} again, as it would to run it.`);
+  if (typeof found !== 'string') return command.name === 'build' ? { ...found, cwd } : found;
+  if (runsTests(command)) throw new LodeError(`cargo does not say how to start ${program}: ${found}.`);
+  say(`warning: ${program} starts without Cargo's variables: ${found}.`);
+  return { program, args: command.name === 'rustc' ? [] : command.words, cwd, env: {} };
 }
 
 /** Those that have a test which the command's filter accepts. One with a harness of its own is not asked, and not kept. */
@@ -136,6 +157,8 @@ export async function prepareWithCargo(
       target.name === (filter?.name ?? target.name) &&
       (!filter?.kind || target.kind.includes(filter.kind)),
   );
+  if (fitting.length > 1 && command.name === 'run' && isLaunched && !filter)
+    return askWhatRuns(command, fitting, place);
   if (fitting.length > 1 && runsTests(command) && isLaunched) {
     const wanted = await withWantedTests(fitting, await askHowToStart(command, fitting[0], place, say), place);
     if (wanted.length > 0) fitting = wanted;
@@ -148,6 +171,6 @@ export async function prepareWithCargo(
   }
   if (isLaunched) return askHowToStart(command, fitting[0], place, say);
   if (command.words.length > 0)
-    say('warning: the words after `--` are ignored, since Lode does not start this program.\n');
+    say('warning: the words after `--` are ignored, since Lode does not start this program.');
   return { program: fitting[0].executable, args: [], cwd: place.cwd, env: {} };
 }

@@ -1,7 +1,7 @@
 // Work such as indexing is done where it is first needed, deep in synchronous code. A front end that must go on
 // answering makes its call `patiently`: the work then gives up the call, is done in slices, and the call is made again.
 import { now } from '../clock.ts';
-import { checkInterrupt } from './interruption.ts';
+import { checkInterrupt, uninterrupted } from './interruption.ts';
 
 /** How long work may keep the event loop waiting. */
 const SLICE_MS = 30;
@@ -16,8 +16,20 @@ export class Unfinished extends Error {
 /** When the call that is being made patiently has had its time. */
 let deadline = Infinity;
 
+function withDeadline<T>(time: number, action: () => T): T {
+  const outer = deadline;
+  deadline = time;
+  try {
+    return action();
+  } finally {
+    deadline = outer;
+  }
+}
+
 function advance(steps: Iterator<void>, until: number): boolean {
-  while (!steps.next().done) {
+  // A generator that is left by an exception would seem to have finished.
+  const step = (): IteratorResult<void> => uninterrupted(() => steps.next());
+  while (!withDeadline(Infinity, step).done) {
     if (until === Infinity) checkInterrupt();
     else if (now() > until) return false;
   }
@@ -36,13 +48,7 @@ export async function finishInSlices(steps: Iterator<void>, isCancelled = (): bo
 
 /** Makes a call that throws `Unfinished` rather than take long. It must be harmless to cut short, and to repeat. */
 function withinSlice<T>(action: () => T): T {
-  const outer = deadline;
-  deadline = now() + SLICE_MS;
-  try {
-    return action();
-  } finally {
-    deadline = outer;
-  }
+  return withDeadline(now() + SLICE_MS, action);
 }
 
 /** Tries `action`, and gives the steps that it is waiting for if it has left off. */
