@@ -127,12 +127,7 @@ export function elementOf(container: Value, position: Value): Value | undefined 
 }
 
 /** The methods that Lode answers itself. Gives `undefined` for any other, and for a value that is no container. */
-export function readOnlyMethod(
-  container: Value,
-  name: string,
-  args: readonly Value[],
-  isRust: boolean,
-): Value | undefined {
+export function readOnlyMethod(container: Value, name: string, args: readonly Value[]): Value | undefined {
   if (!/^(size|length|len|(is_)?empty|front|back|at|c_str|as_str|contains(_key)?)$/.test(name)) return undefined;
   const { program } = container;
   const result = (type: string, number: number | boolean): Value =>
@@ -143,7 +138,6 @@ export function readOnlyMethod(
   if (count === undefined || args.length !== Number(name === 'at' || name.startsWith('contains'))) return undefined;
   if (name.endsWith('_str')) {
     const bytes = text?.width === 1 ? Buffer.concat([textOf(container, false)!], count + 1) : undefined;
-    if (isRust) return text && container;
     return (
       bytes &&
       Value.ofBytes(
@@ -159,7 +153,7 @@ export function readOnlyMethod(
   if (elements?.hasMore)
     throw new LodeError(`The list has more than ${count} elements, which is as far as Lode counts.`);
   if (name === 'back') return elementOf(container, result('long', count - 1));
-  if (!name.startsWith('contains')) return result(isRust ? 'usize' : 'unsigned long', count);
+  if (!name.startsWith('contains')) return result('unsigned long', count);
   return result(
     'bool',
     elements

@@ -5,6 +5,7 @@ import { pointerTo } from '../values/builtin-types.ts';
 import { isZero, truncate } from '../values/floats.ts';
 import { memberPath, memberValue } from '../values/members.ts';
 import { Value } from '../values/value.ts';
+import { libraryTruth } from './cpp/library/wrappers.ts';
 
 export function addressOf(value: Value, type = value.type): Value {
   return Value.ofInteger(value.program, pointerTo(value.program.space.arch, type), value.requireAddress());
@@ -20,6 +21,8 @@ export function decay(operand: Value): Value {
 
 export function isTrue(operand: Value): boolean {
   const value = decay(operand);
+  const known = value.bare.kind === 'record' ? libraryTruth(value) : undefined;
+  if (known !== undefined) return known;
   if (value.bare.kind === 'float') return !isZero(value.real());
   return value.isImplicitPointer || value.integer() !== 0n;
 }
@@ -47,8 +50,8 @@ function asRelatedClass(object: Value, type: Type): Value | undefined {
   return down && object.part(type, -down.reduce((sum, { bitOffset }) => sum + bitOffset, 0));
 }
 
-/** A C cast. `saturates` is Rust's rule for floats that an integer type cannot hold. */
-export function convert(operand: Value, type: Type, { reinterprets = false, saturates = false } = {}): Value {
+/** A C cast. */
+export function convert(operand: Value, type: Type, { reinterprets = false } = {}): Value {
   const { program } = operand;
   const target = bare(type);
   const object = operand.referent();
@@ -80,19 +83,7 @@ export function convert(operand: Value, type: Type, { reinterprets = false, satu
     if (related) return Value.ofInteger(program, type, related.requireAddress());
   }
   if (value.bare.kind !== 'float') return Value.ofInteger(program, type, value.integer());
-  return Value.ofInteger(
-    program,
-    type,
-    floatToInteger(value, target.size * 8, target.kind !== 'pointer' && target.signed, saturates),
-  );
-}
-
-function floatToInteger(value: Value, width: number, signed: boolean, saturates: boolean): bigint {
-  const real = value.real();
-  const whole = truncate(real);
-  const highest = (1n << BigInt(signed ? width - 1 : width)) - 1n;
-  const lowest = signed ? -highest - 1n : 0n;
-  if (whole !== undefined && (!saturates || (whole >= lowest && whole <= highest))) return whole;
-  if (!saturates) throw new LodeError('An infinity or NaN cannot be converted to an integer.');
-  return real.kind === 'nan' ? 0n : real.isNegative ? lowest : highest;
+  const whole = truncate(value.real());
+  if (whole === undefined) throw new LodeError('An infinity or NaN cannot be converted to an integer.');
+  return Value.ofInteger(program, type, whole);
 }

@@ -2,7 +2,7 @@ import { LodeError } from '../support/errors.ts';
 import { byteWindow } from '../values/bits.ts';
 import type { Storage } from '../values/storage.ts';
 import { Value } from '../values/value.ts';
-import { evaluateNode } from './c/evaluator.ts';
+import { evaluateTree } from './c/evaluator.ts';
 import type { History } from './history.ts';
 import type { Scope } from './scope.ts';
 import type { Expression } from './syntax.ts';
@@ -45,7 +45,5 @@ export function inMode(value: Value, { mode }: Evaluation): Value {
 }
 
 export function evaluate(expression: Expression, context: Evaluation): Value {
-  if (expression.kind === 'own') return expression.evaluate(context);
-  const value = nested(() => evaluateNode(expression, context));
-  return expression.kind === 'literal' ? value : inMode(value, context);
+  return expression.kind === 'own' ? expression.evaluate(context) : evaluateTree(expression, context);
 }

@@ -1,6 +1,7 @@
 // What a user types. Each language is one object that owns its grammar, lookup, conversions and built-in operations:
 // c/, cpp/ (which extends it) and rust/. `Scope` says where the user is, and so which language applies. The other
-// files here are what the languages share: tokens, arithmetic on bits, calls, and containers as their printers see them.
+// files here are what the languages share: tokens, the history, and containers as their printers see them. calls/ runs
+// the functions of C and C++.
 import type { Type } from '../symbols/types/types.ts';
 import type { Value } from '../values/value.ts';
 import type { Evaluation } from './evaluator.ts';

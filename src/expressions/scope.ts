@@ -1,3 +1,4 @@
+import { At } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import type { Language as SourceLanguage } from '../dwarf/unit.ts';
 import type { Block } from '../symbols/code/blocks.ts';
@@ -7,12 +8,14 @@ import type { Module } from '../symbols/module.ts';
 import { qualifiedName } from '../symbols/names/qualified-names.ts';
 import type { Type } from '../symbols/types/types.ts';
 import type { Frame } from '../unwind/frame.ts';
+import { unlessDropped } from '../values/dropped-variables.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { registerValue } from '../values/registers.ts';
 import type { Value } from '../values/value.ts';
 import { VariableReader } from '../values/variables.ts';
 import { C } from './c/language.ts';
 import { CPP } from './cpp/language.ts';
+import { closureAt, unlistedCaptures } from './cpp/lookup/lambdas.ts';
 import type { Language, LanguageName } from './language.ts';
 import { RUST } from './rust/language.ts';
 
@@ -44,6 +47,8 @@ export interface Bindings {
 
 /** What names mean at one place of the program: in a frame, at a breakpoint's location, or outside any function. */
 export class Scope {
+  private notes: Set<string> | undefined;
+
   constructor(
     readonly program: ProgramState,
     readonly frame: Frame | undefined,
@@ -60,6 +65,34 @@ export class Scope {
     return this.location?.place?.block;
   }
 
+  /** The blocks whose names are visible here, innermost first. */
+  get blocks(): Block[] {
+    const blocks = visibleBlocks(this.block);
+    const address = this.location?.place?.address;
+    if (!blocks.at(-1)?.entry.holderOf(At.Artificial) || address === undefined) return blocks;
+    // In a coroutine, gcc gives the block of its own variables the same addresses as the user's blocks.
+    const around = (block: Block): Block[] => [
+      ...block.children.filter((child) => child.kind === 'lexical' && child.contains(address)).flatMap(around),
+      block,
+    ];
+    return around(blocks.at(-1)!);
+  }
+
+  inFrame(frame: Frame): Scope {
+    return new Scope(this.program, frame, frame, this.bindings);
+  }
+
+  /** Something that the user should know of how a name was understood. */
+  note(text: string): void {
+    (this.notes ??= new Set()).add(text);
+  }
+
+  takeNotes(): string[] {
+    const notes = [...(this.notes ?? [])];
+    this.notes = undefined;
+    return notes;
+  }
+
   /** What the code here was written in. */
   get sourceLanguage(): SourceLanguage {
     return this.block?.frame.entry.lineage().at(-1)?.unit.language ?? 'c++';
@@ -73,7 +106,7 @@ export class Scope {
   }
 
   read(module: Module, entry: Entry): Value {
-    return new VariableReader(this.program, module, this.frame).read(entry);
+    return unlessDropped(new VariableReader(this.program, module, this.frame).read(entry), module, entry);
   }
 
   readLocals(locals: readonly Local[]): NamedValue[] {
@@ -85,16 +118,15 @@ export class Scope {
   }
 
   parameters(): NamedValue[] {
-    return this.block ? this.readLocals(localsOf(this.block.frame).filter(({ isParameter }) => isParameter)) : [];
+    const all = this.block ? this.readLocals(localsOf(this.block.frame).filter(({ isParameter }) => isParameter)) : [];
+    // In a lambda, clang's `this` is not the user's.
+    return closureAt(this) ? all.filter(({ name }) => name !== 'this') : all;
   }
 
   /** Innermost block first, so a name that comes twice is hidden the second time. */
   locals(): NamedValue[] {
-    return this.readLocals(
-      visibleBlocks(this.block)
-        .flatMap(localsOf)
-        .filter(({ isParameter }) => !isParameter),
-    );
+    const own = this.readLocals(this.blocks.flatMap(localsOf).filter(({ isParameter }) => !isParameter));
+    return [...own, ...unlistedCaptures(this)];
   }
 
   /** The variables that the frame's unit defines outside its functions. */
@@ -108,7 +140,7 @@ export class Scope {
   local(name: string): Value | undefined {
     const bound = this.bindings.variables?.get(name);
     if (bound) return bound;
-    for (const block of visibleBlocks(this.block)) {
+    for (const block of this.blocks) {
       const { ignoresCase } = block.entry.unit;
       const local = localsOf(block).findLast(
         (candidate) => candidate.name === name || (ignoresCase && candidate.name.toLowerCase() === name.toLowerCase()),
@@ -122,7 +154,7 @@ export class Scope {
   hasLocal(name: string): boolean {
     return (
       this.bindings.variables?.has(name) === true ||
-      visibleBlocks(this.block).some((block) => localsOf(block).some((local) => local.name === name))
+      this.blocks.some((block) => localsOf(block).some((local) => local.name === name))
     );
   }
 

@@ -1,7 +1,6 @@
 import type { Type } from '../symbols/types/types.ts';
 import type { Value } from '../values/value.ts';
 import type { Evaluation } from './evaluator.ts';
-import type { Literal } from './parsing/literals.ts';
 
 export type Expression = Node | OwnTree;
 
@@ -11,35 +10,41 @@ export interface OwnTree {
   evaluate(context: Evaluation): Value;
 }
 
-/** C and C++ as plain data. Types are resolved while parsing, as C's grammar needs; variables when it is evaluated. */
+/** `c` is also the functional cast. */
+export type CastStyle = 'c' | 'static' | 'const' | 'reinterpret' | 'dynamic';
+
+/** One element of a brace list. `path` holds its designators: a member's name or an array's index. */
+export interface ListItem<Item> {
+  readonly path: readonly (string | number)[];
+  readonly item: Item;
+}
+
+/** C and C++ as plain data. Types are resolved while parsing, as the grammar needs; variables when it is evaluated. */
 export type Node =
-  | ({ readonly kind: 'literal' } & Literal)
-  | { readonly kind: 'string'; readonly bytes: Buffer }
+  | { readonly kind: 'literal'; readonly type: Type; readonly bits: bigint }
+  /** `bytes` lacks the final zero. `element` is the type of a character. */
+  | { readonly kind: 'string'; readonly bytes: Buffer; readonly element: Type }
   /** Never parsed: it lets a front end assign to a value that it holds. */
   | { readonly kind: 'value'; readonly value: Value }
+  /** With its scopes and template arguments. */
   | { readonly kind: 'name'; readonly name: string }
   /** A register, a convenience variable or an entry of the history, without its first `$`. */
   | { readonly kind: 'dollar'; readonly name: string }
-  | { readonly kind: 'unary'; readonly operator: string; readonly operand: Expression }
-  | { readonly kind: 'binary'; readonly operator: string; readonly left: Expression; readonly right: Expression }
-  /** `operator` is the `+` of `+=`. `x++` yields the value from before. */
-  | {
-      readonly kind: 'assign';
-      readonly operator?: string;
-      readonly left: Expression;
-      readonly right: Expression;
-      readonly yieldsOld?: boolean;
-    }
-  | {
-      readonly kind: 'conditional';
-      readonly test: Expression;
-      readonly whenTrue: Expression;
-      readonly whenFalse: Expression;
-    }
-  | { readonly kind: 'member'; readonly object: Expression; readonly name: string }
-  | { readonly kind: 'index'; readonly object: Expression; readonly index: Expression }
-  | { readonly kind: 'call'; readonly callee: Expression; readonly args: readonly Expression[] }
-  | { readonly kind: 'cast'; readonly type: Type; readonly operand: Expression; readonly reinterprets?: boolean }
-  | { readonly kind: 'sizeof'; readonly operand: Expression }
+  | { readonly kind: 'unary'; readonly operator: string; readonly operand: Node }
+  /** `top,` is a comma outside all brackets, which may mean `pointer,count`. */
+  | { readonly kind: 'binary'; readonly operator: string; readonly left: Node; readonly right: Node }
+  /** `operator` is the `+` of `+=`. */
+  | { readonly kind: 'assign'; readonly operator?: string; readonly left: Node; readonly right: Node }
+  | { readonly kind: 'increment'; readonly operator: '++' | '--'; readonly operand: Node; readonly isPostfix: boolean }
+  /** GNU C lets `whenTrue` be left out. */
+  | { readonly kind: 'conditional'; readonly test: Node; readonly whenTrue?: Node; readonly whenFalse: Node }
+  | { readonly kind: 'member'; readonly object: Node; readonly name: string; readonly isArrow: boolean }
+  | { readonly kind: 'index'; readonly object: Node; readonly index: Node }
+  | { readonly kind: 'call'; readonly callee: Node; readonly args: readonly Node[] }
+  | { readonly kind: 'cast'; readonly type: Type; readonly operand: Node; readonly style: CastStyle }
+  /** `Type(a, b)`. With braces it is a cast of a list. */
+  | { readonly kind: 'construct'; readonly type: Type; readonly args: readonly Node[] }
+  | { readonly kind: 'list'; readonly items: readonly ListItem<Node>[] }
+  | { readonly kind: 'sizeof' | 'alignof'; readonly operand: Node }
   /** A type where `sizeof`, `whatis` or `ptype` allows one. */
   | { readonly kind: 'type'; readonly type: Type };

@@ -4,6 +4,7 @@ import { NameKind } from '../dwarf/skim.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';
 import { bare, checkTypeDepth, type Member, type Type } from '../symbols/types/types.ts';
+import { unlessDropped } from './dropped-variables.ts';
 import { failingStorage, OptimizedOutError } from './storage.ts';
 import { Value } from './value.ts';
 import { VariableReader } from './variables.ts';
@@ -23,10 +24,10 @@ function virtualBase(object: Value, { entry, type }: Member): Value {
 
 function staticMember({ program }: Value, { entry, type }: Member): Value {
   const { space } = program;
+  const found = space.definitions(NameKind.Data, new NamePattern(`::${qualifiedName(entry!)}`));
   if (entry?.has(At.ConstValue)) return new VariableReader(program, space.modules[0], undefined).read(entry);
-  for (const [definition] of space.definitions(NameKind.Data, new NamePattern(`::${qualifiedName(entry!)}`))) {
-    return new VariableReader(program, definition.module, undefined).read(definition.entry);
-  }
+  for (const [{ module, entry: definition }] of found)
+    return unlessDropped(new VariableReader(program, module, undefined).read(definition), module, definition);
   return new Value(program, type, failingStorage(new OptimizedOutError(() => 'the program does not define it')));
 }
 

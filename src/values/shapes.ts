@@ -2,6 +2,7 @@ import { LARGEST_IN_REGISTERS, type Scalar, type Shape } from '../arch/calling-c
 import { At, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { cached } from '../support/cache.ts';
+import { LodeError } from '../support/errors.ts';
 import { followSignature } from '../symbols/names/qualified-names.ts';
 import { bare, checkTypeDepth, type Member, type RecordType, sizeOf, type Type } from '../symbols/types/types.ts';
 
@@ -64,29 +65,65 @@ export function alignmentOf(type: Type, depth = 0): number {
   );
 }
 
-/** A destructor, or a constructor that takes a reference to its own class, that the programmer wrote. */
-function isUserCopyControl(method: Entry, owner: Entry): boolean {
-  const className = owner.name?.replace(/<.*/s, '');
-  if (
-    method.tag !== Tag.Subprogram ||
-    method.flag(At.Artificial) ||
-    method.flag(At.Deleted) ||
-    method.number(At.Defaulted) === DEFAULTED_IN_CLASS
-  )
-    return false;
-  if (method.name?.startsWith('~')) return true;
-  const parameters = method
-    .children()
-    .filter((child) => child.tag === Tag.FormalParameter && !child.flag(At.Artificial));
-  let type = method.name === className && parameters.length === 1 ? parameters[0].reference(At.Type) : undefined;
-  if (type?.tag !== Tag.ReferenceType && type?.tag !== Tag.RvalueReferenceType) return false;
-  for (
-    let depth = 0;
-    type && (depth === 0 || type.tag === Tag.ConstType || type.tag === Tag.Typedef);
-    type = type.reference(At.Type)
-  )
-    checkTypeDepth(depth++);
-  return type !== undefined && followSignature(type).name === owner.name;
+interface SpecialMember {
+  readonly role: 'destructor' | '&' | '&&';
+  readonly entry: Entry;
+}
+
+/** The destructors, and the copy and move constructors (or assignments, by `name`), that the programmer declared. */
+function specialMembers(record: RecordType, name: string | undefined): SpecialMember[] {
+  return (record.entry?.children() ?? []).flatMap((entry): SpecialMember[] => {
+    if (entry.tag !== Tag.Subprogram || entry.flag(At.Artificial)) return [];
+    if (entry.name === `~${name}`) return [{ role: 'destructor', entry }];
+    const parameters = entry
+      .children()
+      .filter((child) => child.tag === Tag.FormalParameter && !child.flag(At.Artificial));
+    const reference = entry.name === name && parameters.length === 1 ? parameters[0].reference(At.Type) : undefined;
+    const role =
+      reference?.tag === Tag.ReferenceType ? '&' : reference?.tag === Tag.RvalueReferenceType ? '&&' : undefined;
+    let type = role && reference!.reference(At.Type);
+    for (
+      let depth = 0;
+      type && [Tag.ConstType, Tag.VolatileType, Tag.Typedef].includes(type.tag);
+      type = type.reference(At.Type)
+    )
+      checkTypeDepth(depth++);
+    return type && followSignature(type).name === record.entry!.name ? [{ role: role!, entry }] : [];
+  });
+}
+
+function hasDefinition(declaration: Entry): boolean {
+  return declaration.unit.root.children().some((entry) => entry.locateOrigin()?.offset === declaration.offset);
+}
+
+/**
+ * gcc lists a defaulted special member and its hand-written twin, and not which of them the constraints leave (C++20
+ * [special]). Code for the twin settles it. So does a constraint on triviality, which is what nearly all of them are.
+ */
+function usesWrittenTwin(record: RecordType, defaulted: Entry, depth: number): boolean {
+  const constraint = /Q(.*)/.exec(defaulted.linkageName?.replace(/.*[CD]4E/, '') ?? '')?.[1];
+  if (!record.name.startsWith('std::') && !/^(?!nt).*trivially/.test(constraint ?? ''))
+    throw new LodeError(`the debug info does not say which constrained special members of ${record.name} apply`);
+  // A variant's or an optional's own members may be mere bytes, so the arguments are looked at.
+  return (record.templateTypes ?? []).some((type) => isNonTrivial(type, depth + 1));
+}
+
+function hasNonTrivialSpecialMember(record: RecordType, depth: number): boolean {
+  const members = specialMembers(record, record.entry!.name?.replace(/<.*/s, ''));
+  const usable = members.filter(({ entry }) => !entry.flag(At.Deleted));
+  const isDefaulted = ({ entry }: SpecialMember): boolean => entry.number(At.Defaulted) === DEFAULTED_IN_CLASS;
+  const isConstructor = ({ role }: SpecialMember): boolean => role !== 'destructor';
+  // Declaring a move assignment deletes the implicit copy constructor, and leaves no move constructor.
+  const losesImplicit =
+    members.some(isConstructor) || specialMembers(record, 'operator=').some(({ role }) => role === '&&');
+  if (losesImplicit && !usable.some(isConstructor)) return true;
+  const written = usable.filter((member) => !isDefaulted(member));
+  const twinOf = ({ role }: SpecialMember): Entry | undefined =>
+    usable.find((other) => other.role === role && isDefaulted(other))?.entry;
+  return (
+    written.some((member) => !twinOf(member) || hasDefinition(member.entry)) ||
+    written.some((member) => usesWrittenTwin(record, twinOf(member)!, depth))
+  );
 }
 
 /** The Itanium C++ ABI's "non-trivial for the purposes of calls". clang states it; for gcc it is worked out. */
@@ -99,9 +136,13 @@ function isNonTrivial(type: Type, depth = 0): boolean {
   const { entry } = actual;
   if (entry.has(At.CallingConvention)) return entry.number(At.CallingConvention) === CC_PASS_BY_REFERENCE;
   return (
-    entry.children().some((child) => child.flag(At.Virtuality) || isUserCopyControl(child, entry)) ||
-    cached(nonTrivialMembers, actual, () =>
-      storedMembers(actual).some((member) => isNonTrivial(member.type, depth + 1)),
+    entry.children().some((child) => child.flag(At.Virtuality)) ||
+    cached(
+      nonTrivialMembers,
+      actual,
+      () =>
+        storedMembers(actual).some((member) => isNonTrivial(member.type, depth + 1)) ||
+        hasNonTrivialSpecialMember(actual, depth),
     )
   );
 }

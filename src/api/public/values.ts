@@ -147,7 +147,7 @@ export class PublicValue implements Public.Value {
   }
 
   length(): number {
-    return this.#wrap(readOnlyMethod(autoDereference(this.#current), 'size', [], false), 'has no length').toNumber();
+    return this.#wrap(readOnlyMethod(autoDereference(this.#current), 'size', []), 'has no length').toNumber();
   }
 
   element(index: number): PublicValue {

@@ -1,4 +1,5 @@
 import { decay } from '../../expressions/conversions.ts';
+import { vtablesOf } from '../../expressions/cpp/vtables.ts';
 import { parseExpression } from '../../expressions/parsing/parser.ts';
 import { LodeError } from '../../support/errors.ts';
 import { hex } from '../../support/text.ts';
@@ -19,12 +20,12 @@ function whatis(args: string, { dbg, print }: CommandContext): void {
 
 function ptype(args: string, { dbg, print }: CommandContext): void {
   const [, flag, text] = /^(\/\S*)?\s*(.*)$/s.exec(args)!;
-  if (flag && flag !== '/o') throw new LodeError(`ptype has no flag ${flag}; its one flag is /o.`);
+  if (flag && !/^\/[or]+$/.test(flag)) throw new LodeError(`ptype has no flag ${flag}; its flags are /o and /r.`);
   print(
     describeType(
       dbg.evaluate(required(text, 'an expression or a type'), dbg.scope(), 'type').type,
       dbg.scope().program.space.types,
-      flag !== undefined,
+      { showsOffsets: flag?.includes('o'), isRaw: flag?.includes('r') },
     ),
   );
 }
@@ -68,6 +69,15 @@ function infoLine(args: string, context: CommandContext): void {
   }
 }
 
+function infoVtable(args: string, { dbg, print }: CommandContext): void {
+  const operand = dbg.evaluate(required(args, 'an object or a pointer to one')).referent();
+  const tables = vtablesOf(operand.bare.kind === 'pointer' ? operand.dereference() : operand);
+  tables.forEach(({ className, address, object, methods }, index) => {
+    print(`${index > 0 ? '\n' : ''}vtable for '${className}' @ ${hex(address)} (subobject @ ${hex(object)}):`);
+    methods.forEach((method, slot) => print(`[${slot}]: ${hex(method)} <${dbg.space.label(method) ?? '??'}>`));
+  });
+}
+
 export const typeCommands: readonly Command[] = [
   {
     name: 'whatis',
@@ -78,8 +88,8 @@ export const typeCommands: readonly Command[] = [
   },
   {
     name: 'ptype',
-    usage: '[/o] EXPRESSION | TYPE',
-    summary: 'Spell a type out; with /o, with offsets, sizes and holes.',
+    usage: '[/or] EXPRESSION | TYPE',
+    summary: 'Spell a type out; with /o, with offsets, sizes and holes; with /r, with template arguments in full.',
     completes: 'expression',
     run: ptype,
   },
@@ -92,6 +102,13 @@ export const symbolInfoCommands: readonly Command[] = [
     summary: 'Name the symbol at an address.',
     completes: 'expression',
     run: infoSymbol,
+  },
+  {
+    name: 'vtbl',
+    usage: 'EXPRESSION',
+    summary: "List the virtual functions in a C++ object's vtables.",
+    completes: 'expression',
+    run: infoVtable,
   },
   { name: 'line', usage: '[LOCATION]', summary: "Show where a line's code is.", completes: 'location', run: infoLine },
 ];

@@ -1,108 +1,166 @@
-import { viewOf } from '../../display/printers/choice.ts';
+// Walks a C or C++ tree. The operations themselves are the language's; an object of a C++ class keeps its own even in
+// a frame of C, and a C function is an overload set of one.
+import { At } from '../../dwarf/constants.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { suggest } from '../../support/suggestions.ts';
+import { isSameType, qualifiersOf, withoutReference, withQualifiers } from '../../symbols/types/identity.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
-import { sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
+import { bare, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { integerType } from '../../values/builtin-types.ts';
-import { shapeOf } from '../../values/shapes.ts';
+import { mostDerived } from '../../values/dynamic-type.ts';
+import { alignmentOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
-import { callMethod, callOneOf, callOperator, callValue, index, member } from '../access.ts';
-import { applyBinary, applyUnary, commonType, COMPARISONS, truth } from '../arithmetic.ts';
-import { methodsNamed } from '../callables.ts';
-import { autoDereference, compareTexts, targetOf } from '../container-operations.ts';
-import { addressOf, convert, decay, isTrue } from '../conversions.ts';
-import { type Evaluation, evaluate, PLACEHOLDER } from '../evaluator.ts';
+import { truth } from './arithmetic.ts';
+import { Temporaries } from '../calls/temporaries.ts';
+import { callConvenience, dollarValue } from '../convenience.ts';
+import { convert, decay } from '../conversions.ts';
+import { callMethod, callNamed, callThrough, callValue } from '../cpp/calls.ts';
+import { builtinCast } from '../cpp/casts.ts';
+import { construct } from '../cpp/construction.ts';
+import { libraryConstant } from '../cpp/library/functions.ts';
+import { asClass, isDerivedFrom } from '../cpp/lookup/classes.ts';
+import { addressOfMember } from '../cpp/members.ts';
+import { CPP_OPERATIONS, isCppValue } from '../cpp/operations.ts';
+import { userOperator } from '../cpp/operators.ts';
+import { type Evaluation, inMode, nested, PLACEHOLDER } from '../evaluator.ts';
 import type { Scope } from '../scope.ts';
-import type { Expression, Node } from '../syntax.ts';
+import type { Node } from '../syntax.ts';
 import { namesLike } from '../visible-names.ts';
-import { Lookup } from './lookup.ts';
+import { listValue } from './initialisers.ts';
 import { macroAdvice } from './macros/expansion.ts';
+import { asLiteral, asRvalue, isLiteral, isMarked, isNullConstant, isRvalue } from './operands.ts';
+import { C_OPERATIONS, type Context, type Operations } from './operations.ts';
+import { isArithmetic, usualType } from './promotions.ts';
 
-export function evaluateNode(node: Node, context: Evaluation): Value {
+type Of<Kind extends Node['kind']> = Node & { kind: Kind };
+
+function operationsFor({ scope }: Context, ...operands: readonly Value[]): Operations {
+  return scope.language.name !== 'c' || operands.some(isCppValue) ? CPP_OPERATIONS : C_OPERATIONS;
+}
+
+function walk(node: Node, context: Context): Value {
+  const value = nested(() => evaluateNode(node, context));
+  if (context.mode !== 'type' || isMarked(value)) return value;
+  return isRvalue(value) ? asRvalue(inMode(value, context)) : inMode(value, context);
+}
+
+/** A container's printer needs its real bytes, even where only a type is wanted. */
+function operand(node: Node, context: Context): Value {
+  const value = walk(node, context).referent();
+  const needsBytes = context.mode === 'type' && ['record', 'pointer', 'integer', 'array'].includes(value.bare.kind);
+  return (needsBytes && attempt(() => walk(node, { ...context, mode: 'read' }).referent())) || value;
+}
+
+function typeOnly(node: Node, context: Context): Value {
+  return walk(node, { ...context, mode: 'type' }).referent();
+}
+
+function isTrue(value: Value, context: Context): boolean {
+  return operationsFor(context, value).isTrue(value, context);
+}
+
+function unknownName(name: string, scope: Scope): LodeError {
+  if (attempt(() => scope.lookUpType(name))) return new LodeError(`${name} is a type, not a value.`);
+  return new LodeError(
+    `No symbol "${name}" in current context.${suggest(name, namesLike(scope, name))}${macroAdvice(name, scope)}`,
+  );
+}
+
+function evaluateNode(node: Node, context: Context): Value {
   const { scope, history } = context;
   const { program } = scope;
-  const { arch } = program.space;
   switch (node.kind) {
     case 'literal':
-      return Value.ofInteger(program, node.type, node.bits);
-    case 'string':
-      return Value.ofBytes(
-        program,
-        { kind: 'array', element: integerType(arch, 'char'), count: node.bytes.length + 1 },
-        Buffer.concat([node.bytes], node.bytes.length + 1),
-      );
+      return asLiteral(Value.ofInteger(program, node.type, node.bits));
+    case 'string': {
+      const width = sizeOf(node.element);
+      const type: Type = { kind: 'array', element: node.element, count: node.bytes.length / width + 1 };
+      return asLiteral(Value.ofBytes(program, type, Buffer.concat([node.bytes], node.bytes.length + width)));
+    }
     case 'value':
       return node.value;
     case 'name': {
-      const value = scope.lookUp(node.name);
+      const value = libraryConstant(node.name, program) ?? scope.lookUp(node.name);
       if (!value) throw unknownName(node.name, scope);
       return value;
     }
     case 'dollar':
-      return (
-        scope.register(node.name) ?? history.get(node.name, program) ?? Value.ofBytes(program, VOID, Buffer.alloc(1))
-      );
+      return dollarValue(node.name, scope, history);
     case 'type':
       return new Value(program, node.type, PLACEHOLDER);
-    case 'sizeof': {
-      const { type } = evaluate(node.operand, { ...context, mode: 'type' }).referent();
-      return Value.ofInteger(program, integerType(arch, 'unsigned long'), BigInt(sizeOf(type)));
-    }
-    case 'cast':
-      return convert(
-        node.operand.kind === 'call' ? call(node.operand, context, node.type) : evaluate(node.operand, context),
-        node.type,
-        {
-          reinterprets: node.reinterprets,
-        },
+    case 'sizeof':
+    case 'alignof':
+      return measure(node, context);
+    case 'list':
+      return listValue(
+        program,
+        node.items.map(({ path, item }) => ({ path, item: operand(item, context) })),
       );
-    case 'unary':
-      return unary(node.operator, object(node.operand, context), context);
+    case 'cast': {
+      const value =
+        node.operand.kind === 'call'
+          ? call(node.operand, context, node.type).referent()
+          : operand(node.operand, context);
+      const like = new Value(program, node.type, PLACEHOLDER);
+      return operationsFor(context, value, like).cast(value, node.type, node.style, context);
+    }
+    case 'construct':
+      return construct(
+        node.type,
+        node.args.map((each) => operand(each, context)),
+        context,
+      );
+    case 'unary': {
+      const member =
+        node.operator === '&' && node.operand.kind === 'name' ? addressOfMember(node.operand.name, scope) : undefined;
+      if (member) return member;
+      const value = operand(node.operand, context);
+      return operationsFor(context, value).unary(node.operator, value, context);
+    }
     case 'binary':
       return binary(node, context);
     case 'conditional':
       return conditional(node, context);
     case 'assign':
+    case 'increment':
       return assign(node, context);
-    case 'member':
-      return member(object(node.object, context), node.name);
-    case 'index':
-      return index(object(node.object, context), autoDereference(object(node.index, context)), context);
+    case 'member': {
+      const object = operand(node.object, context);
+      return operationsFor(context, object).member(object, node.name, node.isArrow, context);
+    }
+    case 'index': {
+      const object = operand(node.object, context);
+      return operationsFor(context, object).index(object, operand(node.index, context), context);
+    }
     case 'call':
       return call(node, context);
   }
 }
 
-function unary(operator: string, operand: Value, context: Evaluation): Value {
-  const value = operand.referent();
-  if (operator === '&') return addressOf(value);
-  if (operator !== '*') return applyUnary(operator, autoDereference(value), context.scope.language.name);
-  const type = value.bare;
-  if (type.kind === 'array') return value.element(0);
-  if (type.kind === 'function') return value;
-  // As in gdb, `*0x601040` is the int there.
-  if (type.kind === 'integer')
-    return Value.at(value.program, integerType(value.program.space.arch, 'int'), value.bits());
-  const target = targetOf(value) ?? callOperator(value, 'operator*', [], context) ?? value.dereference();
-  if (target.bare.kind === 'void') throw new LodeError('Attempt to take contents of a void pointer. Cast it first.');
-  return target;
+/** The debug info does not say that a struct is packed, but its size and its members' places may show it. */
+function packedAlignment(type: Type): number {
+  const record = bare(type);
+  const natural = alignmentOf(type);
+  if (record.kind !== 'record') return natural;
+  const fields = record.members.filter(({ role, bitSize }) => role === 'field' && bitSize === undefined);
+  const isNatural =
+    sizeOf(type) % natural === 0 && fields.every((each) => (each.bitOffset / 8) % alignmentOf(each.type) === 0);
+  const stated = record.entry?.number(At.Alignment);
+  if (isNatural || stated) return stated ?? natural;
+  throw new LodeError(`\`${typeName(type)}' is packed, and the debug info does not say how tightly.`);
 }
 
-/** Evaluates both operands; a Rust number without a suffix takes the other one's type. */
-function operands(node: Expression & { kind: 'binary' | 'assign' }, context: Evaluation): [Value, Value] {
-  const isAssignment = node.kind === 'assign';
-  const { mode } = context;
-  const operand = (side: Expression): Value =>
-    mode === 'type' || isAssignment ? evaluate(side, context).referent() : autoDereference(evaluate(side, context));
-  const [left, right] = [operand(node.left), operand(node.right)];
-  const isUntyped = (side: Expression): boolean =>
-    (side.kind === 'literal' && side.isUntyped === true) || (side.kind === 'unary' && isUntyped(side.operand));
-  const adapt = (side: Expression, value: Value, other: Value): Value => {
-    if (!isUntyped(side) || value.bare.kind !== other.bare.kind) return value;
-    const adapted = convert(value, other.type);
-    return value.bare.kind === 'float' || adapted.integer() === value.integer() ? adapted : value;
-  };
-  return [adapt(node.left, left, right), adapt(node.right, right, left)];
+function measure(node: Node & { kind: 'sizeof' | 'alignof' }, context: Context): Value {
+  const { program, language } = context.scope;
+  const value = typeOnly(node.operand, context);
+  const type = node.operand.kind === 'type' ? withoutReference(node.operand.type) : value.type;
+  const actual = bare(type);
+  if (actual.kind === 'array' && actual.count === undefined && node.kind === 'sizeof')
+    throw new LodeError('The length of the array is not known.');
+  // In C a character constant is an int, though it reads better as a character.
+  const isInt = language.name === 'c' && isLiteral(value) && actual.kind === 'integer' && actual.name === 'char';
+  const size = isInt ? 4 : node.kind === 'sizeof' ? sizeOf(type) : packedAlignment(type);
+  return Value.ofInteger(program, integerType(program.space.arch, 'unsigned long'), BigInt(size));
 }
 
 function repeat(first: Value, count: Value): Value {
@@ -112,106 +170,124 @@ function repeat(first: Value, count: Value): Value {
   return Value.at(first.program, type, first.requireAddress());
 }
 
-function binary(node: Expression & { kind: 'binary' }, context: Evaluation): Value {
-  const { operator } = node;
-  const language = context.scope.language.name;
-  if (operator === '&&' || operator === '||') {
-    const left = evaluate(node.left, context);
+function binary(node: Of<'binary'>, context: Context): Value {
+  const operator = node.operator === 'top,' ? ',' : node.operator;
+  const left = operand(node.left, context);
+  const isSequenced = operator === '&&' || operator === '||' || operator === ',';
+  const isOverloaded = (): boolean =>
+    asClass(left.type) !== undefined &&
+    attempt(() => userOperator(operator, [left, typeOnly(node.right, context)], context)) !== undefined;
+  if (isSequenced && operator !== ',' && !isOverloaded()) {
+    const isSettled = isTrue(left, context) === (operator === '||');
     return truth(
       left,
-      language,
-      isTrue(left) === (operator === '||') ? operator === '||' : isTrue(evaluate(node.right, context)),
+      context.scope.language.name,
+      isSettled ? operator === '||' : isTrue(operand(node.right, context), context),
     );
   }
-  const [left, right] = operands(node, context);
+  const right = operand(node.right, context);
   // A pointer's `@` counts what it points to, which is what anyone who writes `ptr@3` wants.
-  if (operator === '@')
-    return repeat(
-      left.bare.kind === 'pointer' && node.left.kind !== 'unary' && node.left.kind !== 'index'
-        ? left.dereference()
-        : left,
-      right,
-    );
-  if (operator === 'top,' && node.left.kind !== 'assign' && ['pointer', 'array'].includes(left.bare.kind))
+  const countsTarget = left.bare.kind === 'pointer' && node.left.kind !== 'unary' && node.left.kind !== 'index';
+  if (operator === '@') return repeat(countsTarget ? left.dereference() : left, right);
+  const isChange = node.left.kind === 'assign' || node.left.kind === 'increment';
+  if (node.operator === 'top,' && !isChange && ['pointer', 'array'].includes(left.bare.kind))
     return repeat(decay(left).dereference(), right);
-  if (operator.endsWith(',')) return right;
-  const comparison = COMPARISONS[operator];
-  if (comparison && context.mode === 'type') return truth(left, language, true);
-  const order = comparison && compareTexts(left, right, node.left.kind === 'string' || node.right.kind === 'string');
-  if (comparison && order !== undefined) return truth(left, language, comparison(order));
-  return callOperator(left, `operator${operator}`, [right], context) ?? applyBinary(operator, left, right, language);
+  if (operator === ',' && !isOverloaded()) return right;
+  return operationsFor(context, left, right).binary(operator, left, right, context);
 }
 
-function conditional(node: Expression & { kind: 'conditional' }, context: Evaluation): Value {
-  const [taken, skipped] = isTrue(evaluate(node.test, context))
-    ? [node.whenTrue, node.whenFalse]
-    : [node.whenFalse, node.whenTrue];
-  const value = evaluate(taken, context);
-  const other = attempt(() => evaluate(skipped, { ...context, mode: 'type' })) ?? value;
-  const areNumbers = [value, other].every(({ bare }) => bare.kind === 'integer' || bare.kind === 'float');
-  return areNumbers && value.bare !== other.bare
-    ? convert(value, commonType('?:', value, other, context.scope.language.name))
-    : value;
+/** `value` as what it and the branch that was not taken have in common ([expr.cond]). */
+function unified(value: Value, other: Value, context: Context): Value {
+  const cast = (type: Type): Value => CPP_OPERATIONS.cast(value, type, 'c', context);
+  const isSame = isSameType(value.type, other.type);
+  const isPromoted = !isSame || (context.scope.language.name === 'c' && value.bare.kind !== 'enum');
+  if (isArithmetic(value) && isArithmetic(other) && isPromoted) return convert(value, usualType(value, other));
+  const [own, its] = [value.bare, other.bare];
+  if (its.kind === 'pointer' && isNullConstant(value)) return cast(other.type);
+  if (own.kind === 'pointer' && its.kind === 'pointer' && !isNullConstant(other)) {
+    const isWider = isDerivedFrom(own.target, its.target) || bare(its.target).kind === 'void';
+    const qualifiers = qualifiersOf(own.target) | qualifiersOf(its.target);
+    if (isWider || qualifiers !== qualifiersOf(own.target))
+      return cast({ ...own, target: withQualifiers(isWider ? its.target : own.target, qualifiers) });
+  }
+  if (!asClass(own)) return isRvalue(other) ? asRvalue(value) : value;
+  const type = withQualifiers(isDerivedFrom(own, its) ? its : own, qualifiersOf(value.type) | qualifiersOf(other.type));
+  // Two objects give one of them, and anything else a copy.
+  return isRvalue(value) === isRvalue(other) ? builtinCast(value, type, 'c', context) : cast(type);
 }
 
-function assign(node: Expression & { kind: 'assign' }, context: Evaluation): Value {
-  const { scope, history, mode } = context;
+function conditional(node: Of<'conditional'>, context: Context): Value {
+  const test = operand(node.test, context);
+  const whenTrue: Node = node.whenTrue ?? { kind: 'value', value: test };
+  const [taken, skipped] = isTrue(test, context) ? [whenTrue, node.whenFalse] : [node.whenFalse, whenTrue];
+  const value = operand(taken, context);
+  const other = attempt(() => typeOnly(skipped, context));
+  return other ? unified(value, other, context) : value;
+}
+
+/** How to set a variable that Lode keeps itself, if the node names one. */
+function ownVariable(node: Node, { scope, history, mode }: Context): ((value: Value) => void) | undefined {
   const { variables } = scope.bindings;
-  if (node.left.kind === 'name' && variables?.has(node.left.name)) {
-    const [old, operand] = operands(node, context);
-    const result = node.operator ? applyBinary(node.operator, old, operand, scope.language.name) : operand;
-    if (mode !== 'type') variables.set(node.left.name, result.snapshot());
-    return node.yieldsOld ? old : result;
-  }
-  if (mode === 'read') throw new LodeError('This expression would change the program, which is not allowed here.');
-  const [target, operand] = operands(node, context);
-  const old = node.yieldsOld ? target.snapshot() : undefined;
-  const result = node.operator ? applyBinary(node.operator, target, operand, scope.language.name) : operand;
-  if (node.left.kind === 'dollar' && !scope.register(node.left.name)) {
-    if (mode === 'full') history.set(node.left.name, result);
-    return old ?? result;
-  }
-  if (target.bare.kind === 'record' && (shapeOf(target.type).isNonTrivial || viewOf(target)?.text))
-    throw new LodeError(`Cannot assign to a \`${typeName(target.type)}': only the program's own code can copy one.`);
-  const size = sizeOf(target.type);
-  if (target.bare.kind === 'array' && sizeOf(result.type) > size)
-    throw new LodeError(`The value does not fit in \`${typeName(target.type)}'.`);
-  const isArrayCopy = target.bare.kind === 'array' && result.bare.kind === 'array';
-  const stored = Value.ofBytes(
-    target.program,
-    target.type,
-    Buffer.from(isArrayCopy ? Buffer.concat([result.bytes()], size) : convert(result, target.type).bytes()),
-  );
-  target.assign(stored.bytes());
-  return old ?? (target.bitSize === undefined ? stored : target);
+  if (node.kind === 'name' && variables?.has(node.name))
+    return (value) => {
+      if (mode !== 'type') variables.set(node.name, value.snapshot());
+    };
+  if (node.kind !== 'dollar' || scope.register(node.name)) return undefined;
+  return (value) => {
+    if (mode === 'read') throw new LodeError('This expression would change the program, which is not allowed here.');
+    if (mode === 'full') history.set(node.name, value);
+  };
 }
 
-/** A container's printer needs its real bytes, even where only a type is wanted. */
-function object(node: Expression, context: Evaluation): Value {
-  const value = evaluate(node, context);
-  return (context.mode === 'type' && attempt(() => evaluate(node, { ...context, mode: 'read' }))) || value;
+function assign(node: Of<'assign' | 'increment'>, context: Context): Value {
+  const { program } = context.scope;
+  const left = node.kind === 'assign' ? node.left : node.operand;
+  const set = ownVariable(left, context);
+  if (!set && context.mode === 'read')
+    throw new LodeError('This expression would change the program, which is not allowed here.');
+  const value =
+    node.kind === 'assign'
+      ? operand(node.right, context)
+      : Value.ofInteger(program, integerType(program.space.arch, 'int'), 1n);
+  const target = operand(left, context);
+  const operations = operationsFor(context, target, value);
+  if (!set)
+    return node.kind === 'assign'
+      ? operations.assign(node.operator, target, value, context)
+      : operations.increment(node.operator, target, node.isPostfix, context);
+  const operator = node.kind === 'assign' ? node.operator : node.operator[0];
+  const result = operator ? operations.binary(operator, target, value, context) : value;
+  set(result);
+  context.temporaries.keep();
+  return node.kind === 'increment' && node.isPostfix ? target : result;
 }
 
-function unknownName(name: string, scope: Scope): LodeError {
-  return new LodeError(
-    `No symbol "${name}" in current context.${suggest(name, namesLike(scope, name))}${macroAdvice(name, scope)}`,
-  );
-}
-
-function call({ callee, args }: Expression & { kind: 'call' }, context: Evaluation, castTo?: Type): Value {
+function call({ callee, args }: Of<'call'>, context: Context, castTo?: Type): Value {
   const { scope } = context;
-  const values = args.map((argument) => object(argument, context).referent());
-  if (callee.kind === 'dollar' && callee.name === '_isvoid' && values.length === 1)
-    return truth(values[0], scope.language.name, values[0].bare.kind === 'void');
-  const receiver = callee.kind === 'member' ? object(callee.object, context) : undefined;
-  const isNamed = callee.kind === 'member' || callee.kind === 'name';
-  const bound = isNamed && scope.bindings.call?.(callee.name, values, receiver, context.mode === 'type');
-  if (bound) return bound;
-  if (callee.kind === 'member') return callMethod(receiver!, callee.name, values, context);
-  if (callee.kind !== 'name' || scope.hasVariable(callee.name))
-    return callValue(evaluate(callee, context), values, context, castTo);
-  const methods = new Lookup(scope).implicitObjects().flatMap((self) => methodsNamed(self, callee.name));
-  const candidates = methods.length > 0 ? methods : new Lookup(scope).functions(callee.name);
-  if (candidates.length === 0) throw unknownName(callee.name, scope);
-  return callOneOf(callee.name, candidates, values, context, castTo);
+  const onlyType = context.mode === 'type';
+  const object = callee.kind === 'member' ? operand(callee.object, context) : undefined;
+  const values = args.map((argument) => operand(argument, context));
+  const given =
+    callee.kind === 'dollar'
+      ? callConvenience(callee.name, values, scope, onlyType)
+      : (callee.kind === 'member' || callee.kind === 'name') &&
+        scope.bindings.call?.(callee.name, values, object, onlyType);
+  if (given) return given;
+  if (callee.kind === 'member') return callMethod(object!, callee.name, callee.isArrow, values, context);
+  if (callee.kind === 'binary' && (callee.operator === '.*' || callee.operator === '->*'))
+    return callThrough(callee.operator, operand(callee.left, context), operand(callee.right, context), values, context);
+  if (callee.kind !== 'name') return callValue(operand(callee, context), values, context, castTo);
+  const result = callNamed(callee.name, values, context, castTo);
+  if (!result) throw unknownName(callee.name, scope);
+  return result;
+}
+
+export function evaluateTree(node: Node, evaluation: Evaluation): Value {
+  const temporaries = new Temporaries(evaluation.scope);
+  const context: Context = { scope: evaluation.scope, history: evaluation.history, mode: evaluation.mode, temporaries };
+  return temporaries.during(() => {
+    // Inside an expression `*pointer` has its declared type; as a result it is shown as what it really is.
+    if (node.kind !== 'unary' || node.operator !== '*') return walk(node, context);
+    return inMode(mostDerived(operand(node, context)), context);
+  });
 }

@@ -1,19 +1,28 @@
 import { convert } from '../conversions.ts';
 import { evaluate } from '../evaluator.ts';
 import type { Language } from '../language.ts';
-import { Lookup } from './lookup.ts';
+import type { Scope } from '../scope.ts';
+import type { Node } from '../syntax.ts';
+import { hasVariable, lookUp, lookUpType } from './lookup/objects.ts';
 import { preprocess } from './macros/expansion.ts';
-import { parse } from './parser.ts';
+import { CParser } from './parser.ts';
 
-export const C: Language = {
-  name: 'c',
-  parse: (source, scope, allowsType) => parse(preprocess(source, scope), scope, allowsType),
-  assign(target, source, context) {
-    const right = this.parse(source, context.scope, false);
-    evaluate({ kind: 'assign', left: { kind: 'value', value: target }, right }, context);
-  },
-  lookUp: (name, scope) => new Lookup(scope).lookUp(name),
-  lookUpType: (name, scope, keyword) => new Lookup(scope).lookUpType(name, keyword),
-  hasVariable: (name, scope) => new Lookup(scope).hasVariable(name),
-  convert,
-};
+/** C, or a language that extends its grammar. */
+export function languageLikeC(name: 'c' | 'c++', Parser: new (source: string, scope: Scope) => CParser): Language {
+  const parse = (source: string, scope: Scope, allowsType: boolean): Node =>
+    new Parser(preprocess(source, scope), scope).whole(allowsType);
+  return {
+    name,
+    parse,
+    assign(target, source, context) {
+      const right = parse(source, context.scope, false);
+      evaluate({ kind: 'assign', left: { kind: 'value', value: target }, right }, context);
+    },
+    lookUp,
+    lookUpType,
+    hasVariable,
+    convert,
+  };
+}
+
+export const C = languageLikeC('c', CParser);

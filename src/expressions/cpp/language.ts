@@ -1,4 +1,4 @@
-import { C } from '../c/language.ts';
-import type { Language } from '../language.ts';
+import { languageLikeC } from '../c/language.ts';
+import { CppParser } from './parser.ts';
 
-export const CPP: Language = { ...C, name: 'c++' };
+export const CPP = languageLikeC('c++', CppParser);

@@ -25,6 +25,16 @@ export class TokenStream {
     return true;
   }
 
+  /** Takes `>`, or the first half of `>>`. */
+  acceptClosingAngle(): boolean {
+    const { text, offset } = this.peek();
+    if (text === '>>') {
+      const half = { kind: 'symbol', text: '>' } as const;
+      this.tokens.splice(this.position, 1, { ...half, offset }, { ...half, offset: offset + 1 });
+    }
+    return this.accept('>');
+  }
+
   expect(text: string): void {
     if (!this.accept(text)) throw this.unexpected(`'${text}'`);
   }
@@ -36,35 +46,5 @@ export class TokenStream {
   unexpected(wanted: string): SyntaxProblem {
     const { kind, text } = this.peek();
     return this.problem(`expected ${wanted}, ${kind === 'end' ? 'but the expression ends' : `not '${text}'`}`);
-  }
-
-  /** Reads `a::b<c>::d`, if one starts here. `isTemplate` decides whether a `<` after a name opens arguments. */
-  qualifiedName(isTemplate: (name: string, following: Token) => boolean): string | undefined {
-    const start = this.position;
-    let name = this.accept('::') ? '::' : '';
-    while (this.peek().kind === 'name') {
-      name += this.next().text.replace(/^'(.*)'$/, '$1');
-      if (this.peek().text === '::' && this.peek(1).text === '<') this.position++;
-      const beforeArguments = this.position;
-      const args = this.templateArguments();
-      if (args && isTemplate(name + args, this.peek())) name += args;
-      else this.position = beforeArguments;
-      if (this.peek().text !== '::' || this.peek(1).kind !== 'name') return name;
-      name += this.next().text;
-    }
-    this.position = start;
-    return undefined;
-  }
-
-  private templateArguments(): string | undefined {
-    const first = this.peek();
-    if (first.text !== '<') return undefined;
-    for (let depth = 0; this.peek().kind !== 'end';) {
-      const { text, offset } = this.next();
-      depth += text === '<' ? 1 : text === '>' ? -1 : text === '>>' ? -2 : 0;
-      if (depth < 0 || text === '&&' || text === '||') break;
-      if (depth === 0) return this.source.slice(first.offset, offset + text.length);
-    }
-    return undefined;
   }
 }

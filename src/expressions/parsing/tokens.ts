@@ -15,13 +15,16 @@ export class SyntaxProblem extends LodeError {
 }
 
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
-  ['character', /'(?:[^'\\]|\\x[\da-f]+|\\[0-7]{1,3}|\\.)'/iuy],
+  ['character', /(?:u8|[uUL])?'(?:[^'\\]|[^'\\]*(?:\\.[^'\\]*)+)'|(?:u8|[uUL])'[^']+'/uy],
+  ['string', /(?:u8|[uUL])?(?:"(?:[^"\\]|\\.)*"|R"([^\s()\\]{0,16})\(.*?\)\1")/suy],
   // gdb's way to write a name that has odd characters in it.
   ['name', /'[^']+'|[\p{L}_][\p{L}\p{N}_$]*/uy],
-  ['number', /0x[\da-f_]+\w*|(?:\d[\d_]*(?:\.(?![a-dg-km-z_.]|[fl]\w)\d*)?|\.\d+)(?:e[+-]?\d+)?\w*/iy],
-  ['string', /"(?:[^"\\]|\\.)*"/uy],
+  [
+    'number',
+    /0x[\da-f']*\.?[\da-f']*p[+-]?\d+\w*|0[xb](?:'?\w)+|(?:\d(?:[\d_]|'\d)*(?:\.(?![a-dg-km-pr-z_.]|[flq][a-z_])(?:\d(?:'?\d)*)?)?|\.\d(?:'?\d)*)(?:e[+-]?\d+)?\w*/iy,
+  ],
   ['dollar', /\$\$?\w*/y],
-  ['symbol', /<<=|>>=|->|\+\+|--|<<|>>|&&|\|\||::|[-+*/%&|^<>=!]=|[-+*/%&|^<>=!~?:.,()[\]@{}#;]/y],
+  ['symbol', /<<=|>>=|<=>|->\*?|\.\*|\.\.\.|\+\+|--|<<|>>|&&|\|\||::|[-+*/%&|^<>=!]=|[-+*/%&|^<>=!~?:.,()[\]@{}#;]/y],
 ];
 
 export function tokenize(source: string): Token[] {
@@ -48,7 +51,7 @@ function matchToken(source: string, offset: number, previous: Token | undefined)
   // In `pair.0.1` the digits name fields of a Rust tuple.
   const endsOperand =
     previous && (previous.kind === 'name' || previous.kind === 'dollar' || ')]'.includes(previous.text));
-  if (endsOperand && source[offset] === '.') return { kind: 'symbol', text: '.', offset };
+  if (endsOperand && source[offset] === '.' && source[offset + 1] !== '*') return { kind: 'symbol', text: '.', offset };
   const field = previous?.text === '.' ? /^\d+/.exec(source.slice(offset)) : null;
   if (field) return { kind: 'name', text: field[0], offset };
   for (const [kind, pattern] of PATTERNS) {

@@ -1,8 +1,9 @@
 import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { cached } from '../../support/cache.ts';
+import { omittedArguments } from './template-arguments.ts';
 
-const ANONYMOUS_NAMESPACE = '(anonymous namespace)';
+export const ANONYMOUS_NAMESPACE = '(anonymous namespace)';
 const MAX_SCOPE_DEPTH = 256;
 const qualifiedNames = new WeakMap<Entry, string>();
 
@@ -16,7 +17,6 @@ function scopePrefix(entry: Entry, depth: number): string {
   const { unit } = declaration;
   // C has no scopes to qualify with, which spares indexing the unit's tree.
   if (unit.language === 'c') return '';
-  if (depth > MAX_SCOPE_DEPTH) throw entry.error('its scopes form a cycle');
   for (let scope = declaration.parent; scope; scope = scope.parent) {
     const isScope =
       [Tag.Namespace, Tag.StructureType, Tag.ClassType, Tag.UnionType].includes(scope.tag) ||
@@ -32,7 +32,10 @@ function scopePrefix(entry: Entry, depth: number): string {
 function qualify(entry: Entry, depth: number): string {
   return cached(qualifiedNames, entry, () => {
     const name = entry.name ?? (entry.tag === Tag.Namespace ? ANONYMOUS_NAMESPACE : '');
-    return name && scopePrefix(entry, depth) + name;
+    if (depth > MAX_SCOPE_DEPTH) throw entry.error('its scopes form a cycle');
+    const declaration = entry.holderOf(At.Name) ?? entry;
+    const nameOf = (type: Entry): string => qualify(followSignature(type), depth + 1);
+    return name && scopePrefix(entry, depth) + name + omittedArguments(declaration, name, nameOf);
   });
 }
 
@@ -72,12 +75,13 @@ function withoutSpaces(name: string): string {
   return name.replace(/\s+/g, '');
 }
 
-function withoutTemplateArguments(component: string): string {
+export function withoutTemplateArguments(component: string): string {
   const operator = OPERATOR.exec(component)?.[0] ?? '';
   return operator + component.slice(operator.length).replace(/<.*/s, '');
 }
 
-const INLINE_NAMESPACE = /^(__cxx11|__\d|__ndk1)$/;
+/** The standard libraries' own, which debug info before DWARF 5 does not mark. */
+export const INLINE_NAMESPACE = /^(__cxx11|__\d|__ndk1)$/;
 
 /** `const T` as `T const`, at every depth. */
 function constLast(text: string): string {

@@ -3,7 +3,7 @@ import type { Architecture } from '../../arch/architecture.ts';
 import type { IntegerType, Member, RecordType, Type } from './types.ts';
 
 const STRING =
-  /^std::(__cxx11|__1)::basic_string<(char|wchar_t), std::(?:__1::)?char_traits<\2>, std::(?:__1::)?allocator<\2> ?>(::_Alloc_hider)?$/;
+  /^std::(__cxx11::|__1::|)basic_string<(char|wchar_t), std::(?:__1::)?char_traits<\2>, std::(?:__1::)?allocator<\2> ?>(::_Alloc_hider)?$/;
 const LOCAL_BUFFER_BYTES = 16;
 
 function member(name: string, type: Type, byteOffset: number, bits?: [offset: number, size: number]): Member {
@@ -21,7 +21,7 @@ export function stringDefinition(
 ): RecordType | undefined {
   if (/^std::(__1::)?allocator<(char|wchar_t)>$/.test(name)) return { ...record('struct', 1, []), name };
   const [, library, characterName, isHider] = STRING.exec(name) ?? [];
-  if (!library || (library === '__1' && !littleEndian)) return undefined;
+  if (library === undefined || (library === '__1::' && !littleEndian)) return undefined;
   const width = characterName === 'char' ? 1 : 4;
   const character: IntegerType = {
     kind: 'integer',
@@ -35,9 +35,11 @@ export function stringDefinition(
   const buffer = (bytes: number): Type => ({ kind: 'array', element: character, count: bytes / width });
   const hider = record('struct', word, [member('_M_p', pointer, 0)]);
   if (isHider) return hider;
+  if (library === '')
+    return { ...record('struct', word, [member('_M_dataplus', hider, 0)]), keyword: 'class', name, isNonTrivial: true };
   const isLong = member('__is_long_', count, 0, [0, 1]);
   const layout =
-    library === '__cxx11'
+    library === '__cxx11::'
       ? record('struct', 2 * word + LOCAL_BUFFER_BYTES, [
           member('_M_dataplus', hider, 0),
           member('_M_string_length', count, word),

@@ -1,4 +1,4 @@
-import { checkTypeDepth, type EnumType, type RecordType, type Type } from './types.ts';
+import { checkTypeDepth, type EnumType, type FunctionType, type RecordType, type Type } from './types.ts';
 
 /** Callbacks that each take two of the last have names that double. */
 const MAX_PARAMETERS_TEXT = 10_000;
@@ -45,9 +45,24 @@ export function declare(type: Type, declarator = '', depth = 0): string {
       if (type.isVariadic) parameters.push('...');
       return inner(type.result, `${declarator}(${parameters.join(', ') || 'void'})`);
     }
+    case 'opaque': {
+      const { target, name } = type;
+      if (!target) return named(name);
+      if (target.kind !== 'function')
+        return inner(target, target.kind === 'array' ? `(${name}${declarator})` : name + declarator);
+      return declareMethod(target, `(${name}${declarator})`, depth + 1);
+    }
     default:
       return named(type.name);
   }
+}
+
+/** As a class declares it: without `this`, and with what qualifies it. */
+export function declareMethod(type: FunctionType, declarator: string, depth = 0): string {
+  const { result, method, isVariadic } = type;
+  const parameters = type.parameters.slice(method ? 1 : 0).map((parameter) => declare(parameter, '', depth + 1));
+  const list = [...parameters, ...(isVariadic ? ['...'] : [])].join(', ') || 'void';
+  return declare(result, `${declarator}(${list})${method?.qualifiers ?? ''}`, depth + 1);
 }
 
 export function typeName(type: Type): string {

@@ -6,6 +6,8 @@ import { isConstantForm } from '../../dwarf/forms.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { decodeUnsigned, spanBytes } from '../../support/cursor.ts';
 import { followSignature, qualifiedName } from '../names/qualified-names.ts';
+import { templateParameters } from '../names/template-arguments.ts';
+import { CONST, qualifiersOf, VOLATILE } from './identity.ts';
 import { stringDefinition } from './string-abi.ts';
 import {
   type ArrayType,
@@ -60,6 +62,12 @@ export class TypeReader {
   typeOf(entry: Entry): Type {
     const target = entry.holderOf(At.Type)?.reference(At.Type);
     return target ? this.read(target) : VOID;
+  }
+
+  templateTypesOf(entry: Entry): Type[] {
+    return templateParameters(entry)
+      .filter(({ tag }) => tag === Tag.TemplateTypeParameter)
+      .map((parameter) => this.typeOf(parameter));
   }
 
   read(entry: Entry): Type {
@@ -120,6 +128,10 @@ export class TypeReader {
           kind: 'opaque',
           name: `${owner ? qualifiedName(followSignature(owner)) : ''}::*`,
           size: size ?? words * this.arch.wordSize,
+          memberOf: owner && this.read(owner),
+          get target() {
+            return target();
+          },
         };
       }
       case Tag.UnspecifiedType:
@@ -219,14 +231,31 @@ export class TypeReader {
 
   private readFunction(entry: Entry, result: () => Type): FunctionType {
     // A clone may have lost parameters; the abstract instance has them all.
-    const children = (entry.reference(At.AbstractOrigin) ?? entry).children();
+    const children = (entry.reference(At.AbstractOrigin) ?? entry)
+      .children()
+      .flatMap((child) => (child.tag === Tag.GnuFormalParameterPack ? child.children() : child));
     const parameters = lazy(() =>
       children.filter((child) => child.tag === Tag.FormalParameter).map((child) => this.typeOf(child)),
     );
     const isVariadic = children.some((child) => child.tag === Tag.UnspecifiedParameters);
+    const { language } = entry.unit;
+    const first = children.find((child) => child.tag === Tag.FormalParameter);
+    const method = lazy((): FunctionType['method'] => {
+      const self = language === 'c++' && first?.holderOf(At.Artificial) ? bare(parameters()[0]) : undefined;
+      if (self?.kind !== 'pointer') return undefined;
+      const qualifiers = qualifiersOf(self.target);
+      const reference = entry.holderOf(At.Reference) ? ' &' : entry.holderOf(At.RvalueReference) ? ' &&' : '';
+      return {
+        qualifiers: `${qualifiers & CONST ? ' const' : ''}${qualifiers & VOLATILE ? ' volatile' : ''}${reference}`,
+      };
+    });
     return {
       kind: 'function',
       isVariadic,
+      isUnprototyped: language === 'c' && !entry.holderOf(At.Prototyped),
+      get method() {
+        return method();
+      },
       get result() {
         return result();
       },
@@ -239,7 +268,7 @@ export class TypeReader {
   private readRecord(entry: Entry): RecordType {
     const fromAbi =
       entry.flag(At.Declaration) &&
-      /^(basic_string<|allocator<|_Alloc_hider$)/.test(entry.name ?? '') &&
+      /^(basic_string|allocator|_Alloc_hider)(<|$)/.test(entry.name ?? '') &&
       stringDefinition(qualifiedName(entry), this.arch);
     if (fromAbi) return fromAbi;
     const definition = lazy(() => (entry.flag(At.Declaration) ? this.findDefinition(entry) : entry));
@@ -250,6 +279,7 @@ export class TypeReader {
       return part && this.readVariantPart(part);
     });
     const name = lazy(() => qualifiedName(entry));
+    const templateTypes = lazy(() => this.templateTypesOf(definition() ?? entry));
     return {
       kind: 'record',
       language: entry.unit.language,
@@ -268,6 +298,9 @@ export class TypeReader {
       },
       get variantPart() {
         return variantPart();
+      },
+      get templateTypes() {
+        return templateTypes();
       },
     };
   }

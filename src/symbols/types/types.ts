@@ -86,6 +86,8 @@ export interface RecordType {
   readonly size: number | undefined;
   readonly members: readonly Member[];
   readonly variantPart?: VariantPart;
+  /** Those of its template arguments that are types. */
+  readonly templateTypes?: readonly Type[];
   /** Set where that is known without an entry: the class cannot be copied bit by bit. */
   readonly isNonTrivial?: boolean;
   /** The definition, where there is one. */
@@ -107,13 +109,20 @@ export interface FunctionType {
   readonly result: Type;
   readonly parameters: readonly Type[];
   readonly isVariadic: boolean;
+  /** A C function in the old style, whose callers promote every argument. */
+  readonly isUnprototyped?: boolean;
+  /** Set where the first parameter is a method's `this`; its `qualifiers` are such as ` const &`. */
+  readonly method?: { readonly qualifiers: string };
 }
 
-/** A type whose bytes Lode can show but not interpret, such as a pointer to member. */
+/** A type that is no number and has no parts: a pointer to member, or one whose bytes Lode can only show. */
 export interface OpaqueType {
   readonly kind: 'opaque';
   readonly name: string;
   readonly size: number;
+  /** For a pointer to member, the class and the member's type. */
+  readonly memberOf?: Type;
+  readonly target?: Type;
 }
 
 export interface AliasType {

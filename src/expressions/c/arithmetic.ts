@@ -1,11 +1,13 @@
-import type { Language } from '../dwarf/unit.ts';
-import { LodeError } from '../support/errors.ts';
-import { typeName } from '../symbols/types/type-names.ts';
-import { type FloatType, type IntegerType, sizeOf } from '../symbols/types/types.ts';
-import { integerType } from '../values/builtin-types.ts';
-import { add, compareReals, divide, floatPrecision, multiply, negate, type Real } from '../values/floats.ts';
-import { Value } from '../values/value.ts';
-import { convert, decay, isTrue } from './conversions.ts';
+// The built-in operators on numbers and pointers.
+import { LodeError } from '../../support/errors.ts';
+import { typeName } from '../../symbols/types/type-names.ts';
+import { type IntegerType, sizeOf } from '../../symbols/types/types.ts';
+import { integerType } from '../../values/builtin-types.ts';
+import { add, compareReals, divide, multiply, negate, type Real } from '../../values/floats.ts';
+import { Value } from '../../values/value.ts';
+import { convert, decay, isTrue } from '../conversions.ts';
+import type { LanguageName } from '../language.ts';
+import { isArithmetic, promotedType, usualType } from './promotions.ts';
 
 type Comparison = (order: number) => boolean;
 
@@ -39,7 +41,7 @@ const INTEGER_OPERATORS: Readonly<Record<string, (a: bigint, b: bigint) => bigin
 };
 
 /** A truth value has the type `int` in C, and `bool` elsewhere. */
-export function truth(like: Value, language: Language, holds: boolean): Value {
+export function truth(like: Value, language: LanguageName, holds: boolean): Value {
   return Value.ofInteger(
     like.program,
     integerType(like.program.space.arch, language === 'c' ? 'int' : 'bool'),
@@ -54,34 +56,11 @@ function notNumeric(operator: string, value: Value): LodeError {
   );
 }
 
-function sizedInteger(value: Value, size: number, signed: boolean): IntegerType {
-  const { arch } = value.program.space;
-  const name = size <= 4 ? 'int' : size > 8 ? '__int128' : arch.wordSize === 8 ? 'long' : 'long long';
-  return integerType(arch, signed ? name : `unsigned ${name}`);
-}
-
-/** C's integer promotions (C11 §6.3.1.1). Rust has none. */
-function promotedType(operator: string, value: Value, language: Language): IntegerType {
-  const type = value.bare;
-  if (type.kind !== 'integer' && type.kind !== 'enum') throw notNumeric(operator, value);
-  if (type.kind === 'integer' && language === 'rust') return type;
-  if ((value.bitSize ?? type.size * 8) < 32) return sizedInteger(value, 4, true);
-  return type.kind === 'integer' && type.shownAs === 'number' ? type : sizedInteger(value, type.size, type.signed);
-}
-
-/** The usual arithmetic conversions (C11 §6.3.1.8). */
-export function commonType(operator: string, left: Value, right: Value, language: Language): IntegerType | FloatType {
-  const floats = [left.bare, right.bare].filter((type) => type.kind === 'float');
-  if (floats.length > 0) return floats.reduce((a, b) => (floatPrecision(b.format) > floatPrecision(a.format) ? b : a));
-  const [a, b] = [promotedType(operator, left, language), promotedType(operator, right, language)];
-  return a.size === b.size ? (a.signed ? b : a) : a.size > b.size ? a : b;
-}
-
 function inType(number: bigint, { size, signed }: IntegerType): bigint {
   return signed ? BigInt.asIntN(size * 8, number) : BigInt.asUintN(size * 8, number);
 }
 
-function pointerArithmetic(operator: string, left: Value, right: Value, language: Language): Value {
+function pointerArithmetic(operator: string, left: Value, right: Value, language: LanguageName): Value {
   const { program } = left;
   const comparison = COMPARISONS[operator];
   if (comparison) return truth(left, language, comparison(Number(left.integer() - right.integer())));
@@ -104,12 +83,14 @@ function pointerArithmetic(operator: string, left: Value, right: Value, language
   );
 }
 
-export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, language: Language): Value {
+export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, language: LanguageName): Value {
   const [left, right] = [decay(leftOperand), decay(rightOperand)];
   if (left.bare.kind === 'pointer' || right.bare.kind === 'pointer')
     return pointerArithmetic(operator, left, right, language);
   const isShift = operator === '<<' || operator === '>>';
-  const type = isShift ? promotedType(operator, left, language) : commonType(operator, left, right, language);
+  const odd = [left, right].find((each) => !isArithmetic(each) || (isShift && each.bare.kind === 'float'));
+  if (odd) throw notNumeric(operator, odd);
+  const type = isShift ? promotedType(left) : usualType(left, right);
   const comparison = COMPARISONS[operator];
 
   if (type.kind === 'float') {
@@ -125,21 +106,18 @@ export function applyBinary(operator: string, leftOperand: Value, rightOperand: 
   if ((operator === '/' || operator === '%') && b === 0n) throw new LodeError('Division by zero');
   if (isShift && (b < 0n || b >= type.size * 8))
     throw new LodeError(`A shift by ${b} is outside the ${type.size * 8} bits of \`${type.name}'.`);
-  const result = INTEGER_OPERATORS[operator](a, b);
-  if (language === 'rust' && !isShift && inType(result, type) !== result)
-    throw new LodeError(`The result ${result} overflows \`${type.name}'.`);
-  return Value.ofInteger(left.program, type, result);
+  return Value.ofInteger(left.program, type, INTEGER_OPERATORS[operator](a, b));
 }
 
-export function applyUnary(operator: string, operand: Value, language: Language): Value {
+export function applyUnary(operator: string, operand: Value, language: LanguageName): Value {
   const value = decay(operand);
   const type = value.bare;
-  // Rust's `!` inverts an integer's bits.
-  const isBitwise = operator === '~' || (language === 'rust' && type.kind === 'integer' && type.shownAs !== 'boolean');
-  if (operator === '!' && !isBitwise) return truth(value, language, !isTrue(value));
+  if (operator === '!') return truth(value, language, !isTrue(value));
+  if (operator === '+' && type.kind === 'pointer') return value;
   if (type.kind === 'float' && operator !== '~')
     return Value.ofReal(value.program, type, operator === '-' ? negate(value.real()) : value.real());
-  const promoted = promotedType(operator, value, language);
+  if (type.kind !== 'integer' && type.kind !== 'enum') throw notNumeric(operator, value);
+  const promoted = promotedType(value);
   const number = value.integer();
   return Value.ofInteger(value.program, promoted, operator === '-' ? -number : operator === '+' ? number : ~number);
 }

@@ -1,0 +1,80 @@
+import assert from 'node:assert/strict';
+import { at, compile, fixture } from '../../harness/programs.js';
+import { open } from '../../harness/session.js';
+import { C_COMPILERS } from '../../harness/toolchains.js';
+
+const [SOURCE, OTHER] = ['expressions/names.c', 'expressions/names-other.c'];
+
+function build(compiler = 'gcc', ...flags) {
+  const bare = compile(OTHER, ['-c', '-g0', '-DWITHOUT_DEBUG_INFO']);
+  return compile(SOURCE, [fixture(OTHER), bare, '-fdata-sections', '-Wl,--gc-sections', ...flags], compiler);
+}
+
+describe('names in C', () => {
+  for (const compiler of C_COMPILERS) {
+    it(`finds what the compiler and the linker would, with ${compiler}`, async () => {
+      const session = await (await open(build(compiler))).runTo(at(SOURCE, 'ready'));
+      await session.expectValues({
+        twin: '1',
+        "'names-other.c'::twin": '3',
+        "'expressions/names.c'::twin": '1',
+        'tally::calls': '9',
+        "'names.c'::tally::calls": '9',
+        'tally::amount': /^error: tally::amount does not exist now/,
+        unused: /^<optimized out> \(the linker dropped it/,
+        unused_per_thread: /^<optimized out> \(the linker dropped it/,
+        used_per_thread: '6',
+        motto: '"look first"',
+        'sizeof motto': '11',
+        'next(41)': '42',
+        '(float) third(4.5f)': '1.5',
+        'strlen("four")': '4',
+        '{int} &state': '3',
+        'pair = {3, 4}': '{3, 4}',
+        'span = {.to = 5}': '{from = 0, to = 5}',
+        'pair = {1, 2, 3}': "error: The list has too many elements for `int [2]'.",
+        '{1, 2}': '{1, 2}',
+        '(typeof (state)) 2.5 + alignof (long)': '10',
+        // clang describes no variable that a unit only declares.
+        only_in_assembly: compiler.startsWith('gcc') ? '{11, 22}' : /no debug info/,
+      });
+      assert.deepEqual(session.warnings, []);
+      assert.equal(await session.print('lonely'), '9');
+      assert.deepEqual(session.warnings, [`"lonely" is not in scope here; this is 'names-other.c'::lonely.`]);
+      await session.finishes();
+    });
+  }
+
+  it("prefers the program's names inside libc, and calls nothing that libc keeps private", async () => {
+    const session = await open(build(), 'run die');
+    await session.expectValues({
+      state: '3',
+      lock: '7',
+      twin: /^error: "twin" is ambiguous here: it could be 'names.c'::twin, 'names-other.c'::twin\./,
+      'tally::amount': '101',
+      'main::count': '2',
+      'tcache_init()': /^error: .* of libc\.so\.6\. Lode calls it only by that full name/,
+    });
+  });
+
+  for (const flags of [[], ['-static']]) {
+    it(`stops in the implementation of an indirect function ${flags}`.trim(), async () => {
+      const session = await open(build('gcc', ...flags), 'break next', 'run');
+      assert.deepEqual(session.place, ['plus_one', 'chosen']);
+      await session.runTo(at(SOURCE, 'ready'));
+      await session.run('break strlen', 'continue');
+      assert.match(session.functions.join(), /^__strlen_\w+,main$/);
+      await session.finishes();
+    });
+  }
+
+  it('takes expressions in the language that is set', async () => {
+    const session = await (await open(build())).runTo('main');
+    await session.expectValues({ 'state == 3': '1' });
+    await session.run('set language c++');
+    await session.expectValues({ 'state == 3 and long(2.5) == 2': 'true' });
+    await session.run('set language rust');
+    await session.expectValues({ '300 as u8': '44' });
+    assert.match(await session.run('set language auto', 'show language'), /auto; currently c\b/);
+  });
+});
