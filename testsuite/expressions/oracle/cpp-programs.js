@@ -111,7 +111,10 @@ class Generator {
       });
       const borrowed = declared.filter(([, name]) => !own.includes(name));
       if (borrowed.length > 0 && below(2)) lines.push(`using ::${pick(borrowed).flat().join('::')};`);
-      declared.push(...own.filter((_, index) => !lines[index].startsWith('namespace')).map((name) => [path, name]));
+      // clang records no using-declaration of an enumerator.
+      declared.push(
+        ...own.filter((_, index) => !/^(namespace|USED enum)/.test(lines[index])).map((name) => [path, name]),
+      );
       const functions = this.some(FUNCTIONS, path.length === 0 ? 1 : 2).map((name) =>
         this.overloads(name, name === 'g' ? 14 : 7),
       );

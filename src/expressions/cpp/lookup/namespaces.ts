@@ -18,6 +18,7 @@ import {
   type NamespacePath,
   type Wanted,
 } from '../../c/lookup/meaning.ts';
+import { isInForce } from './directives.ts';
 
 /** Where a search starts from, and how far it goes. */
 export interface Viewpoint {
@@ -137,11 +138,13 @@ export class Namespaces {
   nominatedBy(scopes: readonly Entry[]): NamespacePath[] {
     return scopes.flatMap((scope) => {
       const { directives, namespaces } = declarationsIn(scope);
-      const named = directives
-        .filter((directive) => this.isVisible(directive))
-        .flatMap((directive) => directive.reference(At.Import) ?? [])
-        .flatMap((target) => imported(target) ?? []);
-      return [...named, ...namespaces.filter(({ name }) => !name)].map(pathOf);
+      const named = directives.flatMap((directive) => {
+        const target = directive.reference(At.Import);
+        const namespace = target && imported(target);
+        const path = namespace && pathOf(namespace);
+        return path && (this.view.seesAll || isInForce(directive, path, this.view.position)) ? [path] : [];
+      });
+      return [...named, ...namespaces.filter(({ name }) => !name).map(pathOf)];
     });
   }
 
