@@ -327,7 +327,12 @@ export class Debugger {
   }
 
   evaluate(text: string, scope = this.scope(), mode: Evaluation['mode'] = 'full'): Value {
-    return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
+    try {
+      return evaluate(parseExpression(text, scope, mode === 'type'), { scope, history: this.history, mode });
+    } finally {
+      // A hover asks again and again, so it says each thing once.
+      for (const note of scope.takeNotes()) (mode === 'read' ? this.diagnostics : this.host).warn(note);
+    }
   }
 
   /** Sets a convenience variable to an int, or with `undefined` takes it away. */

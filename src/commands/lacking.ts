@@ -11,7 +11,7 @@ export const LACKING: Readonly<Record<string, string | undefined>> = {
   'compile': '', 'edit': '', 'macro define': '', 'macro undef': '', 'macro list': '',
  
   'info proc': '', 'info inferiors': 'use "info threads"',
-  'info auxv': '', 'info vtbl': '', 'info macros': 'Tab completes names after "info macro"', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
+  'info auxv': '', 'info macros': 'Tab completes names after "info macro"', 'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
   'set follow-fork-mode': 'use "set follow-children on"', 'set detach-on-fork': 'use "set follow-children on"',
-  'set architecture': "it takes the program's", 'set language': "it takes each frame's",
+  'set architecture': "it takes the program's",
 };

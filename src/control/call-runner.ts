@@ -1,4 +1,4 @@
-import { runtimeCall } from '../expressions/call-setup.ts';
+import { runtimeCall } from '../expressions/calls/machine-call.ts';
 import { now } from '../support/clock.ts';
 import { encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';

@@ -4,6 +4,7 @@ import { hex } from '../support/text.ts';
 import { typeName } from '../symbols/types/type-names.ts';
 import { type ArrayType, type PointerType, sizeOf } from '../symbols/types/types.ts';
 import { pointee, withDynamicType } from '../values/dynamic-type.ts';
+import { formatMemberPointer } from '../values/member-pointers.ts';
 import { OptimizedOutError } from '../values/storage.ts';
 import type { Value } from '../values/value.ts';
 import { earn, withBudget } from './budget.ts';
@@ -144,6 +145,7 @@ class Formatter {
       case 'function':
         return `{${typeName(type)}} ${this.addressed(formatAddress(value, value.requireAddress()))}`;
       case 'opaque': {
+        if (type.memberOf) return formatMemberPointer(value);
         const bytes = [...value.bytes(Math.min(type.size, MAX_OPAQUE_BYTES))].map((byte) =>
           byte.toString(16).padStart(2, '0'),
         );

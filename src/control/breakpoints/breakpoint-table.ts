@@ -7,8 +7,9 @@ import { PassTracker } from '../stepping/pass-tracker.ts';
 import type { BreakpointHit, Notice } from '../stop.ts';
 import type { Thread } from '../thread.ts';
 import { type Binder, isOnCode } from './binder.ts';
-import { Breakpoint, type BreakpointOptions, type BreakpointSpec } from './breakpoint.ts';
+import { type Binding, Breakpoint, type BreakpointOptions, type BreakpointSpec } from './breakpoint.ts';
 import type { HitJudge } from './hit-judge.ts';
+import { IndirectFunctions } from './indirect.ts';
 import type { Sites } from './sites.ts';
 import { thrownType } from './thrown-type.ts';
 
@@ -20,6 +21,7 @@ interface Planted {
 /** An address space that breakpoints are bound in. It has sites once it is a running process. */
 interface Ground {
   readonly sites: Sites | undefined;
+  indirect?: IndirectFunctions;
   readonly planted: Map<bigint, Planted[]>;
 }
 
@@ -119,11 +121,24 @@ export class BreakpointTable {
     return this.all().some(({ problem, spec }) => problem !== undefined && spec.kind !== 'catch');
   }
 
+  private locate(spec: BreakpointSpec, space: AddressSpace): Binding {
+    const found = (): Binding => this.binder.bind(spec, space);
+    if (spec.kind !== 'function' || spec.pattern || spec.file !== undefined) return found();
+    const ground = this.grounds.get(space)!;
+    ground.indirect ??= new IndirectFunctions(space, {
+      memory: ground.sites?.memory,
+      plant: (trap) => this.bind(trap, space),
+      remove: (trap) => this.unbind(trap, space),
+      bindAgain: () => this.bindAll(space, ground.sites),
+    });
+    return ground.indirect.complete(spec.name, found);
+  }
+
   private bind(breakpoint: Breakpoint, space: AddressSpace): void {
     if (!isOnCode(breakpoint.spec)) return;
     const { sites, planted } = this.grounds.get(space)!;
     const previous = breakpoint.bindings.get(space)?.locations ?? [];
-    let { locations, problem } = this.binder.bind(breakpoint.spec, space);
+    let { locations, problem } = this.locate(breakpoint.spec, space);
     for (const { address } of previous)
       planted.set(address, planted.get(address)?.filter((each) => each.breakpoint !== breakpoint) ?? []);
     const plant = (location: CodeLocation): boolean => {

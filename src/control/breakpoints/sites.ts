@@ -1,3 +1,4 @@
+import type { Memory } from '../../support/memory.ts';
 import { type AddressRange, contains } from '../../support/ranges.ts';
 import type { AddressSpace } from '../../symbols/address-space.ts';
 import { codeModeAt } from '../../symbols/code/instructions.ts';
@@ -14,6 +15,10 @@ export class Sites {
     private readonly target: LiveTarget,
     private readonly space: AddressSpace,
   ) {}
+
+  get memory(): Memory {
+    return this.target.memory;
+  }
 
   has(address: bigint, reason?: Reason): boolean {
     const reasons = this.reasons.get(address);

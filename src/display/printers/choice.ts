@@ -16,13 +16,14 @@ import { RUST_LIBRARY } from './rust-library.ts';
 import { RUST_VALUES } from './rust-values.ts';
 import { InvalidContainer, type Printer, UnknownLayout, type View } from './view.ts';
 
-const INLINE_NAMESPACE = /::(__cxx11|__detail|__fs|_V2|__\d|__ndk1)\b/g;
+/** With _GLIBCXX_DEBUG, a container of `__debug` derives from the usual one, which is in `__cxx1998`. */
+const INLINE_NAMESPACE = /::(__cxx11|__cxx1998|__debug|__detail|__fs|_V2|__\d|__ndk1)\b/g;
 
 function tablesFor(scope: string): readonly CppPrinters[] {
   const plain = scope.replace(INLINE_NAMESPACE, '');
   if (plain === 'std::chrono') return [CHRONO];
   if (plain === 'std::filesystem') return [FILESYSTEM];
-  if (plain !== 'std' && plain !== '__gnu_cxx') return [];
+  if (!['std', '__gnu_cxx', '__gnu_debug'].includes(plain)) return [];
   return [STANDARD, ERASED, STREAMS, THREADS, /::__(\d|ndk1)$/.test(scope) ? LIBCXX : LIBSTDCXX];
 }
 

@@ -24,6 +24,7 @@ import {
   numberIn,
   optionalField,
   pointedType,
+  storedMembers,
   templateNumber,
   templateType,
   unwrap,
@@ -42,7 +43,20 @@ import {
 } from '../storage-kinds.ts';
 import { indexed, type View } from '../view.ts';
 
+/** The old ABI keeps the length, the capacity and a count of owners in the three words before the characters. */
+function sharedString(value: Value): View {
+  const data = field(value, '_M_dataplus._M_p');
+  const word = BigInt(data.bytes().length);
+  check(data.bits() > 3n * word, 'it has no characters');
+  const [length, capacity] = [3n, 2n].map((back) =>
+    Value.at(value.program, data.type, data.bits() - back * word).bits(),
+  );
+  check(length <= capacity, 'its length is above its capacity');
+  return { text: textAt(value, pointedType(data.type), data.bits(), length) };
+}
+
 function string(value: Value): View {
+  if (!optionalField(value, '_M_string_length')) return sharedString(value);
   const [data, length] = [field(value, '_M_dataplus._M_p'), numberIn(value, '_M_string_length')];
   const [character, buffer] = [pointedType(data.type), field(value, '_M_local_buf')];
   if (data.bits() === buffer.address) return { text: textInside(buffer, character, length) };
@@ -203,6 +217,12 @@ function hashIterator(value: Value): View {
   );
 }
 
+/** With _GLIBCXX_DEBUG, an iterator's first base is the one that it checks. */
+function checkedIterator(value: Value): View | undefined {
+  const base = known(storedMembers(value.type).at(0));
+  return LIBSTDCXX[known(/(\w+)</.exec(base.name)?.[1])]?.(memberValue(value, base), '');
+}
+
 export const LIBSTDCXX: CppPrinters = {
   basic_string: string,
   basic_string_view: (value) => ({
@@ -247,6 +267,7 @@ export const LIBSTDCXX: CppPrinters = {
   atomic: (value, name) => ({ title: name, target: field(value, '_M_i', '_M_base._M_i', '_M_b._M_p', '_M_fp') }),
   bitset,
   __normal_iterator: (value) => iteratorView(unwrap(field(value, '_M_current')).dereference()),
+  _Safe_iterator: checkedIterator,
   _Deque_iterator: (value) => iteratorView(field(value, '_M_cur').dereference()),
   _List_iterator: nodeIterator,
   _List_const_iterator: nodeIterator,
