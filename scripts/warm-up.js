@@ -3,6 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './shell.js';
 
-const { main, script } = (await import(join(root, 'dist/load.cjs'))).default;
-process.on('exit', () => writeFileSync(join(root, 'dist/engine.cache'), script.createCachedData()));
+const { main, maker, script } = (await import(join(root, 'dist/load.cjs'))).default;
+process.on('exit', () =>
+  writeFileSync(join(root, 'dist/engine.cache'), Buffer.concat([maker, script.createCachedData()])),
+);
 main();

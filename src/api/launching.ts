@@ -94,9 +94,10 @@ export function startProgram(
       directory: resolve(options.cwd ?? '.'),
       descriptors,
       terminal: io.terminal,
+      inherited: io.inherited,
     };
     const pid = launchProcess(request, diagnostics);
-    return new TracedProcess(arch, pid, [pid], false);
+    return TracedProcess.launched(arch, pid);
   });
 }
 

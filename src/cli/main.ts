@@ -3,6 +3,7 @@ import { originalStrings } from '../api/launching.ts';
 import { reserveMainCore } from '../support/addon.ts';
 import { exit } from '../support/ending.ts';
 import { describeError, UsageError } from '../support/errors.ts';
+import { rememberDescriptors } from '../target/ptrace/plain-start.ts';
 import { runCommandLine } from './command-line.ts';
 import { dropClosedTerminalsOnExit, standardOutput } from './standard-streams.ts';
 
@@ -20,6 +21,7 @@ function fail(error: unknown): never {
 }
 
 export function main(): void {
+  rememberDescriptors();
   process.on('uncaughtException', fail);
   dropClosedTerminalsOnExit();
   reserveMainCore();

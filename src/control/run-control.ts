@@ -76,6 +76,7 @@ export class RunControl {
   /** Takes charge of a process whose threads are stopped. `early` is what it reported before. */
   add(inferior: Inferior, early: readonly TargetEvent[] = []): void {
     this.inferiors.push(inferior);
+    inferior.live.onWarning = (message): void => this.session.binaries.context.diagnostics.warn(message);
     inferior.live.onEvents = (events) => {
       for (const event of events) this.events.push([inferior, event]);
       this.guarded(() => (this.run ? this.advance() : this.absorbEvents()));

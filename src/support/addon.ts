@@ -1,5 +1,6 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { dirname, join } from 'node:path';
 import { lazy } from './cache.ts';
 import { quietly } from './errors.ts';
 import { builtFile, requireLater } from './installation.ts';
@@ -12,6 +13,20 @@ export const loadAddon = lazy((): { readonly exports: unknown } | { readonly fai
     return { failure: error instanceof Error ? error.message.split('\n')[0] : String(error) };
   }
 });
+
+/** How to get an addon that loads, for the way that this Lode was installed. */
+export function rebuildAdvice(): string {
+  if (process.platform !== 'linux') return 'It is only for Linux.';
+  const root = builtFile('..');
+  const has = (path: string): boolean => existsSync(join(root, path));
+  const compile = (how: string): string => `With a C compiler installed, run ${how}.`;
+  if (has('scripts/build.js')) return compile(`\`npm run build\` in ${root}`);
+  if (!has('scripts/build-addon.js'))
+    return "This extension was packaged for another system. Make one here with `npm run package` in Lode's sources, and install that.";
+  // A global package has no project around its node_modules.
+  if (has('../../package.json')) return compile(`\`npm rebuild lode-debugger\` in ${dirname(dirname(root))}`);
+  return compile('`npm rebuild --global lode-debugger`');
+}
 
 const HUGE_PAGE_BYTES = 2 ** 21;
 

@@ -28,7 +28,10 @@ describe('attaching', () => {
     const session = new Session();
     const code = () => {
       const [, from, to] = /^(\w+)-(\w+) r-xp/m.exec(readFileSync(`/proc/${child.pid}/maps`, 'utf8'));
-      return session.dbg.thread.inferior.target.raw.read(BigInt(`0x${from}`), parseInt(to, 16) - parseInt(from, 16));
+      return session.dbg.thread.inferior.target.traced.image.read(
+        BigInt(`0x${from}`),
+        parseInt(to, 16) - parseInt(from, 16),
+      );
     };
     await session.run(`attach ${child.pid}`, 'break pass if round % 3 == 0', 'disable');
     const original = code();

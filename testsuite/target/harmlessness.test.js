@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
@@ -168,8 +169,10 @@ describe('after kill -9 of Lode', () => {
 
 describe('under stress', () => {
   async function runForAWhile(session, random, act) {
+    // The run can be over, at a breakpoint or by a kill, before anything could look at it.
+    const resumed = once(session.dbg.events, 'resume');
     const running = session.run('continue');
-    await eventually(() => session.dbg.isRunning);
+    await Promise.race([resumed, running]);
     for (let turns = random.below(40); turns > 0; turns--) await setImmediate();
     act();
     return running;

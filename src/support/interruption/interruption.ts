@@ -93,7 +93,7 @@ function stopScript(isOverdue: boolean): boolean {
     if (end || awaitedScripts.size === 0 || !watchdog()!.isInMicrotask()) return false;
     const abandon = [...awaitedScripts].at(-1)!;
     // The signal or request that caused this is handled first, or it would hit the next command.
-    onceLoopTurns(() => setImmediate(abandon));
+    onceLoopTurns(() => setImmediate(() => setImmediate(abandon)));
   }
   watchdog()!.terminate();
   return true;

@@ -4,6 +4,8 @@ import { describeSystemError, LodeError, quietly } from '../../support/errors.ts
 import { listThreads, statusField, threadName } from './proc-files.ts';
 import { Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
 import { TracedProcess } from './traced-process.ts';
+import { tracer } from './tracer.ts';
+import { recallSleep, type Sleep } from './waits/sleep-start.ts';
 
 /** What decides whether one process may trace another. */
 export interface Permissions {
@@ -25,7 +27,18 @@ export function attachToProcess(arch: Architecture, pid: number): TracedProcess 
   if (Number(group) !== pid) throw refuse(`it is a thread of process ${group}. Attach to that.`);
   if (pid === process.pid) throw refuse('it is Lode itself.');
 
-  const seized: number[] = [];
+  const seized = new Map<number, Sleep | undefined>();
+  try {
+    seizeAll(pid, seized);
+    if (seized.size === 0) throw new LodeError('it has ended.');
+    return TracedProcess.attached(arch, pid, seized);
+  } catch (error) {
+    for (const thread of seized.keys()) tracer.letGo(thread);
+    throw error instanceof LodeError ? refuse(error.message) : error;
+  }
+}
+
+function seizeAll(pid: number, seized: Map<number, Sleep | undefined>): void {
   const tried = new Set<number>();
   // A thread that is not seized yet can start another, so repeat until none is new. That takes two passes, since a
   // thread that ends during a listing can hide its neighbour.
@@ -34,15 +47,18 @@ export function attachToProcess(arch: Architecture, pid: number): TracedProcess 
     quietPasses = fresh.length > 0 ? 0 : quietPasses + 1;
     for (const thread of fresh) {
       tried.add(thread);
+      const sleep = recallSleep(thread);
       const result = system().ptrace(Request.Seize, thread, 0, TRACE_EVERYTHING);
-      if (result >= 0) seized.push(thread);
-      // Past the first, a refusal means a thread that is ending, or one that a seized thread started.
-      else if (seized.length === 0 && /^[^ZX]/.test(statusField(thread, 'State') ?? 'X'))
-        throw refuse(explainFailure(thread, result));
+      if (result >= 0) seized.set(thread, sleep);
+      else if (!isNoLoss(thread, seized.size > 0)) throw new LodeError(explainFailure(thread, result));
     }
   }
-  if (seized.length === 0) throw refuse('it has ended.');
-  return new TracedProcess(arch, pid, seized, true);
+}
+
+/** A thread that is ending, or that a seized thread has started, needs no seizing. Any other would die at a trap. */
+function isNoLoss(thread: number, isAnySeized: boolean): boolean {
+  if (isAnySeized && Number(statusField(thread, 'TracerPid')) === process.pid) return true;
+  return /^[ZX]/.test(statusField(thread, 'State') ?? 'X');
 }
 
 function explainFailure(thread: number, result: number): string {

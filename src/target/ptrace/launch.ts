@@ -2,6 +2,8 @@ import { closeSync, readFileSync, writeSync } from 'node:fs';
 import type { Diagnostics } from '../../support/diagnostics/diagnostics.ts';
 import { describeSystemError, LodeError, systemCode } from '../../support/errors.ts';
 import { encodeLossless } from '../../support/lossless-text.ts';
+import { lostPrivilege } from './children/privileges.ts';
+import { inheritedOpenFileLimit } from './plain-start.ts';
 import { KILL_ON_EXIT, PtraceEvent, Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
 import { tracer } from './tracer.ts';
 
@@ -14,9 +16,11 @@ export interface LaunchRequest {
   readonly descriptors: readonly [stdin: number, stdout: number, stderr: number];
   /** A pseudo-terminal that becomes the program's controlling terminal. */
   readonly terminal?: number;
+  /** Further descriptors, which keep their numbers. */
+  readonly inherited?: readonly number[];
 }
 
-/** As addon.c numbers them. */
+/** As launching.c numbers them. */
 const enum Stage {
   Randomisation,
   Directory,
@@ -49,6 +53,8 @@ export function launchProcess(request: LaunchRequest, diagnostics: Diagnostics):
     directory,
     [...request.descriptors, gateRead, reportWrite],
     request.terminal ?? -1,
+    [...(request.inherited ?? []), gateRead, reportWrite].sort((a, b) => a - b),
+    inheritedOpenFileLimit() ?? 0,
   );
   closeSync(reportWrite);
   try {
@@ -64,6 +70,8 @@ export function launchProcess(request: LaunchRequest, diagnostics: Diagnostics):
     const hasStarted = runToExec(pid);
     explainReports(readFileSync(reportRead), request, diagnostics);
     if (!hasStarted) throw new LodeError(`${request.path} was killed as it started.`);
+    const loss = lostPrivilege(pid, request.path);
+    if (loss) diagnostics.warn(loss);
     return pid;
   } finally {
     for (const descriptor of [gateRead, gateWrite, reportRead]) closeSync(descriptor);

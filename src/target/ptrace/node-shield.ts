@@ -18,7 +18,7 @@ function passOnFor(pid: number): void {
 function poll(): void {
   tracer.schedule();
   const ended = tracer.isSuspended ? 0 : system().endedChild();
-  if (ended <= 0 || tracer.owns(ended)) return;
+  if (ended <= 0 || tracer.ownerOf(ended)) return;
   for (const silence of silencers) silence();
   tracer.giveWayToNode();
   system().withholdChildSignal(false);

@@ -4,12 +4,15 @@ import type * as Tty from 'node:tty';
 import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
 import { requireLater } from '../../support/installation.ts';
 import { openPipe } from './launch.ts';
+import { inheritedDescriptors } from './plain-start.ts';
 import { system, systemError } from './system-calls.ts';
 
 /** The standard streams of one launched program. */
 export interface ProgramIo {
   readonly descriptors: readonly [stdin: number, stdout: number, stderr: number];
   readonly terminal?: number;
+  /** Lode's further descriptors, for a program that takes Lode's place in a command line. */
+  readonly inherited?: readonly number[];
   /** Lets go of the program's ends, once it has its own copies. */
   started(): void;
   /** Passes on whatever has been written so far, so that it is seen before the report of a stop. */
@@ -53,7 +56,7 @@ class Relay {
 
 /** The program shares Lode's own streams. */
 export function inheritedIo(): ProgramIo {
-  return { descriptors: [0, 1, 2], started() {}, flush() {}, close() {} };
+  return { descriptors: [0, 1, 2], inherited: inheritedDescriptors(), started() {}, flush() {}, close() {} };
 }
 
 /** The program has no input, and its output goes to `sink`. */
@@ -100,6 +103,7 @@ export function terminalIo(
   return {
     descriptors: [choose(0), choose(1), choose(2)],
     terminal: theirs,
+    inherited: model.replacesAll ? [] : inheritedDescriptors(),
     // Lode keeps the program's end open: a terminal that nobody holds would hang up.
     started() {},
     flush: () => relay.flush(),

@@ -1,5 +1,5 @@
 import { getSystemErrorName } from 'node:util';
-import { loadAddon } from '../../support/addon.ts';
+import { loadAddon, rebuildAdvice } from '../../support/addon.ts';
 import { lazy } from '../../support/cache.ts';
 import { LodeError } from '../../support/errors.ts';
 
@@ -12,7 +12,15 @@ interface SystemCalls {
     directory: Buffer,
     descriptors: number[],
     terminal: number,
+    /** In ascending order. */
+    kept: number[],
+    /** 0 leaves it as it is. */
+    openFileLimit: number,
   ): number;
+  trySystemCall(number: number, first: number, second: number, third: number): number;
+  filePrivileges(path: Buffer): number;
+  socketOption(pid: number, descriptor: number, option: number, bytes: Buffer): number;
+  runOnCore(core: number, action: () => number): number | undefined;
   ptrace(request: Request, thread: number, address: number | Buffer, data: number | Buffer): number;
   wait(patienceMicroseconds: number, spared: number): number;
   transfer(descriptor: number, address: bigint, bytes: Buffer, isWrite: boolean): number;
@@ -29,7 +37,7 @@ export const system = lazy((): SystemCalls => {
   const addon = loadAddon();
   if ('exports' in addon) return addon.exports as SystemCalls;
   throw new LodeError(
-    `cannot debug local programs: Lode's native addon did not load (${addon.failure}). With a C compiler installed, run \`npm rebuild lode-debugger\`, or \`npm run build\` in a checkout. Remote targets, core files and reports work without it.`,
+    `cannot debug local programs: Lode's native addon did not load (${addon.failure}). ${rebuildAdvice()} Remote targets, core files and reports work without it.`,
   );
 });
 
@@ -50,6 +58,7 @@ export const enum Request {
   PeekSignalInfo = 0x4209,
   GetSignalMask = 0x420a,
   SetSignalMask = 0x420b,
+  GetSeccompFilter = 0x420c,
   GetSystemCallInfo = 0x420e,
 }
 
@@ -72,8 +81,6 @@ export const KILL_ON_EXIT = 0x100000;
 /** The signal that such a stop reports. */
 export const SYSTEM_CALL_STOP = 0x85;
 
-export const BLOCK = -1;
-
 export type WaitStatus =
   | { readonly thread: number; readonly kind: 'exited'; readonly code: number }
   | { readonly thread: number; readonly kind: 'killed'; readonly signal: number }
@@ -81,10 +88,10 @@ export type WaitStatus =
 
 const STATUS_RANGE = 2 ** 24;
 
-/** Gives `undefined` once the patience has run out, or where there is nothing to wait for. */
-export function waitFor(patienceMicroseconds: number, spared: number): WaitStatus | undefined {
+/** Gives `undefined` once the patience has run out. */
+export function waitFor(patienceMicroseconds: number, spared: number): WaitStatus | 'nothing traced' | undefined {
   const result = system().wait(patienceMicroseconds, spared);
-  if (result <= 0) return undefined;
+  if (result <= 0) return result === 0 ? undefined : 'nothing traced';
   const thread = Math.floor(result / STATUS_RANGE);
   const status = result % STATUS_RANGE;
   const [low, high] = [status & 0x7f, (status >> 8) & 0xff];

@@ -1,75 +1,106 @@
-import { readlinkSync } from 'node:fs';
 import type { Architecture } from '../../arch/architecture.ts';
-import { attempt, LodeError, quietly } from '../../support/errors.ts';
+import { now } from '../../support/clock.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressRange } from '../../support/ranges.ts';
 import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
-import { type Patch, PatchedMemory } from '../patches.ts';
-import { linuxSignalName, linuxSignalNumber, SI_KERNEL } from '../signals.ts';
+import type { PatchedMemory } from '../patches.ts';
+import { linuxSignalName, linuxSignalNumber } from '../signals.ts';
+import type { MemoryArea } from '../system-facts.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
-import { debugRegistersFire } from './watching/debug-register-probe.ts';
+import { type Child, Family, type Parent } from './children/family.ts';
+import { lostPrivilege } from './children/privileges.ts';
+import { THREAD_FEATURES_FIELD } from './kernel-abi.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
-import { localSystem, ProcessMemory, readFileMappings, readProcFile, statusField, threadName } from './proc-files.ts';
-import { Safeguard } from './safeguard.ts';
-import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
-import { SIGNAL_CODE_OFFSET, TracedThread } from './traced-thread.ts';
-import { type Tracee, tracer } from './tracer.ts';
+import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
+import { ProcessImage } from './process-image.ts';
+import { interpretStop, resumeThread, type Stopping } from './stops.ts';
+import { PtraceEvent, Request, system, type WaitStatus } from './system-calls.ts';
+import { TracedMemory } from './traced-memory.ts';
+import { TracedThread } from './traced-thread.ts';
+import { LATE_MS, type Tracee, tracer } from './tracer.ts';
+import { type Sleep, SleepSampler } from './waits/sleep-start.ts';
+import { debugRegistersFire } from './watching/debug-register-probe.ts';
 import { type Watched, Watcher } from './watching/watcher.ts';
 
-const SIGTRAP = linuxSignalNumber('SIGTRAP');
+const EXEC_STOP = { event: PtraceEvent.Exec, signal: linuxSignalNumber('SIGTRAP') };
 
 /** A local Linux process under ptrace. */
-export class TracedProcess implements LiveTarget, Tracee, Watched {
+export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   readonly live: LiveTarget = this;
   onEvents: (events: readonly TargetEvent[]) => void = () => {};
-  memory!: PatchedMemory;
+  onWarning: (message: string) => void = () => {};
+  traced: TracedMemory;
   readonly system = localSystem(() => this.anyThread);
+  readonly watcher: Watcher;
+  readonly family: Family = new Family(this);
+  isHalting = false;
   /** Set for a child of Node's own. */
   private unshield: (() => void) | undefined;
-  private raw!: ProcessMemory;
+  /** Those of its guests too. */
   private readonly threads = new Map<ThreadId, TracedThread>();
-  /** The threads whose death the kernel has yet to report; the main thread's comes last and ends the process. */
+  /** Its own threads whose death the kernel has yet to report; the main thread's comes last and ends the process. */
   private readonly unreaped = new Set<ThreadId>();
-  /** A thread can hit a trap just before another thread's stop has it removed. */
-  private readonly everTrapped = new Set<bigint>();
   private events: TargetEvent[] = [];
-  private isHalting = false;
-  private readonly watcher: Watcher;
-  private safeguard: Safeguard | undefined;
-  private watches: readonly Watch[] = [];
   private isResting = false;
+  private readonly sampler = new SleepSampler(() => {
+    const running = this.allThreads().filter(({ isRunning }) => isRunning);
+    for (const { wait } of running) attempt(() => wait.sample());
+    return running.length;
+  });
 
-  /** The threads have been seized; `halt` collects the stops of those that still run. */
-  constructor(
+  private constructor(
     readonly arch: Architecture,
     readonly pid: number,
-    threads: readonly ThreadId[],
+    threads: readonly TracedThread[],
     /** Whether it was running before Lode came, and so must outlive Lode. */
     private readonly isAttached: boolean,
-    parent?: TracedProcess,
+    image: ProcessImage,
+    copyOf?: TracedMemory,
   ) {
     this.watcher = new Watcher(this, () => debugRegistersFire(arch));
-    this.openMemory(threads, parent?.memory);
-    for (const id of threads) this.addThread(id).isRunning = isAttached && !parent;
+    this.traced = new TracedMemory(image, arch.trap, isAttached, copyOf);
+    for (const thread of threads) this.addThread(thread);
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
       this.unshield = shieldFromNode(pid, () => this.silenceLeader());
   }
 
-  private openMemory(threads: readonly ThreadId[], patches?: PatchedMemory): void {
-    this.raw = new ProcessMemory(threads);
-    const { trap } = this.arch;
-    const safeguard = (this.safeguard = this.isAttached ? new Safeguard(this.raw.descriptor, trap[0]) : undefined);
-    // A copy that runs out of line must stay: a thread may be in it, and it does no harm.
-    const onChange = ({ address, code, original }: Patch, isSet: boolean): void =>
-      code === trap ? safeguard?.note(address, isSet ? original[0] : undefined) : undefined;
-    this.memory = patches?.copyOnto(this.raw, onChange) ?? new PatchedMemory(this.raw, onChange);
+  /** For a program that is stopped before its first instruction. */
+  static launched(arch: Architecture, pid: number): TracedProcess {
+    const image = ProcessImage.open([pid]);
+    const launched = new TracedProcess(arch, pid, [new TracedThread(pid, arch)], false, image);
+    if (!image.problem) return launched;
+    launched.kill();
+    throw new LodeError(`${image.problem}.`);
   }
 
-  private addThread(id: ThreadId): TracedThread {
-    const thread = new TracedThread(id, this.arch);
-    this.threads.set(id, thread);
-    this.unreaped.add(id);
-    tracer.own(id, this);
-    return thread;
+  /** The threads have been seized, and run on until `halt`. */
+  static attached(arch: Architecture, pid: number, seized: ReadonlyMap<ThreadId, Sleep | undefined>): TracedProcess {
+    const image = ProcessImage.open([...seized.keys()]);
+    if (image.problem) throw new LodeError(`${image.problem}.`);
+    const threads = [...seized].map(([id, sleep]) => {
+      const thread = new TracedThread(id, arch);
+      thread.isRunning = true;
+      if (sleep) thread.wait.sample(sleep);
+      return thread;
+    });
+    return new TracedProcess(arch, pid, threads, true, image);
+  }
+
+  createChild(thread: TracedThread, image: ProcessImage, copyOf?: TracedMemory): TracedProcess {
+    const child = new TracedProcess(this.arch, thread.id, [thread], this.isAttached, image, copyOf);
+    child.onWarning = this.onWarning;
+    return child;
+  }
+
+  addThread(thread: TracedThread): void {
+    this.threads.set(thread.id, thread);
+    if (!this.family.isGuest(thread.id)) this.unreaped.add(thread.id);
+    tracer.own(thread.id, this);
+    this.watcher.threadCreated(thread);
+  }
+
+  get memory(): PatchedMemory {
+    return this.traced.patched;
   }
 
   private thread(id: ThreadId): TracedThread {
@@ -82,14 +113,19 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     return this.threads.keys().next().value ?? this.pid;
   }
 
+  /** With no thread left, the process's own end is on its way. */
+  private get isEnding(): boolean {
+    for (const id of this.threads.keys()) if (!this.family.isGuest(id)) return false;
+    return this.unreaped.size > 0;
+  }
+
   get isRunning(): boolean {
-    for (const thread of this.threads.values()) if (thread.isRunning) return true;
-    // With no thread left, the process's own end is on its way.
-    return this.threads.size === 0 && this.unreaped.size > 0;
+    for (const thread of this.threads.values()) if (thread.isRunning && !thread.isLate) return true;
+    return this.isEnding;
   }
 
   threadIds(): ThreadId[] {
-    return [...this.threads.keys()];
+    return [...this.threads.keys()].filter((id) => !this.family.isGuest(id));
   }
 
   threadName(thread: ThreadId): string | undefined {
@@ -102,23 +138,21 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace = false): void {
     const traced = this.thread(thread);
-    // The kernel would step a new pc back, to restart the system call that the thread was in.
     if (register === this.arch.pc && !isSamePlace && !bytes.equals(traced.readRegister(register)!))
-      traced.setWord('orig_rax', -1n);
+      traced.abandonCall();
     traced.writeRegister(register, bytes);
   }
 
   auxiliaryVector(): ReadonlyMap<number, bigint> {
-    return parseAuxiliaryVector(readProcFile(this.anyThread, 'auxv') ?? Buffer.alloc(0), this.arch);
+    return parseAuxiliaryVector(this.traced.image.auxiliaryVector, this.arch);
   }
 
   fileMappings(): FileMapping[] {
-    const exe = `/proc/${this.anyThread}/exe`;
-    // A process that is ending has no such link, and no mappings either.
-    const programPath = quietly(() => readlinkSync(exe))?.replace(/ \(deleted\)$/, '');
-    return readFileMappings(this.anyThread).map((mapping) =>
-      mapping.path === programPath ? { ...mapping, openAs: [exe] } : mapping,
-    );
+    return this.traced.image.fileMappings(this.anyThread);
+  }
+
+  memoryAreas(): MemoryArea[] {
+    return this.traced.image.areas(this.anyThread);
   }
 
   writeMemory(address: bigint, bytes: Buffer): void {
@@ -126,12 +160,11 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   insertTrap(address: bigint): void {
-    this.memory.apply(address, this.arch.trap);
-    this.everTrapped.add(address);
+    this.traced.insertTrap(address);
   }
 
   removeTrap(address: bigint): void {
-    attempt(() => this.memory.undo(address));
+    this.traced.removePatch(address);
   }
 
   forgetPatches(range: AddressRange): void {
@@ -143,11 +176,15 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   /** While an attached program waits for the user, nothing of Lode's is in it, so that Lode can die at no cost to it. */
   rest(): void {
     if (this.unshield) relaxShield();
+    for (const { id, isLate } of this.threads.values())
+      if (isLate && !this.family.isGuest(id))
+        this.onWarning(`thread ${id} is in a wait in the kernel that cannot be interrupted, and stops once that ends.`);
     if (!this.isAttached || this.isResting) return;
     this.isResting = true;
     this.memory.lift(true);
+    // These fail only for a thread that was killed, or is late, and leave it marked as it is.
     attempt(() => this.watcher.set([]));
-    for (const thread of this.threads.values()) attempt(() => thread.rest());
+    for (const thread of this.threads.values()) if (!thread.isRunning) attempt(() => thread.rest());
   }
 
   private wake(): void {
@@ -155,74 +192,69 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     if (this.unshield) raiseShield();
     this.isResting = false;
     this.memory.lift(false);
-    this.watcher.set(this.watches);
+    this.watcher.set(this.watcher.wanted);
   }
 
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void {
     this.wake();
     for (const thread of this.threads.values()) {
-      const action = thread.isRunning || this.watcher.holdsBack(thread) ? undefined : actionFor(thread.id);
-      if (action) this.resumeThread(thread, action);
+      // Its stop, when it comes, is then one of no interest.
+      if (thread.isLate && actionFor(thread.id)) thread.isLate = false;
+      const mustWait = thread.isRunning || thread.awaitedChild !== undefined || this.watcher.holdsBack(thread);
+      const action = mustWait ? undefined : actionFor(thread.id);
+      if (action) resumeThread(this, thread, action);
     }
+    this.sampler.start(this.threads.size);
     tracer.schedule();
   }
 
-  private resumeThread(thread: TracedThread, { step, deliverSignal }: ResumeAction): void {
-    const { watcher, arch } = this;
-    thread.settleReported(deliverSignal);
-    thread.isStepping = step;
-    const prepare = (): boolean => {
-      const signal = thread.nextSignal(step);
-      if (signal !== undefined && watcher.enterHandler(thread, signal)) return step;
-      // A system call may wait for a signal, or change the mask itself.
-      const isAtCall =
-        step &&
-        (thread.willRestartCall() ||
-          this.memory.read(thread.word('pc'), arch.systemCall.length).equals(arch.systemCall));
-      if (isAtCall) watcher.beforeSteppingCall(thread);
-      return step && !isAtCall && signal === undefined;
-    };
-    const holdsSignals = attempt(prepare) ?? false;
-    thread.resume(
-      step ? Request.SingleStep : watcher.isGuarding ? Request.ToSystemCall : Request.Continue,
-      holdsSignals,
-    );
-  }
-
-  /** Goes on after a stop that is of no interest. */
-  private carryOn(thread: TracedThread): void {
-    if (!this.isHalting) this.resumeThread(thread, { step: thread.isStepping, deliverSignal: false });
-  }
-
   allThreads(): TracedThread[] {
-    return [...this.threads.values()];
+    const isStuck = ({ isLate, awaitedChild }: TracedThread): number => Number(isLate || awaitedChild !== undefined);
+    return [...this.threads.values()].sort((a, b) => isStuck(a) - isStuck(b));
   }
 
   stopThreads(): void {
+    const wasHalting = this.isHalting;
     this.isHalting = true;
-    for (const thread of this.threads.values()) if (thread.isRunning) thread.interrupt();
-    while (this.isRunning) {
-      const status = tracer.waitUntil((_, owner) => owner === this);
-      if (!status) break;
-      this.interpret(status);
+    try {
+      for (const thread of this.threads.values()) if (thread.isRunning) thread.interrupt();
+      while (this.isRunning) {
+        if (this.receiveNext(now() + LATE_MS, false)) continue;
+        for (const thread of this.threads.values())
+          thread.isLate ||= thread.isRunning && statFields(thread.id)[0] === 'D';
+      }
+    } finally {
+      this.isHalting = wasHalting;
     }
-    this.isHalting = false;
+  }
+
+  /** Returns whether anything came by the deadline. */
+  receiveNext(deadline: number, isInterruptible = true): boolean {
+    const status = tracer.waitUntil((_, owner) => owner === this, deadline, isInterruptible);
+    if (status) this.interpret(status);
+    else if (!tracer.isAnyTraced) {
+      for (const id of this.threads.keys()) tracer.disown(id);
+      this.threads.clear();
+      this.release();
+      this.report({
+        kind: 'exited',
+        status: { lost: `Process ${this.pid} has ended, and its status went elsewhere.` },
+      });
+    }
+    return status !== undefined;
   }
 
   halt(): TargetEvent[] {
     this.stopThreads();
     this.watcher.halted();
+    this.traced.halted();
     return this.events.splice(0);
   }
 
   runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[] {
     this.wake();
-    this.resumeThread(this.thread(thread), action);
-    while (this.events.length === 0 || (this.threads.size === 0 && this.isRunning)) {
-      const status = tracer.waitUntil((_, owner) => owner === this, deadline);
-      if (!status) break;
-      this.interpret(status);
-    }
+    resumeThread(this, this.thread(thread), action);
+    while ((this.events.length === 0 || this.isEnding) && this.receiveNext(deadline));
     return this.halt();
   }
 
@@ -239,16 +271,20 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     this.events.push(event);
   }
 
+  takeEvents(): TargetEvent[] {
+    return this.events.splice(0);
+  }
+
   flushEvents(): void {
-    if (this.events.length > 0) this.onEvents(this.events.splice(0));
+    if (this.events.length > 0) this.onEvents(this.takeEvents());
   }
 
   setWatches(watches: readonly Watch[]): WatchMethod | undefined {
     const wasResting = this.isResting;
-    [this.watches, this.isResting] = [[], false];
+    [this.watcher.wanted, this.isResting] = [[], false];
     try {
       const method = this.watcher.set(watches);
-      this.watches = watches;
+      this.watcher.wanted = watches;
       return method;
     } finally {
       if (wasResting) this.rest();
@@ -256,97 +292,55 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
   }
 
   private interpret(status: WaitStatus): void {
+    if (this.family.isGuest(status.thread) && this.guestLeaves(status)) return;
     if (status.kind !== 'stopped') return this.reap(status);
     if (status.event === PtraceEvent.Exec) return this.replaceImage();
     const thread = this.threads.get(status.thread);
     if (!thread) return void system().ptrace(Request.Continue, status.thread, 0, 0);
     thread.stopped(status);
     attempt(
-      () => this.interpretStop(thread, status.event, status.signal),
-      // Only SIGKILL takes a stopped thread away, and that is reported next.
-      () => (thread.isRunning = true),
+      () => thread.unlessKilled(() => interpretStop(this, thread, status)),
+      ({ message }) => this.report({ kind: 'refused', thread: thread.id, message }),
     );
-  }
-
-  private interpretStop(thread: TracedThread, event: PtraceEvent, signal: number): void {
-    switch (event) {
-      case PtraceEvent.None:
-        return signal === SYSTEM_CALL_STOP ? this.interpretSystemCall(thread) : this.interpretSignal(thread, signal);
-      case PtraceEvent.Exit:
-        thread.run(Request.Continue);
-        return this.dropThread(thread.id);
-      case PtraceEvent.Clone:
-      case PtraceEvent.Fork:
-      case PtraceEvent.Vfork:
-        return this.adopt(thread, event);
-      default:
-        thread.restartInterruptedCall();
-        // Stopping now would leave the pc just past a trap, with the signal still to come.
-        if (this.isHalting && thread.hasQueuedFault())
-          thread.run(thread.isStepping ? Request.SingleStep : Request.Continue);
-        else this.carryOn(thread);
-    }
+    // What was worked out without its registers is out of date.
+    if (thread.isLate) this.report({ kind: 'thread-created', thread: thread.id });
+    thread.isLate = false;
   }
 
   private silenceLeader(): void {
     const leader = this.threads.get(this.pid);
-    if (!leader?.isRunning || tracer.hasKept(this.pid)) return;
+    if (!leader?.isRunning || leader.isLate || tracer.hasKept(this.pid)) return;
     leader.interrupt();
     const status = tracer.waitUntil((thread) => thread === this.pid);
     if (status) tracer.putBack(status);
   }
 
-  private interpretSystemCall(thread: TracedThread): void {
-    if (this.isHalting && thread.enteringCall()) return thread.postponeCall();
-    thread.restartInterruptedCall();
-    if (!this.watcher.atSystemCall(thread)) this.carryOn(thread);
+  dropThread(id: ThreadId): void {
+    this.threads.get(id)?.wait.stopTimer();
+    if (this.threads.delete(id)) this.report({ kind: 'thread-exited', thread: id });
   }
 
-  private interpretSignal(thread: TracedThread, signal: number): void {
-    const info = thread.signalInfo();
-    const code = info.readInt32LE(SIGNAL_CODE_OFFSET);
-    if (signal === SIGTRAP && code === SI_KERNEL) {
-      const trap = BigInt.asUintN(64, thread.word('pc')) - BigInt(this.arch.trap.length);
-      if (
-        this.memory.has(trap) ||
-        (this.everTrapped.has(trap) && !this.memory.read(trap, this.arch.trap.length).equals(this.arch.trap))
-      ) {
-        thread.setWord('pc', trap);
-        return void this.events.push({ kind: 'trap', thread: thread.id });
-      }
-    } else if (signal === SIGTRAP && code > 0 && (this.watcher.checkDebugRegisters(thread) || thread.isStepping)) {
-      this.watcher.afterStep(thread);
-      return thread.isStepping ? this.report({ kind: 'stepped', thread: thread.id }) : undefined;
-    } else if (this.watcher.isOwnFault(signal, info)) {
-      // While the process is being stopped the fault is dropped, and simply happens again later.
-      return this.isHalting ? undefined : this.watcher.completeAccess(thread);
+  /** After an exec, a guest is a child like any other. */
+  private guestLeaves(status: WaitStatus): boolean {
+    const leavers = this.family.leavers(status);
+    for (const id of leavers) {
+      this.threads.delete(id);
+      this.family.forget(id);
+      tracer.disown(id);
+      this.report({ kind: 'thread-exited', thread: id });
     }
-    thread.restartInterruptedCall();
-    this.events.push({ kind: 'signal', thread: thread.id, signal: thread.report(info) });
+    if (leavers.length === 0 || status.kind !== 'stopped') return leavers.length > 0;
+    const thread = new TracedThread(status.thread, this.arch);
+    thread.stopped(EXEC_STOP);
+    const child = this.createChild(thread, ProcessImage.open([thread.id]));
+    child.warnOfLostPrivilege();
+    this.report({ kind: 'fork', thread: thread.id, sharesMemory: false, child });
+    return true;
   }
 
-  /** A new thread or process starts traced, and stops before its first instruction. */
-  private adopt(parent: TracedThread, event: PtraceEvent): void {
-    const id = parent.newbornId(event);
-    const status = tracer.waitUntil((thread) => thread === id);
-    if (status?.kind !== 'stopped' || status.event === PtraceEvent.Exit) {
-      system().ptrace(Request.Continue, id, 0, 0);
-      this.carryOn(parent);
-    } else if (Number(statusField(id, 'Tgid')) === this.pid) {
-      this.watcher.threadCreated(this.addThread(id));
-      this.events.push({ kind: 'thread-created', thread: id });
-    } else {
-      this.events.push({
-        kind: 'fork',
-        thread: parent.id,
-        sharesMemory: event === PtraceEvent.Vfork,
-        child: new TracedProcess(this.arch, id, [id], this.isAttached, this),
-      });
-    }
-  }
-
-  private dropThread(id: ThreadId): void {
-    if (this.threads.delete(id)) this.events.push({ kind: 'thread-exited', thread: id });
+  private warnOfLostPrivilege(): void {
+    const loss = lostPrivilege(this.pid, this.traced.image.programPath);
+    if (loss) this.onWarning(loss);
   }
 
   private reap(status: WaitStatus & { kind: 'exited' | 'killed' }): void {
@@ -355,7 +349,7 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
     // Where the main thread had ended before Lode attached, the last thread's end is the process's.
     if (status.thread !== this.pid && this.unreaped.size > 0) return this.dropThread(status.thread);
     this.release();
-    this.events.push({
+    this.report({
       kind: 'exited',
       status: status.kind === 'exited' ? { code: status.code } : { signal: { name: linuxSignalName(status.signal) } },
     });
@@ -363,76 +357,87 @@ export class TracedProcess implements LiveTarget, Tracee, Watched {
 
   /** After exec, the thread that called it is the only one and has the main thread's id. */
   private replaceImage(): void {
-    const former = [...this.unreaped].filter((id) => id !== this.pid);
-    this.threads.clear();
-    this.unreaped.clear();
-    this.everTrapped.clear();
-    this.watcher.forget();
-    this.watches = [];
-    this.safeguard?.close();
-    this.addThread(this.pid).stopped({ event: PtraceEvent.Exec, signal: SIGTRAP });
-    for (const id of former) tracer.disown(id);
-    this.raw.close();
-    attempt(() => this.openMemory([this.pid]));
+    this.leaveMemory();
+    const image = ProcessImage.open([this.pid]);
+    this.traced = new TracedMemory(image, this.arch.trap, this.isAttached);
+    const thread = new TracedThread(this.pid, this.arch);
+    thread.stopped(EXEC_STOP);
+    this.addThread(thread);
+    if (image.problem && !thread.wasKilled()) this.onWarning(`${image.problem}. Its new program cannot be debugged.`);
+    this.warnOfLostPrivilege();
     this.events = [...this.events.filter(({ kind }) => kind === 'fork'), { kind: 'exec', thread: this.pid }];
   }
 
-  private release(): void {
-    for (const id of this.unreaped) tracer.disown(id);
+  /** The process's own threads are gone from the memory. Its guests keep it, with nothing of Lode's in it. */
+  private leaveMemory(): void {
+    for (const id of this.threadIds()) {
+      this.threads.get(id)?.wait.stopTimer();
+      this.threads.delete(id);
+    }
+    // While the main thread is owned, the tracer goes on listening.
+    for (const id of this.unreaped) if (id !== this.pid) tracer.disown(id);
     this.unreaped.clear();
-    this.threads.clear();
+    if (this.threads.size > 0) {
+      this.stopThreads();
+      this.letThreadsGo(() => false);
+    }
+    for (const id of this.family.guestThreads) {
+      if (tracer.ownerOf(id) === this) tracer.disown(id);
+      this.family.forget(id);
+    }
     this.watcher.forget();
-    this.safeguard?.close();
-    this.raw.close();
-    this.unshield?.();
+    this.watcher.wanted = [];
+    this.traced.close();
+  }
+
+  private release(): void {
+    this.leaveMemory();
+    if (tracer.ownerOf(this.pid) === this) tracer.disown(this.pid);
+    if (this.unshield) tracer.onceDisowned(this.pid, this.unshield);
     this.unshield = undefined;
   }
 
   hasShadowStack(thread: ThreadId): boolean {
-    return statusField(thread, 'x86_Thread_features')?.includes('shstk') ?? false;
+    return statusField(thread, THREAD_FEATURES_FIELD)?.includes('shstk') ?? false;
   }
 
-  separateChild(parentId: ThreadId, child: LiveTarget, keep: boolean): boolean {
-    const patches = this.memory.all();
-    const traced = child as TracedProcess;
-    for (const { address } of patches) traced.removeTrap(address);
-    const isKept = keep && traced.runToExec();
-    if (!keep) child.detach(() => false);
-    const parent = this.threads.get(parentId);
-    parent?.run(Request.Continue);
-    const status = parent && tracer.waitUntil((thread) => thread === parentId);
-    if (status?.kind === 'stopped' && status.event === PtraceEvent.VforkDone) parent?.stopped(status);
-    else if (status) tracer.putBack(status);
-    for (const { address, code } of patches) attempt(() => this.raw.write(address, code));
-    return isKept;
-  }
-
-  /** Gives the child its signals as they come. Returns false if it exits instead. */
-  runToExec(): boolean {
-    for (;;) {
-      this.resume(() => ({ step: false, deliverSignal: true }));
-      const status = tracer.waitUntil((_, owner) => owner === this);
-      if (status) this.interpret(status);
-      const kinds = this.events.splice(0).map(({ kind }) => kind);
-      if (!status || kinds.includes('exec') || kinds.includes('exited')) return kinds.includes('exec');
+  separateChild(parent: ThreadId, child: LiveTarget, keep: boolean): boolean {
+    this.memory.lift(true);
+    try {
+      return this.family.separate(this.threads.get(parent), child as Child, keep);
+    } finally {
+      this.memory.lift(this.isResting);
     }
   }
 
+  private letThreadsGo(deliverSignal: (thread: ThreadId) => boolean): void {
+    attempt(
+      () => this.watcher.set([]),
+      ({ message }) => this.onWarning(`a watchpoint could not be removed: ${message}`),
+    );
+    this.traced.removeAll();
+    for (const thread of this.threads.values()) {
+      if (thread.wait.isFollowed) attempt(() => thread.wait.shorten(this));
+      tracer.disown(thread.id);
+      this.unreaped.delete(thread.id);
+      thread.detach(deliverSignal(thread.id));
+    }
+    this.threads.clear();
+  }
+
   detach(deliverSignal: (thread: ThreadId) => boolean): void {
-    attempt(() => this.watcher.set([]));
-    for (const { address } of this.memory.all()) this.removeTrap(address);
-    for (const thread of this.threads.values()) thread.detach(deliverSignal(thread.id));
+    this.letThreadsGo(deliverSignal);
     this.release();
   }
 
   kill(): void {
     if (this.unreaped.size === 0) return;
     process.kill(this.pid, 'SIGKILL');
-    for (const thread of this.threads.values()) thread.run(Request.Continue);
+    for (const id of this.threadIds()) system().ptrace(Request.Continue, id, 0, 0);
     while (this.unreaped.size > 0) {
       // A thread that was born a moment ago is unknown yet, and the main thread cannot be reaped before it.
       const status = tracer.waitUntil(
-        (thread, owner) => owner === this || (!owner && Number(statusField(thread, 'Tgid')) === this.pid),
+        (thread, owner) => this.unreaped.has(thread) || (!owner && Number(statusField(thread, 'Tgid')) === this.pid),
       );
       if (!status) break;
       if (status.kind === 'stopped') system().ptrace(Request.Continue, status.thread, 0, 0);

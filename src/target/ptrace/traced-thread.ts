@@ -1,10 +1,13 @@
 import { type Architecture, registerInfo, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
 import { cached } from '../../support/cache.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
+import { attempt, describeSystemError, LodeError } from '../../support/errors.ts';
 import { registerSlot } from '../register-sets.ts';
 import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
-import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, type WaitStatus } from './system-calls.ts';
+import { Call, REGISTERS, type SystemCall } from './kernel-abi.ts';
+import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, type WaitStatus } from './system-calls.ts';
 import { tracer } from './tracer.ts';
+import { BrokenTransfer } from './waits/broken-transfer.ts';
+import { Broken, RestartedWait } from './waits/restarted-wait.ts';
 
 const SIGNAL_INFO_SIZE = 128;
 export const SIGNAL_CODE_OFFSET = 8;
@@ -24,23 +27,21 @@ const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
 /** Only the host's own CPU is traced, so one table serves. */
 const WORD_OFFSETS = new Map<string, number>();
 
-const EINTR = -4n;
-/** The kernel restarts the call, unless it runs a signal handler, in which case the program sees EINTR. */
-const ERESTARTNOHAND = -514n;
-const RESTART_CODES = [-512n, -513n, ERESTARTNOHAND, -516n];
-/**
- * The x86-64 system calls that fail with EINTR after any stop, though no handler ran (signal(7)), and are safe to
- * repeat: socket reads, writes and accepts with a timeout, semop, sigtimedwait, io_getevents and epoll.
- */
-const INTERRUPTED_BY_STOPS: ReadonlySet<bigint> = new Set(
-  [0, 1, 19, 20, 43, 44, 45, 46, 47, 65, 128, 208, 220, 232, 281, 288, 299, 307, 333, 441].map(BigInt),
-);
+const RESTART_CODES = [Broken.Restart, Broken.RestartAlways, Broken.RestartUnlessHandled, Broken.Resume];
+/** ptrace's answer for a thread that is not stopped, as after SIGKILL. Its wait status follows. */
+const ESRCH = -3;
 
 /** One thread under ptrace: its registers, and the signals that it is owed. */
 export class TracedThread {
   isRunning = false;
   /** What it was last told to do, for going on after a stop that is of no interest. */
   isStepping = false;
+  /** It was told to stop and has yet to, being deep in the kernel. It runs no instruction before it does. */
+  isLate = false;
+  /** The vfork child that it is held for. */
+  awaitedChild: number | undefined;
+  readonly wait = new RestartedWait(this);
+  readonly transfer = new BrokenTransfer(this);
   /** Only a signal-delivery stop can pass a signal on. */
   private canDeliver = false;
   private isInsideCall = false;
@@ -62,6 +63,7 @@ export class TracedThread {
   /** Records that the thread has stopped. */
   stopped({ event, signal }: { event: PtraceEvent; signal: number }): void {
     this.isRunning = false;
+    this.wait.stopTimer();
     tracer.epoch++;
     this.canDeliver = event === PtraceEvent.None && signal !== SYSTEM_CALL_STOP;
     this.isInsideCall = event !== PtraceEvent.None && event !== PtraceEvent.Stop;
@@ -75,7 +77,7 @@ export class TracedThread {
     known = { bytes: Buffer.allocUnsafe(set.size), isChanged: false };
     if (this.request(Request.GetRegisterSet, set.noteType, known.bytes) < 0) {
       throw new LodeError(
-        `cannot read the registers of thread ${this.id}: it ${this.isRunning ? 'is running' : 'has ended'}.`,
+        `cannot read the registers of thread ${this.id}: it ${this.isLate ? 'is in a wait in the kernel that cannot be interrupted' : this.isRunning ? 'is running' : 'has ended'}.`,
       );
     }
     this.sets.set(set, known);
@@ -146,10 +148,30 @@ export class TracedThread {
     );
   }
 
-  /** Makes a waiting system call go on waiting, where Lode's stop alone has broken it off. */
-  restartInterruptedCall(): void {
-    if (this.word('rax') === EINTR && INTERRUPTED_BY_STOPS.has(this.word('orig_rax')))
-      this.setWord('rax', ERESTARTNOHAND);
+  /** The system call that the thread is in, or has just left. */
+  currentCall(): SystemCall {
+    return { number: Number(this.word(REGISTERS.currentCall)), args: REGISTERS.args.map((name) => this.word(name)) };
+  }
+
+  /** The kernel would step a new pc back, to restart the system call that the thread was in. */
+  abandonCall(): void {
+    this.setWord(REGISTERS.currentCall, BigInt(Call.None));
+  }
+
+  /** Whether SIGKILL has taken it out of the stop that it was in. Its wait status then follows. */
+  wasKilled(): boolean {
+    const info = Buffer.alloc(SIGNAL_INFO_SIZE);
+    if (tracer.hasKept(this.id) || this.request(Request.GetSignalInfo, 0, info) === ESRCH) return true;
+    return info.readInt32LE(SIGNAL_CODE_OFFSET) === (SIGTRAP | (PtraceEvent.Exit << 8));
+  }
+
+  /** Runs `action`. If that fails because the thread was killed, it counts as running until its wait status comes. */
+  unlessKilled<T>(action: () => T): T | undefined {
+    return attempt(action, (error) => {
+      if (!this.isRunning && !this.wasKilled()) throw error;
+      this.isRunning = true;
+      return undefined;
+    });
   }
 
   interrupt(): void {
@@ -157,7 +179,7 @@ export class TracedThread {
   }
 
   willRestartCall(): boolean {
-    return this.word('orig_rax') >= 0n && RESTART_CODES.includes(this.word('rax'));
+    return this.word(REGISTERS.currentCall) >= 0n && RESTART_CODES.includes(Number(this.word(REGISTERS.result)));
   }
 
   /** Decides the fate of the signal that was last reported. */
@@ -180,6 +202,7 @@ export class TracedThread {
 
   /** `holdsSignals` keeps every signal back, so that a step runs its own instruction and never a handler. */
   resume(request: Request, holdsSignals: boolean): void {
+    this.flushRegisters();
     if (holdsSignals) this.blockSignals();
     this.run(request, holdsSignals ? 0 : this.takeOwedSignal());
   }
@@ -197,6 +220,10 @@ export class TracedThread {
 
   /** Runs one instruction, or with `intoHandler` delivers a signal, and waits. Returns the fault, if there is one. */
   stepNow(intoHandler = false): Buffer | undefined {
+    if (this.awaitedChild !== undefined)
+      throw new LodeError(
+        `thread ${this.id} cannot run until its vfork child, process ${this.awaitedChild}, calls exec.`,
+      );
     for (let holdsSignals = !intoHandler; ; holdsSignals = true) {
       this.resume(Request.SingleStep, holdsSignals);
       const { event, signal } = this.awaitStop();
@@ -211,24 +238,22 @@ export class TracedThread {
   }
 
   /** Makes a system call on the thread's behalf, through the instruction at `address`, and puts its registers back. */
-  callSystem(address: bigint, number: number, args: readonly bigint[]): bigint {
+  callSystem(address: bigint, { number, args }: SystemCall): bigint {
     // At an event the thread is still inside a call of its own, whose result would land on Lode's registers.
     if (this.isInsideCall) this.stepNow();
     const general = this.arch.registerSets[0];
     const saved = Buffer.from(this.registerSet(general).bytes);
-    const changes = {
-      pc: address,
-      rax: BigInt(number),
-      orig_rax: -1n,
-      rdi: args[0],
-      rsi: args[1],
-      rdx: args[2],
-      r10: args[3] ?? 0n,
-    };
-    for (const [name, value] of Object.entries(changes)) this.setWord(name, value);
-    this.stepNow();
-    const result = this.word('rax');
+    this.abandonCall();
+    this.setWord('pc', address);
+    this.setWord(REGISTERS.nextCall, BigInt(number));
+    REGISTERS.args.forEach((name, index) => this.setWord(name, args.at(index) ?? 0n));
+    const fault = this.stepNow();
+    const result = this.word(REGISTERS.result);
     this.sets.set(general, { bytes: saved, isChanged: true });
+    if (fault)
+      throw new LodeError(
+        `thread ${this.id} got ${parseSignalInfo(fault, this.arch).name} in a system call of Lode's.`,
+      );
     return result;
   }
 
@@ -243,7 +268,9 @@ export class TracedThread {
     const sets = this.arch.registerSets.map(({ noteType }) => read(noteType));
     const [reported, owed] = [this.reported, this.owed.splice(0)];
     this.reported = undefined;
+    const restoreWait = this.wait.setAside();
     return () => {
+      restoreWait();
       this.sets.clear();
       for (const [noteType, bytes] of sets) if (bytes.length > 0) this.request(Request.SetRegisterSet, noteType, bytes);
       this.reported = reported;
@@ -252,7 +279,7 @@ export class TracedThread {
   }
 
   /** At a system call stop: the call that is about to be made, or `undefined` on the way out of one. */
-  enteringCall(): { number: number; args: bigint[] } | undefined {
+  enteringCall(): SystemCall | undefined {
     const info = Buffer.alloc(CALL_INFO_SIZE);
     this.request(Request.GetSystemCallInfo, CALL_INFO_SIZE, info);
     const [number, ...args] = Array.from({ length: 7 }, (_, index) =>
@@ -263,11 +290,11 @@ export class TracedThread {
 
   /** Backs out of the call that the thread is entering, so that it makes it again when it runs on. */
   postponeCall(): void {
-    const [number, pc] = [this.word('orig_rax'), this.word('pc')];
-    this.setWord('orig_rax', -1n);
+    const [number, pc] = [this.word(REGISTERS.currentCall), this.word('pc')];
+    this.abandonCall();
     this.run(Request.ToSystemCall);
     this.awaitStop();
-    this.setWord('rax', number);
+    this.setWord(REGISTERS.nextCall, number);
     this.setWord('pc', pc - BigInt(this.arch.systemCall.length));
   }
 
@@ -286,7 +313,11 @@ export class TracedThread {
   }
 
   detach(deliverSignal: boolean): void {
+    this.wait.stopTimer();
+    if (this.isLate && this.isRunning) return tracer.letGo(this.id, 0);
     this.settleReported(deliverSignal);
+    // Registers that the kernel refuses stay as they were.
+    attempt(() => this.flushRegisters());
     this.run(Request.Detach, this.takeOwedSignal());
   }
 
@@ -306,18 +337,26 @@ export class TracedThread {
     this.maskBeforeStep = before;
   }
 
-  private flushRegisters(): void {
-    for (const [set, { bytes, isChanged }] of this.sets)
-      if (isChanged) this.request(Request.SetRegisterSet, set.noteType, bytes);
-    this.sets.clear();
+  /** Throws for any failure but the thread's death. */
+  private check(result: number, what: string): void {
+    if (result < 0 && result !== ESRCH)
+      throw new LodeError(`cannot ${what} thread ${this.id}: ${describeSystemError(systemError(result))}.`);
   }
 
-  /** A failure means that the thread was killed, which its wait status will say. */
+  flushRegisters(): void {
+    let failure = 0;
+    for (const [set, { bytes, isChanged }] of this.sets)
+      if (isChanged) failure ||= this.request(Request.SetRegisterSet, set.noteType, bytes);
+    this.sets.clear();
+    this.check(failure, 'change the registers of');
+  }
+
+  /** A thread that was killed counts as running, until its wait status comes. */
   run(request: Request, signal = 0): void {
     this.flushRegisters();
+    this.check(this.request(request, 0, signal), 'resume');
     this.isRunning = true;
     this.wasStepped = request === Request.SingleStep;
     tracer.epoch++;
-    this.request(request, 0, signal);
   }
 }

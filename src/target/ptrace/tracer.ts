@@ -1,6 +1,6 @@
-import { now, sleep } from '../../support/clock.ts';
+import { now } from '../../support/clock.ts';
 import { isInterruptPending } from '../../support/interruption/interruption.ts';
-import { BLOCK, PtraceEvent, Request, system, waitFor, type WaitStatus } from './system-calls.ts';
+import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, waitFor, type WaitStatus } from './system-calls.ts';
 
 /** A traced process, as the tracer sees it. */
 export interface Tracee {
@@ -14,6 +14,10 @@ export interface Tracee {
 const POLL_MICROSECONDS = 150;
 /** How long a stream of stops may keep the event loop, and so a request to pause, waiting. */
 const SLICE_MS = 15;
+/** How long a wait may keep the watchdog from looking for an interrupt. */
+const NAP_MICROSECONDS = 20_000;
+/** How long a thread that the kernel will not wake is waited for. */
+export const LATE_MS = 400;
 const STREAM_FROM = 4;
 const FOREVER_MS = 2 ** 30;
 
@@ -28,11 +32,14 @@ class Tracer {
   /** Changes whenever a thread starts or stops, or memory is written. */
   epoch = 0;
   isSuspended = false;
+  /** As of the last wait. False with a thread still known means that something else in this process has reaped it. */
+  isAnyTraced = true;
   /** A child of Node's own, which Node must reap or it would wait for it for ever; else 0. */
   spared = 0;
   private readonly owners = new Map<number, Tracee>();
   /** Statuses that came before their thread was known, or while another process was being waited for. */
   private readonly early: WaitStatus[] = [];
+  private readonly farewells = new Map<number, () => void>();
   private keepAlive: NodeJS.Timeout | undefined;
   private isScheduled = false;
   private isPumping = false;
@@ -47,14 +54,21 @@ class Tracer {
 
   disown(thread: number): void {
     this.owners.delete(thread);
+    this.farewells.get(thread)?.();
+    this.farewells.delete(thread);
     if (this.owners.size > 0) return;
     process.off('SIGCHLD', this.schedule);
     clearInterval(this.keepAlive);
     this.keepAlive = undefined;
   }
 
-  owns(thread: number): boolean {
-    return this.owners.has(thread);
+  onceDisowned(thread: number, action: () => void): void {
+    if (this.owners.has(thread)) this.farewells.set(thread, action);
+    else action();
+  }
+
+  ownerOf(thread: number): Tracee | undefined {
+    return this.owners.get(thread);
   }
 
   /** Has statuses delivered soon, from the event loop. */
@@ -75,6 +89,8 @@ class Tracer {
 
   private next(patience: number): WaitStatus | undefined {
     const status = waitFor(patience, this.spared);
+    this.isAnyTraced = status !== 'nothing traced';
+    if (status === 'nothing traced') return undefined;
     if (status?.thread === this.spared && status.kind !== 'stopped') {
       this.spared = 0;
       this.giveWayToNode();
@@ -82,26 +98,34 @@ class Tracer {
     return status;
   }
 
-  private nextBefore(deadline: number): WaitStatus | undefined {
-    for (;;) {
-      const status = this.next(POLL_MICROSECONDS);
-      if (status || now() > deadline || isInterruptPending()) return status;
-      sleep(1);
-    }
-  }
-
-  /** Blocks until there is a status that `accepts`, or until `deadline` or an interrupt; other statuses are kept for later. */
+  /** Blocks until there is a status that `accepts`. Others are kept for later. With a `deadline`, an interrupt ends it too. */
   waitUntil(
     accepts: (thread: number, owner: Tracee | undefined) => boolean,
     deadline?: number,
+    isInterruptible = deadline !== undefined,
   ): WaitStatus | undefined {
     for (;;) {
       const kept = this.takeEarly(accepts);
       if (kept) return kept;
-      const status = deadline === undefined ? this.next(BLOCK) : this.nextBefore(deadline);
-      if (!status || accepts(status.thread, this.owners.get(status.thread))) return status;
-      this.setAside(status);
+      const status = this.next(NAP_MICROSECONDS);
+      if (status && accepts(status.thread, this.owners.get(status.thread))) return status;
+      if (status) this.setAside(status);
+      if (!this.isAnyTraced || now() > (deadline ?? Infinity) || (isInterruptible && isInterruptPending()))
+        return undefined;
     }
+  }
+
+  /** Lets a running thread go, which can only be done from a stop. One that is late is let go when it gets there. */
+  letGo(thread: number, patienceMs = LATE_MS): void {
+    const receive = (status: WaitStatus): void => {
+      const isSignal = status.kind === 'stopped' && status.event === PtraceEvent.None;
+      system().ptrace(Request.Detach, thread, 0, isSignal && status.signal !== SYSTEM_CALL_STOP ? status.signal : 0);
+      this.disown(thread);
+    };
+    this.own(thread, { pid: thread, isRunning: false, receive });
+    system().ptrace(Request.Interrupt, thread, 0, 0);
+    const status = this.waitUntil((id) => id === thread, now() + patienceMs, false);
+    if (status) receive(status);
   }
 
   /**

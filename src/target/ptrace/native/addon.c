@@ -10,6 +10,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -56,20 +57,45 @@ static pid_t next_status(int *status, int flags, pid_t spared) {
   return spared;
 }
 
-// wait(patience, spared): thread * 2^24 + status, or 0 after `patience` microseconds. A negative patience blocks.
+#ifndef sigev_notify_thread_id
+#define sigev_notify_thread_id _sigev_un._tid
+#endif
+
+static void do_nothing(int signal) { (void)signal; }
+
+// Breaks off this thread's blocking calls every so many microseconds, or with 0 no longer. False if it cannot.
+static bool set_alarm(int64_t period) {
+  static _Thread_local int timer = -1;
+  if (timer < 0) {
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIGRTMAX - 3};
+    event.sigev_notify_thread_id = syscall(SYS_gettid);
+    sigaction(event.sigev_signo, &(struct sigaction){.sa_handler = do_nothing}, NULL);
+    if (syscall(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer) < 0) return false;
+  }
+  struct timespec time = {period / 1000000, period % 1000000 * 1000};
+  return syscall(SYS_timer_settime, timer, 0, &(struct itimerspec){time, time}, NULL) == 0;
+}
+
+// A patience up to this is spent polling, which is quicker than being woken.
+enum { LONGEST_POLL_MICROSECONDS = 1000 };
+
+// wait(patience, spared): thread * 2^24 + status, or 0 after about `patience` microseconds.
 // __WCLONE selects tracees and leaves alone the children that Node spawned; __WNOTHREAD spares searching its threads.
 static napi_value wait_for(napi_env env, napi_callback_info info) {
   ARGUMENTS(2);
   int64_t patience = integer(env, argv[0]), deadline = microseconds() + patience;
   pid_t spared = integer(env, argv[1]), thread;
+  bool blocks = patience > LONGEST_POLL_MICROSECONDS && set_alarm(patience);
   int status = 0;
   for (;;) {
-    thread = next_status(&status, __WCLONE | __WNOTHREAD | (patience < 0 ? 0 : WNOHANG), spared);
-    if (thread < 0 && errno == EINTR) continue;
+    thread = next_status(&status, __WCLONE | __WNOTHREAD | (blocks ? 0 : WNOHANG), spared);
+    if (thread < 0 && errno == EINTR) thread = 0;
     if (thread != 0 || microseconds() >= deadline) break;
     sched_yield();
   }
-  return outcome(env, thread > 0 ? ((int64_t)thread << 24) | status : thread);
+  napi_value result = outcome(env, thread > 0 ? ((int64_t)thread << 24) | status : thread);
+  if (blocks) set_alarm(0);
+  return result;
 }
 
 // signalStops(isOn): whether a tracee's stop raises SIGCHLD. A child's exit always does.
@@ -205,6 +231,36 @@ static napi_value keep_off_this_core(napi_env env, napi_callback_info info) {
   return outcome(env, sched_setaffinity(integer(env, argv[0]), sizeof cores, &cores));
 }
 
+// runOnCore(core, function): the function's result, or undefined where this thread may not go there.
+static napi_value run_on_core(napi_env env, napi_callback_info info) {
+  ARGUMENTS(2);
+  cpu_set_t before, only;
+  CPU_ZERO(&only);
+  CPU_SET(integer(env, argv[0]), &only);
+  if (sched_getaffinity(0, sizeof before, &before) < 0 || sched_setaffinity(0, sizeof only, &only) < 0) return NULL;
+  napi_value result = NULL;
+  napi_call_function(env, argv[1], argv[1], 0, NULL, &result);
+  sched_setaffinity(0, sizeof before, &before);
+  return result;
+}
+
+// Newer than some systems' headers, and the same on every CPU.
+enum { PIDFD_OPEN = 434, PIDFD_GETFD = 438 };
+
+// socketOption(pid, descriptor, option, buffer): getsockopt on another process's socket.
+static napi_value socket_option(napi_env env, napi_callback_info info) {
+  ARGUMENTS(4);
+  struct iovec value = bytes(env, argv[3]);
+  socklen_t size = value.iov_len;
+  int process = syscall(PIDFD_OPEN, integer(env, argv[0]), 0);
+  int socket = process < 0 ? -1 : syscall(PIDFD_GETFD, process, integer(env, argv[1]), 0);
+  napi_value result =
+      outcome(env, socket < 0 ? -1 : getsockopt(socket, SOL_SOCKET, integer(env, argv[2]), value.iov_base, &size));
+  if (socket >= 0) close(socket);
+  if (process >= 0) close(process);
+  return result;
+}
+
 static int exit_status;
 
 static void exit_now(int signal) {
@@ -236,6 +292,8 @@ NAPI_MODULE_INIT() {
       EXPORT("demangle", demangle),
       EXPORT("preferHugePages", prefer_huge_pages),
       EXPORT("keepOffThisCore", keep_off_this_core),
+      EXPORT("runOnCore", run_on_core),
+      EXPORT("socketOption", socket_option),
       EXPORT("exitWithin", exit_within),
   };
   DEFINE(functions);

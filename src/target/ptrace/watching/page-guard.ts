@@ -3,9 +3,11 @@ import { attempt, describeSystemError, LodeError } from '../../../support/errors
 import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
 import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../../support/ranges.ts';
 import { hex } from '../../../support/text.ts';
+import type { MemoryArea } from '../../system-facts.ts';
 import type { Watch } from '../../target.ts';
-import { readMemoryAreas } from '../proc-files.ts';
-import { mayTouch, MPROTECT } from './system-call-memory.ts';
+import { Call, REGISTERS, type SystemCall } from '../kernel-abi.ts';
+import { addsFilter, filterObjection } from '../seccomp/filters.ts';
+import { mayTouch } from './system-call-memory.ts';
 import { systemError } from '../system-calls.ts';
 import type { TracedThread } from '../traced-thread.ts';
 
@@ -18,6 +20,10 @@ const enum Protection {
 interface GuardedRun extends AddressRange {
   readonly original: number;
   readonly guarded: number;
+}
+
+function protection(run: GuardedRun, which: 'original' | 'guarded'): SystemCall {
+  return { number: Call.Mprotect, args: [run.start, run.end - run.start, BigInt(run[which])] };
 }
 
 /** glibc's `struct pthread`, which starts at the thread pointer, and holds the words that the kernel writes unasked. */
@@ -36,12 +42,15 @@ export class PageGuard {
   constructor(
     private readonly arch: Architecture,
     private readonly memory: Memory,
+    private readonly areas: () => readonly MemoryArea[],
     readonly watches: readonly Watch[],
     threads: readonly TracedThread[],
   ) {
-    this.plan(threads[0]);
+    this.plan();
+    const objection = this.objection(threads);
+    if (objection) throw new LodeError(`Cannot watch that: debug registers cannot be used, and ${objection}.`);
     for (const thread of threads) {
-      const start = BigInt.asUintN(64, thread.word('fs_base'));
+      const start = BigInt.asUintN(64, thread.word(REGISTERS.threadPointer));
       if (start === 0n || !this.runs.some((run) => overlaps(run, { start, end: start + THREAD_BLOCK_BYTES }))) continue;
       throw new LodeError(
         `Cannot watch that: debug registers cannot be used, and its page also holds the control block of thread ${thread.id}, which the kernel must be able to write at any time.`,
@@ -50,8 +59,8 @@ export class PageGuard {
   }
 
   /** Works out the runs of pages from the program's present protections. */
-  private plan(thread: TracedThread): void {
-    const areas = readMemoryAreas(thread.id);
+  private plan(): void {
+    const areas = this.areas();
     const pages = this.watches.map(({ start, end, access }) => ({
       start: alignDown(start, PAGE_SIZE),
       end: alignUp(end, PAGE_SIZE),
@@ -101,8 +110,20 @@ export class PageGuard {
     return anyContains(this.runs, address);
   }
 
-  isInTheWayOf(call: number, args: readonly bigint[]): boolean {
-    return mayTouch(call, args, this.runs, this.watchesReads);
+  isInTheWayOf(call: SystemCall): boolean {
+    // After a new filter, it may be too late to open the guard.
+    return addsFilter(call) || mayTouch(call, this.runs, this.watchesReads);
+  }
+
+  /** Why these stopped threads cannot work the guard, if they cannot. Putting off a thread's own call makes one too. */
+  objection(threads: readonly TracedThread[]): string | undefined {
+    const calls = this.runs.flatMap((run) => [protection(run, 'original'), protection(run, 'guarded')]);
+    const pc = (this.systemCallAddress ?? 0n) + BigInt(this.arch.systemCall.length);
+    for (const { id } of threads) {
+      const objection = filterObjection(id, [...calls, { number: Call.None, args: [] }], pc);
+      if (objection) return `protecting its page takes system calls in the program, but ${objection}`;
+    }
+    return undefined;
   }
 
   isHeldBy(thread: TracedThread): boolean {
@@ -117,7 +138,7 @@ export class PageGuard {
   /** `mappingsChanged` says that the program may have changed the protections itself while it held the guard. */
   release(thread: TracedThread, mappingsChanged = false): void {
     if (!this.holders.delete(thread)) return;
-    if (mappingsChanged) this.plan(thread);
+    if (mappingsChanged) this.plan();
     if (!this.isOpen) this.close(thread);
   }
 
@@ -129,11 +150,7 @@ export class PageGuard {
     if (this.systemCallAddress === undefined)
       throw new LodeError('Cannot protect pages: the program has no system call instruction to borrow.');
     for (const run of this.runs) {
-      const result = thread.callSystem(this.systemCallAddress, MPROTECT, [
-        run.start,
-        run.end - run.start,
-        BigInt(run[which]),
-      ]);
+      const result = thread.callSystem(this.systemCallAddress, protection(run, which));
       // The program may have unmapped the pages since.
       if (result < 0n && systemError(Number(result)).message !== 'ENOMEM') {
         throw new LodeError(

@@ -1,28 +1,73 @@
 import type { AddressRange } from '../../../support/ranges.ts';
+import { Call, type SystemCall } from '../kernel-abi.ts';
 
-// What x86-64 Linux system calls may do to memory. The answers err towards "yes": a needless one costs only time.
+// What Linux's system calls may do to memory. The answers err towards "yes": a needless one costs only time.
 
-export const MPROTECT = 10;
-const FUTEX = 202;
 const FUTEX_PRIVATE = 128n;
 /** FUTEX_WAIT, FUTEX_WAKE and their bitset forms. */
 const FUTEX_READING_OPERATIONS = [0n, 1n, 9n, 10n];
 
-/** mmap, mprotect, munmap, brk, mremap and pkey_mprotect. */
-export const CHANGE_MAPPINGS: ReadonlySet<number> = new Set([9, 10, 11, 12, 25, 329]);
-/**
- * Calls that write through pointers inside their arguments (ioctl, readv, recvmsg and their kin), and those whose
- * child or new image must not inherit Lode's protections (clone, fork, vfork, execve, clone3).
- */
-const WRITE_ANYWHERE: ReadonlySet<number> = new Set([
-  16, 19, 47, 56, 57, 58, 59, 278, 295, 299, 307, 310, 322, 327, 426, 435,
+export const CHANGE_MAPPINGS: ReadonlySet<Call> = new Set([
+  Call.Mmap,
+  Call.Mprotect,
+  Call.Munmap,
+  Call.Brk,
+  Call.Mremap,
+  Call.PkeyMprotect,
 ]);
-/** Calls that read through pointers inside their arguments: rt_sigreturn, writev, sendmsg, pselect6, pwritev. */
-const READ_ANYWHERE: ReadonlySet<number> = new Set([15, 20, 46, 270, 296, 311, 328]);
-/** write, open, close, lseek, rt_sigreturn, pwrite, writev, sched_yield, pause, getpid, sendto, sendmsg, exit, kill, exit_group, tgkill, openat. */
-const NEVER_WRITE: ReadonlySet<number> = new Set([1, 2, 3, 8, 15, 18, 20, 24, 34, 39, 44, 46, 60, 62, 231, 234, 257]);
-/** read, write, pread and pwrite: the second argument is a buffer, and the third its length. */
-const BUFFER_AND_LENGTH: ReadonlySet<number> = new Set([0, 1, 17, 18]);
+/** Calls that write through pointers inside their arguments. */
+const WRITE_ANYWHERE: ReadonlySet<Call> = new Set([
+  Call.Ioctl,
+  Call.Readv,
+  Call.Recvmsg,
+  Call.Vmsplice,
+  Call.Preadv,
+  Call.Recvmmsg,
+  Call.Sendmmsg,
+  Call.ProcessVmReadv,
+  Call.Preadv2,
+  Call.IoUringEnter,
+]);
+/** Their child or new image must not inherit Lode's protections. */
+const HAND_ON_MEMORY: ReadonlySet<Call> = new Set([
+  Call.Clone,
+  Call.Clone3,
+  Call.Fork,
+  Call.Vfork,
+  Call.Execve,
+  Call.Execveat,
+]);
+/** Calls that read through pointers inside their arguments. */
+const READ_ANYWHERE: ReadonlySet<Call> = new Set([
+  Call.Sigreturn,
+  Call.Writev,
+  Call.Sendmsg,
+  Call.Pselect,
+  Call.Pwritev,
+  Call.ProcessVmWritev,
+  Call.Pwritev2,
+]);
+const NEVER_WRITE: ReadonlySet<Call> = new Set([
+  Call.Write,
+  Call.Open,
+  Call.Close,
+  Call.Lseek,
+  Call.Sigreturn,
+  Call.Pwrite,
+  Call.Writev,
+  Call.SchedYield,
+  Call.Pause,
+  Call.Getpid,
+  Call.Sendto,
+  Call.Sendmsg,
+  Call.Exit,
+  Call.Kill,
+  Call.ExitGroup,
+  Call.Tgkill,
+  Call.Openat,
+]);
+/** The second argument is a buffer, and the third its length. */
+const BUFFER_AND_LENGTH: ReadonlySet<Call> = new Set([Call.Read, Call.Write, Call.Pread, Call.Pwrite]);
 
 /** No structure that a call fills is larger than this, and no element of an array that it fills is larger than that. */
 const LARGEST_STRUCTURE = 4096n;
@@ -31,14 +76,13 @@ const LARGEST_COUNT = 2n ** 32n;
 
 /** Whether a call could be refused because `pages` cannot be written or, with `blocksReads`, read. */
 export function mayTouch(
-  call: number,
-  args: readonly bigint[],
+  { number: call, args }: SystemCall,
   pages: readonly AddressRange[],
   blocksReads: boolean,
 ): boolean {
-  if (WRITE_ANYWHERE.has(call) || (blocksReads && READ_ANYWHERE.has(call))) return true;
+  if (WRITE_ANYWHERE.has(call) || HAND_ON_MEMORY.has(call) || (blocksReads && READ_ANYWHERE.has(call))) return true;
   const isReadingFutex =
-    call === FUTEX && (args[1] & FUTEX_PRIVATE) !== 0n && FUTEX_READING_OPERATIONS.includes(args[1] & 0x7fn);
+    call === Call.Futex && (args[1] & FUTEX_PRIVATE) !== 0n && FUTEX_READING_OPERATIONS.includes(args[1] & 0x7fn);
   if (!blocksReads && (NEVER_WRITE.has(call) || isReadingFutex)) return false;
   const overlaps = (start: bigint, size: bigint): boolean =>
     pages.some((range) => start < range.end && start + size > range.start);

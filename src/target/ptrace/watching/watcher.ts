@@ -2,10 +2,13 @@ import { type Architecture, type MemoryAccess, readInstruction } from '../../../
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { Memory } from '../../../support/memory.ts';
 import { linuxSignalNumber, parseSignalInfo } from '../../signals.ts';
+import type { MemoryArea } from '../../system-facts.ts';
 import type { TargetEvent, Watch, WatchMethod } from '../../target.ts';
 import { armDebugRegisters, fitDebugRegisters, takeFiredSlots } from './debug-registers.ts';
 import { PageGuard } from './page-guard.ts';
-import { statusField } from '../proc-files.ts';
+import type { SystemCall } from '../kernel-abi.ts';
+import { hasHandler, statusField } from '../proc-files.ts';
+import { addsFilter } from '../seccomp/filters.ts';
 import { CHANGE_MAPPINGS } from './system-call-memory.ts';
 import type { TracedThread } from '../traced-thread.ts';
 
@@ -13,7 +16,9 @@ import type { TracedThread } from '../traced-thread.ts';
 export interface Watched {
   readonly arch: Architecture;
   readonly memory: Memory;
+  /** Those that can be made to run come first. */
   allThreads(): TracedThread[];
+  memoryAreas(): MemoryArea[];
   /** Stops every thread; what they report joins the pending events. */
   stopThreads(): void;
   report(event: TargetEvent): void;
@@ -36,6 +41,8 @@ export class Watcher {
   private waiting: TracedThread | undefined;
   private timer: NodeJS.Timeout | undefined;
   private contents: Buffer | undefined;
+  /** What is to be watched, even while nothing is, as when an attached program rests. */
+  wanted: readonly Watch[] = [];
 
   constructor(
     private readonly process: Watched,
@@ -63,7 +70,13 @@ export class Watcher {
       }
       for (const { id } of threads) armDebugRegisters(id, []);
     }
-    const guard = new PageGuard(this.process.arch, this.process.memory, watches, threads);
+    const guard = new PageGuard(
+      this.process.arch,
+      this.process.memory,
+      () => this.process.memoryAreas(),
+      watches,
+      threads,
+    );
     try {
       guard.close(threads[0]);
     } catch (error) {
@@ -84,8 +97,8 @@ export class Watcher {
     this.stopLooking();
   }
 
-  threadCreated({ id }: TracedThread): void {
-    if (this.slots.length > 0) armDebugRegisters(id, this.slots);
+  threadCreated({ id, isRunning }: TracedThread): void {
+    if (this.slots.length > 0 && !isRunning) armDebugRegisters(id, this.slots);
   }
 
   /** After a debug exception. Returns whether a debug register raised it. */
@@ -132,16 +145,15 @@ export class Watcher {
   }
 
   /** Opens the guard for a call that needs it, and closes it afterwards. Returns whether there is anything to report. */
-  atSystemCall(thread: TracedThread): boolean {
+  atSystemCall(thread: TracedThread, call: SystemCall | undefined): boolean {
     const { guard } = this;
-    const call = thread.enteringCall();
     if (!guard) return false;
     if (!call) {
       // An interrupted call comes straight back, and running one of Lode's in between would lose its signal mask.
       if (!guard.isHeldBy(thread) || thread.willRestartCall()) return false;
-      return this.endHold(thread, CHANGE_MAPPINGS.has(Number(thread.word('orig_rax'))));
+      return this.endHold(thread, CHANGE_MAPPINGS.has(thread.currentCall().number));
     }
-    const isNeeded = guard.isInTheWayOf(call.number, call.args);
+    const isNeeded = guard.isInTheWayOf(call);
     if (isNeeded === guard.isHeldBy(thread)) return false;
     // Lode's own call cannot run inside the program's, so that one is put off and made again.
     thread.postponeCall();
@@ -193,6 +205,7 @@ export class Watcher {
   }
 
   private endHold(thread: TracedThread, mappingsChanged: boolean): boolean {
+    if (addsFilter(thread.currentCall()) && this.yieldToFilter(thread)) return true;
     const wasAlone = this.soleRunner === thread || this.process.allThreads().length === 1;
     this.guard?.release(thread, mappingsChanged);
     if (this.soleRunner === thread) this.soleRunner = undefined;
@@ -204,6 +217,26 @@ export class Watcher {
       note: `written by a system call${wasAlone ? '' : ', or by another thread during it'}`,
     });
     return true;
+  }
+
+  /** Leaves the guard open for good, if a thread's new seccomp filter forbids closing it. */
+  private yieldToFilter(thread: TracedThread): boolean {
+    this.process.stopThreads();
+    const objection = this.guard?.objection(this.process.allThreads());
+    if (!objection) return false;
+    this.forget();
+    this.wanted = [];
+    const message = `The watchpoints no longer work, and should be deleted: ${objection}.`;
+    this.process.report({ kind: 'refused', thread: thread.id, message });
+    return true;
+  }
+
+  /** Runs one instruction with the program's own protections in place. Returns the fault, if there is one. */
+  stepUnguarded(thread: TracedThread): Buffer | undefined {
+    this.guard?.hold(thread);
+    const fault = thread.stepNow();
+    this.guard?.release(thread);
+    return fault;
   }
 
   private stopLooking(): void {
@@ -223,7 +256,7 @@ export class Watcher {
   /** The kernel builds a handler's frame on a stack that may be guarded, and kills the program if it cannot. */
   enterHandler(thread: TracedThread, signal: number): boolean {
     const { guard } = this;
-    if (!guard || !((BigInt(`0x${statusField(thread.id, 'SigCgt') ?? 0}`) >> BigInt(signal - 1)) & 1n)) return false;
+    if (!guard || !hasHandler(thread.id, signal)) return false;
     guard.hold(thread);
     const fault = thread.stepNow(true);
     guard.release(thread);

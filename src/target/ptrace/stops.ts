@@ -1,0 +1,138 @@
+// What a thread's stop means, an event to report or nothing of interest, and how the thread goes on from it.
+import { attempt } from '../../support/errors.ts';
+import { linuxSignalNumber, SI_KERNEL } from '../signals.ts';
+import type { ResumeAction, ThreadId } from '../target.ts';
+import type { Family } from './children/family.ts';
+import { hasHandler } from './proc-files.ts';
+import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
+import type { TracedMemory } from './traced-memory.ts';
+import { SIGNAL_CODE_OFFSET, type TracedThread } from './traced-thread.ts';
+import type { Caller } from './waits/waiting-calls.ts';
+import type { Watched, Watcher } from './watching/watcher.ts';
+
+const SIGTRAP = linuxSignalNumber('SIGTRAP');
+
+/** What this needs of the thread's process. */
+export interface Stopping extends Watched, Caller {
+  readonly traced: TracedMemory;
+  readonly watcher: Watcher;
+  readonly family: Family;
+  readonly isHalting: boolean;
+  dropThread(id: ThreadId): void;
+}
+
+export function interpretStop(
+  process: Stopping,
+  thread: TracedThread,
+  { event, signal }: { event: PtraceEvent; signal: number },
+): void {
+  if (signal !== SYSTEM_CALL_STOP && event !== PtraceEvent.Exit) thread.transfer.stopped();
+  switch (event) {
+    case PtraceEvent.None:
+      return signal === SYSTEM_CALL_STOP ? atSystemCall(process, thread) : atSignal(process, thread, signal);
+    case PtraceEvent.Exit:
+      thread.run(Request.Continue);
+      return process.dropThread(thread.id);
+    case PtraceEvent.Clone:
+    case PtraceEvent.Fork:
+    case PtraceEvent.Vfork:
+      return process.family.adopt(thread, event) ? undefined : carryOn(process, thread);
+    default:
+      thread.wait.stopped(process, false);
+      // Stopping now would leave the pc just past a trap, with the signal still to come.
+      if (process.isHalting && thread.hasQueuedFault())
+        thread.run(thread.isStepping ? Request.SingleStep : Request.Continue);
+      else carryOn(process, thread);
+  }
+}
+
+function atSystemCall(process: Stopping, thread: TracedThread): void {
+  const call = thread.enteringCall();
+  for (const followed of [thread.transfer, thread.wait]) {
+    if (call) followed.entering();
+    else followed.stopped(process, true);
+  }
+  if (call && process.isHalting) {
+    // Putting a call off makes one of its own, which only a guard has found to be safe. Else it is broken off at once.
+    if (process.watcher.isGuarding) return thread.postponeCall();
+    thread.interrupt();
+    return thread.run(Request.ToSystemCall);
+  }
+  if (!process.watcher.atSystemCall(thread, call)) carryOn(process, thread);
+}
+
+function atSignal(process: Stopping, thread: TracedThread, signal: number): void {
+  const { watcher, arch } = process;
+  const isGuest = process.family.isGuest(thread.id);
+  const info = thread.signalInfo();
+  const code = info.readInt32LE(SIGNAL_CODE_OFFSET);
+  if (signal === SIGTRAP && code === SI_KERNEL) {
+    const trap = BigInt.asUintN(64, thread.word('pc')) - BigInt(arch.trap.length);
+    if (process.traced.hadTrap(trap)) {
+      thread.setWord('pc', trap);
+      return isGuest ? passTrap(process, thread, trap) : process.report({ kind: 'trap', thread: thread.id });
+    }
+  } else if (signal === SIGTRAP && code > 0 && (watcher.checkDebugRegisters(thread) || thread.isStepping)) {
+    if (thread.wait.isFollowed) thread.wait.stopped(process, true);
+    watcher.afterStep(thread);
+    return thread.isStepping ? process.report({ kind: 'stepped', thread: thread.id }) : undefined;
+  } else if (watcher.isOwnFault(signal, info)) {
+    // While the process is being stopped the fault is dropped, and simply happens again later.
+    return process.isHalting ? undefined : watcher.completeAccess(thread);
+  }
+  thread.wait.stopped(process, false);
+  if (!isGuest) return process.report({ kind: 'signal', thread: thread.id, signal: thread.report(info) });
+  thread.owe(info);
+  carryOn(process, thread);
+}
+
+/** Steps a guest past a trap, with all the other threads held so that none slips through. */
+function passTrap(process: Stopping, guest: TracedThread, trap: bigint): void {
+  // It simply hits the trap again later.
+  if (process.isHalting || guest.isLate) return;
+  process.stopThreads();
+  // The memory can have been left to it meanwhile.
+  if (!process.family.isGuest(guest.id)) return;
+  // Any event has the stopped threads resumed, and this one changes nothing else.
+  process.report({ kind: 'thread-created', thread: guest.id });
+  const fault = process.traced.withoutTrap(trap, () => process.watcher.stepUnguarded(guest));
+  if (fault) guest.owe(fault);
+}
+
+/** Goes on after a stop that is of no interest, unless the thread is wanted stopped. */
+function carryOn(process: Stopping, thread: TracedThread): void {
+  if (!process.isHalting && !thread.isLate)
+    resumeThread(process, thread, { step: thread.isStepping, deliverSignal: false });
+}
+
+export function resumeThread(process: Stopping, thread: TracedThread, { step, deliverSignal }: ResumeAction): void {
+  thread.settleReported(deliverSignal);
+  thread.isStepping = step;
+  const holdsSignals = thread.unlessKilled(() => prepareToRun(process, thread, step));
+  if (holdsSignals === undefined) return;
+  const stopsAtCalls = process.watcher.isGuarding || thread.wait.isFollowed || thread.transfer.isFollowed;
+  thread.resume(step ? Request.SingleStep : stopsAtCalls ? Request.ToSystemCall : Request.Continue, holdsSignals);
+  thread.wait.resumed();
+}
+
+/** Returns whether signals are to be kept from the thread while it runs. */
+function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): boolean {
+  const { watcher, traced, memory } = process;
+  const { systemCall } = process.arch;
+  const signal = thread.nextSignal(step);
+  if (signal !== undefined && watcher.enterHandler(thread, signal)) return step;
+  if (!step) {
+    const mayRepeat = (instruction: bigint): boolean =>
+      !watcher.isGuarding &&
+      !traced.patched.has(instruction) &&
+      memory.read(instruction, systemCall.length).equals(systemCall) &&
+      (signal === undefined || !hasHandler(thread.id, signal));
+    thread.transfer.takeUp(process, systemCall.length, mayRepeat);
+    return false;
+  }
+  // A system call may wait for a signal, or change the mask itself. A step where there is no memory faults.
+  const isAtCall =
+    thread.willRestartCall() || attempt(() => memory.read(thread.word('pc'), systemCall.length).equals(systemCall));
+  if (isAtCall) watcher.beforeSteppingCall(thread);
+  return !isAtCall && signal === undefined;
+}

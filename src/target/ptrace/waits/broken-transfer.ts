@@ -1,0 +1,78 @@
+// A blocking write to a pipe or a socket moves all of its bytes, unless a signal's handler runs. But any stop cuts it
+// short, and so does an ignored signal. Lode has the thread make the call again for the rest, and adds up the results.
+import { constants, readlinkSync } from 'node:fs';
+import { quietly } from '../../../support/errors.ts';
+import { Call, REGISTERS, type SystemCall } from '../kernel-abi.ts';
+import { readProcFile } from '../proc-files.ts';
+import { Broken, type WaitingThread } from './restarted-wait.ts';
+import { type Caller, isStreamSocket, timeLimitOf } from './waiting-calls.ts';
+
+const [MSG_PEEK, MSG_DONTWAIT, MSG_WAITALL] = [0x02n, 0x40n, 0x100n];
+/** The kernel moves no more in one call. */
+const LARGEST_TRANSFER = 0x7ffff000n;
+const [BUFFER, LENGTH, FLAGS] = [1, 2, 3];
+
+function movesEverything({ number, args }: SystemCall): boolean {
+  if (number === Call.Recvfrom) return (args[FLAGS] & (MSG_PEEK | MSG_DONTWAIT | MSG_WAITALL)) === MSG_WAITALL;
+  return number === Call.Write || !(args[FLAGS] & MSG_DONTWAIT);
+}
+
+/** Whether nothing but a stop, an error or the other end's closing can have cut the call short. */
+function blocks(thread: number, call: SystemCall, caller: Caller): boolean {
+  const descriptor = BigInt.asIntN(32, call.args[0]);
+  const flags = /^flags:\s*(\d+)/m.exec(readProcFile(thread, `fdinfo/${descriptor}`)?.toString() ?? '')?.[1];
+  if (flags === undefined || Number.parseInt(flags, 8) & constants.O_NONBLOCK) return false;
+  if (quietly(() => readlinkSync(`/proc/${thread}/fd/${descriptor}`))?.startsWith('pipe:')) return true;
+  return isStreamSocket(descriptor, caller) && !timeLimitOf(call, caller);
+}
+
+/** One thread's transfer. While the thread is stopped, its registers are always those of a call that has returned. */
+export class BrokenTransfer {
+  private rest: { readonly call: SystemCall; readonly done: bigint; readonly pc: bigint } | undefined;
+  private hasEntered = false;
+  private hasFailed = false;
+
+  constructor(private readonly thread: WaitingThread) {}
+
+  /** Whether the thread must stop at system calls, for the end of the transfer to be seen. */
+  get isFollowed(): boolean {
+    return this.rest !== undefined;
+  }
+
+  /** For a thread that is about to run. `mayRepeat` is asked last, with the address of the call's instruction. */
+  takeUp(caller: Caller, instructionLength: number, mayRepeat: (address: bigint) => boolean): void {
+    const { thread, hasFailed } = this;
+    this.hasFailed = false;
+    const number: Call = Number(thread.word(REGISTERS.currentCall));
+    if (hasFailed || (number !== Call.Write && number !== Call.Sendto && number !== Call.Recvfrom)) return;
+    const [call, done, pc] = [thread.currentCall(), thread.word(REGISTERS.result), thread.word('pc')];
+    const length = call.args[LENGTH];
+    if (done <= 0n || done >= length || length > LARGEST_TRANSFER || !movesEverything(call)) return;
+    const instruction = pc - BigInt(instructionLength);
+    if (!blocks(thread.id, call, caller) || !mayRepeat(instruction)) return;
+    [this.rest, this.hasEntered] = [{ call, done, pc }, false];
+    thread.setWord(REGISTERS.args[BUFFER], call.args[BUFFER] + done);
+    thread.setWord(REGISTERS.args[LENGTH], length - done);
+    thread.setWord(REGISTERS.currentCall, BigInt(Call.None));
+    thread.setWord(REGISTERS.nextCall, BigInt(number));
+    thread.setWord('pc', instruction);
+  }
+
+  /** At the stop before a system call. */
+  entering(): void {
+    this.hasEntered = true;
+  }
+
+  /** At any other stop. */
+  stopped(): void {
+    const { thread, rest } = this;
+    if (!rest) return;
+    this.rest = undefined;
+    const result = this.hasEntered ? Number(thread.word(REGISTERS.result)) : Broken.Restart;
+    this.hasFailed = result <= 0 && result !== Number(Broken.Restart);
+    for (const index of [BUFFER, LENGTH]) thread.setWord(REGISTERS.args[index], rest.call.args[index]);
+    thread.setWord(REGISTERS.currentCall, BigInt(rest.call.number));
+    thread.setWord(REGISTERS.result, rest.done + BigInt(Math.max(result, 0)));
+    thread.setWord('pc', rest.pc);
+  }
+}
