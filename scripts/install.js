@@ -17,7 +17,7 @@ export const TEST_PACKAGES = [
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
   'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',
   'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'python3', 'bsdutils', 'git', 'libasan8', 'libubsan1',
-  'libeigen3-dev', 'nlohmann-json3-dev', 'libabsl-dev', 'libboost-dev', 'qtbase5-dev', 'qt6-base-dev',
+  'libeigen3-dev', 'nlohmann-json3-dev', 'libabsl-dev', 'libboost-dev', 'qtbase5-dev', 'qt6-base-dev', 'libpython3.11-testsuite', 'strace',
   ...(succeeds('rustc', ['--version']) ? [] : ['rustc', 'cargo']),
 ];
 

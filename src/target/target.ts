@@ -117,6 +117,9 @@ export interface LiveTarget extends Target {
   /** Receives every event except those that `halt` returns. It is never called from inside another method. */
   onEvents: (events: readonly TargetEvent[]) => void;
 
+  /** Gets what the user should know, though it stops nothing. */
+  onWarning?: (message: string) => void;
+
   /** Asks what each stopped thread is to do; `undefined` keeps it stopped. */
   resume(actionFor: (thread: ThreadId) => ResumeAction | undefined): void;
   /** Stops every thread in a way that the program cannot see, and returns what happened meanwhile. Throws where it runs on. */

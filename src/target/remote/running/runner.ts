@@ -166,7 +166,10 @@ export class Runner {
     const { stub, threads, traps, resumer } = this.target;
     const child = parseThreadId(fields.get('fork') ?? fields.get('vfork'));
     if (child) {
-      if (fields.has('fork')) threads.select(child.id, child.pid);
+      // Each process has its own debug registers, even where they share memory.
+      threads.select(child.id, child.pid);
+      traps.unwatch();
+      if (fields.has('vfork')) threads.select(threads.current);
       traps.applyAll(false);
       stub.expectOk(`D;${child.pid?.toString(16)}`, 'let a child process go');
     }

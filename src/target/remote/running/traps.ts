@@ -17,6 +17,10 @@ interface Trap {
 
 const WATCH_PACKETS = { write: '2', read: '3', access: '4' };
 
+function watchFields({ start, end }: Watch): string {
+  return `,${start.toString(16)},${(end - start).toString(16)}`;
+}
+
 /** Breakpoints and watchpoints: the stub's where it has them, and otherwise traps of Lode's own. */
 export class RemoteTraps {
   private readonly traps = new Map<bigint, Trap>();
@@ -118,12 +122,16 @@ export class RemoteTraps {
     return this.watches;
   }
 
+  /** Takes every watch out of the process that the stub has selected, without changing Lode's own list. */
+  unwatch(): void {
+    for (const watch of this.watches) this.stub.request(`z${WATCH_PACKETS[watch.access]}${watchFields(watch)}`);
+  }
+
   setWatches(watches: readonly Watch[]): void {
-    const rest = ({ start, end }: Watch): string => `,${start.toString(16)},${(end - start).toString(16)}`;
-    for (const watch of this.watches) this.stub.request(`z${WATCH_PACKETS[watch.access]}${rest(watch)}`);
+    this.unwatch();
     this.watches = [];
     for (const watch of watches) {
-      const reply = this.stub.optional(`Z${WATCH_PACKETS[watch.access]}`, rest(watch)) ?? '';
+      const reply = this.stub.optional(`Z${WATCH_PACKETS[watch.access]}`, watchFields(watch)) ?? '';
       if (reply === 'OK') this.watches = [...this.watches, watch];
       else {
         this.setWatches([]);
