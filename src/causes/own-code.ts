@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import type { Thread } from '../control/thread.ts';
 import { attempt } from '../support/errors.ts';
 import type { Frame } from '../unwind/frame.ts';
@@ -33,7 +34,7 @@ export function ownFrameOf(thread: Thread): Frame | undefined {
 }
 
 export function functionName(frame: Frame): string {
-  return attempt(() => frame.name) ?? '??';
+  return attempt(() => frame.name) ?? (frame.module ? basename(frame.module.path) : '??');
 }
 
 /** The symbol of a frame's real function, which stripping the debug info leaves. */

@@ -6,7 +6,7 @@ import { lode } from '../harness/command-line.js';
 import { compile, kernelCore, LIBC, processState, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { open } from '../harness/session.js';
-import { connectTo, gdbserver } from '../harness/targets.js';
+import { connectTo, emulated, gdbserver } from '../harness/targets.js';
 import { byRunning, expectCauses, placeOf } from './expecting.js';
 
 const SOURCE = 'causes/waiting.cpp';
@@ -88,6 +88,16 @@ describe('waiting threads', () => {
     await remote.run('continue');
     assert.deepEqual(waitsIn(remote), idleWaits(`${pipe} (descriptor 3)`));
   });
+
+  for (const cpu of ['aarch64', 'riscv64']) {
+    it(`are found deadlocked on ${cpu}, whose libc is stripped`, async () => {
+      const session = await emulated(cpu).open([], compile('causes/deadlock.c', [], `${cpu}-linux-gnu-gcc`));
+      // The program signals again and again, and the threads may not have reached their system calls the first time.
+      do await session.run('handle SIGUSR1 nopass', 'continue');
+      while (waitsIn(session).filter((text) => /right|left/.test(text)).length < 2);
+      assert.match(causeOf(session.stop).text, /mutex right, held by thread 3\.\n.* mutex left, held by thread 2\.$/);
+    });
+  }
 
   it("name Rust's locks, which record no owner", async () => {
     const session = await open(compile('causes/troubles.rs', ['--edition=2021']), 'run blocked');

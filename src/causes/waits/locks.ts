@@ -4,6 +4,7 @@ import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
+import { symbolOf } from '../own-code.ts';
 import { addressOfSymbol, numberAt, registerOf } from '../reading.ts';
 import { calleeOf } from '../tracing/callees.ts';
 import { FunctionCode } from '../tracing/function-code.ts';
@@ -83,6 +84,11 @@ function* functionNames(thread: Thread): Generator<string> {
     if (symbol) yield demangle(symbol.name);
     frame = attempt(() => frames.at(-1)!.caller());
   }
+  // Without unwind tables, the link register still says who called a function that calls nothing.
+  const { arch } = thread.space;
+  const link =
+    frames.length === 1 && arch.linkRegister !== undefined ? registerOf(thread, arch.linkRegister) : undefined;
+  if (link) yield symbolOf({ module: thread.space.moduleAt(link), address: link - 1n });
   const caller = frames.find(({ module }) => module !== frames[0].module);
   const call = caller && FunctionCode.around(thread, caller.address)?.callReturningTo(caller.pc);
   const callee = call && calleeOf(thread, call);
