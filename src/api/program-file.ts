@@ -47,6 +47,10 @@ export class ProgramFile {
     const { dbg, program } = this;
     // A board cannot say what it runs, so the file that was named last is taken for it.
     const isOnBoard = program && dbg.remote.isBoard && architectureOf(program.elf).name === dbg.space.arch.name;
+    if (program && dbg.remote.isBoard && !isOnBoard)
+      this.diagnostics.warn(
+        `${program.path} is not built for the target's ${dbg.space.arch.name}, so its symbols are not used.`,
+      );
     const replaces = dbg.remote.isBoard ? undefined : (dbg.inferiors.at(0)?.space.program?.binary ?? program)?.path;
     const before = dbg.settings.symbolFiles.program;
     dbg.settings.symbolFiles.program = symbols ? { ...symbols, replaces } : isOnBoard ? { binary: program } : undefined;

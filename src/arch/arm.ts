@@ -15,7 +15,7 @@ import { capstoneWriter, renameRegisters } from './capstone.ts';
 import { armFlow, thumbFlow } from './flow.ts';
 
 const [FP, IP, SP, LR, PC, S0, D0] = [11, 12, 13, 14, 15, 64, 256];
-const [STATUS, MSP, PSP] = [0, 1, 2].map((index) => FIRST_PRIVATE_REGISTER + index);
+const [STATUS, MSP, PSP, THREAD_POINTER] = [0, 1, 2, 3].map((index) => FIRST_PRIVATE_REGISTER + index);
 const word = (name: string, number: number, group: RegisterInfo['group'] = 'general'): RegisterInfo => ({
   name,
   number,
@@ -32,7 +32,14 @@ const general = [
 ];
 const generalNames = general.map(({ name }) => name);
 const [singles, doubles] = [registerBank('s', 32, S0, 4, 'float'), registerBank('d', 32, D0, 8, 'float')];
-const registers = [...general, ...singles, ...doubles, word('msp', MSP, 'system'), word('psp', PSP, 'system')];
+const registers = [
+  ...general,
+  ...singles,
+  ...doubles,
+  word('msp', MSP, 'system'),
+  word('psp', PSP, 'system'),
+  word('tpidruro', THREAD_POINTER, 'system'),
+];
 
 /** AAPCS32 §6.4, and §7.1 for the variant that has floats in registers. */
 function result({ size, scalars, isAggregate, isNonTrivial }: Shape, hasFloatRegisters: boolean): ResultPlace {
@@ -147,7 +154,7 @@ function describe(hasFloatRegisters: boolean): Architecture {
       },
     ],
     threadLocal: {
-      threadPointer: (read) => read(FIRST_PRIVATE_REGISTER + 3),
+      threadPointer: (read) => read(THREAD_POINTER),
       blocksBelow: false,
       headerSize: 8n,
       vectorOffset: 0n,

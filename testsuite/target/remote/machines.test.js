@@ -8,6 +8,9 @@ import { open } from '../../harness/session.js';
 import { board, connectTo, emulated, firmware, machine, startStub, TARGETS } from '../../harness/targets.js';
 import { HAS_GCC_16 } from '../../harness/toolchains.js';
 
+const qemuArguments = (gdb) =>
+  `-M mps2-an385 -nodefaults -display none -S -gdb ${gdb} -kernel`.split(' ').concat(firmware());
+
 describe('a whole machine in QEMU', () => {
   it('is attached to while it runs', async () => {
     const stub = await machine('arm', '-M', 'mps2-an385', '-kernel', firmware());
@@ -53,18 +56,7 @@ describe('a whole machine in QEMU', () => {
   });
 
   it('is reached through a serial device, at the speed that is set', async () => {
-    const qemu = start('qemu-system-arm', [
-      '-M',
-      'mps2-an385',
-      '-nodefaults',
-      '-display',
-      'none',
-      '-S',
-      '-kernel',
-      firmware(),
-      '-gdb',
-      'pty',
-    ]);
+    const qemu = start('qemu-system-arm', qemuArguments('pty'));
     const [, device] = await qemu.output.until(/redirected to (\S+) /);
     await assert.rejects(
       open(firmware(), 'set serial baud 12345', `target remote ${device}`),
@@ -186,6 +178,13 @@ describe('a process behind a stub', () => {
       await session.expectValues({ own: '8', borrowed: '22' });
     });
 
+  it('has them through qemu-arm too', async () => {
+    const flags = ['-DBARE', '-O1', '-marm', '-march=armv7-a', '-mtp=cp15', '-nostdlib'];
+    const program = compile('firmware/thread-locals.c', flags, 'arm-none-eabi-gcc');
+    const session = await connectTo(await startStub((port) => ['qemu-arm', '-g', port, program]), program);
+    await (await session.runTo('report')).expectValues({ own: '8' });
+  });
+
   for (const gdbserver of ['gdbserver', ...(HAS_GCC_16 ? ['gdbserver-18'] : [])])
     it(`gets an argument with spaces from ${gdbserver} whole, or is told why not`, async () => {
       const stub = await startStub((port) => [gdbserver, '--multi', `127.0.0.1:${port}`]);
@@ -217,19 +216,7 @@ describe("a launch configuration's server", () => {
 
   it('is started anew by a restart', async () => {
     const [client, remote] = [new Client(), `127.0.0.1:${await freePort()}`];
-    const server = [
-      'qemu-system-arm',
-      '-M',
-      'mps2-an385',
-      '-nodefaults',
-      '-display',
-      'none',
-      '-S',
-      '-kernel',
-      firmware(),
-      '-gdb',
-      `tcp:${remote}`,
-    ];
+    const server = ['qemu-system-arm', ...qemuArguments(`tcp:${remote}`)];
     await client.begin('launch', { program: firmware(), remote, server, runToEntryPoint: 'classify' });
     await client.stopped();
     await client.ask('restart');
