@@ -139,7 +139,7 @@ export function callMethod(object: Value, name: string, args: readonly Argument[
   const last = seen.findLast((step) => step.bare.kind !== 'pointer' && !isFatPointer(step)) ?? seen.at(-1) ?? object;
   const answer = callByCppName(last, name, args, context);
   if (answer) {
-    context.scope.program.space.program?.binary.debugInfo?.dwarf.diagnostics.warn(
+    context.scope.note(
       `The program has no method ${name} for \`${shortName(last.type)}'; it is taken as C++ would take it.`,
     );
     return answer;

@@ -32,6 +32,6 @@ export function callForeign(
   const scope = foreignScope(name, context.scope, { variables, types: new Map(castTo ? [['__result', castTo]] : []) });
   if (!scope) return undefined;
   for (const [index, argument] of args.entries()) variables.set(`__argument${index}`, forC(argument()));
-  const source = `${castTo ? '(__result)' : ''}${name}(${[...variables.keys()].join(', ')})`;
+  const source = `${castTo ? '(__result)' : ''}::${name}(${[...variables.keys()].join(', ')})`;
   return evaluate(scope.language.parse(source, scope, false), { ...context, scope });
 }

@@ -82,6 +82,15 @@ describe('Rust expressions', () => {
     await session.finishes();
   });
 
+  it('say where a name that is not in scope was found', async () => {
+    const session = await atTable(build(), 0);
+    for (const expected of ['$1', '$2']) {
+      const answer = await session.run('print ONLY');
+      assert.match(answer + session.warnings.splice(0).join(), /"ONLY" is taken for expressions::outer::inner::ONLY/);
+      assert.ok(answer.includes(`${expected} = 9`));
+    }
+  });
+
   it('have the type of their value, without being run', async () => {
     const session = await atTable(build(), 1);
     const types = {};
@@ -148,6 +157,7 @@ describe('Rust expressions', () => {
       '$n = (1, "one")': '(1, "one")',
       '$n.1.len() + $_isvoid($unset) as usize': '4',
       'strlen("four") as usize': '4',
+      'getpid() as i32 > 1': 'true',
       'raw != NULL': 'true',
       COUNT: 'Cell { value: 7 }',
     });

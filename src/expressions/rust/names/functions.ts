@@ -145,8 +145,6 @@ export function isHandwritten(scope: Scope, type: Type, other: Type, name: strin
   const [short, trait] = [withoutArguments(shortName(bare(type)))!, name === 'eq' ? 'PartialEq' : 'PartialOrd'];
   const surveys = scope.modules('own').map(surveyOf);
   if (!surveys.some((survey) => survey.has(short)))
-    scope.program.space.program?.binary.debugInfo?.dwarf.diagnostics.warn(
-      `The program has no code or source for the ${trait} of ${short}, so it is taken to be derived.`,
-    );
+    scope.note(`The program has no code or source for the ${trait} of ${short}, so it is taken to be derived.`);
   return surveys.some((survey) => survey.has(`${trait} ${short}`));
 }

@@ -22,13 +22,17 @@ const lastSegment = (path: string): string => segmentsOf(path).at(-1)!;
 const parentPath = (path: string): string => segmentsOf(path).slice(0, -1).join('::');
 
 /** What each path meant in each block. A condition asks again at every hit. */
-const answers = new WeakMap<object, Map<string, unknown>>();
+const answers = new WeakMap<object, Map<string, { readonly answer: unknown; readonly notes: readonly string[] }>>();
 
 function remembered<Answer>(scope: Scope, key: string, search: () => Answer | undefined): Answer | undefined {
-  const known = scope.block && cached(answers, scope.block, () => new Map<string, unknown>());
-  const answer = (known?.get(key) as Answer | undefined) ?? search();
-  known?.set(key, answer);
-  return answer;
+  if (!scope.block) return search();
+  const known = cached(answers, scope.block, () => new Map());
+  const earlier = scope.takeNotes();
+  const { answer, notes } = known.get(key) ?? { answer: search(), notes: scope.takeNotes() };
+  // A library that is loaded later may have what is missing now.
+  if (answer !== undefined) known.set(key, { answer, notes });
+  for (const note of [...earlier, ...notes]) scope.note(note);
+  return answer as Answer | undefined;
 }
 
 /** `T` in a generic function, and `Self` in an `impl`. */
@@ -177,7 +181,7 @@ export function lookUp(path: string, scope: Scope): Value | undefined {
     limitOf(path, scope) ??
     outerValue(path, scope) ??
     functionValue(path, scope) ??
-    foreignScope(path, scope)?.lookUp(path)
+    foreignScope(path, scope)?.lookUp(`::${path}`)
   );
 }
 

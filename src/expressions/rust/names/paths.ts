@@ -155,9 +155,6 @@ export function resolvePath<Meaning>(
   if (names.length > 1)
     throw new LodeError(`"${path}" is ambiguous here: it could be ${names.slice(0, 4).join(', ')}.`);
   const isEvident = names.length === 0 || PRELUDE.test(names[0]) || isStandard(path) || path.startsWith('<');
-  if (!isEvident)
-    scope.program.space.program?.binary.debugInfo?.dwarf.diagnostics.warn(
-      `The debug info does not record \`use'; "${path}" is taken for ${names[0]}.`,
-    );
+  if (!isEvident) scope.note(`The debug info does not record \`use'; "${path}" is taken for ${names[0]}.`);
   return best.map(({ item }) => item);
 }

@@ -2,8 +2,9 @@ import type { Architecture } from '../../../arch/architecture.ts';
 import { encodeLossless } from '../../../support/lossless-text.ts';
 import { builtinType } from '../../../values/builtin-types.ts';
 import { decimalReal } from '../../../values/floats.ts';
+import type { Token } from '../../parsing/tokens.ts';
 import type { Node } from '../syntax.ts';
-import type { Token, Tokens } from './tokens.ts';
+import type { Tokens } from './tokens.ts';
 import { primitiveType } from '../types.ts';
 
 const INTEGER = /^(0x[\da-fA-F]+|0o[0-7]+|0b[01]+|\d+)([iu](?:8|16|32|64|128|size)|[uU]?[lL]{0,2})$/;

@@ -1,11 +1,6 @@
 // Rust's tokens (the Reference, "Tokens"), with Lode's `$name` and gdb's `'quoted name'`.
-import { SyntaxProblem } from '../../parsing/tokens.ts';
-
-export interface Token {
-  readonly kind: 'name' | 'number' | 'character' | 'string' | 'dollar' | 'symbol' | 'end';
-  readonly text: string;
-  readonly offset: number;
-}
+import { TokenStream } from '../../parsing/token-stream.ts';
+import { SyntaxProblem, type Token } from '../../parsing/tokens.ts';
 
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['character', /b?'(?:[^'\\]|\\x[\da-fA-F]{2}|\\u\{[^}]*\}|\\.)'/uy],
@@ -42,30 +37,11 @@ function tokenize(source: string): Token[] {
 
 const MAX_NESTING = 200;
 
-/** The parsers' view of an expression. */
-export class Tokens {
-  private tokens: readonly Token[];
-  private position = 0;
+export class Tokens extends TokenStream {
   private nesting = 0;
 
-  constructor(private readonly source: string) {
-    this.tokens = tokenize(source);
-  }
-
-  peek(ahead = 0): Token {
-    return this.tokens[Math.min(this.position + ahead, this.tokens.length - 1)];
-  }
-
-  next(): Token {
-    const token = this.peek();
-    this.position++;
-    return token;
-  }
-
-  accept(text: string): boolean {
-    if (this.peek().text !== text) return false;
-    this.position++;
-    return true;
+  constructor(source: string) {
+    super(source, tokenize(source));
   }
 
   /** Takes one character off a longer symbol too, as `Vec<Vec<u8>>` and `&&x` need. */
@@ -74,10 +50,6 @@ export class Tokens {
     if (kind !== 'symbol' || text.length === 1 || text[0] !== character) return this.accept(character);
     this.tokens = this.tokens.with(this.position, { kind, text: text.slice(1), offset: offset + 1 });
     return true;
-  }
-
-  expect(text: string): void {
-    if (!this.accept(text)) throw this.unexpected(`'${text}'`);
   }
 
   name(wanted: string): string {
@@ -113,14 +85,5 @@ export class Tokens {
     }
     [this.tokens, this.position, this.nesting] = [tokens, position, nesting];
     return undefined;
-  }
-
-  problem(text: string, token = this.peek()): SyntaxProblem {
-    return new SyntaxProblem(text, this.source, token.offset);
-  }
-
-  unexpected(wanted: string): SyntaxProblem {
-    const { kind, text } = this.peek();
-    return this.problem(`expected ${wanted}, ${kind === 'end' ? 'but the expression ends' : `not '${text}'`}`);
   }
 }
