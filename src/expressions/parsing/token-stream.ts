@@ -3,11 +3,11 @@ import { SyntaxProblem, type Token, tokenize } from './tokens.ts';
 /** The parsers' view of an expression's tokens. They back up by resetting `position`. */
 export class TokenStream {
   position = 0;
-  private readonly tokens: Token[];
 
-  constructor(private readonly source: string) {
-    this.tokens = tokenize(source);
-  }
+  constructor(
+    private readonly source: string,
+    protected tokens: Token[] = tokenize(source),
+  ) {}
 
   peek(ahead = 0): Token {
     return this.tokens[Math.min(this.position + ahead, this.tokens.length - 1)];
