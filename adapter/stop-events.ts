@@ -22,6 +22,7 @@ const REASONS = {
   watch: 'data breakpoint',
   catch: 'exception',
   signal: 'exception',
+  'system-call': 'exception',
 };
 /** A shell's way to report death by a signal. */
 const SIGNAL_EXIT_BASE = 128;

@@ -12,7 +12,7 @@ import { RunControl } from '../control/run-control.ts';
 import { ControlSettings } from '../control/settings.ts';
 import type { Plan } from '../control/stepping/plan.ts';
 import type { Notice, Stop } from '../control/stop.ts';
-import { Thread } from '../control/thread.ts';
+import type { Thread } from '../control/thread.ts';
 import { Watchpoints } from '../control/watching/watchpoints.ts';
 import { Visualizers } from '../display/natvis/visualizers.ts';
 import { evaluate, type Evaluation } from '../expressions/evaluator.ts';
@@ -36,11 +36,11 @@ import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/progra
 import { linuxSignalNumber } from '../target/signals.ts';
 import type { LiveTarget } from '../target/target.ts';
 import type { Frame } from '../unwind/frame.ts';
-import { integerType } from '../values/builtin-types.ts';
 import type { ProgramState } from '../values/program-state.ts';
-import { Value } from '../values/value.ts';
+import type { Value } from '../values/value.ts';
 import { Breakpoints } from './breakpoints.ts';
-import { causeOf, exceptionIn } from './causes.ts';
+import { causeOf } from './causes.ts';
+import { COMPUTED_VARIABLES, intIn } from './computed-variables.ts';
 import { Downloads } from './downloads.ts';
 import { NATVIS_EVALUATOR } from './natvis.ts';
 import { ProgramFile } from './program-file.ts';
@@ -76,10 +76,6 @@ export interface Host {
   createIo?(): ProgramIo | undefined;
 }
 
-function intIn(program: ProgramState, number: number): Value {
-  return Value.ofInteger(program, integerType(program.space.arch, 'int'), BigInt(number));
-}
-
 /** One debugging session: the door through which every front end reaches the engine. */
 export class Debugger {
   readonly settings = new ControlSettings();
@@ -106,6 +102,7 @@ export class Debugger {
   private readonly control: RunControl;
   private selection: { readonly thread: Thread; readonly level: number } | undefined;
   private threadCount = 0;
+  private inferiorCount = 0;
   /** A character can be split across two reads. */
   private readonly decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
 
@@ -134,6 +131,7 @@ export class Debugger {
       settings: this.settings,
       binaries: new BinaryStore(this.search),
       nextThreadNumber: () => ++this.threadCount,
+      nextInferiorNumber: () => ++this.inferiorCount,
       call: (thread, call) => this.control.call(thread, call),
       notify,
     };
@@ -146,9 +144,7 @@ export class Debugger {
     const judge = new HitJudge(this.history, notify);
     this.table = new BreakpointTable(this.binder, judge, notify);
     this.table.builtIn.push(sanitizerCatchpoint());
-    this.history.computed.set('_exception', exceptionIn);
-    for (const name of ['_thread', '_gthread'])
-      this.history.computed.set(name, (program) => intIn(program, program instanceof Thread ? program.number : 0));
+    for (const [name, compute] of Object.entries(COMPUTED_VARIABLES)) this.history.computed.set(name, compute);
     const watchpoints = new Watchpoints(this.table, judge, this.history, this.session);
     this.control = new RunControl(this.session, this.table, watchpoints, {
       endedAtRest: (stop) => {
@@ -173,7 +169,7 @@ export class Debugger {
       },
       gone: () => {
         this.selection = undefined;
-        this.threadCount = 0;
+        this.threadCount = this.inferiorCount = 0;
         this.epoch++;
       },
     });

@@ -1,5 +1,5 @@
 import type { Cause } from '../causes/cause.ts';
-import type { Breakpoint } from '../control/breakpoints/breakpoint.ts';
+import type { Breakpoint, CaughtEvent } from '../control/breakpoints/breakpoint.ts';
 import type { BreakpointHit } from '../control/stop.ts';
 import { hex } from '../support/text.ts';
 import { describeSignal, type Signal } from '../target/signals.ts';
@@ -20,19 +20,21 @@ export function describeSignalStop(signal: Signal, cause: Cause | undefined): st
 }
 
 const WATCH_TITLES = { write: 'Watchpoint', read: 'Read watchpoint', access: 'Access (read/write) watchpoint' };
-const CAUGHT = {
+const CAUGHT: Partial<Record<CaughtEvent, string>> = {
   throw: 'exception thrown',
   catch: 'exception caught',
   panic: 'panic',
   sanitizer: 'sanitizer',
-  fork: 'fork',
-  exec: 'exec',
 };
 
 /** As in `Temporary breakpoint 2`. */
 export function breakpointTitle({ id, spec, options }: Breakpoint): string {
   if (spec.kind === 'watch') return `${WATCH_TITLES[spec.access]} ${id}`;
-  const kind = spec.kind === 'catch' || spec.kind === 'signal' ? 'Catchpoint' : options.log ? 'Dprintf' : 'Breakpoint';
+  const kind = ['catch', 'signal', 'system-call'].includes(spec.kind)
+    ? 'Catchpoint'
+    : options.log
+      ? 'Dprintf'
+      : 'Breakpoint';
   return `${options.isTemporary ? `Temporary ${kind.toLowerCase()}` : kind} ${id}`;
 }
 
@@ -42,7 +44,7 @@ export function describeHit({ breakpoint, detail, isExpired }: BreakpointHit): s
   if (isExpired)
     return `Watchpoint ${breakpoint.id} deleted because the program has left the block in which its expression is valid.`;
   if (spec.kind === 'watch') return `${title}: ${spec.expression}${detail ? ` (${detail})` : ''}`;
-  if (spec.kind === 'catch' && spec.event !== 'fork' && spec.event !== 'exec')
+  if (spec.kind === 'catch' && spec.event in CAUGHT)
     return `${title} (${CAUGHT[spec.event]}${detail ? `: ${detail}` : ''})`;
   return detail ? `${title} (${detail})` : title;
 }

@@ -24,6 +24,8 @@ export interface LaunchOptions {
   /** Changes to Lode's own environment; `null` removes a variable. */
   readonly env?: Readonly<Record<string, string | null>>;
   readonly redirections?: readonly Redirection[];
+  /** The words of a program that gets the real one's path and arguments after them, and must exec it. */
+  readonly wrapper?: readonly string[];
 }
 
 /** A bare name is looked for in the current folder and then on PATH. */
@@ -90,6 +92,7 @@ export function startProgram(
     const request = {
       path,
       args: [path, ...(options.args ?? [])],
+      wrapper: options.wrapper?.map((word, index) => (index === 0 ? findProgram(word) : word)),
       environment: programEnvironment(options.env),
       directory: resolve(options.cwd ?? '.'),
       descriptors,

@@ -62,6 +62,7 @@ export class Targets {
   async launch(options: LaunchOptions = {}): Promise<ThreadStop> {
     const countAfresh = (): void => this.table.all().forEach((breakpoint) => (breakpoint.hitCount = 0));
     if (this.remote.isExtended) {
+      if (options.wrapper) throw new LodeError('exec-wrapper is for local programs; give gdbserver --wrapper instead.');
       this.release();
       countAfresh();
       return this.adoptTarget(
@@ -116,6 +117,8 @@ export class Targets {
   /** Connects to a stub. Only in extended mode can it have no program yet. */
   async connect(address: string, isExtended = false): Promise<ThreadStop | undefined> {
     this.disconnect();
+    if (this.session.settings.followForkMode === 'child')
+      this.diagnostics.warn('through a stub, Lode stays with the parent after a fork.');
     const target = this.remote.connect(address, isExtended, this.file.program);
     return target && this.adoptTarget(target, target.isAttached());
   }

@@ -16,10 +16,11 @@ import { registerInfoCommands } from './builtin/remote/registers.ts';
 import { reverseCommands } from './builtin/remote/reverse.ts';
 import { remoteCommands } from './builtin/remote/stubs.ts';
 import { symbolFileCommands } from './builtin/remote/symbol-files.ts';
-import { runningCommands } from './builtin/running.ts';
+import { runningCommands } from './builtin/running/running.ts';
+import { processCommands, processInfoCommands } from './builtin/running/processes.ts';
+import { handleCommand, infoSignals, signalCommands } from './builtin/running/signals.ts';
+import { infoSkip, skipCommand } from './builtin/running/skip.ts';
 import { settingCommands } from './builtin/settings/commands.ts';
-import { handleCommand, infoSignals } from './builtin/signals.ts';
-import { infoSkip, skipCommand } from './builtin/skip.ts';
 import { backtraceCommand, infoStack } from './builtin/stack/backtrace.ts';
 import { frameCommands, infoFrame } from './builtin/stack/frames.ts';
 import { infoThreads, threadCommands } from './builtin/stack/threads.ts';
@@ -48,6 +49,7 @@ const infoCommand: Command = {
     ...registerInfoCommands,
     ...definitionInfoCommands,
     ...sourceInfoCommands,
+    ...processInfoCommands,
     infoDisplay,
     infoMacro,
     infoSharedLibrary,
@@ -61,6 +63,8 @@ const infoCommand: Command = {
 const TOPICS: readonly Topic[] = [
   { name: 'running', summary: 'Running the program', commands: [
     ...runningCommands,
+    ...processCommands,
+    ...signalCommands,
     handleCommand,
     skipCommand,
   ] },

@@ -21,10 +21,12 @@ export function frameKey(frame: Frame): string {
   return `${formatFrameId(frame.id)} ${frame.name}`;
 }
 
-function printChange({ change }: BreakpointHit, { print }: CommandContext): void {
+function printChange({ change }: BreakpointHit, { dbg, print }: CommandContext): void {
   if (!change) return;
-  if (!change.before) return print(`\nValue = ${formatValue(change.after)}`);
-  print(`\nOld value = ${formatValue(change.before)}\nNew value = ${formatValue(change.after)}`);
+  if (!change.before) return print(`\nValue = ${formatValue(change.after, dbg.settings.print)}`);
+  print(
+    `\nOld value = ${formatValue(change.before, dbg.settings.print)}\nNew value = ${formatValue(change.after, dbg.settings.print)}`,
+  );
 }
 
 /** Prints what comes before the frame, and returns the part of it that shares the frame's line. */
@@ -79,7 +81,7 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
     return print(
       'signal' in status
         ? `\nProgram terminated with signal ${describeSignal(status.signal)}.\nThe program no longer exists.`
-        : `[Inferior 1 (${inferior.target.pid === undefined ? 'Remote target' : `process ${inferior.target.pid}`}) ${describeExit(status)}]`,
+        : `[Inferior ${inferior.number} (${inferior.target.pid === undefined ? 'Remote target' : `process ${inferior.target.pid}`}) ${describeExit(status)}]`,
     );
   }
   const { thread, returned } = stop;
@@ -97,7 +99,9 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
   else if (line)
     print(isSameFrame && showsAddress(frame) ? `${paddedAddress(frame.pc, thread.space.arch)}\t${line}` : line);
   if (returned)
-    print(`Value returned is $${dbg.history.add(returned)} = ${formatValue(returned, { showsPointerType: true })}`);
+    print(
+      `Value returned is $${dbg.history.add(returned)} = ${formatValue(returned, { ...dbg.settings.print, showsPointerType: true })}`,
+    );
 }
 
 /** The line to show for something that happened while the program ran, if it deserves one. */
@@ -116,6 +120,8 @@ export function describeNotice(notice: Notice): string | undefined {
       return `\nThread ${notice.thread.number} received signal ${describeSignal(notice.signal)}.\n`;
     case 'child-followed':
       return `[New process ${notice.inferior.target.pid}]\n`;
+    case 'parent-released':
+      return `[Detaching after fork from parent process ${notice.inferior.target.pid}]\n`;
     case 'child-released':
       return `[Detaching after fork from child process ${notice.pid}]\n`;
     case 'exec':

@@ -8,6 +8,7 @@ import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
 import { OutOfLine } from './breakpoints/out-of-line.ts';
 import { Sites } from './breakpoints/sites.ts';
+import { jitInterfaceOf, JitModules } from './modules/jit-modules.ts';
 import { ModuleDiscovery } from './modules/module-discovery.ts';
 import type { ControlSettings } from './settings.ts';
 import type { Notice } from './stop.ts';
@@ -18,6 +19,7 @@ export interface Session {
   readonly settings: ControlSettings;
   readonly binaries: BinaryStore;
   nextThreadNumber(): number;
+  nextInferiorNumber(): number;
   call(thread: Thread, call: MachineCall): Value;
   notify(notice: Notice): void;
 }
@@ -28,12 +30,17 @@ const LOADER_HOOKS = ['_dl_debug_state', '_rtld_debug_state'];
 /** One debugged process, live or in a core file, with its modules and threads. */
 export class Inferior {
   readonly threads = new Map<ThreadId, Thread>();
+  /** Counts from 1 through a run. */
+  readonly number: number;
+  /** What the target was last told to catch, as text. */
+  caughtCalls = '';
   /** Changes whenever the process may have, so that what was worked out from it is worked out again. */
   generation = 0;
   /** Set while an expression's call is being made, for a Lode that ends in the middle of it. */
   undoCall: (() => void) | undefined;
   space!: AddressSpace;
   discovery!: ModuleDiscovery;
+  private generated!: JitModules;
   /** The modules that the target shows, before the user's symbol files are applied. */
   found: readonly Module[] = [];
   private traps: { readonly sites: Sites; readonly outOfLine: OutOfLine } | undefined;
@@ -45,6 +52,7 @@ export class Inferior {
     readonly isAttached: boolean,
     program?: Binary,
   ) {
+    this.number = session.nextInferiorNumber();
     this.loadImage(program);
     this.updateThreads(false);
   }
@@ -82,6 +90,7 @@ export class Inferior {
     this.traps = undefined;
     this.space = new AddressSpace(this.target.arch);
     this.discovery = new ModuleDiscovery(this.target, this.session.binaries, program, this.settings.symbolFiles);
+    this.generated = new JitModules(this.target, this.session.binaries.context);
     this.found = [];
     this.updateModules();
   }
@@ -90,10 +99,11 @@ export class Inferior {
   updateModules(): boolean {
     const before = this.space.modules;
     this.found = this.discovery.discover(this.found);
-    const modules = this.settings.symbolFiles.apply(this.found);
+    const modules = [...this.settings.symbolFiles.apply(this.found), ...this.generated.discover(this.found)];
     const gone = before.filter((module) => !modules.includes(module));
     for (const module of gone) {
-      this.traps?.sites.forget(module.range);
+      // A JIT keeps the memory of code that it has withdrawn, so those traps must really come out.
+      if (!module.isPlacedByUser) this.traps?.sites.forget(module.range);
       this.traps?.outOfLine.forget(module);
     }
     this.space.modules = modules;
@@ -103,7 +113,7 @@ export class Inferior {
     return gone.length > 0 || modules.length !== before.length;
   }
 
-  /** Has the process stop whenever it loads or unloads a library. */
+  /** Has the process stop whenever it loads or unloads a library, or code that it has generated. */
   watchLoader(): void {
     const { modules } = this.space;
     const loader = modules.find(({ role }) => role === 'loader') ?? this.space.program;
@@ -111,6 +121,8 @@ export class Inferior {
       for (const { address } of loader?.binary.ownSymbols().named(name) ?? [])
         attempt(() => this.sites.add(loader!.relocate(address), 'loader'));
     }
+    for (const { hook } of this.found.flatMap((module) => jitInterfaceOf(module) ?? []))
+      attempt(() => this.sites.add(hook, 'loader'));
   }
 
   updateThreads(announce = true): void {

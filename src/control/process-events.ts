@@ -1,3 +1,5 @@
+import { systemCallNames } from '../arch/system-call-names.ts';
+import type { Module } from '../symbols/module.ts';
 import type { LiveTarget, TargetEvent } from '../target/target.ts';
 import type { BreakpointTable } from './breakpoints/breakpoint-table.ts';
 import type { BreakpointSpec } from './breakpoints/breakpoint.ts';
@@ -12,6 +14,8 @@ export interface ProcessHost {
   haltAll(): void;
   add(child: Inferior): void;
   modulesChanged(inferior: Inferior): void;
+  /** Lets a process run on by itself. */
+  leave(inferior: Inferior): void;
   /** Returns whether another session has taken a followed child. */
   handOver(child: LiveTarget, isAttached: boolean): boolean;
 }
@@ -30,6 +34,10 @@ export class ProcessEvents {
     thread.place = undefined;
     // The instruction did not run, and the handler must: stepping past the trap now would only fault again.
     if (signal.fault) thread.settledAt = undefined;
+    if (signal.name === thread.awaitedSignal) {
+      [thread.awaitedSignal, thread.passesSignal] = [undefined, true];
+      return undefined;
+    }
     const caught = this.caught(
       thread,
       `signal ${signal.name}`,
@@ -47,8 +55,49 @@ export class ProcessEvents {
   /** Whether the thread is to get the signal that it stopped with. */
   takeSignal(thread: Thread | undefined): boolean {
     const signal = thread?.pendingSignal;
-    if (thread) thread.pendingSignal = undefined;
-    return signal !== undefined && this.session.settings.signals.get(signal).pass;
+    const chosen = thread?.passesSignal;
+    if (thread) thread.pendingSignal = thread.passesSignal = undefined;
+    return signal !== undefined && (chosen ?? this.session.settings.signals.get(signal).pass);
+  }
+
+  /** Tells a halted process which system calls the catchpoints want, if that has changed. */
+  armSystemCalls(inferior: Inferior): void {
+    const lists = this.breakpoints
+      .all()
+      .flatMap(({ spec, isEnabled }) => (isEnabled && spec.kind === 'system-call' ? [spec.numbers] : []));
+    const wanted = lists.some((numbers) => numbers.length === 0) ? 'all' : new Set(lists.flat());
+    const text = wanted === 'all' ? wanted : [...wanted].join();
+    if (text !== inferior.caughtCalls) inferior.live.catchSystemCalls(wanted);
+    inferior.caughtCalls = text;
+  }
+
+  calledSystem(thread: Thread, { number, isEntry }: TargetEvent & { kind: 'system-call' }): Stop | undefined {
+    // A breakpoint just after the call is yet to be reached.
+    thread.settledAt = thread.place = undefined;
+    const name = systemCallNames(thread.space.arch).get(number) ?? number;
+    return this.caught(
+      thread,
+      `${isEntry ? 'call to' : 'returned from'} syscall ${name}`,
+      (spec) => spec.kind === 'system-call' && (spec.numbers.length === 0 || spec.numbers.includes(number)),
+    );
+  }
+
+  /** For a thread at the loader's hook, whose process had the modules `before` until then. */
+  librariesChanged(thread: Thread, before: readonly Module[]): Stop | undefined {
+    const after = thread.space.modules;
+    const changes = [
+      ['load', after, before],
+      ['unload', before, after],
+    ] as const;
+    const hits = changes.flatMap(([event, has, lacks]) => {
+      const paths = has.filter((module) => !lacks.includes(module) && !module.isPlacedByUser).map(({ path }) => path);
+      const wanted = (spec: BreakpointSpec): string[] =>
+        spec.kind === 'catch' && spec.event === event ? paths.filter((path) => spec.matching?.test(path) ?? true) : [];
+      return this.breakpoints
+        .caught(thread, '', (spec) => wanted(spec).length > 0)
+        .map((hit) => ({ ...hit, detail: `${event}ed ${wanted(hit.breakpoint.spec).join(', ')}` }));
+    });
+    return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
   }
 
   imageReplaced(inferior: Inferior): Stop | undefined {
@@ -74,7 +123,8 @@ export class ProcessEvents {
     thread: Thread | undefined,
     { child, sharesMemory, thread: id }: TargetEvent & { kind: 'fork' },
   ): Stop | undefined {
-    let isFollowed = this.session.settings.followChildren;
+    const { followChildren, followForkMode } = this.session.settings;
+    let isFollowed = followChildren || followForkMode === 'child';
     for (const childThread of child.threadIds()) parent.outOfLine.bringBack(childThread, child);
     if (sharesMemory) {
       // With the traps out for the child, the parent's other threads must not run.
@@ -83,10 +133,16 @@ export class ProcessEvents {
     } else if (isFollowed) parent.sites.removeCopiesFrom(child);
     else child.detach(() => false);
 
-    if (isFollowed) this.follow(parent, child, sharesMemory);
-    else this.session.notify({ kind: 'child-released', pid: child.pid });
-    if (!thread) return undefined;
-    return this.caught(thread, `forked process ${child.pid}`, (spec) => spec.kind === 'catch' && spec.event === 'fork');
+    const followed = isFollowed ? this.follow(parent, child, sharesMemory) : undefined;
+    if (!isFollowed) this.session.notify({ kind: 'child-released', pid: child.pid });
+    if (followed && !followChildren) this.host.leave(parent);
+    const witness = thread?.isAlive ? thread : [...(followed?.threads.values() ?? [])].at(0);
+    if (!witness) return undefined;
+    return this.caught(
+      witness,
+      `forked process ${child.pid}`,
+      (spec) => spec.kind === 'catch' && spec.event === 'fork',
+    );
   }
 
   private caught(thread: Thread, detail: string, isFor: (spec: BreakpointSpec) => boolean): Stop | undefined {
@@ -94,8 +150,8 @@ export class ProcessEvents {
     return hits.length > 0 ? { reason: 'breakpoint', hits, thread } : undefined;
   }
 
-  private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): void {
-    if (this.host.handOver(child, parent.isAttached)) return;
+  private follow(parent: Inferior, child: LiveTarget, hasNewImage: boolean): Inferior | undefined {
+    if (this.session.settings.followChildren && this.host.handOver(child, parent.isAttached)) return undefined;
     const inferior = new Inferior(
       child,
       this.session,
@@ -105,5 +161,6 @@ export class ProcessEvents {
     this.session.notify({ kind: 'child-followed', inferior });
     for (const thread of inferior.threads.values()) this.session.notify({ kind: 'thread-created', thread });
     this.host.add(inferior);
+    return inferior;
   }
 }

@@ -60,6 +60,7 @@ export class RunControl {
     this.processEvents = new ProcessEvents(session, breakpoints, watchpoints, {
       haltAll: () => this.haltAll(),
       add: (child) => this.add(child),
+      leave: (inferior) => this.leave(inferior),
       modulesChanged: (inferior) => this.modulesChanged(inferior),
       handOver: (child, isAttached) => hooks.handOver(child, isAttached),
     });
@@ -88,6 +89,7 @@ export class RunControl {
     };
     uninterrupted(() => {
       inferior.watchLoader();
+      if (this.run) this.processEvents.armSystemCalls(inferior);
       this.breakpoints.bindAll(inferior.space, inferior.sites);
       for (const event of early) this.events.push([inferior, event]);
       if (!this.run) this.absorbEvents();
@@ -104,6 +106,7 @@ export class RunControl {
       const run: Run = (this.run = { thread, alone, plan: plan && new ActivePlan(thread, plan), finish });
       this.guarded(() => {
         this.bindWhatIsLeft();
+        for (const inferior of this.inferiors) this.processEvents.armSystemCalls(inferior);
         this.watchpoints.refresh(thread);
         // The thread may have further places to pass at this very address.
         const stop = this.conclude(thread, run.plan?.advance(), thread.place?.view ?? Infinity);
@@ -189,6 +192,25 @@ export class RunControl {
       else inferior.live.detach((id) => this.processEvents.takeSignal(inferior.threads.get(id)));
       this.remove(inferior);
     }
+  }
+
+  /** Detaches one process in the middle of a run, which goes on in the others. */
+  private leave(inferior: Inferior): void {
+    const { run } = this;
+    this.haltAll();
+    if (run?.thread.inferior === inferior) {
+      run.plan?.end();
+      [run.plan, run.alone] = [undefined, false];
+    }
+    const unheard = this.events.flatMap(([owner, event]) => (owner === inferior ? [event] : []));
+    for (const event of unheard) if (event.kind === 'fork') event.child.detach(() => false);
+    inferior.live.detach(
+      (id) =>
+        unheard.some((event) => event.kind === 'signal' && event.thread === id) ||
+        this.processEvents.takeSignal(inferior.threads.get(id)),
+    );
+    this.remove(inferior);
+    this.session.notify({ kind: 'parent-released', inferior });
   }
 
   private remove(inferior: Inferior): void {
@@ -294,7 +316,8 @@ export class RunControl {
     if (event.kind === 'fork') return this.processEvents.forked(inferior, thread, event);
     // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
     if (!thread || attempt(() => thread.pc) === undefined) return undefined;
-    if (event.kind === 'signal' || event.kind === 'stepped') this.passage.bringBack(inferior, thread.id);
+    if (['signal', 'stepped', 'system-call'].includes(event.kind)) this.passage.bringBack(inferior, thread.id);
+    if (event.kind === 'system-call') return this.processEvents.calledSystem(thread, event);
     if (event.kind === 'signal') return this.processEvents.signalled(thread, event);
     if (event.kind === 'accessed')
       return this.watchHits(thread, () => this.watchpoints.accessed(thread, event, this.queuedAccesses(inferior)));
@@ -319,7 +342,15 @@ export class RunControl {
     const hasMoved = !hasStepped || thread.settledAt !== pc;
     this.passage.settle(thread, pc);
     thread.place = undefined;
-    if (hasMoved && inferior.sites.has(pc, 'loader') && inferior.updateModules()) this.modulesChanged(inferior);
+    const { modules } = inferior.space;
+    const isAtLoader = hasMoved && inferior.sites.has(pc, 'loader');
+    if (isAtLoader && this.breakpoints.all().some(({ options }) => options.isHardware)) this.haltAll();
+    if (isAtLoader && inferior.updateModules()) {
+      inferior.watchLoader();
+      this.modulesChanged(inferior);
+      const caught = this.processEvents.librariesChanged(thread, modules);
+      if (caught) return caught;
+    }
     const expiry = inferior.sites.has(pc, 'watch-scope')
       ? this.watchHits(thread, () => this.watchpoints.frameReturned(thread))
       : undefined;

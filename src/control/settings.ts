@@ -28,6 +28,8 @@ export class ControlSettings {
   stopsAtSanitizers = true;
   /** Step through libraries and system headers to the user's own code. */
   justMyCode = false;
+  /** Which of the two Lode stays with after a fork, unless `followChildren` keeps both. */
+  followForkMode: 'parent' | 'child' = 'parent';
   followChildren = false;
   /** When the other threads stay stopped: never, while one thread steps, or whenever one runs. */
   schedulerLocking: 'off' | 'step' | 'on' = 'off';

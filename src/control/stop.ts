@@ -42,6 +42,6 @@ export type Notice =
   | { readonly kind: 'module-loaded' | 'module-unloaded'; readonly module: Module }
   | { readonly kind: 'log'; readonly text: string }
   | { readonly kind: 'breakpoint-changed' | 'breakpoint-deleted'; readonly breakpoint: Breakpoint }
-  | { readonly kind: 'child-followed' | 'exec'; readonly inferior: Inferior }
+  | { readonly kind: 'child-followed' | 'parent-released' | 'exec'; readonly inferior: Inferior }
   | { readonly kind: 'child-released'; readonly pid: number | undefined }
   | { readonly kind: 'process-exited'; readonly inferior: Inferior; readonly status: ExitStatus };

@@ -22,6 +22,10 @@ export class Thread implements ThreadState, ProgramState {
   /** The signal that it stopped with, which the program gets on resuming if the policy then says so. */
   pendingSignal: string | undefined;
   private shown: { readonly pc: bigint; readonly place: Place | undefined } | undefined;
+  /** What the user has said of the pending signal, whatever its policy. */
+  passesSignal: boolean | undefined;
+  /** A signal that Lode has sent for the user, which is no news when it comes. */
+  awaitedSignal: string | undefined;
   /** The user's name for it, which the program never sees. */
   givenName: string | undefined;
   private known: { readonly generation: number; readonly stack: Stack } | undefined;
@@ -130,6 +134,15 @@ export class Thread implements ThreadState, ProgramState {
 
   stackAt(place: Place | undefined): Stack {
     return new Stack(() => this.machineFrame(), { place, pastMain: this.inferior.settings.backtracePastMain });
+  }
+
+  /** Chooses the signal, or none, that the thread gets when it goes on. */
+  chooseSignal(name: string | undefined): void {
+    const { live } = this.inferior;
+    const isReady = name !== undefined && (name === this.pendingSignal || live.giveSignal(this.id, name));
+    this.passesSignal = isReady;
+    if (isReady) this.pendingSignal = name;
+    else this.awaitedSignal = name;
   }
 
   readonly callers = (frame: Frame, count: number): Frame[] => {

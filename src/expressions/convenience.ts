@@ -68,7 +68,7 @@ function callerTest(testFor: typeof matcher, testsAll: boolean): ConvenienceFunc
 }
 
 const FUNCTIONS = new Map<string, ConvenienceFunction>([
-  ['_isvoid', { least: 1, most: 1, run: ([value]) => value.bare.kind === 'void' }],
+  ['_isvoid', { least: 1, most: 1, run: ([value]) => Number(value.bare.kind === 'void') }],
   ['_streq', { least: 2, most: 2, run: ([left, right]) => bytesOf(left).equals(bytesOf(right)) }],
   ['_strlen', { least: 1, most: 1, run: ([text]) => bytesOf(text).length }],
   ['_regex', { least: 2, most: 2, run: ([text, pattern]) => matcher(pattern)(stringOf(text)) }],
@@ -91,5 +91,7 @@ export function callConvenience(
   if (args.length < least || args.length > most)
     throw new LodeError(`$${name} takes ${least === most ? '' : `${least} or `}${plural(most, 'argument')}.`);
   const { program } = scope;
-  return Value.ofInteger(program, integerType(program.space.arch, 'int'), onlyType ? 0n : BigInt(run(args, scope)));
+  const result = onlyType ? 0 : run(args, scope);
+  const isBool = typeof result === 'boolean' && scope.hasDebugInfo && scope.language.name !== 'c';
+  return Value.ofInteger(program, integerType(program.space.arch, isBool ? 'bool' : 'int'), BigInt(result));
 }

@@ -11,6 +11,7 @@ export interface MemoryArea extends AddressRange {
 
 /** What the operating system knows of a process beyond its memory. Each gives `undefined` where that is not known. */
 export interface SystemFacts {
+  readonly folder?: ProcessFolder;
   memoryAreas(): readonly MemoryArea[] | undefined;
   /** How far the main thread's stack may grow. */
   stackLimit?(): number | undefined;
@@ -54,6 +55,7 @@ export function segmentAreas(
 
 export function factsFrom(folder: ProcessFolder): SystemFacts {
   return {
+    folder,
     memoryAreas() {
       const areas = parseMemoryAreas(folder.read('maps') ?? '');
       return areas.length > 0 ? areas : undefined;

@@ -50,6 +50,10 @@ export interface Target {
   threadState?(thread: ThreadId): string | undefined;
   /** In the target's byte order; `undefined` where the target does not have the register. */
   readRegister(thread: ThreadId, register: number): Buffer | undefined;
+  /** The kernel's register sets by note type, the general one first, where the target has them whole. */
+  registerSets?(thread: ThreadId): [type: number, bytes: Buffer][];
+  /** The `siginfo_t` of the signal that the thread stopped with. */
+  signalInfo?(thread: ThreadId): Buffer | undefined;
   auxiliaryVector(): ReadonlyMap<number, bigint>;
   fileMappings(): FileMapping[];
   /** Set where the files are on another machine, and no mappings are known. */
@@ -82,6 +86,7 @@ export type TargetEvent =
       readonly accesses: readonly MemoryAccess[];
       readonly note?: string;
     }
+  | { readonly kind: 'system-call'; readonly thread: ThreadId; readonly number: number; readonly isEntry: boolean }
   | { readonly kind: 'thread-created' | 'thread-exited'; readonly thread: ThreadId }
   /** The target is stopped, since it could not do as it was told. */
   | { readonly kind: 'refused'; readonly thread: ThreadId; readonly message: string }
@@ -141,11 +146,18 @@ export interface LiveTarget extends Target {
   /** Whether it honours a step's `range`. */
   readonly stepsRanges?: boolean;
   insertTrap(address: bigint, mode?: CodeMode): void;
+  /** As `insertTrap`, with no change to memory. The target must be halted, to remove one too. Throws where no slot is free. */
+  insertHardwareTrap(address: bigint, mode?: CodeMode): void;
   removeTrap(address: bigint): void;
   /** Drops the patches in memory that the program has unmapped, without writing to it. */
   forgetPatches(range: AddressRange): void;
   /** Writes code of Lode's own, hidden and undone like a trap. Absent where that costs more than a step. */
   readonly patchCode?: (address: bigint, code: Buffer) => void;
+
+  /** Chooses which system calls the halted target reports, as it enters and leaves them. Throws where it cannot. */
+  catchSystemCalls(numbers: ReadonlySet<number> | 'all'): void;
+  /** Makes this the signal that the thread last reported. Returns false if it has been sent instead, and is yet to be. */
+  giveSignal(thread: ThreadId, name: string): boolean;
 
   /** Replaces the watched memory of a halted target, and says how it is watched. Throws where it cannot be. */
   setWatches(watches: readonly Watch[]): WatchMethod | undefined;

@@ -133,8 +133,8 @@ describe('commands', () => {
       ['info lcoals', /Did you mean "locals"\?/],
       ['dis', undefined],
       ['di', /^Error: Ambiguous command/],
-      ['reverse-step', /Lode lacks gdb's "reverse-step"/],
-      ['set follow-fork-mode child', /use "set follow-children on"/],
+      ['record', /Lode lacks gdb's "record"/],
+      ['info float', /use "info registers float"/],
     ])
       await (message ? assert.rejects(session.run(line), message) : session.run(line));
   });

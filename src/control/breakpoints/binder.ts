@@ -29,7 +29,7 @@ const EVENT_FUNCTIONS: Partial<Record<CaughtEvent, readonly string[]>> = {
 };
 
 export function isOnCode(spec: BreakpointSpec): boolean {
-  return spec.kind === 'catch' ? spec.event in EVENT_FUNCTIONS : spec.kind !== 'signal' && spec.kind !== 'watch';
+  return spec.kind === 'catch' ? spec.event in EVENT_FUNCTIONS : ['function', 'line', 'address'].includes(spec.kind);
 }
 
 function unbound(message: string, isFinal = false): Binding {

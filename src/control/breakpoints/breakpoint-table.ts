@@ -142,7 +142,7 @@ export class BreakpointTable {
     for (const { address } of previous)
       planted.set(address, planted.get(address)?.filter((each) => each.breakpoint !== breakpoint) ?? []);
     const plant = (location: CodeLocation): boolean => {
-      sites?.add(location.address, 'user');
+      sites?.add(location.address, 'user', breakpoint.options.isHardware);
       const here = cached(planted, location.address, () => []);
       const { block, view } = location.place ?? {};
       const isSame = ({ place }: CodeLocation): boolean => place?.block === block && place?.view === view;

@@ -7,7 +7,7 @@ import type { Frame } from '../../unwind/frame.ts';
 import type { Value } from '../../values/value.ts';
 import type { Thread } from '../thread.ts';
 
-export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'sanitizer' | 'fork' | 'exec';
+export type CaughtEvent = 'throw' | 'catch' | 'panic' | 'sanitizer' | 'fork' | 'exec' | 'load' | 'unload';
 export type WatchAccess = Watch['access'];
 
 /** What a breakpoint waits for. */
@@ -17,8 +17,10 @@ export type BreakpointSpec =
   | { readonly kind: 'line'; readonly file: string; readonly line: number; readonly column?: number }
   /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
   | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }
-  /** `matching` picks C++ exceptions by their type's name. */
+  /** `matching` picks C++ exceptions by their type's name, and libraries by their path. */
   | { readonly kind: 'catch'; readonly event: CaughtEvent; readonly matching?: RegExp }
+  /** No numbers means every call. */
+  | { readonly kind: 'system-call'; readonly numbers: readonly number[]; readonly names: readonly string[] }
   /** No names means every signal but the debugger's own. */
   | { readonly kind: 'signal'; readonly signals: readonly string[] }
   /** With `isLocation`, the memory that the expression means now is watched, and not the pointers that lead to it. */
@@ -44,6 +46,8 @@ export interface BreakpointOptions {
   /** A script's say in whether a hit stops. */
   readonly decide?: (thread: Thread, frame: Frame) => boolean;
   readonly isTemporary?: boolean;
+  /** Leave the code's bytes as they are. */
+  readonly isHardware?: boolean;
   /** Stop only this thread, by its number. */
   readonly thread?: number;
 }

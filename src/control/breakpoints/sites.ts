@@ -10,6 +10,7 @@ export type Reason = 'user' | 'step' | 'call' | 'loader' | 'watch-scope';
 /** The trapped addresses of one process. A trap stays for as long as any reason wants it. */
 export class Sites {
   private readonly reasons = new Map<bigint, Set<Reason>>();
+  private readonly inHardware = new Set<bigint>();
 
   constructor(
     private readonly target: LiveTarget,
@@ -29,28 +30,34 @@ export class Sites {
     return (this.reasons.get(address)?.size ?? 0) > Number(this.has(address, reason));
   }
 
-  add(address: bigint, reason: Reason): void {
+  /** An address that has a trap already keeps the kind that it has. */
+  add(address: bigint, reason: Reason, isHardware = false): void {
     const reasons = this.reasons.get(address);
     if (reasons) return void reasons.add(reason);
-    this.restore(address);
+    this.restore(address, isHardware);
     this.reasons.set(address, new Set([reason]));
+    if (isHardware) this.inHardware.add(address);
   }
 
   /** Puts back a trap that was taken out for a moment. */
-  restore(address: bigint): void {
-    this.target.insertTrap(address, codeModeAt(this.space, address));
+  restore(address: bigint, isHardware = this.inHardware.has(address)): void {
+    this.target[isHardware ? 'insertHardwareTrap' : 'insertTrap'](address, codeModeAt(this.space, address));
   }
 
   remove(address: bigint, reason: Reason): void {
     const reasons = this.reasons.get(address);
     if (!reasons?.delete(reason) || reasons.size > 0) return;
     this.reasons.delete(address);
+    this.inHardware.delete(address);
     this.target.removeTrap(address);
   }
 
   /** For memory that is gone: whatever is mapped there next must not be "restored". */
   forget(range: AddressRange): void {
-    for (const address of this.reasons.keys()) if (contains(range, address)) this.reasons.delete(address);
+    for (const address of [...this.reasons.keys()].filter((each) => contains(range, each))) {
+      this.reasons.delete(address);
+      if (this.inHardware.delete(address)) this.target.removeTrap(address);
+    }
     this.target.forgetPatches(range);
   }
 

@@ -95,6 +95,10 @@ export class CoreFile implements Target {
     return bytes?.length === slot?.size ? bytes : undefined;
   }
 
+  signalInfo(thread: ThreadId): Buffer | undefined {
+    return this.threads.get(thread)?.signalInfo;
+  }
+
   auxiliaryVector(): ReadonlyMap<number, bigint> {
     return this.notes.auxiliaryVector;
   }

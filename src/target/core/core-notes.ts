@@ -11,6 +11,7 @@ import type { FileMapping } from '../target.ts';
 export interface CoreThread {
   readonly id: number;
   signal: Signal | undefined;
+  signalInfo?: Buffer;
   /** By note type. */
   readonly registerSets: Map<number, Buffer>;
 }
@@ -24,18 +25,18 @@ export interface CoreNotes {
   mappings: FileMapping[];
 }
 
-const NT_PRPSINFO = 3;
-const NT_AUXV = 6;
-const NT_SIGINFO = 0x53494749;
-const NT_FILE = 0x46494c45;
+export const NT_PRPSINFO = 3;
+export const NT_AUXV = 6;
+export const NT_SIGINFO = 0x53494749;
+export const NT_FILE = 0x46494c45;
 
 /** Offsets into the kernel's `elf_prstatus` and `elf_prpsinfo`, by word size. */
-const LAYOUTS = {
+export const LAYOUTS = {
   4: { signal: 12, threadId: 24, registers: 72, pid: 12, name: 28 },
   8: { signal: 12, threadId: 32, registers: 112, pid: 24, name: 40 },
 } as const;
-const NAME_SIZE = 16;
-const COMMAND_LINE_SIZE = 80;
+export const NAME_SIZE = 16;
+export const COMMAND_LINE_SIZE = 80;
 
 /** Reads what a core says of its process. A truncated or damaged note loses only itself and those after it. */
 export function readCoreNotes(elf: ElfFile, arch: Architecture, diagnostics: Diagnostics): CoreNotes {
@@ -77,7 +78,7 @@ function readNote({ type, contents }: Note, arch: Architecture, notes: CoreNotes
     case NT_SIGINFO: {
       // gcore writes one for every thread, with whatever stopped it.
       const signal = parseSignalInfo(spanBytes(contents), arch);
-      if (thread?.signal?.name === signal.name) thread.signal = signal;
+      if (thread?.signal?.name === signal.name) [thread.signal, thread.signalInfo] = [signal, spanBytes(contents)];
       break;
     }
     case NT_AUXV:

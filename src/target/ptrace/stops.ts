@@ -3,6 +3,7 @@ import { attempt } from '../../support/errors.ts';
 import { linuxSignalNumber, SI_KERNEL } from '../signals.ts';
 import type { ResumeAction, ThreadId } from '../target.ts';
 import type { Family } from './children/family.ts';
+import { Call } from './kernel-abi.ts';
 import { hasHandler } from './proc-files.ts';
 import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
 import type { TracedMemory } from './traced-memory.ts';
@@ -11,6 +12,7 @@ import type { Caller } from './waits/waiting-calls.ts';
 import type { Watched, Watcher } from './watching/watcher.ts';
 
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
+const TRAP_HWBKPT = 4;
 
 /** What this needs of the thread's process. */
 export interface Stopping extends Watched, Caller {
@@ -18,6 +20,8 @@ export interface Stopping extends Watched, Caller {
   readonly watcher: Watcher;
   readonly family: Family;
   readonly isHalting: boolean;
+  /** The system calls that the user wants to stop at. */
+  readonly caughtCalls: ReadonlySet<number> | 'all' | undefined;
   dropThread(id: ThreadId): void;
 }
 
@@ -52,6 +56,14 @@ function atSystemCall(process: Stopping, thread: TracedThread): void {
     if (call) followed.entering();
     else followed.stopped(process, true);
   }
+  const { caughtCalls, watcher, family } = process;
+  const number = caughtCalls && !family.isGuest(thread.id) ? (call ?? thread.currentCall()).number : undefined;
+  if (number !== undefined && number !== Call.None && (caughtCalls === 'all' || caughtCalls?.has(number))) {
+    // A guard puts off a call that it is in the way of, and the thread then enters it again.
+    if (watcher.atSystemCall(thread, call) && call) return;
+    thread.isEnteringCall = call !== undefined;
+    return process.report({ kind: 'system-call', thread: thread.id, number, isEntry: call !== undefined });
+  }
   if (call && process.isHalting) {
     // Putting a call off makes one of its own, which only a guard has found to be safe. Else it is broken off at once.
     if (process.watcher.isGuarding) return thread.postponeCall();
@@ -72,6 +84,8 @@ function atSignal(process: Stopping, thread: TracedThread, signal: number): void
       thread.setWord('pc', trap);
       return isGuest ? passTrap(process, thread, trap) : process.report({ kind: 'trap', thread: thread.id });
     }
+  } else if (signal === SIGTRAP && code === TRAP_HWBKPT && !isGuest && watcher.takeHardwareTrap(thread)) {
+    return process.report({ kind: 'trap', thread: thread.id });
   } else if (signal === SIGTRAP && code > 0 && (watcher.checkDebugRegisters(thread) || thread.isStepping)) {
     if (thread.wait.isFollowed) thread.wait.stopped(process, true);
     watcher.afterStep(thread);
@@ -110,7 +124,11 @@ export function resumeThread(process: Stopping, thread: TracedThread, { step, de
   thread.isStepping = step;
   const holdsSignals = thread.unlessKilled(() => prepareToRun(process, thread, step));
   if (holdsSignals === undefined) return;
-  const stopsAtCalls = process.watcher.isGuarding || thread.wait.isFollowed || thread.transfer.isFollowed;
+  const stopsAtCalls =
+    process.caughtCalls !== undefined ||
+    process.watcher.isGuarding ||
+    thread.wait.isFollowed ||
+    thread.transfer.isFollowed;
   thread.resume(step ? Request.SingleStep : stopsAtCalls ? Request.ToSystemCall : Request.Continue, holdsSignals);
   thread.wait.resumed();
 }
@@ -121,6 +139,7 @@ function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): b
   const { systemCall } = process.arch;
   const signal = thread.nextSignal(step);
   if (signal !== undefined && watcher.enterHandler(thread, signal)) return step;
+  if (!step && thread.isEnteringCall) return false;
   if (!step) {
     const mayRepeat = (instruction: bigint): boolean =>
       !watcher.isGuarding &&
@@ -132,7 +151,9 @@ function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): b
   }
   // A system call may wait for a signal, or change the mask itself. A step where there is no memory faults.
   const isAtCall =
-    thread.willRestartCall() || attempt(() => memory.read(thread.word('pc'), systemCall.length).equals(systemCall));
+    thread.isEnteringCall ||
+    thread.willRestartCall() ||
+    attempt(() => memory.read(thread.word('pc'), systemCall.length).equals(systemCall));
   if (isAtCall) watcher.beforeSteppingCall(thread);
   return !isAtCall && signal === undefined;
 }

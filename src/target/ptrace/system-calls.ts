@@ -18,6 +18,7 @@ interface SystemCalls {
     openFileLimit: number,
   ): number;
   trySystemCall(number: number, first: number, second: number, third: number): number;
+  signalThread(pid: number, thread: number, signal: number): number;
   filePrivileges(path: Buffer): number;
   socketOption(pid: number, descriptor: number, option: number, bytes: Buffer): number;
   runOnCore(core: number, action: () => number): number | undefined;
@@ -48,6 +49,7 @@ export const enum Request {
   SingleStep = 9,
   Detach = 17,
   ToSystemCall = 24,
+  SetOptions = 0x4200,
   GetEventMessage = 0x4201,
   GetSignalInfo = 0x4202,
   SetSignalInfo = 0x4203,
@@ -75,6 +77,7 @@ export const enum PtraceEvent {
 
 /** Report every event from `Fork` to `Exit`, and mark system call stops. */
 export const TRACE_EVERYTHING = 0x7f;
+export const TRACE_EXEC = 0x10;
 /** Kill the program when Lode ends, however it ends. */
 export const KILL_ON_EXIT = 0x100000;
 

@@ -34,6 +34,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   readonly watcher: Watcher;
   readonly family: Family = new Family(this);
   isHalting = false;
+  caughtCalls: Stopping['caughtCalls'];
   /** Set for a child of Node's own. */
   private unshield: (() => void) | undefined;
   /** Those of its guests too. */
@@ -163,8 +164,41 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.traced.insertTrap(address);
   }
 
+  insertHardwareTrap(address: bigint): void {
+    const { traps, wanted } = this.watcher;
+    traps.add(address);
+    attempt(
+      () => this.setWatches(wanted),
+      (error) => {
+        traps.delete(address);
+        this.setWatches(wanted);
+        throw error;
+      },
+    );
+  }
+
   removeTrap(address: bigint): void {
-    this.traced.removePatch(address);
+    if (this.watcher.traps.delete(address)) this.setWatches(this.watcher.wanted);
+    else this.traced.removePatch(address);
+  }
+
+  catchSystemCalls(numbers: ReadonlySet<number> | 'all'): void {
+    this.caughtCalls = numbers === 'all' || numbers.size > 0 ? numbers : undefined;
+  }
+
+  giveSignal(thread: ThreadId, name: string): boolean {
+    if (this.thread(thread).replaceReported(linuxSignalNumber(name))) return true;
+    if (system().signalThread(this.pid, thread, linuxSignalNumber(name)) < 0)
+      throw new LodeError(`thread ${thread} has ended.`);
+    return false;
+  }
+
+  signalInfo(thread: ThreadId): Buffer {
+    return this.thread(thread).lastSignalInfo();
+  }
+
+  registerSets(thread: ThreadId): [type: number, bytes: Buffer][] {
+    return this.thread(thread).wholeRegisterSets();
   }
 
   forgetPatches(range: AddressRange): void {
@@ -183,7 +217,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.isResting = true;
     this.memory.lift(true);
     // These fail only for a thread that was killed, or is late, and leave it marked as it is.
-    attempt(() => this.watcher.set([]));
+    attempt(() => this.watcher.set([], []));
     for (const thread of this.threads.values()) if (!thread.isRunning) attempt(() => thread.rest());
   }
 
@@ -387,6 +421,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     }
     this.watcher.forget();
     this.watcher.wanted = [];
+    this.watcher.traps.clear();
     this.traced.close();
   }
 
@@ -412,7 +447,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   private letThreadsGo(deliverSignal: (thread: ThreadId) => boolean): void {
     attempt(
-      () => this.watcher.set([]),
+      () => this.watcher.set([], []),
       ({ message }) => this.onWarning(`a watchpoint could not be removed: ${message}`),
     );
     this.traced.removeAll();

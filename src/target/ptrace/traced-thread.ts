@@ -11,6 +11,7 @@ import { Broken, RestartedWait } from './waits/restarted-wait.ts';
 
 const SIGNAL_INFO_SIZE = 128;
 export const SIGNAL_CODE_OFFSET = 8;
+const SIGNAL_SENDER_OFFSET = 16;
 const SIGNAL_MASK_SIZE = 8;
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
 /** `struct ptrace_syscall_info`. */
@@ -38,6 +39,8 @@ export class TracedThread {
   isStepping = false;
   /** It was told to stop and has yet to, being deep in the kernel. It runs no instruction before it does. */
   isLate = false;
+  /** It has stopped for the user as it enters a system call, which comes before anything else that it can do. */
+  isEnteringCall = false;
   /** The vfork child that it is held for. */
   awaitedChild: number | undefined;
   readonly wait = new RestartedWait(this);
@@ -62,7 +65,7 @@ export class TracedThread {
 
   /** Records that the thread has stopped. */
   stopped({ event, signal }: { event: PtraceEvent; signal: number }): void {
-    this.isRunning = false;
+    this.isRunning = this.isEnteringCall = false;
     this.wait.stopTimer();
     tracer.epoch++;
     this.canDeliver = event === PtraceEvent.None && signal !== SYSTEM_CALL_STOP;
@@ -135,6 +138,40 @@ export class TracedThread {
   report(info: Buffer): Signal {
     this.reported = info;
     return parseSignalInfo(info, this.arch);
+  }
+
+  /** The details of the signal that it stopped with, which outlast a call that Lode makes in it. */
+  lastSignalInfo(): Buffer {
+    return this.reported ?? this.signalInfo();
+  }
+
+  /** As if Lode had sent it. Returns false at a stop from which the kernel delivers no signal. */
+  replaceReported(signal: number): boolean {
+    if (!this.canDeliver) return false;
+    this.reported = Buffer.alloc(SIGNAL_INFO_SIZE);
+    this.reported.writeInt32LE(signal);
+    this.reported.writeInt32LE(process.pid, SIGNAL_SENDER_OFFSET);
+    this.reported.writeUInt32LE(process.getuid!(), SIGNAL_SENDER_OFFSET + 4);
+    return true;
+  }
+
+  /** Brings the thread to where it can run code of Lode's choosing. */
+  private leaveKernel(): void {
+    if (this.isEnteringCall)
+      throw new LodeError(
+        `thread ${this.id} is entering a system call, and can run nothing else before that is done; \`stepi\` makes it.`,
+      );
+    // At an event the thread is still inside a call of its own, whose result would land on Lode's registers.
+    if (this.isInsideCall) this.stepNow();
+  }
+
+  /** Every register set at its full size, the general one first. */
+  wholeRegisterSets(): [type: number, bytes: Buffer][] {
+    this.flushRegisters();
+    return this.arch.registerSets.map(({ noteType }) => {
+      const bytes = Buffer.allocUnsafe(LARGEST_REGISTER_SET);
+      return [noteType, bytes.subarray(0, Math.max(this.request(Request.GetRegisterSet, noteType, bytes), 0))];
+    });
   }
 
   /** Whether an instruction has trapped or faulted, and the kernel has yet to say so. */
@@ -239,8 +276,7 @@ export class TracedThread {
 
   /** Makes a system call on the thread's behalf, through the instruction at `address`, and puts its registers back. */
   callSystem(address: bigint, { number, args }: SystemCall): bigint {
-    // At an event the thread is still inside a call of its own, whose result would land on Lode's registers.
-    if (this.isInsideCall) this.stepNow();
+    this.leaveKernel();
     const general = this.arch.registerSets[0];
     const saved = Buffer.from(this.registerSet(general).bytes);
     this.abandonCall();
@@ -259,13 +295,8 @@ export class TracedThread {
 
   /** Returns a function that puts back every register, wide vector registers too, and the signals that are owed. */
   save(): () => void {
-    if (this.isInsideCall) this.stepNow();
-    this.flushRegisters();
-    const read = (noteType: number): [number, Buffer] => {
-      const bytes = Buffer.allocUnsafe(LARGEST_REGISTER_SET);
-      return [noteType, bytes.subarray(0, Math.max(this.request(Request.GetRegisterSet, noteType, bytes), 0))];
-    };
-    const sets = this.arch.registerSets.map(({ noteType }) => read(noteType));
+    this.leaveKernel();
+    const sets = this.wholeRegisterSets();
     const [reported, owed] = [this.reported, this.owed.splice(0)];
     this.reported = undefined;
     const restoreWait = this.wait.setAside();

@@ -223,6 +223,32 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     this.patched.write(address, bytes);
   }
 
+  signalInfo(thread: ThreadId): Buffer | undefined {
+    this.checkIsStopped();
+    this.threads.select(thread);
+    return this.stub.isReplaying ? undefined : this.stub.readObject('siginfo');
+  }
+
+  giveSignal(thread: ThreadId, name: string): boolean {
+    this.resumer.reported(thread, { name });
+    return true;
+  }
+
+  catchSystemCalls(numbers: ReadonlySet<number> | 'all'): void {
+    this.checkIsStopped();
+    if (!this.stub.has('QCatchSyscalls')) throw new LodeError(`${this.stub.name} cannot catch system calls.`);
+    const list = numbers === 'all' ? [] : [...numbers].map((number) => `;${number.toString(16)}`);
+    this.stub.expectOk(
+      `QCatchSyscalls:${numbers === 'all' || numbers.size > 0 ? 1 : 0}${list.join('')}`,
+      'catch system calls',
+    );
+  }
+
+  insertHardwareTrap(address: bigint, mode?: CodeMode): void {
+    this.checkIsStopped();
+    this.traps.insert(address, mode, true);
+  }
+
   insertTrap(address: bigint, mode?: CodeMode): void {
     this.checkIsStopped();
     this.traps.insert(address, mode);

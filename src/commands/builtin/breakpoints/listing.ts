@@ -10,6 +10,10 @@ export function describeSpec(spec: BreakpointSpec): string {
   if (spec.kind === 'function') return `${spec.file ? `${spec.file}:` : ''}${spec.name}`;
   if (spec.kind === 'line') return `${spec.file}:${spec.line}`;
   if (spec.kind === 'address') return `*${hex(spec.address)}`;
+  if (spec.kind === 'system-call') {
+    const calls = spec.numbers.map((number, index) => `'${spec.names[index]}' [${number}]`);
+    return calls.length === 0 ? 'any syscall' : `syscall${calls.length > 1 ? 's' : ''} ${calls.join(' ')}`;
+  }
   return spec.kind === 'catch'
     ? spec.event
     : spec.kind === 'watch'
@@ -62,7 +66,7 @@ export function listBreakpoints(breakpoints: readonly Breakpoint[], context: Com
     rows.push(
       [
         String(id),
-        type,
+        options.isHardware ? `hw ${type}` : type,
         options.isTemporary ? 'del' : stopsLeft === undefined ? 'keep' : 'dis',
         isEnabled ? 'y' : 'n',
         ...place,

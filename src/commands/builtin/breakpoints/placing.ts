@@ -26,7 +26,7 @@ export function addBreakpoint(spec: BreakpointSpec, options: BreakpointOptions, 
   });
   noteCreated([breakpoint], context);
   warnOfUnknownNames(breakpoint, context);
-  const title = breakpointTitle(breakpoint);
+  const title = options.isHardware ? `Hardware assisted breakpoint ${breakpoint.id}` : breakpointTitle(breakpoint);
   const { locations } = breakpoint;
   if (locations.length === 0 && state.pendingBreakpoints === 'auto') {
     state.doubtful.add(breakpoint.id);
@@ -61,9 +61,13 @@ export function warnOfUnknownNames({ id, options, locations }: Breakpoint, { dbg
     );
 }
 
-function breakAt(args: string, context: CommandContext, isTemporary: boolean): void {
+function breakAt(
+  args: string,
+  context: CommandContext,
+  kind: Pick<BreakpointOptions, 'isTemporary' | 'isHardware'>,
+): void {
   const { subject, options } = splitQualifiers(args, context);
-  addBreakpoint(parseLocation(subject, context), { ...options, isTemporary }, context);
+  addBreakpoint(parseLocation(subject, context), { ...options, ...kind }, context);
 }
 
 const LOCATION_USAGE = `[LOCATION] ${QUALIFIERS_USAGE}`;
@@ -75,14 +79,28 @@ export const placingCommands: readonly Command[] = [
     usage: LOCATION_USAGE,
     completes: 'location',
     summary: 'Stop at FUNCTION, FILE:LINE, LINE or *ADDRESS.',
-    run: (args, context) => breakAt(args, context, false),
+    run: (args, context) => breakAt(args, context, {}),
   },
   {
     name: 'tbreak',
     usage: LOCATION_USAGE,
     completes: 'location',
     summary: 'Like break, but deleted when it is hit.',
-    run: (args, context) => breakAt(args, context, true),
+    run: (args, context) => breakAt(args, context, { isTemporary: true }),
+  },
+  {
+    name: 'hbreak',
+    usage: LOCATION_USAGE,
+    completes: 'location',
+    summary: "Like break, but in one of the CPU's few breakpoint registers, with the code unchanged.",
+    run: (args, context) => breakAt(args, context, { isHardware: true }),
+  },
+  {
+    name: 'thbreak',
+    usage: LOCATION_USAGE,
+    completes: 'location',
+    summary: 'Like hbreak, but deleted when it is hit.',
+    run: (args, context) => breakAt(args, context, { isHardware: true, isTemporary: true }),
   },
   {
     name: 'rbreak',

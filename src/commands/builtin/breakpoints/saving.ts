@@ -27,13 +27,14 @@ function creatingCommand(breakpoint: Breakpoint, dbg: Debugger): string {
   const thread = options.thread ? ` thread ${options.thread}` : '';
   if (spec.kind === 'watch')
     return `${WATCH_COMMANDS[spec.access]} ${spec.isLocation ? '-l ' : ''}${spec.expression}${thread}`;
+  if (spec.kind === 'system-call') return [`${once}catch syscall`, ...spec.names].join(' ') + thread;
   if (spec.kind === 'signal') return `${once}catch ${describeSpec(spec)}${thread}`;
   if (spec.kind === 'catch')
     return `${once}catch ${spec.event}${spec.matching ? ` ${spec.matching.source}` : ''}${thread}`;
   const location = locationText(breakpoint, dbg);
   return options.logCommand
     ? `dprintf ${location},${options.logCommand.replace('printf ', '')}`
-    : `${once}break ${location}${thread}`;
+    : `${once}${options.isHardware ? 'h' : ''}break ${location}${thread}`;
 }
 
 /** Gives `undefined` for a breakpoint that no command can make. */

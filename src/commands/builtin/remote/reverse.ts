@@ -1,7 +1,7 @@
 import { runBack, stepInstructionBack, stepLineBack, stepOutBack } from '../../../control/reverse/reverse-plans.ts';
 import type { Command } from '../../command.ts';
 import { numberedFrame } from '../../frame-text.ts';
-import { stepping } from '../running.ts';
+import { stepping } from '../running/running.ts';
 
 export const reverseCommands: readonly Command[] = [
   {

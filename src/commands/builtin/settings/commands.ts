@@ -84,6 +84,7 @@ export const settingCommands: readonly Command[] = [
       ...settingTree((setting) => ({
         usage: setting.usage,
         completes: setting.completes,
+        needsTypedText: setting.needsTypedText,
         run: (args, context) => setting.set(args, context),
       })),
     ],
@@ -106,6 +107,11 @@ export const settingCommands: readonly Command[] = [
         usage: 'NAME',
         summary: "Remove a variable from the program's environment.",
         run: (args, context) => changeEnvironment(args, null, context),
+      },
+      {
+        name: 'exec-wrapper',
+        summary: 'Start the program itself again.',
+        run: (_, { execute }) => execute('set exec-wrapper'),
       },
     ],
   },

@@ -7,6 +7,7 @@ export interface Setting {
   readonly name: string;
   readonly usage?: string;
   readonly summary: string;
+  readonly needsTypedText?: boolean;
   get(context: CommandContext, args: string): string;
   set(text: string, context: CommandContext): void;
   /** For `with`, where setting what `get` gave would not put it back. Returns what does. */

@@ -159,6 +159,12 @@ static napi_value try_system_call(napi_env env, napi_callback_info info) {
   return outcome(env, pid < 0 ? -1 : WIFEXITED(status) ? WEXITSTATUS(status) : TRIAL_KILLED);
 }
 
+// signalThread(pid, thread, signal)
+static napi_value signal_thread(napi_env env, napi_callback_info info) {
+  ARGUMENTS(3);
+  return outcome(env, syscall(SYS_tgkill, integer(env, argv[0]), integer(env, argv[1]), integer(env, argv[2])));
+}
+
 enum { HAS_CAPABILITIES = 1, IS_ON_NOSUID_MOUNT = 2 };
 
 // filePrivileges(path): what a file's mode does not say of the privileges that running it gives.
@@ -178,6 +184,7 @@ void export_launching(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       EXPORT("spawn", spawn),
       EXPORT("trySystemCall", try_system_call),
+      EXPORT("signalThread", signal_thread),
       EXPORT("filePrivileges", file_privileges),
   };
   DEFINE(functions);

@@ -11,11 +11,16 @@ const LENGTH_CODES: ReadonlyMap<bigint, number> = new Map([
   [2n, 1],
   [1n, 0],
 ]);
-const [ON_WRITE, ON_ACCESS] = [1, 3];
+const CONDITIONS = { execute: 0, write: 1, read: 3, access: 3 };
+/** The flag with which the CPU passes an instruction's breakpoint once. */
+export const RESUME_FLAG = 0x10000n;
+
+/** What a register watches. A breakpoint is one byte that is executed. */
+export type Slot = Omit<Watch, 'access'> & { readonly access: keyof typeof CONDITIONS };
 
 /** Cuts watches into the aligned pieces that the registers can hold; `undefined` where there are too many. */
-export function fitDebugRegisters(watches: readonly Watch[]): Watch[] | undefined {
-  const slots: Watch[] = [];
+export function fitDebugRegisters(watches: readonly Slot[]): Slot[] | undefined {
+  const slots: Slot[] = [];
   for (const { start, end, access } of watches) {
     for (let at = start; at < end; at = slots[slots.length - 1].end) {
       const length = [...LENGTH_CODES.keys()].find((size) => at % size === 0n && at + size <= end)!;
@@ -26,10 +31,9 @@ export function fitDebugRegisters(watches: readonly Watch[]): Watch[] | undefine
 }
 
 /** The value of DR7 that arms these slots. */
-export function debugControl(slots: readonly Watch[]): number {
-  const bitsOf = ({ start, end, access }: Watch, index: number): number =>
-    (1 << (2 * index)) |
-    (((access === 'write' ? ON_WRITE : ON_ACCESS) | (LENGTH_CODES.get(end - start)! << 2)) << (16 + 4 * index));
+export function debugControl(slots: readonly Slot[]): number {
+  const bitsOf = ({ start, end, access }: Slot, index: number): number =>
+    (1 << (2 * index)) | ((CONDITIONS[access] | (LENGTH_CODES.get(end - start)! << 2)) << (16 + 4 * index));
   return slots.reduce((control, slot, index) => control | bitsOf(slot, index), 0) >>> 0;
 }
 
@@ -38,7 +42,7 @@ function write(thread: number, register: number, value: number): boolean {
 }
 
 /** Returns whether the kernel accepted them. */
-export function armDebugRegisters(thread: number, slots: readonly Watch[]): boolean {
+export function armDebugRegisters(thread: number, slots: readonly Slot[]): boolean {
   return (
     write(thread, CONTROL, 0) &&
     slots.every(({ start }, index) => write(thread, index, Number(start))) &&
@@ -47,7 +51,7 @@ export function armDebugRegisters(thread: number, slots: readonly Watch[]): bool
 }
 
 /** The slots that have fired since the last call. */
-export function takeFiredSlots(thread: number, slots: readonly Watch[]): Watch[] {
+export function takeFiredSlots(thread: number, slots: readonly Slot[]): Slot[] {
   const status = Buffer.alloc(8);
   system().ptrace(Request.PeekUser, thread, FIRST_REGISTER_OFFSET + 8 * STATUS, status);
   write(thread, STATUS, 0);

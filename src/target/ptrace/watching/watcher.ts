@@ -4,7 +4,7 @@ import type { Memory } from '../../../support/memory.ts';
 import { linuxSignalNumber, parseSignalInfo } from '../../signals.ts';
 import type { MemoryArea } from '../../system-facts.ts';
 import type { TargetEvent, Watch, WatchMethod } from '../../target.ts';
-import { armDebugRegisters, fitDebugRegisters, takeFiredSlots } from './debug-registers.ts';
+import { armDebugRegisters, fitDebugRegisters, RESUME_FLAG, type Slot, takeFiredSlots } from './debug-registers.ts';
 import { PageGuard } from './page-guard.ts';
 import type { SystemCall } from '../kernel-abi.ts';
 import { hasHandler, statusField } from '../proc-files.ts';
@@ -34,7 +34,9 @@ const CHANGED_UNSEEN = 'changed a moment ago, while a thread was blocked in a sy
 
 /** The watched memory of one process, by debug registers where they work and suffice, and else by page protection. */
 export class Watcher {
-  private slots: readonly Watch[] = [];
+  private slots: readonly Slot[] = [];
+  /** The addresses of hardware breakpoints, which share the debug registers and have them first. */
+  readonly traps = new Set<bigint>();
   private guard: PageGuard | undefined;
   /** The thread whose system call has the guard open, and one of those that wait for it. */
   private soleRunner: TracedThread | undefined;
@@ -55,21 +57,19 @@ export class Watcher {
   }
 
   /** Replaces the watches. Every thread is stopped. A refusal leaves none. */
-  set(watches: readonly Watch[]): WatchMethod | undefined {
+  set(watches: readonly Watch[], traps: Iterable<bigint> = this.traps): WatchMethod | undefined {
     const threads = this.process.allThreads();
     if (threads.length > 0) this.guard?.hold(threads[0]);
     if (this.slots.length > 0) for (const { id } of threads) armDebugRegisters(id, []);
     this.forget();
+    const code = [...traps].map((start): Slot => ({ start, end: start + 1n, access: 'execute' }));
+    const slots = fitDebugRegisters([...code, ...watches]);
+    if (watches.length > 0 && slots && threads.length > 0 && this.arm(slots)) return { kind: 'debug registers' };
+    if (code.length > 0 && !(fitDebugRegisters(code) && this.arm(code)))
+      throw new LodeError(
+        `${this.debugRegistersFire() ? 'no debug register is free' : "this machine's debug registers do not fire"}; use \`break\`.`,
+      );
     if (watches.length === 0 || threads.length === 0) return undefined;
-
-    const slots = fitDebugRegisters(watches);
-    if (slots && this.debugRegistersFire()) {
-      if (threads.every(({ id }) => armDebugRegisters(id, slots))) {
-        this.slots = slots;
-        return { kind: 'debug registers' };
-      }
-      for (const { id } of threads) armDebugRegisters(id, []);
-    }
     const guard = new PageGuard(
       this.process.arch,
       this.process.memory,
@@ -90,6 +90,23 @@ export class Watcher {
     };
   }
 
+  private arm(slots: readonly Slot[]): boolean {
+    const threads = this.process.allThreads();
+    if (!this.debugRegistersFire()) return false;
+    this.slots = threads.every(({ id }) => armDebugRegisters(id, slots)) ? slots : [];
+    if (this.slots.length === 0) for (const { id } of threads) armDebugRegisters(id, []);
+    return this.slots.length > 0;
+  }
+
+  /** After a debug exception. Returns whether it is a hardware breakpoint's, and leaves that to fire again as a trap would. */
+  takeHardwareTrap(thread: TracedThread): boolean {
+    const flags = thread.word('eflags');
+    if (!(flags & RESUME_FLAG) || !this.traps.has(BigInt.asUintN(64, thread.word('pc')))) return false;
+    this.checkDebugRegisters(thread);
+    thread.setWord('eflags', flags & ~RESUME_FLAG);
+    return true;
+  }
+
   /** For memory that is gone. */
   forget(): void {
     this.slots = [];
@@ -103,7 +120,8 @@ export class Watcher {
 
   /** After a debug exception. Returns whether a debug register raised it. */
   checkDebugRegisters(thread: TracedThread): boolean {
-    const fired = this.slots.length > 0 ? takeFiredSlots(thread.id, this.slots) : [];
+    const fired =
+      this.slots.length > 0 ? takeFiredSlots(thread.id, this.slots).filter(({ access }) => access !== 'execute') : [];
     if (fired.length > 0)
       this.process.report({
         kind: 'accessed',

@@ -78,6 +78,9 @@ export function explainStop(
 ): TargetEvent[] {
   const { stub, threads, resumer, traps } = target;
   if (reply.fields.has('replaylog')) return [{ kind: 'refused', thread, message: 'The recording ends here.' }];
+  const call = reply.fields.get('syscall_entry') ?? reply.fields.get('syscall_return');
+  if (call)
+    return [{ kind: 'system-call', thread, number: parseInt(call, 16), isEntry: reply.fields.has('syscall_entry') }];
   // One instruction of a scheduler makes another task the current one.
   const isStepping = threads.areTasks ? resumer.isAnyStepping : resumer.isStepping(thread);
   const stepped: TargetEvent[] = isStepping ? [{ kind: 'stepped', thread }] : [];

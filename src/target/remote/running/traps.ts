@@ -39,7 +39,8 @@ export class RemoteTraps {
     return this.traps.has(address) && (!method || this.traps.get(address)?.method === method);
   }
 
-  insert(address: bigint, mode: CodeMode | undefined): void {
+  insert(address: bigint, mode: CodeMode | undefined, needsHardware = false): void {
+    if (needsHardware && this.traps.get(address)?.method !== '1') this.flush();
     if (this.unwanted.delete(address) || this.traps.has(address)) return;
     const { code, kind } = trapFor(this.arch, this.memory.patched, address, mode);
     const isReadOnly = this.map().some((region) => region.type !== 'ram' && contains(region, address));
@@ -53,14 +54,14 @@ export class RemoteTraps {
       if (isIn) this.traps.set(address, { method, kind, code });
       return isIn;
     };
-    const methods: Trap['method'][] = isReadOnly ? ['1'] : ['0', 'own', '1'];
+    const methods: Trap['method'][] = isReadOnly || needsHardware ? ['1'] : ['0', 'own', '1'];
     // The few hardware breakpoints may be taken by traps that nobody wants any more.
     if (methods.some(tries) || (this.flush() && methods.some(tries))) return;
     const inUse = [...this.traps.values()].filter(({ method }) => method === '1').length;
     const why = isReadOnly ? 'It is in flash' : 'Its memory cannot be patched';
     const slots = inUse > 0 ? `, and no slot is free (${inUse} in use); delete or disable another` : '';
     const hint =
-      isSlotRefused && (isReadOnly || inUse > 0)
+      isSlotRefused && !needsHardware && (isReadOnly || inUse > 0)
         ? ` ${why}, so it needs one of the few hardware breakpoints${slots}.`
         : '';
     throw new LodeError(

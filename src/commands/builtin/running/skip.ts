@@ -1,9 +1,9 @@
-import type { SkipPatterns, SkipRule } from '../../control/stepping/skip-list.ts';
-import { LodeError } from '../../support/errors.ts';
-import { alignColumns } from '../../support/text.ts';
-import { parseRegExp, pickNumbered, splitList } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import type { Options } from '../options.ts';
+import type { SkipPatterns, SkipRule } from '../../../control/stepping/skip-list.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { alignColumns } from '../../../support/text.ts';
+import { parseRegExp, pickNumbered, splitList } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import type { Options } from '../../options.ts';
 
 const isGlob = (pattern: string | undefined): boolean => /[*?]/.test(pattern ?? '');
 

@@ -1,9 +1,9 @@
-import { DEBUGGER_SIGNALS, type SignalPolicy } from '../../control/signal-policies.ts';
-import { LodeError } from '../../support/errors.ts';
-import { alignColumns } from '../../support/text.ts';
-import { describeSignal, SIGNAL_NAMES } from '../../target/signals.ts';
-import { required, splitList } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
+import { DEBUGGER_SIGNALS, type SignalPolicy } from '../../../control/signal-policies.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { alignColumns } from '../../../support/text.ts';
+import { describeSignal, SIGNAL_NAMES } from '../../../target/signals.ts';
+import { required, splitList } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
 
 const ACTIONS: Readonly<Record<string, Partial<SignalPolicy> | undefined>> = {
   stop: { stop: true },
@@ -60,3 +60,31 @@ export const infoSignals: Command = {
   summary: 'Show what each signal does.',
   run: (args, context) => printPolicies(args ? parseSignalNames(splitList(args)) : SIGNAL_NAMES, context),
 };
+
+function chooseSignal(args: string, { dbg }: CommandContext): string | undefined {
+  const names = required(args, 'a signal, or 0 for none') === '0' ? [] : parseSignalNames(splitList(args));
+  if (names.length > 1) throw new LodeError('This command takes one signal.');
+  dbg.thread.chooseSignal(names.at(0));
+  return names.at(0);
+}
+
+export const signalCommands: readonly Command[] = [
+  {
+    name: 'signal',
+    usage: 'SIGNAL | 0',
+    summary: 'Let the program run, with this signal in place of the one that it stopped with, or with none.',
+    completes: () => SIGNAL_NAMES,
+    async run(args, context) {
+      const name = chooseSignal(args, context);
+      context.print(`Continuing with ${name ? `signal ${name}` : 'no signal'}.`);
+      await context.report(await context.dbg.resume());
+    },
+  },
+  {
+    name: 'queue-signal',
+    usage: 'SIGNAL | 0',
+    summary: 'Choose the signal that the thread gets when it next runs.',
+    completes: () => SIGNAL_NAMES,
+    run: (args, context) => void chooseSignal(args, context),
+  },
+];

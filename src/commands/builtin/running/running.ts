@@ -1,18 +1,18 @@
-import type { Breakpoint } from '../../control/breakpoints/breakpoint.ts';
-import { stepLine, type StepMode } from '../../control/stepping/line-stepping.ts';
-import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../../control/stepping/movements.ts';
-import type { Plan } from '../../control/stepping/plan.ts';
-import type { ThreadStop } from '../../control/stop.ts';
-import type { Thread } from '../../control/thread.ts';
-import { LodeError } from '../../support/errors.ts';
-import { hex } from '../../support/text.ts';
-import type { Frame } from '../../unwind/frame.ts';
-import { parseCount, parsePath, parseRunLine, quoteWord, required } from '../arguments.ts';
-import type { Command, CommandContext } from '../command.ts';
-import { numberedFrame, printFrame } from '../frame-text.ts';
-import { resolveLocation } from '../locations.ts';
-import { frameKey } from '../stop-report.ts';
-import { addBreakpoint } from './breakpoints/placing.ts';
+import type { Breakpoint } from '../../../control/breakpoints/breakpoint.ts';
+import { stepLine, type StepMode } from '../../../control/stepping/line-stepping.ts';
+import { jumpTo, popFrame, runToLocation, stepInstruction, stepOut } from '../../../control/stepping/movements.ts';
+import type { Plan } from '../../../control/stepping/plan.ts';
+import type { ThreadStop } from '../../../control/stop.ts';
+import type { Thread } from '../../../control/thread.ts';
+import { LodeError } from '../../../support/errors.ts';
+import { hex } from '../../../support/text.ts';
+import type { Frame } from '../../../unwind/frame.ts';
+import { parseCount, parsePath, parseRunLine, quoteWord, required } from '../../arguments.ts';
+import type { Command, CommandContext } from '../../command.ts';
+import { numberedFrame, printFrame } from '../../frame-text.ts';
+import { resolveLocation } from '../../locations.ts';
+import { frameKey } from '../../stop-report.ts';
+import { addBreakpoint } from '../breakpoints/placing.ts';
 
 async function launch(args: string, { dbg, state, print }: CommandContext): Promise<ThreadStop> {
   if (args !== '') state.launch = { ...state.launch, ...parseRunLine(args) };
@@ -72,12 +72,12 @@ async function runTo(args: string, context: CommandContext, ownFrameOnly: boolea
 }
 
 function endProcesses(how: 'kill' | 'detach', { dbg, print }: CommandContext): void {
-  const pids = dbg.inferiors.map(({ live }) => live.pid);
+  const pids = dbg.inferiors.map(({ live, number }) => ({ pid: live.pid, number }));
   if (pids.length === 0) throw new LodeError('The program is not being run.');
   dbg.targets.release(how);
-  pids.forEach((pid, index) =>
+  pids.forEach(({ pid, number }) =>
     print(
-      `[Inferior ${index + 1} (${pid === undefined ? 'Remote target' : `process ${pid}`}) ${how === 'kill' ? 'killed' : 'detached'}]`,
+      `[Inferior ${number} (${pid === undefined ? 'Remote target' : `process ${pid}`}) ${how === 'kill' ? 'killed' : 'detached'}]`,
     ),
   );
 }
