@@ -66,8 +66,6 @@ const MAX_OPAQUE_BYTES = 16;
 const [MAX_FIELDS, FIELDS_PER_ELEMENT] = [10_000, 50];
 const STEPS_PER_ELEMENT = 1000;
 
-export { isRustReference };
-
 export function formatFailure(error: LodeError, saysWhy: boolean): string {
   if (error instanceof InvalidContainer) return `<invalid: ${error.message}>`;
   if (!(error instanceof OptimizedOutError)) return `<error: ${error.message}>`;
