@@ -1,6 +1,6 @@
 // What expressions can do with containers and strings by reading alone, so that it works in conditions and on cores.
 import { plainContents } from '../display/contents.ts';
-import { isRustReference } from '../display/format.ts';
+import { isRustReference } from '../display/notation.ts';
 import { viewOf } from '../display/printers/choice.ts';
 import type { Elements } from '../display/printers/view.ts';
 import { characterKind } from '../display/scalar-format.ts';
