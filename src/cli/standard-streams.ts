@@ -5,25 +5,36 @@ import { sleep } from '../support/clock.ts';
 import { isTerminal, wantsColour } from '../support/colour.ts';
 import type { Diagnostic } from '../support/diagnostics/diagnostics.ts';
 import { diagnosticText } from '../support/diagnostics/text.ts';
-import { exitUnlessClosing } from '../support/ending.ts';
+import { exitUnlessClosing, hasClosers, heedEnding } from '../support/ending.ts';
 import { systemCode } from '../support/errors.ts';
+import { watchdog } from '../support/interruption/watchdog.ts';
 import { escapeControls, wideEncodingOf } from '../support/text.ts';
+import { systemError } from '../target/ptrace/system-calls.ts';
 
 // process.stdin and process.stdout are avoided: Node makes a pipe non-blocking when it opens them, and the debugged
 // program, which shares that pipe, would then see its own reads and writes fail.
 
 const RETRY_MS = 5;
+const WRITE_PATIENCE_MICROSECONDS = 50_000;
 const READ_BYTES = 65_536;
+
+/** A reader that has stopped reading must not keep a signal from releasing the program. */
+function writeSome(descriptor: number, bytes: Buffer): number {
+  const count = hasClosers() ? watchdog()?.writeWithin(descriptor, bytes, WRITE_PATIENCE_MICROSECONDS) : undefined;
+  if (count !== undefined && count < 0) throw systemError(count);
+  return count ?? writeSync(descriptor, bytes);
+}
 
 export function writeFully(descriptor: number, data: string | Buffer): void {
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   for (let written = 0; written < bytes.length;) {
     try {
-      written += writeSync(descriptor, bytes, written);
+      written += writeSome(descriptor, bytes.subarray(written));
     } catch (error) {
       // The reader has seen enough, as with `| head`, or the terminal is gone.
       if (systemCode(error) === 'EPIPE' || systemCode(error) === 'EIO') return exitUnlessClosing(0);
-      if (systemCode(error) !== 'EAGAIN') throw error;
+      if (systemCode(error) !== 'EAGAIN' && systemCode(error) !== 'EINTR') throw error;
+      if (heedEnding()) return;
       sleep(RETRY_MS);
     }
   }

@@ -107,7 +107,10 @@ function undescribedSymbols(module: Module, kind: DefinitionKind, names: RegExp)
   const described = new Set(variables.map((entry) => attempt(() => fixedPlaceOf(entry)?.address)));
   return [...symbols.all(), ...(isCode ? module.binary.pltSymbols() : [])]
     .filter((symbol) => symbol.kind === (isCode ? 'function' : 'object'))
-    .map(({ address, name }) => ({ address, name: demangle(name) }))
+    .map(({ address, name }) => {
+      checkInterrupt();
+      return { address, name: demangle(name) };
+    })
     .filter(({ name }) => names.test(name))
     .filter(({ address }) => (isCode ? !debugInfo?.codeAt(address)?.blockAt(address) : !described.has(address)))
     .map(({ address, name }) => ({ address: module.relocate(address), name }));

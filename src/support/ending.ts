@@ -1,12 +1,13 @@
 import { constants } from 'node:os';
 import { loadAddon } from './addon.ts';
-import { addLookout, uninterrupted } from './interruption/interruption.ts';
+import { addLookout, checkInterrupt, uninterrupted } from './interruption/interruption.ts';
 import { watchdog } from './interruption/watchdog.ts';
 
 const ENDING_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGINT'] as const;
 const EXIT_PATIENCE_SECONDS = 2;
 const closers = new Set<() => void>();
 let isClosing = false;
+let isEndingBySignal = false;
 let removeLookout: (() => void) | undefined;
 
 /** A fault in one closer, as in restoring a terminal that is gone, must not keep the others from letting a program go. */
@@ -48,12 +49,24 @@ export function exitUnlessClosing(status: number): void {
   exit(status);
 }
 
+/** Whether there is anything to close before Lode ends, so that signals no longer end it by themselves. */
+export function hasClosers(): boolean {
+  return closers.size > 0;
+}
+
+/** For a wait that cannot be given up. Ends Lode if a signal asks for that. Returns whether it is ending already. */
+export function heedEnding(): boolean {
+  uninterrupted(checkInterrupt);
+  return isEndingBySignal;
+}
+
 /** A signal that nothing else listens for would have ended the process, and still does. */
 function isFatal(signal: NodeJS.Signals): boolean {
   return process.listenerCount(signal) === 1;
 }
 
 function endBy(signal: NodeJS.Signals): never {
+  isEndingBySignal = true;
   exit(128 + constants.signals[signal]);
 }
 

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { WebSocket } from 'ws';
 import { frameMessage } from '../../src/support/framing.ts';
 import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { compile, eventually, processState, start, Transcript } from '../harness/programs.js';
 import { afterThisTest, scratchFile } from '../harness/scratch.js';
+import { gdbserver } from '../harness/targets.js';
 
 const ANNOUNCE = "process.getBuiltinModule('node:fs').writeSync(2, 'loop' + 'ing\\n')";
 const looping = (body = ';') => `{ ${ANNOUNCE}; for (;;) ${body} }`;
@@ -85,6 +87,30 @@ describe('work that never ends', () => {
       await endsWell(child);
     });
   }
+
+  it('is ended by SIGTERM in a write that nobody reads, and the program runs on', async () => {
+    const child = await startChecking();
+    const log = `dprintf square,"${'x'.repeat(10_000)}"`;
+    const session = startLode(batchArguments([...SET_UP, log, 'continue'], '-p', String(child.pid)));
+    await session.output.until(/xxx/);
+    session.stdout.pause();
+    await eventually(() => /sock|pipe/.test(readFileSync(`/proc/${session.pid}/wchan`, 'utf8')));
+    session.kill('SIGTERM');
+    assert.deepEqual(await once(session, 'exit'), [143, null]);
+    await endsWell(child);
+  });
+
+  it('is stopped by Ctrl-C in a call through a stub', async () => {
+    const program = compile('stress.c');
+    const commands = [`target remote ${(await gdbserver(program, ['forever'])).address}`, 'tbreak main', 'continue'];
+    const [call, report] = ENDLESS['a call that does not return'];
+    const session = startLode(batchArguments([...commands, ...call, 'print sum_of_squares(3)'], program));
+    await session.output.until(/looping/);
+    session.kill('SIGINT');
+    await session.ended;
+    assert.match(session.output.text, report);
+    assert.match(session.output.text, /= 14/);
+  });
 
   it('is ended by Ctrl-C in a script that is the main program', async () => {
     const child = await startChecking();

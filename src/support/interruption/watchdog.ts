@@ -12,6 +12,7 @@ interface Watchdog {
   noteSignal(number: number): number;
   isSignalCaught(number: number): number;
   peek(descriptor: number, bytes: Buffer): number;
+  writeWithin(descriptor: number, bytes: Buffer, patienceMicroseconds: number): number;
   takeWaiting(descriptor: number, bytes: Buffer): number;
 }
 

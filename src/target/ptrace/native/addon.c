@@ -98,6 +98,16 @@ static napi_value wait_for(napi_env env, napi_callback_info info) {
   return result;
 }
 
+// writeWithin(descriptor, buffer, patience): write, given up with -EINTR if nothing goes for that many microseconds.
+static napi_value write_within(napi_env env, napi_callback_info info) {
+  ARGUMENTS(3);
+  struct iovec buffer = bytes(env, argv[1]);
+  set_alarm(integer(env, argv[2]));
+  napi_value result = outcome(env, write(integer(env, argv[0]), buffer.iov_base, buffer.iov_len));
+  set_alarm(0);
+  return result;
+}
+
 // signalStops(isOn): whether a tracee's stop raises SIGCHLD. A child's exit always does.
 static napi_value signal_stops(napi_env env, napi_callback_info info) {
   ARGUMENTS(1);
@@ -281,6 +291,7 @@ NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       EXPORT("ptrace", trace),
       EXPORT("wait", wait_for),
+      EXPORT("writeWithin", write_within),
       EXPORT("signalStops", signal_stops),
       EXPORT("withholdChildSignal", withhold_child_signal),
       EXPORT("passOnChildSignals", pass_on_child_signals),
