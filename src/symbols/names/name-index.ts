@@ -5,6 +5,7 @@ import { nameKey, NameKind } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { cacheLater, cachePath, CacheReader } from '../../support/disk-cache/cache-file.ts';
+import { checkInterrupt } from '../../support/interruption/interruption.ts';
 import { finish } from '../../support/interruption/long-work.ts';
 import { hashName } from '../../support/name-table.ts';
 import { NO_PROGRESS, type ProgressSink } from '../../support/progress.ts';
@@ -85,6 +86,7 @@ export class NameIndex {
   }
 
   find(kind: NameKind, baseName: string, scopes: readonly string[] = []): Entry[] {
+    checkInterrupt();
     const key = nameKey(kind, hashName(baseName));
     const accelerator = this.accelerator();
     if (!accelerator) return this.everything().find(key);

@@ -1,7 +1,9 @@
 import { type Architecture, type CodeMode, registerNamed } from '../../arch/architecture.ts';
 import { cached, lazy } from '../../support/cache.ts';
+import { now } from '../../support/clock.ts';
 import { decodeUnsigned } from '../../support/cursor.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
+import { isInterruptPending } from '../../support/interruption/interruption.ts';
 import { type Memory, type MemoryKind, PAGE_SIZE } from '../../support/memory.ts';
 import { type AddressRange, alignUp } from '../../support/ranges.ts';
 import { parseAuxiliaryVector } from '../auxiliary-vector.ts';
@@ -34,6 +36,9 @@ import { offerSymbols } from './running/symbol-requests.ts';
 import { RemoteThreads } from './running/threads.ts';
 import { RemoteTraps } from './running/traps.ts';
 import type { Stub } from './stub.ts';
+
+/** How long a call's wait may keep an interrupt waiting. */
+const WAIT_SLICE_MS = 50;
 
 /** What the user's files say of the target. */
 export interface Expectations extends KnownMemory {
@@ -323,7 +328,11 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
 
   runAlone(thread: ThreadId, action: ResumeAction, deadline: number): TargetEvent[] {
     this.resume((id) => (id === thread ? action : undefined));
-    return this.runner.collect(deadline) ?? this.halt().filter(({ kind }) => kind !== 'thread-created');
+    do {
+      const events = this.runner.collect(Math.min(deadline, now() + WAIT_SLICE_MS));
+      if (events) return events;
+    } while (now() < deadline && !isInterruptPending());
+    return this.halt().filter(({ kind }) => kind !== 'thread-created');
   }
 
   saveThread(thread: ThreadId): () => void {
