@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import type { Debugger } from '../api/debugger.ts';
+import { viewOf } from '../display/printers/choice.ts';
 import { layers } from '../expressions/access.ts';
 import { macroNames } from '../expressions/c/macros/expansion.ts';
 import type { Scope } from '../expressions/scope.ts';
-import { localNames, memberNames, symbolNames } from '../expressions/visible-names.ts';
+import { localNames, memberNames, methodNames, namesInside, symbolNames } from '../expressions/visible-names.ts';
 import { attempt } from '../support/errors.ts';
 import { entriesOf } from '../support/files.ts';
 import type { Command, CommandContext } from './command.ts';
@@ -33,21 +34,53 @@ function globalNames(scope: Scope, typed: string, kinds: readonly string[]): str
 
 const OBJECT_BEFORE_MEMBER = /((?:[\w$]|::|\.|->|\[[^\]]*\]|\([^()]*\))+)(?:\.|->)\w*$/;
 
+/** Lode answers these from what a printer knows, so each is offered where it works, whether or not the type declares it. */
+const PRINTER_METHODS = [
+  'size',
+  'empty',
+  'front',
+  'back',
+  'len',
+  'is_empty',
+  'first',
+  'last',
+  'is_some',
+  'is_none',
+  'is_ok',
+  'is_err',
+  'unwrap',
+];
+
+function namesAfterDot(object: string, typed: string, dbg: Debugger, scope: Scope): string[] {
+  const values = [...layers(dbg.evaluate(object, scope, 'read'))];
+  const views = values.flatMap((value) => attempt(() => viewOf(value)) ?? []);
+  const names = [
+    ...values.flatMap(({ type }) => [...memberNames(type), ...methodNames(type)]),
+    ...views.flatMap(({ contents }) => (contents?.kind === 'fields' ? contents.fields.map(({ label }) => label) : [])),
+    ...PRINTER_METHODS.filter(
+      (name) =>
+        views.length > 0 && name.startsWith(typed) && attempt(() => dbg.evaluate(`${object}.${name}()`, scope, 'read')),
+    ),
+  ];
+  // A library's own workings begin with an underscore.
+  return names.filter((name) => /^\w+$/.test(name) && (views.length === 0 || typed !== '' || !name.startsWith('_')));
+}
+
+function scopedNames(typed: string, scope: Scope): string[] {
+  const [, outer] = /^(.+)::\w*$/.exec(typed) ?? [];
+  return outer ? namesInside(outer, scope).map((name) => `${outer}::${name}`) : [];
+}
+
 export function completeExpression(line: string, dbg: Debugger, scope: Scope): Completions {
   const object = OBJECT_BEFORE_MEMBER.exec(line)?.[1];
-  if (object)
-    return completing(
-      line,
-      /\w*$/,
-      () =>
-        attempt(() => [...layers(dbg.evaluate(object, scope, 'read'))].flatMap(({ type }) => memberNames(type))) ?? [],
-    );
+  if (object) return completing(line, /\w*$/, (typed) => attempt(() => namesAfterDot(object, typed, dbg, scope)) ?? []);
   return completing(line, /[\w$:]*$/, (typed) =>
     typed.startsWith('$')
       ? scope.program.space.arch.registers.map(({ name }) => `$${name}`)
       : [
           ...localNames(scope),
           ...macroNames(typed, scope),
+          ...scopedNames(typed, scope),
           ...globalNames(scope, typed, ['function', 'object', 'thread-local']),
         ],
   );

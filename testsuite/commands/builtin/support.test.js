@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { batch, batchArguments, lode, startLode, startOnTerminal } from '../../harness/command-line.js';
+import { collections, looking } from '../../harness/expectations.js';
 import { sameAsGdb } from '../../harness/gdb-difference.js';
 import { compile } from '../../harness/programs.js';
 import { scratchFile, scratchFolder } from '../../harness/scratch.js';
@@ -73,6 +74,26 @@ describe('commands for scripts', () => {
     assert.match(await session.run('apropos exception'), /^ {2}catch catch .*\n {2}catch throw /);
     assert.match(await session.run('help tbreak'), /\n {2}-qualified /);
     assert.deepEqual(session.interpreter.complete('skip -f').candidates, ['-file', '-function']);
+  });
+});
+
+describe('completion', () => {
+  it('offers methods, what a scope declares, and what printers answer', async () => {
+    const { interpreter } = await (await open(habits())).runTo('inner::scale');
+    const after = (line) => interpreter.complete(`print ${line}`).candidates;
+    assert.deepEqual(after('counter.'), ['count', 'doubled', 'instances']);
+    assert.deepEqual(after('Counter::'), [
+      'Counter::LIMIT',
+      'Counter::count',
+      'Counter::doubled',
+      'Counter::instances',
+    ]);
+    assert.deepEqual(after('inner::'), ['inner::scale']);
+    const rust = (await looking(collections())).interpreter.complete('print numbers.').candidates;
+    assert.ok(
+      ['len', 'is_empty', 'first'].every((name) => rust.includes(name)) && !rust.includes('is_some'),
+      rust.join(),
+    );
   });
 });
 
