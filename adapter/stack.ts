@@ -9,6 +9,7 @@ import {
   LodeError,
   readableName,
   type Thread,
+  type ThreadStop,
 } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
 import { Listings } from './listings.ts';
@@ -20,6 +21,13 @@ const MORE_FRAMES = 20;
 
 /** Many frames of a stack share a file, which is looked for once. */
 type FoundSources = Map<NonNullable<Frame['position']>['file'], Promise<string | undefined>>;
+
+/** Whether the user chose the place, by a step or a breakpoint, so that it is wanted even in a library's code. */
+function isWhereAsked(stop: ThreadStop): boolean {
+  if (causeOf(stop)) return false;
+  if (stop.reason !== 'breakpoint') return stop.reason === 'step' || stop.reason === 'entry';
+  return stop.hits.some(({ breakpoint: { spec } }) => spec.kind !== 'catch' && spec.kind !== 'signal');
+}
 
 function label(text: string): DebugProtocol.StackFrame {
   return { id: 0, name: escapeControls(text), line: 0, column: 0, presentationHint: 'label' };
@@ -52,17 +60,10 @@ export function stackHandlers(context: AdapterContext): Handlers {
     };
   }
 
-  /** The editor selects the first frame that is not played down. Where the user asked to stop, that is the innermost. */
+  /** The editor selects the first frame that is not played down. */
   function firstOwnLevel(thread: Thread): number {
     const stop = stopState.current;
-    const isAsked =
-      stop?.thread === thread &&
-      !causeOf(stop) &&
-      (stop.reason === 'step' ||
-        stop.reason === 'entry' ||
-        (stop.reason === 'breakpoint' &&
-          stop.hits.some(({ breakpoint }) => !['catch', 'signal'].includes(breakpoint.spec.kind))));
-    return isAsked ? 0 : (innermostFrames(thread).own?.level ?? 0);
+    return stop?.thread === thread && isWhereAsked(stop) ? 0 : (innermostFrames(thread).own?.level ?? 0);
   }
 
   async function presentFrame(

@@ -48,6 +48,7 @@ describe("a fault's cause", () => {
         index: /which is not mapped\. The index at is 1099511627776, and table has 16 elements\.$/,
         [`file ${smallFile()}`]:
           /past the end of the mapped file \S+small \(offset 4112 of 3 bytes\)\. order->customer/,
+        merged: /\. orders\[at - 1\]->customer is null|\. orders\[1\]->customer is null/,
         tail: /in tail_call at \S+ tried to execute 0x0\. order->check is null\.$/,
         wildcall: /tried to execute 0xdeadbeefdeadbeef, which is not a canonical address\. order->check is/,
         aligned: /^read of 16 bytes at 0x\w+4, which is not a multiple of 16/,

@@ -1,3 +1,4 @@
+import { typeInfoName } from '../../control/breakpoints/thrown-type.ts';
 import type { Thread } from '../../control/thread.ts';
 import { formatValue } from '../../display/format.ts';
 import { NameKind } from '../../dwarf/skim.ts';
@@ -13,7 +14,7 @@ import type { Cause } from '../cause.ts';
 import { inFrame, symbolOf } from '../own-code.ts';
 import { addressOfSymbol, argumentOf, numberAt, textAt, wordAt } from '../reading.ts';
 import { resultOfGetter } from '../tracing/simple-calls.ts';
-import { findBase, typeInfoName } from './type-info.ts';
+import { findBase } from './type-info.ts';
 
 interface Thrown {
   readonly object: bigint;

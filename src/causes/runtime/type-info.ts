@@ -1,25 +1,14 @@
 // Reads `std::type_info` as the Itanium C++ ABI lays it out (§2.9.5), which needs neither symbols nor debug info.
 import { extend } from '../../arch/effects/effects.ts';
+import { mangledTypeName } from '../../control/breakpoints/thrown-type.ts';
 import type { Thread } from '../../control/thread.ts';
-import { demangle } from '../../symbols/names/demangle.ts';
-import { numberAt, textAt, wordAt } from '../reading.ts';
+import { numberAt, wordAt } from '../reading.ts';
 
 const SINGLE_BASE = 'N10__cxxabiv120__si_class_type_infoE';
 const SEVERAL_BASES = 'N10__cxxabiv121__vmi_class_type_infoE';
 const [IS_VIRTUAL, OFFSET_SHIFT] = [1n, 8n];
 const MAX_BASES = 64n;
 const MAX_DEPTH = 32;
-
-/** A `*` marks a name as local to a file. */
-function mangledName(thread: Thread, info: bigint | undefined): string | undefined {
-  return textAt(thread, wordAt(thread, info, 1))?.replace(/^\*/, '');
-}
-
-export function typeInfoName(thread: Thread, info: bigint | undefined): string | undefined {
-  const mangled = mangledName(thread, info);
-  const name = mangled && demangle(`_ZTS${mangled}`);
-  return name && !name.startsWith('_ZTS') ? name.replace(/^typeinfo name for /, '') : undefined;
-}
 
 /** Each direct base's type, and where that part of the object is. */
 function basesOf(
@@ -28,7 +17,7 @@ function basesOf(
   object: bigint,
 ): [info: bigint | undefined, address: bigint | undefined][] {
   const { wordSize } = thread.space.arch;
-  const kind = mangledName(thread, wordAt(thread, wordAt(thread, info), -1));
+  const kind = mangledTypeName(thread, wordAt(thread, wordAt(thread, info), -1));
   if (kind === SINGLE_BASE) return [[wordAt(thread, info, 2), object]];
   // Two 32-bit numbers, flags and a count, come before the pairs of words.
   const counted = info + BigInt(2 * wordSize + 4);
@@ -49,7 +38,7 @@ function basesOf(
 
 /** Where an object has a base class, by that class's mangled name. */
 export function findBase(thread: Thread, info: bigint, object: bigint, wanted: string, depth = 0): bigint | undefined {
-  if (mangledName(thread, info) === wanted) return object;
+  if (mangledTypeName(thread, info) === wanted) return object;
   for (const [base, address] of depth < MAX_DEPTH ? basesOf(thread, info, object) : []) {
     const found = base && address ? findBase(thread, base, address, wanted, depth + 1) : undefined;
     if (found !== undefined) return found;

@@ -18,6 +18,8 @@ export interface Moment {
   readonly step: Step;
   /** Every instruction that may have run since. */
   readonly since: ReadonlySet<Step>;
+  /** Set on one of several paths. The program may have taken another, so its registers say nothing of this one. */
+  readonly isUncertain?: boolean;
 }
 
 /** Something that a number was made from. `known` is its value, where the registers tell it. */
@@ -205,8 +207,9 @@ export class Tracer {
       }
       if (found.size > MAX_PATHS) return [];
     }
+    const isUncertain = moment.isUncertain || found.size > 1;
     return [...found].map((step) =>
-      step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]) },
+      step === 'entry' ? step : { step, since: new Set([...moment.since, ...passed, step]), isUncertain },
     );
   }
 
@@ -222,13 +225,14 @@ export class Tracer {
 
   private traceRegister(register: number, moment: Moment): Sum {
     const { arch } = this.thread.space;
-    const known = this.registerAt(register, moment);
+    const present = this.registerAt(register, moment);
+    const known = moment.isUncertain ? undefined : present;
     const variable = this.variableIn(register, this.sameValueAt(register, moment.step), known);
     if (variable) return variable;
-    if (known !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(known))))
-      return fixed(known);
+    if (present !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(present))))
+      return fixed(present);
     const sums = this.lastBefore(moment, (step) => this.changes(step, register)).map((last) => {
-      const key = `${last === 'entry' ? last : last.step.address} ${register}`;
+      const key = (last === 'entry' ? [last, register] : [last.step.address, last.isUncertain, register]).join();
       if (!this.results.has(key)) {
         // A loop leads back to here.
         this.results.set(key, just({ kind: 'opaque' }));
@@ -366,7 +370,10 @@ export class Tracer {
     for (const step of moment.since) {
       if (step.flow === 'call' || step.isOpaque) result = 'perhaps';
       for (const store of step.flow === 'call' ? [] : step.accesses.filter(({ kind }) => kind === 'write')) {
-        const at = start === undefined ? undefined : this.valueOf(this.trace(store.address, { ...moment, step }));
+        const at =
+          start === undefined
+            ? undefined
+            : this.valueOf(this.trace(store.address, { ...moment, step, isUncertain: true }));
         if (start === undefined || at === undefined) result = 'perhaps';
         else if (at < start + BigInt(size) && start < at + BigInt(store.size))
           return this.disturbances.set(origin, 'overwritten').get(origin)!;

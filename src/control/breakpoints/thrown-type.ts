@@ -6,15 +6,27 @@ import type { Thread } from '../thread.ts';
 
 const MAX_TYPE_NAME_BYTES = 4096;
 
+/** A `std::type_info` is a vtable pointer and then the mangled name, which a `*` marks as local to a file. */
+export function mangledTypeName({ space: { arch }, memory }: Thread, info: bigint | undefined): string | undefined {
+  if (!info) return undefined;
+  return attempt(() => {
+    const name = readWord(arch, memory, info + BigInt(arch.wordSize));
+    return readTerminated(memory, name, MAX_TYPE_NAME_BYTES).toString().replace(/^\*/, '');
+  });
+}
+
+export function typeInfoName(thread: Thread, info: bigint | undefined): string | undefined {
+  const mangled = mangledTypeName(thread, info);
+  const name = mangled && demangle(`_ZTS${mangled}`);
+  return name && !name.startsWith('_ZTS') ? name.replace(/^typeinfo name for /, '') : undefined;
+}
+
 /** The type of the C++ exception, for a thread at the first instruction of `__cxa_throw(object, type_info, …)`. */
 export function thrownType(thread: Thread): string | undefined {
-  const { space, memory } = thread;
-  const { arch } = space;
+  const { space } = thread;
   if (space.label(thread.pc) !== '__cxa_throw') return undefined;
-  return attempt(() => {
-    // A `std::type_info` is a vtable pointer and then the mangled name, which a `*` marks as local to a file.
-    const name = readWord(arch, memory, thread.register(arch.argumentRegisters[1]) + BigInt(arch.wordSize));
-    const mangled = readTerminated(memory, name, MAX_TYPE_NAME_BYTES).toString().replace(/^\*/, '');
-    return demangle(`_ZTS${mangled}`).replace(/^typeinfo name for /, '');
-  });
+  return typeInfoName(
+    thread,
+    attempt(() => thread.register(space.arch.argumentRegisters[1])),
+  );
 }
