@@ -1,3 +1,6 @@
+// How a value reads. A printer, from printers/ or natvis/, may give a `View` of it: a summary, a text or some contents.
+// Otherwise its plain fields serve. This file writes that in gdb's shapes and summary.ts as an editor's short line,
+// both within a budget, and neither runs any of the program's code.
 import { attempt, type LodeError } from '../support/errors.ts';
 import { checkInterrupt } from '../support/interruption/interruption.ts';
 import { hex } from '../support/text.ts';
@@ -224,15 +227,13 @@ class Formatter {
     if (!contents || isSummaryWhole || (isEmpty && summary && notation !== 'list')) return summary;
     if (this.options.isBrief) return notation === 'tuple' ? `${summary}(...)` : summary ? after('{...}') : '...';
 
-    const parts =
-      depth >= (this.options.maxDepth ?? DEFAULT_MAX_DEPTH) && !isEmpty
-        ? ['...']
-        : this.formatParts(value, contents, notation, depth + 1);
+    const isTooDeep = depth >= (this.options.maxDepth ?? DEFAULT_MAX_DEPTH) && !isEmpty;
+    const parts = isTooDeep ? ['...'] : this.formatParts(value, contents, notation, depth + 1);
     const hasLabels = contents.kind === 'fields' && notation !== 'tuple' && !isEmpty;
     const isSpread = hasLabels
       ? this.options.isPretty
       : this.options.isArrayPretty && contents.kind === 'elements' && !isEmpty;
-    const body = enclose(parts, notation, summary !== '', isSpread);
+    const body = enclose(parts, notation, summary !== '', isSpread && !isTooDeep);
     return notation === 'tuple' ? summary + body : after(body);
   }
 

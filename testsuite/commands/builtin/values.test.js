@@ -117,7 +117,8 @@ describe('settings for printing', () => {
   // prettier-ignore
   sameAsGdb('change how values read', () => compile('values.c'), [
     '?break inspect', '?run', 'print -pretty -- head', 'print -elements 2 -- primes', 'print -array-indexes -- grid', 'print -address off -- head',
-    'print -max-depth 1 -- head', 'print -max-depth 0 -- head', 'print -characters 2 -- head.name', 'print -repeats unlimited -elements 12 -- zeros',
+    'print -max-depth 1 -- head', 'print -max-depth 0 -- head', 'print -pretty -max-depth 1 -- head',
+    'print -characters 2 -- head.name', 'print -repeats unlimited -elements 12 -- zeros',
     'print -repeats 3 -- *zeros@4', 'print -repeats 3 -- *zeros@3', 'print *zeros@10', 'print *zeros@11', 'print -array -- primes', 'print -pretty -- /x head.where',
     'print -corner.x', "print buffer[2] = 0", 'print -null-stop -- buffer', 'set print frame-arguments all', 'backtrace 1',
     'backtrace -frame-arguments none 1', 'with print frame-arguments presence -- frame', 'with print address off -- backtrace',
