@@ -1,3 +1,6 @@
+// The DAP server. A session takes one client's requests in turn and hands each to a table of handlers, one file for
+// each topic, which reach the engine through `Debugger` alone. launch/ turns a configuration into an open target,
+// breakpoints/ keeps the client's lists in step with the engine's, and forwarding/ runs the adapter somewhere else.
 import type { Readable, Writable } from 'node:stream';
 import { Event, Response } from '@vscode/debugadapter/lib/messages.js';
 import { ProtocolServer } from '@vscode/debugadapter/lib/protocol.js';

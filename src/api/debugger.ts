@@ -1,3 +1,6 @@
+// The door through which every front end reaches the engine. `Debugger` wires the layers below together and holds what
+// is selected; each file beside it is one part of its face, such as targets, breakpoints or sources. public/ wraps it
+// as the package's export, and remote/ holds what only stubs need.
 import { EventEmitter } from 'node:events';
 import { StringDecoder } from 'node:string_decoder';
 import { hostArchitecture } from '../arch/known.ts';

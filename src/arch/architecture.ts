@@ -1,3 +1,6 @@
+// A CPU is a table of facts: its registers, traps, calling convention and instruction flow. Each has a file that fills
+// in `Architecture`, and known.ts picks one for an ELF file. effects/ says what instructions do to registers and
+// memory.
 import type { CodeMode } from '../elf/code-modes.ts';
 import type { Machine } from '../elf/constants.ts';
 import { attempt } from '../support/errors.ts';

@@ -1,3 +1,5 @@
+// The `lode` command. This file reads the arguments and starts the REPL, a server or a report, each in a file of its
+// own. Whatever reaches the terminal goes through standard-streams.ts, which makes it safe to show.
 import { openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Command, Option } from 'commander';

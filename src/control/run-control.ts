@@ -1,3 +1,6 @@
+// Running is written once, above `Target`. `RunControl` resumes the threads, takes the target's events one at a time,
+// and stops everything at the first that the user should see. It asks breakpoints/ what a trap means, stepping/ and
+// reverse/ for a step's next move, watching/ about watched memory, and modules/ what is loaded.
 import { attempt, describeError, Interrupted, LodeError } from '../support/errors.ts';
 import { interruptHandled, isInterruptPending, uninterrupted } from '../support/interruption/interruption.ts';
 import { finishInSlices, stepsAwaitedBy } from '../support/interruption/long-work.ts';

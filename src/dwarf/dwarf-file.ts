@@ -1,3 +1,5 @@
+// DWARF, with one file for each section or job. A `DwarfFile` hands out its sections and units, and an `Entry` is a
+// cheap view of bytes that is decoded on a visit. Nothing here knows of a process.
 import type { ElfFile } from '../elf/elf-file.ts';
 import type { Section } from '../elf/headers.ts';
 import { type PagedRegion, wholeRegion } from '../elf/paged-section.ts';

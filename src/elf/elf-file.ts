@@ -1,3 +1,5 @@
+// ELF. `ElfFile` reads by range from a `ByteSource`, so a file's size costs nothing, and gives each section
+// decompressed and, in an object file, relocated. The other files each read one kind of table.
 import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type Region, spanBytes } from '../support/cursor.ts';
 import { attempt } from '../support/errors.ts';

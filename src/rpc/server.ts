@@ -1,3 +1,5 @@
+// The public API as JSON-RPC. This file serves one client, methods.ts turns each method into a call of the API, and
+// listener.ts accepts clients on a loopback port.
 import type { Readable, Writable } from 'node:stream';
 import {
   AbstractMessageReader,

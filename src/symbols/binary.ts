@@ -1,3 +1,6 @@
+// What the debug info means. A `Binary` is a file with its symbols and `DebugInfo`, in link-time addresses; a `Module`
+// is one at the place where a process loaded it, and an `AddressSpace` is a process's modules. files/ finds debug
+// files, code/ relates addresses to the source, names/ finds things by name, and types/ reads types.
 import { basename } from 'node:path';
 import { DwarfFile } from '../dwarf/dwarf-file.ts';
 import { bufferSource } from '../elf/byte-source.ts';

@@ -1,3 +1,5 @@
+// A `Target` has threads and memory, and a `LiveTarget` can also run and take traps. ptrace/, remote/ and core/ fill
+// these in, and know nothing of source lines; all that does is written once, above them.
 import type { Architecture, CodeMode, MemoryAccess } from '../arch/architecture.ts';
 import type { ByteSource } from '../elf/byte-source.ts';
 import type { Memory } from '../support/memory.ts';

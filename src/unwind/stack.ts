@@ -1,3 +1,6 @@
+// Stacks are unwound only as far as they are asked for. Each unwinder, in a file of its own, may give the caller of a
+// `MachineFrame`; the first that can is used. A `Frame` is what the user sees of one: its function, an inlined call, or
+// a tail call worked out from call sites.
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { checkInterrupt } from '../support/interruption/interruption.ts';

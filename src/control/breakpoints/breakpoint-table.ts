@@ -1,3 +1,6 @@
+// From a user's breakpoint to a stop. The `Binder` finds its addresses, this table keeps them planted as modules come
+// and go, `Sites` counts the reasons for each trap, and the `HitJudge` weighs a hit. `TrapPassage` gets a thread past a
+// trap that is to stay.
 import { cached } from '../../support/cache.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressSpace } from '../../symbols/address-space.ts';

@@ -1,3 +1,5 @@
+// What a process has loaded. The file mappings say most; a stub's list or the loader's link map serves where there are
+// none, and a JIT keeps a list of its own. Each file is then found on this machine by its build id.
 import { basename, join } from 'node:path';
 import { bufferSource, type ByteSource } from '../../elf/byte-source.ts';
 import { SegmentFlag } from '../../elf/constants.ts';

@@ -1,3 +1,6 @@
+// A step is a plan: a generator that yields the thread's next move, such as one instruction or a run to some addresses,
+// and looks at the thread when that is done. line-stepping.ts has the plans for `step` and `next`, and movements.ts the
+// others. The step filter says which functions are entered.
 import { attempt } from '../../support/errors.ts';
 import { type AddressRange, contains } from '../../support/ranges.ts';
 import type { Place } from '../../symbols/code/places.ts';

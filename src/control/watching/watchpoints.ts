@@ -1,3 +1,5 @@
+// A watchpoint is an expression and the memory that evaluating it read. The target only says that such memory may have
+// been touched; the expression is then evaluated again, which tells whether it changed and what to watch next.
 import type { History } from '../../expressions/history.ts';
 import type { Scope } from '../../expressions/scope.ts';
 import { attempt } from '../../support/errors.ts';

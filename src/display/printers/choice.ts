@@ -1,3 +1,6 @@
+// Picks the printer for a value by its type's name: the user's first, then those for C++'s libraries in cpp/ and for
+// Rust's. A printer knows its type by the fields that it has, and leaves a layout that it does not know to the plain
+// fields.
 import { cached } from '../../support/cache.ts';
 import { attempt, MemoryError } from '../../support/errors.ts';
 import { splitName } from '../../symbols/names/qualified-names.ts';

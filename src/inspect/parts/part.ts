@@ -1,3 +1,5 @@
+// `lode inspect`. A part reads one kind of thing from a file as plain data, which is then written as a table or as
+// JSON.
 import { DwarfFile } from '../../dwarf/dwarf-file.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached } from '../../support/cache.ts';

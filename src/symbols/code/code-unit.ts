@@ -1,3 +1,6 @@
+// From addresses to the source and back. A `CodeUnit` has one unit's line table and its blocks, read a function at a
+// time and repaired as they are read. A `Place` is a position in one frame at one address, and arrivals/ says at which
+// of them a pass through a line begins.
 import { At, Form, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { hashEntryName } from '../../dwarf/skim.ts';

@@ -1,3 +1,6 @@
+// Finding things by name. The index maps the hash of a name's last part to the entries that may bear it, from the
+// file's own tables where they are sound and otherwise from one skim of the units. A `NamePattern` then compares the
+// whole name.
 import { readAccelerator } from '../../dwarf/accelerator-tables.ts';
 import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
 import type { Entry } from '../../dwarf/entry.ts';

@@ -1,3 +1,5 @@
+// A `Type` is plain data, made from DWARF by the `TypeReader` as far as it is looked into. type-names.ts writes one as
+// a declaration would, and type-description.ts spells it out for `ptype`.
 import type { Entry } from '../../dwarf/entry.ts';
 import type { Language } from '../../dwarf/unit.ts';
 import { LodeError } from '../../support/errors.ts';

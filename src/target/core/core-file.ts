@@ -1,3 +1,5 @@
+// Core files. The notes give the threads and the mapped files, and the segments the memory. What a core leaves out is
+// read from a module or, by mapped-files.ts, from a data file. core-writer.ts makes a core of a live target.
 import type { Architecture } from '../../arch/architecture.ts';
 import { architectureOf } from '../../arch/known.ts';
 import { FileType, SegmentFlag } from '../../elf/constants.ts';

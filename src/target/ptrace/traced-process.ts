@@ -1,3 +1,6 @@
+// Local processes. The `tracer` waits for every traced thread and hands each status to its `TracedProcess`, where
+// stops.ts says what it means. children/, waits/ and seccomp/ keep the program running as it would alone, watching/
+// watches memory, and native/ makes the system calls that Node lacks.
 import type { Architecture } from '../../arch/architecture.ts';
 import { now } from '../../support/clock.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
