@@ -50,7 +50,13 @@ export function truth(like: Value, language: LanguageName, holds: boolean): Valu
 }
 
 function notNumeric(operator: string, value: Value): LodeError {
-  const advice = value.bare.kind === 'opaque' ? ' Cast it to its declared type.' : '';
+  const type = value.bare;
+  const isClass = type.kind === 'record' && type.language === 'c++';
+  const advice = isClass
+    ? ' The program has no overload of it for these operands.'
+    : type.kind === 'opaque'
+      ? ' Cast it to its declared type.'
+      : '';
   return new LodeError(
     `The operator ${operator} cannot be applied to a value of type \`${typeName(value.type)}'.${advice}`,
   );
@@ -84,6 +90,8 @@ function pointerArithmetic(operator: string, left: Value, right: Value, language
 }
 
 export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, language: LanguageName): Value {
+  const record = [leftOperand, rightOperand].find(({ bare }) => bare.kind === 'record');
+  if (record) throw notNumeric(operator, record);
   const [left, right] = [decay(leftOperand), decay(rightOperand)];
   if (left.bare.kind === 'pointer' || right.bare.kind === 'pointer')
     return pointerArithmetic(operator, left, right, language);

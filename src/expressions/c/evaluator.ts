@@ -201,7 +201,11 @@ function unified(value: Value, other: Value, context: Context): Value {
   const cast = (type: Type): Value => CPP_OPERATIONS.cast(value, type, 'c', context);
   const isSame = isSameType(value.type, other.type);
   const isPromoted = !isSame || (context.scope.language.name === 'c' && value.bare.kind !== 'enum');
-  if (isArithmetic(value) && isArithmetic(other) && isPromoted) return convert(value, usualType(value, other));
+  // Here g++ takes a bit-field for its declared type, and other compilers promote it.
+  const isGnu = context.scope.language.name !== 'c' && context.scope.block?.entry.unit.isFromGcc;
+  const counted = (each: Value): Value => (isGnu && each.bitSize !== undefined ? each.part(each.type) : each);
+  if (isArithmetic(value) && isArithmetic(other) && isPromoted)
+    return convert(value, usualType(counted(value), counted(other)));
   const [own, its] = [value.bare, other.bare];
   if (its.kind === 'pointer' && isNullConstant(value)) return cast(other.type);
   if (own.kind === 'pointer' && its.kind === 'pointer' && !isNullConstant(other)) {
@@ -282,12 +286,13 @@ function call({ callee, args }: Of<'call'>, context: Context, castTo?: Type): Va
   return result;
 }
 
-export function evaluateTree(node: Node, evaluation: Evaluation): Value {
+/** Inside an expression `*pointer` has its declared type; as a result it is what it really is, unless it `isOperand`. */
+export function evaluateTree(node: Node, evaluation: Evaluation, isOperand = false): Value {
   const temporaries = new Temporaries(evaluation.scope);
   const context: Context = { scope: evaluation.scope, history: evaluation.history, mode: evaluation.mode, temporaries };
-  return temporaries.during(() => {
-    // Inside an expression `*pointer` has its declared type; as a result it is shown as what it really is.
-    if (node.kind !== 'unary' || node.operator !== '*') return walk(node, context);
+  const compute = (): Value => {
+    if (isOperand || node.kind !== 'unary' || node.operator !== '*') return walk(node, context);
     return inMode(mostDerived(operand(node, context)), context);
-  });
+  };
+  return temporaries.during(compute, node.kind === 'assign');
 }

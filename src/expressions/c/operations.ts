@@ -50,9 +50,11 @@ function dereference(value: Value): Value {
 }
 
 /** Stores `value`, which has the target's type or is an array. Gives what the assignment yields. */
-export function store(target: Value, value: Value, { mode }: Context, size = sizeOf(target.type)): Value {
+export function store(target: Value, value: Value, { mode, temporaries }: Context, size = sizeOf(target.type)): Value {
   if (mode === 'type') return target;
   if (mode === 'read') throw new LodeError('This expression would change the program, which is not allowed here.');
+  if (value.bare.kind === 'pointer' && temporaries.covers(value.bits()))
+    throw new LodeError('The pointer would outlive the temporary that it leads to. For a string, try strdup("…").');
   const bytes = Buffer.concat([value.bytes()], sizeOf(target.type));
   target.assign(bytes.subarray(0, size));
   return target.bitSize === undefined ? Value.ofBytes(target.program, target.type, bytes) : target;

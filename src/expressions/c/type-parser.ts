@@ -5,11 +5,11 @@ import type { Type } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
 import { pointerToMember } from '../../values/member-pointers.ts';
 import type { Value } from '../../values/value.ts';
-import { evaluate } from '../evaluator.ts';
 import { History } from '../history.ts';
 import { TokenStream } from '../parsing/token-stream.ts';
 import type { Scope } from '../scope.ts';
 import type { Node } from '../syntax.ts';
+import { evaluateTree } from './evaluator.ts';
 import { numberLiteral } from './literals.ts';
 
 const SPECIFIERS = new Set('signed unsigned short long int char float double void __int128'.split(' '));
@@ -65,7 +65,7 @@ export abstract class TypeParser {
 
   /** The value of an expression that a type depends on. */
   protected valueNow(node: Node, mode: 'read' | 'type'): Value {
-    const value = evaluate(node, { scope: this.scope, history: new History(), mode });
+    const value = evaluateTree(node, { scope: this.scope, history: new History(), mode }, true);
     if (value.bare.kind === 'void' && node.kind === 'dollar')
       throw new LodeError(`A type cannot depend on $${node.name}: write out its value or its type.`);
     return value;

@@ -49,6 +49,10 @@ export class Temporaries {
     return object;
   }
 
+  covers(address: bigint): boolean {
+    return this.lowest !== undefined && address >= this.lowest && address < this.top;
+  }
+
   isOwn({ storage }: Value): boolean {
     return this.own?.has(storage) ?? false;
   }
@@ -82,16 +86,14 @@ export class Temporaries {
     this.destructors = [];
   }
 
-  /** Runs the destructors afterwards, unless the result could lead into what they would free. */
-  during(compute: () => Value): Value {
+  /** Runs the destructors afterwards, unless the result could lead into what they would free. An assignment's cannot. */
+  during(compute: () => Value, isAssignment: boolean): Value {
     const result = attempt(compute, (error) => error);
-    if (this.destructors.length > 0) {
-      const isFree = result instanceof LodeError || ['integer', 'float', 'enum', 'void'].includes(result.bare.kind);
-      const kept = result instanceof Value && isFree ? result.snapshot() : result;
-      for (const destroy of isFree ? this.destructors.reverse() : []) destroy();
-      if (kept instanceof Value) return kept;
-    }
-    if (result instanceof LodeError) throw result;
-    return result;
+    const isFailure = result instanceof LodeError;
+    const isNumber = !isFailure && ['integer', 'float', 'enum', 'void'].includes(result.bare.kind);
+    const kept = isNumber && this.destructors.length > 0 ? result.snapshot() : result;
+    if (isFailure || isNumber || isAssignment) for (const destroy of this.destructors.reverse()) destroy();
+    if (kept instanceof LodeError) throw kept;
+    return kept;
   }
 }

@@ -25,7 +25,7 @@ import { atomicValue, libraryTruth, orderingOf, orderingValue } from './library/
 import { asClass, functionsOf, isDerivedFrom } from './lookup/classes.ts';
 import { pointedMember, select, selectedValue } from './members.ts';
 import { userOperator } from './operators.ts';
-import { conversionFunctionsOf, conversionTo } from './overloads/resolution.ts';
+import { conversionFunctionsOf, conversionTo, isBetterReversed, signatureOf } from './overloads/resolution.ts';
 import { isReferenceRelated } from './overloads/sequences.ts';
 
 /** Whether C's rules alone cannot deal with the value, or with what it points to. */
@@ -41,6 +41,12 @@ const isPlain = ({ bare: { kind } }: Value): boolean => kind === 'integer' || ki
 
 function byOperator(operator: string, operands: readonly Value[], context: Context): Value | undefined {
   const match = userOperator(operator, operands, context);
+  const mayReverse = match && operator === '==' && !isSameType(operands[0].type, operands[1].type);
+  const reversed = mayReverse ? attempt(() => userOperator(operator, operands.toReversed(), context)) : undefined;
+  if (reversed && isBetterReversed(reversed, match!))
+    throw new LodeError(
+      `The comparison means ${signatureOf(reversed.candidate)} from C++20 on, and ${signatureOf(match!.candidate)} before. Call one by name.`,
+    );
   return match && invoke(match, context);
 }
 

@@ -50,6 +50,7 @@ describe('names in C', () => {
     await session.expectValues({
       state: '3',
       lock: '7',
+      'environ[0][0] != 0': '1',
       twin: /^error: "twin" is ambiguous here: it could be 'names.c'::twin, 'names-other.c'::twin\./,
       'tally::amount': '101',
       'main::count': '2',

@@ -43,6 +43,7 @@ for (const [title, compiler, flags] of BUILDS) {
         'brief = "now longer than its own buffer"': '"now longer than its own buffer"',
         "lengthy = brief, lengthy += '!'": '"now longer than its own buffer!"',
         'counter += 4': '7',
+        'motto = "dangling"': /^error: The pointer would outlive the temporary/,
         '*++second': '30',
       });
       await session.finishes();

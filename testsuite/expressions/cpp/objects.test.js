@@ -49,6 +49,7 @@ for (const [compiler, flags] of BUILDS) {
         "generic('a') * 10 + generic(1L)": '34',
         generic: /error: "generic" is overloaded/,
         'applied(generic)': '4',
+        "applied('padded(long)')": '1',
         'Both(both)': /^error: Cannot call Both::Both\(const Both &\): it is deleted/,
         'Counter{}.step': /^(10|error: .*does not record whether it has a default)/,
       });

@@ -279,7 +279,7 @@ USED Plain plain = two; USED Small small = tiny; USED Scoped scoped; USED Wrappe
 USED struct Handle { USED Counted *operator->() const { return &counted; } int value = -1; } handle;
 USED Size extent; USED Box<int> box{12}; USED Box<K0 *> boxed; USED n6::Tag tag; USED Box<n6::Tag> tagged;
 template <class Base, class Derived> Base *as(Derived &object, Base &otherwise) {
-  if constexpr (requires(Base *base) { base = &object; }) return &object; else return &otherwise;
+  if constexpr (requires(Base *base) { base = __builtin_addressof(object); }) return __builtin_addressof(object); else return __builtin_addressof(otherwise);
 }`;
 
 export function cppProgram(seed, count) {

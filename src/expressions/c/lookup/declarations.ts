@@ -14,6 +14,7 @@ import {
   withoutTemplateArguments,
 } from '../../../symbols/names/qualified-names.ts';
 import { declarationOf, isFunction, isType } from './meaning.ts';
+import { lastLineInScope, mayBeHoisted } from './source-text.ts';
 
 export interface Declarations {
   /** By the name without template arguments. A using-declaration stands for itself, not for what it names. */
@@ -86,6 +87,14 @@ export function hasArguments(entry: Entry, name: string): boolean {
   // A function's later arguments may be left to deduction.
   if (!isFunction(entry)) return false;
   return [...own.matchAll(/,/g)].some(({ index }) => pattern.matches(`${own.slice(0, index)}>`));
+}
+
+/** Whether a declaration that the debug info puts in a scope around `position` is known not to be in force there. */
+export function isOutOfScope(entry: Entry, position: SourcePosition | undefined): boolean {
+  if (isDeclaredAfter(entry, position)) return true;
+  const own = entry.tag === Tag.Enumerator ? entry.parent! : entry;
+  if (!position || !mayBeHoisted(own)) return false;
+  return declaredPosition(own)?.file.path === position.file.path && lastLineInScope(own) < position.line;
 }
 
 /** Whether the declaration is known to come after `position`, so that its name is not yet in scope there. */

@@ -10,7 +10,7 @@ import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import { functionSymbols } from '../../../symbols/code/code-locations.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { demangle } from '../../../symbols/names/demangle.ts';
-import { NamePattern, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
+import { NamePattern, normalise, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
 import { CONST, qualifiersOf } from '../../../symbols/types/identity.ts';
 import { bare } from '../../../symbols/types/types.ts';
 import { wasDropped } from '../../../values/dropped-variables.ts';
@@ -90,6 +90,23 @@ export function describedIn(modules: readonly Module[], name: string, wanted: Wa
     return !isFunction(entry) || entry.unit.language !== 'c++' || !isMethod(declarationOf(entry));
   };
   return modules.flatMap((module) => indexedIn(module, last, wanted, isC)).filter(({ entry }) => isMeant(entry));
+}
+
+/** The debug info does not record a template's defaults, so the one instance that begins with these arguments is offered. */
+export function withDefaultArguments(
+  modules: readonly Module[],
+  name: string,
+  space: AddressSpace,
+): Meaning | undefined {
+  if (!name.endsWith('>')) return undefined;
+  const { components } = splitName(name);
+  const template = [...components.slice(0, -1), baseNameOf(components.at(-1)!)].join('::');
+  const start = `${normalise(components.at(-1)!).slice(0, -1)},`;
+  const instances = describedIn(modules, template, 'tag', false).filter(({ entry }) =>
+    normalise(splitName(qualifiedName(entry)).components.at(-1)!).startsWith(start),
+  );
+  const meaning = meaningOf(name, instances, space);
+  return meaning && { ...meaning, note: `"${name}" is taken for ${qualifiedName(instances[0].entry)}.` };
 }
 
 export function isInFile({ entry }: Definition, file: string): boolean {

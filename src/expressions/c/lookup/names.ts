@@ -5,17 +5,12 @@ import { type Block, declaredPosition } from '../../../symbols/code/blocks.ts';
 import { localsOf } from '../../../symbols/code/locals.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { NamePattern, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
-import {
-  hasStaticStorage,
-  ScopeSearch,
-  type Surroundings,
-  surroundingsOf,
-  variablesOf,
-} from '../../cpp/lookup/scopes.ts';
+import { ScopeSearch, type Surroundings, surroundingsOf, variablesOf } from '../../cpp/lookup/scopes.ts';
 import type { Scope } from '../../scope.ts';
-import { isDeclaredAfter } from './declarations.ts';
-import { describedIn, isInFile, singleCandidate, symbolsIn } from './elsewhere.ts';
+import { isOutOfScope } from './declarations.ts';
+import { describedIn, isInFile, singleCandidate, symbolsIn, withDefaultArguments } from './elsewhere.ts';
 import { ambiguity, declarationOf, type Meaning, type Wanted } from './meaning.ts';
+import { hasStaticStorage, mayBeHoisted } from './source-text.ts';
 
 const FILE_PREFIX = /^'([^']*)'::(.*)$/s;
 
@@ -102,6 +97,13 @@ function inFile(scope: Scope, file: string, name: string, wanted: Wanted): Meani
   return undefined;
 }
 
+/** Before the program runs there is no scope, so a file's static is as near as anything. */
+function withoutNeedlessNote(meaning: Meaning | undefined, { location }: Scope, name: string): Meaning | undefined {
+  const entry =
+    meaning?.kind === 'functions' ? meaning.functions[0].entry : meaning?.kind === 'object' ? meaning.entry : undefined;
+  return meaning && entry && !location && qualifiedName(entry) === name ? { ...meaning, note: undefined } : meaning;
+}
+
 function search(scope: Scope, name: string, wanted: Wanted): Meaning | undefined {
   const [, file, rest] = FILE_PREFIX.exec(name) ?? [];
   if (file !== undefined) return inFile(scope, file, rest, wanted);
@@ -134,7 +136,8 @@ function search(scope: Scope, name: string, wanted: Wanted): Meaning | undefined
   return (
     nearest() ??
     (isValue ? variableOfFunction(scope, components) : undefined) ??
-    anywhereIn(own) ??
+    withoutNeedlessNote(anywhereIn(own), scope, name) ??
+    (wanted === 'value' ? undefined : withDefaultArguments(own, name, space)) ??
     symbols(own, true) ??
     (here?.isSystemLibrary ? byRules() : undefined) ??
     symbols(system, true) ??
@@ -160,28 +163,30 @@ export function remember<Result>(scope: Scope, key: string, compute: () => Resul
   return result;
 }
 
-function localIn(block: Block, name: string): Entry | undefined {
-  const { ignoresCase } = block.entry.unit;
-  return localsOf(block).findLast(
-    (local) => local.name === name || (ignoresCase && local.name.toLowerCase() === name.toLowerCase()),
-  )?.entry;
+/** The running function's variables of one name, innermost first, each with how many blocks out it is. */
+function localsNamed(blocks: readonly Block[], name: string): { entry: Entry; depth: number }[] {
+  return blocks.flatMap((block, depth) => {
+    const { ignoresCase } = block.entry.unit;
+    return localsOf(block)
+      .filter((each) => each.name === name || (ignoresCase && each.name.toLowerCase() === name.toLowerCase()))
+      .map(({ entry }) => ({ entry, depth }))
+      .reverse();
+  });
 }
 
 /** A variable of the running function, unless a nearer block declares something else of its name. */
 function local(scope: Scope, name: string, wanted: Wanted): { found?: Meaning; later?: Meaning } {
   const { blocks, location } = scope;
-  let later: Meaning | undefined;
-  for (const [depth, block] of blocks.entries()) {
-    const entry = localIn(block, name);
-    if (!entry) continue;
-    const meaning: Meaning = { kind: 'object', module: location!.module!, entry };
-    if (isDeclaredAfter(entry, location?.place?.position)) later ??= meaning;
-    else
-      return {
-        found: (depth > 0 ? searchFrom(scope).unqualified(name, wanted, { firstScopes: depth }) : undefined) ?? meaning,
-      };
-  }
-  return { later };
+  const all = localsNamed(blocks, name);
+  const meaningFor = (entry: Entry): Meaning => ({ kind: 'object', module: location!.module!, entry });
+  const inScope = all.filter(({ entry }) => !isOutOfScope(entry, location?.place?.position));
+  if (inScope.length === 0) return { later: all.length > 0 ? meaningFor(all[0].entry) : undefined };
+  // Of two that are in scope, the one declared last is the nearer.
+  const lineOf = ({ entry }: { entry: Entry }): number => declaredPosition(entry)?.line ?? 0;
+  const isOrderKnown = inScope.length === 1 || !inScope.some(({ entry }) => mayBeHoisted(entry));
+  const [{ entry, depth }] = isOrderKnown ? inScope : inScope.toSorted((a, b) => lineOf(b) - lineOf(a));
+  const nearer = depth > 0 ? searchFrom(scope).unqualified(name, wanted, { firstScopes: depth }) : undefined;
+  return { found: nearer ?? meaningFor(entry) };
 }
 
 export function resolve(scope: Scope, name: string, wanted: Wanted): Meaning | undefined {

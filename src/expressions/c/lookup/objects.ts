@@ -5,9 +5,11 @@ import { NameKind } from '../../../dwarf/skim.ts';
 import type { ElfSymbol } from '../../../elf/symbol-table.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { Definition } from '../../../symbols/address-space.ts';
+import { parametersMatch } from '../../../symbols/debug-info.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { demangle } from '../../../symbols/names/demangle.ts';
 import { NamePattern, normalise, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
+import { canonicalName } from '../../../symbols/types/identity.ts';
 import { typeName } from '../../../symbols/types/type-names.ts';
 import { bare, type EnumType, sizeOf, type Type } from '../../../symbols/types/types.ts';
 import { Stack } from '../../../unwind/stack.ts';
@@ -17,12 +19,12 @@ import { CODE } from '../../../values/registers.ts';
 import { failingStorage, OptimizedOutError } from '../../../values/storage.ts';
 import { threadLocalAddress } from '../../../values/thread-local.ts';
 import { Value } from '../../../values/value.ts';
-import { callablesOf } from '../../calls/functions.ts';
+import { callablesOf, type Candidate } from '../../calls/functions.ts';
 import { lookUpMember } from '../../cpp/lookup/classes.ts';
 import { thisPointer } from '../../cpp/lookup/lambdas.ts';
 import { implicitMember } from '../../cpp/members.ts';
 import type { Scope } from '../../scope.ts';
-import { asLiteral, overloadSet } from '../operands.ts';
+import { asLiteral, overloadSet, overloadsOf } from '../operands.ts';
 import { baseNameOf } from './declarations.ts';
 import { declarationOf, type Meaning } from './meaning.ts';
 import { remember, resolve, searchFrom } from './names.ts';
@@ -152,12 +154,29 @@ function inRunningCall(scope: Scope, name: string, { entry, function: func }: Me
   throw new LodeError(`${name} does not exist now: no frame of this thread is in its block.`);
 }
 
+/** The entry of a variable that a module exports, perhaps under another name, as `environ` is `__environ`. */
+function entryForSymbol({ binary }: Module, name: string): Entry | undefined {
+  const symbol = binary.ownSymbols().named(name).at(0);
+  if (!symbol) return undefined;
+  const aliases = binary.symbols.mentioning(name).filter(({ address }) => address === symbol.address);
+  return [symbol, ...aliases]
+    .flatMap((alias) =>
+      (binary.debugInfo?.names.find(NameKind.Data, new NamePattern(demangle(alias.name)).baseName) ?? []).filter(
+        (entry) => (entry.linkageName ?? entry.name) === alias.name && entry.holderOf(At.External),
+      ),
+    )
+    .at(0);
+}
+
 /** A variable that only the symbol table knows. A system library's debug info is opened for its type only now. */
 function bareSymbol(scope: Scope, { module, symbols: [symbol] }: Meaning & { kind: 'symbols' }): Value {
   const { space } = scope.program;
-  const described = module.binary.debugInfo?.names
-    .find(NameKind.Data, new NamePattern(demangle(symbol.name)).baseName)
-    .find((entry) => (entry.linkageName ?? entry.name) === symbol.name && entry.holderOf(At.External));
+  // The program may hold a copy of a library's variable, which the library then describes.
+  const holders = [module, ...(symbol.isLocal ? [] : space.modules.filter((other) => other !== module))];
+  const described = holders.reduce(
+    (found: Entry | undefined, holder) => found ?? entryForSymbol(holder, symbol.name),
+    undefined,
+  );
   const unknown: Type =
     symbol.name === 'errno'
       ? integerType(space.arch, 'int')
@@ -190,7 +209,18 @@ export function lookUp(name: string, scope: Scope): Value | undefined {
   const bound = scope.bindings.variables?.get(name) ?? (name === 'this' ? thisPointer(scope) : undefined);
   if (bound) return bound;
   const meaning = name === 'this' && scope.language.name !== 'c' ? undefined : resolve(scope, name, 'value');
-  return meaning && valueOf(scope, name, meaning);
+  const value = meaning && valueOf(scope, name, meaning);
+  return value && name.includes('(') ? withParameters(value, name) : value;
+}
+
+/** gdb's `'pick(int)'` names one overload. */
+function withParameters(value: Value, name: string): Value | undefined {
+  const { parameters: wanted } = splitName(name);
+  const overloads = wanted ? overloadsOf(value) : undefined;
+  const spelt = ({ parameters = [], type }: Candidate): string =>
+    `f(${parameters.map(canonicalName).join(', ')})${type?.method?.qualifiers ?? ''}`;
+  const meant = overloads?.filter((each) => parametersMatch(spelt(each), wanted));
+  return !meant ? value : meant.length > 0 ? overloadSet(value.program, name, meant) : undefined;
 }
 
 /** C's own words for types are the parser's business. These are built in to some dialects, and a program may define them. */

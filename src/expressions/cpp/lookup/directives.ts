@@ -1,26 +1,17 @@
 // Whether a using-directive is in force at the stop. gcc gives one inside a function the line where that function ends,
 // so only the source can show that it comes later.
-import { readFileSync, statSync } from 'node:fs';
 import { Tag } from '../../../dwarf/constants.ts';
 import type { Entry } from '../../../dwarf/entry.ts';
 import { cached } from '../../../support/cache.ts';
-import { quietly } from '../../../support/errors.ts';
 import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import type { SourcePosition } from '../../../symbols/code/line-table.ts';
 import { isDeclaredAfter } from '../../c/lookup/declarations.ts';
 import type { NamespacePath } from '../../c/lookup/meaning.ts';
+import { codeLines } from '../../c/lookup/source-text.ts';
 
-const MAX_SOURCE_BYTES = 2 ** 24;
 const DIRECTIVE = /\busing\s+namespace\s+([\w:]+)\s*;/g;
 
 const linesByDirective = new WeakMap<Entry, readonly number[]>();
-
-function sourceLines(path: string): string[] {
-  const stats = quietly(() => statSync(path));
-  return (
-    (stats?.isFile() && stats.size < MAX_SOURCE_BYTES && quietly(() => readFileSync(path, 'utf8').split('\n'))) || []
-  );
-}
 
 /** The lines of the directive's function that name its namespace in one. */
 function writtenLines(directive: Entry, namespace: NamespacePath): number[] {
@@ -33,11 +24,9 @@ function writtenLines(directive: Entry, namespace: NamespacePath): number[] {
   const whole = `::${namespace.join('::')}`;
   const isMeant = ([, name]: readonly string[]): boolean =>
     name.startsWith('::') ? whole === name : whole.endsWith(`::${name}`);
-  return sourceLines(end.file.path)
+  return codeLines(end.file)
     .slice(start.line - 1, end.line)
-    .flatMap((line, index) =>
-      [...line.replace(/\/\/.*/, '').matchAll(DIRECTIVE)].some(isMeant) ? start.line + index : [],
-    );
+    .flatMap((line, index) => ([...line.matchAll(DIRECTIVE)].some(isMeant) ? start.line + index : []));
 }
 
 export function isInForce(directive: Entry, namespace: NamespacePath, position: SourcePosition | undefined): boolean {

@@ -9,7 +9,7 @@ import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import type { SourcePosition } from '../../../symbols/code/line-table.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { ANONYMOUS_NAMESPACE, INLINE_NAMESPACE } from '../../../symbols/names/qualified-names.ts';
-import { baseNameOf, declarationsIn, hasArguments, imported, isDeclaredAfter } from '../../c/lookup/declarations.ts';
+import { baseNameOf, declarationsIn, hasArguments, imported, isOutOfScope } from '../../c/lookup/declarations.ts';
 import {
   declarationOf,
   isFunction,
@@ -116,7 +116,7 @@ export class Namespaces {
   constructor(readonly view: Viewpoint) {}
 
   isVisible(entry: Entry): boolean {
-    return this.view.seesAll || !isDeclaredAfter(entry, this.view.position);
+    return this.view.seesAll || !isOutOfScope(entry, this.view.position);
   }
 
   /** The entries of the stop's unit for one namespace and those inline in it. */

@@ -17,6 +17,7 @@ import {
   type NamespacePath,
   type Wanted,
 } from '../../c/lookup/meaning.ts';
+import { hasStaticStorage } from '../../c/lookup/source-text.ts';
 import { lookUpMember } from './classes.ts';
 import { capturedField, isClosure } from './lambdas.ts';
 import { enclosingNamespaces, Namespaces, pathOf, type Viewpoint } from './namespaces.ts';
@@ -64,14 +65,6 @@ function isAutomatic(entry: Entry): boolean {
   if (entry.tag === Tag.FormalParameter) return true;
   if (entry.tag !== Tag.Variable || entry.flag(At.Declaration) || entry.has(At.ConstValue)) return false;
   return !hasStaticStorage(entry);
-}
-
-/** DW_OP_addr, DW_OP_addrx and their GNU forms, and the constants that begin a thread-local's place. */
-const STATIC_OPERATIONS: readonly number[] = [0x03, 0xa1, 0xfb, 0x0c, 0x0e, 0xa2, 0xfc];
-
-export function hasStaticStorage(entry: Entry): boolean {
-  const location = entry.holderOf(At.Location)?.block(At.Location);
-  return location !== undefined && STATIC_OPERATIONS.includes(location.region.bytes[location.start]);
 }
 
 export class ScopeSearch {

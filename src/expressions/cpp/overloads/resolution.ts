@@ -301,6 +301,16 @@ export function choose(
   );
 }
 
+/** Whether an operator takes its two operands better the other way round than `forward` takes them as written. */
+export function isBetterReversed(reversed: Match, forward: Match): boolean {
+  const both = ({ own, sequences }: Match): Sequence[] => [...(own ? [own] : []), ...sequences];
+  const others = both(forward);
+  const all = both(reversed)
+    .reverse()
+    .map((sequence, index) => compareSequences(sequence, others[index]));
+  return all.every((order) => order <= 0) && all.some((order) => order < 0);
+}
+
 export function isBetterMatch(a: Match, b: Match): boolean {
   return hasBetterConversions(a, b, {});
 }
