@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { DebugProtocol } from '@vscode/debugprotocol';
 import { notingResults } from '../src/api/call-results.ts';
 import {
@@ -15,6 +16,7 @@ import {
   stepLineBack,
   stepOut,
   type StepTarget,
+  type Stop,
   type Thread,
 } from '../src/api/front-end.ts';
 import type { AdapterContext, Handlers } from './context.ts';
@@ -41,6 +43,17 @@ export function executionHandlers(context: AdapterContext): Handlers {
     context.afterResponse(() => dbg.resume(thread, plan, singleThread || undefined));
   }
 
+  /** For the other threads to join one that runs alone, all start afresh. */
+  async function pauseQuietly(): Promise<void> {
+    const stopped = once(dbg.events, 'stop') as Promise<[Stop]>;
+    context.isQuiet = true;
+    dbg.interrupt();
+    // A stub that cannot be stopped runs on.
+    const [stop] = dbg.isRunning ? [] : await stopped;
+    context.isQuiet = false;
+    if (stop?.reason === 'exited') announceStop(stop, context);
+  }
+
   const step =
     (mode: 'over' | 'into') =>
     (args: StepArguments & { targetId?: number }): void =>
@@ -52,7 +65,8 @@ export function executionHandlers(context: AdapterContext): Handlers {
       });
 
   return {
-    continue(args: DebugProtocol.ContinueArguments): DebugProtocol.ContinueResponse['body'] {
+    async continue(args: DebugProtocol.ContinueArguments): Promise<DebugProtocol.ContinueResponse['body']> {
+      if (dbg.soleRunner && !args.singleThread) await pauseQuietly();
       resume(args);
       return { allThreadsContinued: !args.singleThread && dbg.settings.schedulerLocking !== 'on' };
     },

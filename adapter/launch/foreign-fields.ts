@@ -74,6 +74,7 @@ export function forThisPlatform({ linux, ...fields }: Readonly<Fields>): Fields 
 /** Where a configuration has both their field and ours, lists and objects are joined. */
 export function translateForeignFields(given: Readonly<Fields>, warn: (message: string) => void): Fields {
   const fields = forThisPlatform(given);
+  if (fields.noDebug === true) delete fields.stopAtEntry;
   for (const [theirs, translate] of Object.entries(TRANSLATIONS)) {
     const translated = theirs in fields ? translate(fields[theirs]) : undefined;
     if (translated) delete fields[theirs];

@@ -81,10 +81,15 @@ describe('noDebug', () => {
   it('stops at no breakpoint, entry or signal, and nothing traces the program', async () => {
     const client = new Client();
     const args = ['-c', 'grep TracerPid /proc/$$/status; kill -SEGV $$'];
-    await client.begin('launch', { program: 'sh', args, noDebug: true, stopOnEntry: true }, async () => {
-      assert.match((await breakIn(client, 'main')()).breakpoints[0].message, /without debugging/);
-    });
+    await client.begin(
+      'launch',
+      { program: 'sh', args, noDebug: true, stopOnEntry: true, stopAtEntry: true },
+      async () => {
+        assert.match((await breakIn(client, 'main')()).breakpoints[0].message, /without debugging/);
+      },
+    );
     assert.deepEqual([await client.event('exited'), client.output.text], [{ exitCode: 139 }, 'TracerPid:\t0\n']);
+    assert.equal(client.console.text, 'The program was ended by SIGSEGV.\n');
     await client.event('terminated');
   });
 

@@ -88,6 +88,11 @@ for (const [where, startWith] of Object.entries(STARTS)) {
       const first = await passes();
       await eventually(async () => (await passes()) > first);
       assert.equal((await client.go('pause')).threadId, worker.id);
+
+      await client.ask('continue', { threadId: worker.id, singleThread: true });
+      assert.equal((await client.ask('continue', { threadId: main.id })).allThreadsContinued, true);
+      await assert.rejects(frameOf(main), /The program is running/);
+      assert.equal((await client.go('pause')).threadId, main.id);
     });
 
     it('says exactly how many bytes cannot be read, and writes a part only when allowed to', async () => {

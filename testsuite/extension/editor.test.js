@@ -222,11 +222,13 @@ describe('the extension in VS Code', function () {
       await editor.screenshot('waiting');
       const { pid } = start(join(editor.folder, 'echo'), ['read']);
       const leaveOnceAttached = async () => {
-        await editor.see('.debug-call-stack .stack-frame');
+        // VS Code must have focused the stop: if it does so after the end, it keeps the dead session in focus.
+        await editor.see(VARIABLE, 'Locals');
         assert.doesNotMatch(readFileSync(`/proc/${pid}/status`, 'utf8'), /TracerPid:\s0/);
         await stop(editor);
       };
       await leaveOnceAttached();
+      await editor.find(VARIABLE).waitFor({ state: 'hidden' });
       await editor.debug('far-attach');
       await editor.see('.quick-input-list .label-description', /^\d+$/);
       await editor.pickProcess(pid);
@@ -242,7 +244,11 @@ describe('the extension in VS Code', function () {
       await editor.choose('.debug-call-stack .thread >> nth=1', undefined, 'Continue This Thread Alone');
       await editor.see('.debug-call-stack .thread', /Running/i);
       await editor.find('.debug-call-stack .stack-frame', /^\s*main/).click();
-      await editor.see(VARIABLE, /size.*1/);
+      await editor.command('Debug Console: Focus on Debug Console View');
+      await editor.find('.repl-input-wrapper .view-line').click();
+      await editor.page.keyboard.type('size + 4100');
+      await editor.page.keyboard.press('Enter');
+      await editor.see(CONSOLE, '4101');
       await editor.screenshot('one-thread');
       await stop(editor);
     }
