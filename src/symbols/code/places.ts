@@ -155,9 +155,10 @@ function findPrologueEnd(code: CodeUnit, func: Block): bigint {
   // Optimising gcc describes parameters from the first instruction on, and may branch before any later row.
   if (code.marksStatements()) return entry;
   const rows = code.lines.rowsIn({ start: entry, end: range.end });
-  return (
-    (rows.find((row) => row.isPrologueEnd) ?? rows.find((row) => row.address > entry && row.line > 0))?.address ?? entry
-  );
+  const marked = rows.findIndex((row) => row.isPrologueEnd);
+  // LLVM's mark can be at the head of a loop, behind its padding. Optimised parameters are known from the entry on.
+  if (marked > 0 && rows[marked - 1].line === 0 && code.omitsEmptyStatements()) return entry;
+  return (rows[marked] ?? rows.find((row) => row.address > entry && row.line > 0))?.address ?? entry;
 }
 
 /** The first address of a real function's body, or of an inlined call's. */

@@ -52,7 +52,7 @@ export function lineArrivals({ binary, code }: CodeSource, frame: Block, positio
 function declarationArrivals(binary: Binary, { code, frame, position }: LineCode): Place[] {
   const declaration = declarationsOf(code, frame).find((each) => sameLine(each.position, position));
   if (!declaration) return [];
-  const atStart = declarationAtStart(code, frame, declaration);
+  const atStart = frame.kind === 'function' ? declarationAtStart(code, frame, declaration) : undefined;
   const graph = atStart ? undefined : flowGraphOf(binary, frame.function);
   const place = atStart ?? (graph && declarationPlace(code, frame, declaration, graph));
   return place ? [place] : [];
@@ -62,7 +62,10 @@ function declarationArrivals(binary: Binary, { code, frame, position }: LineCode
 export function firstArrival(source: CodeSource, frame: Block): Place | undefined {
   const { code } = source;
   const declared = declarationsOf(code, frame).filter(
-    (each) => declarationAtStart(code, frame, each) && new LineCode(code, frame, each.position).isEmpty,
+    (each) =>
+      frame.kind === 'function' &&
+      declarationAtStart(code, frame, each) &&
+      new LineCode(code, frame, each.position).isEmpty,
   );
   const places = declared.flatMap(({ position }) => lineArrivals(source, frame, position));
   return places.sort(comparePlaces).at(0) ?? entryPlace(code, frame);

@@ -51,13 +51,26 @@ export function declarationAtStart(code: CodeUnit, frame: Block, { position, ran
   return start !== undefined && anyContains(ranges, start) ? placeBefore(code, frame, position, start) : undefined;
 }
 
+function isInLaterLoop(code: CodeUnit, frame: Block, { line }: SourcePosition, { loops }: BasicBlock): boolean {
+  const isLater = ({ address, effect }: Instruction): boolean =>
+    effect === 'none' ||
+    !code.lines.rowFor(address)?.line ||
+    (placeSeenFrom(code, frame, address)?.position?.line ?? 0) > line;
+  const loop = loops.at(-1);
+  return loop !== undefined && [...loop.blocks].every(({ instructions }) => instructions.every(isLater));
+}
+
 /** Gives nothing where the first value may be a later statement's: after a later line, or in a later loop. */
 export function declarationPlace(
   code: CodeUnit,
   frame: Block,
-  { position, ranges }: Declaration,
+  declaration: Declaration,
   graph: FlowGraph,
 ): Place | undefined {
+  const { position, ranges } = declaration;
+  const atStart = declarationAtStart(code, frame, declaration);
+  const opening = atStart && graph.blockAt(atStart.address);
+  if (opening?.order !== undefined) return isInLaterLoop(code, frame, position, opening) ? undefined : atStart;
   const starts = ranges.flatMap(({ start }) => {
     const block = graph.blockAt(start);
     return block?.order === undefined ? [] : { start, block, order: block.order };
@@ -70,12 +83,7 @@ export function declarationPlace(
       const line = effect === 'none' ? 0 : placeSeenFrom(code, frame, address)?.position?.line;
       return line ? { address, line } : [];
     });
-  const isLater = ({ address, effect }: Instruction): boolean =>
-    effect === 'none' ||
-    !code.lines.rowFor(address)?.line ||
-    (placeSeenFrom(code, frame, address)?.position?.line ?? 0) > position.line;
-  const loop = block.loops.at(-1);
-  if (loop && [...loop.blocks].every(({ instructions }) => instructions.every(isLater))) return undefined;
+  if (isInLaterLoop(code, frame, position, block)) return undefined;
 
   const earlier = new Set([block]);
   for (const each of earlier) {

@@ -4,7 +4,7 @@ import { cached } from '../../../support/cache.ts';
 import { type Block, declaredPosition } from '../blocks.ts';
 import type { CodeUnit } from '../code-unit.ts';
 import { localsOf, visibleBlocks } from '../locals.ts';
-import { comparePlaces, prologueEnd, rowPlace, sameLine } from '../places.ts';
+import { comparePlaces, placeSeenFrom, prologueEnd, rowPlace, sameLine } from '../places.ts';
 import { isLocalFunction } from '../row-owners.ts';
 import type { Loop } from './flow-graph.ts';
 import { endOf, type LineCode, type Piece, startOf } from './line-code.ts';
@@ -29,7 +29,10 @@ export function passRules(line: LineCode, all: readonly Piece[]): PassRules {
   // gcc keeps its statements' rows in the order of the source, and copies a row with its statement.
   if (line.statements.length > 0) return { pieces };
   if (!line.code.isOptimised()) return unoptimisedRules(line, withoutStrays(line, pieces));
-  return optimisedRules(line, line.code.marksStatements() ? unmarkedPieces(line, pieces) : pieces);
+  const unpadded = pieces.filter(
+    ({ instructions }) => instructions.length === 0 || instructions.some(({ effect }) => effect !== 'none'),
+  );
+  return optimisedRules(line, line.code.marksStatements() ? unmarkedPieces(line, unpadded) : unpadded);
 }
 
 /** Even without optimising, compilers give a line a few instructions that run when it does not. */
@@ -55,6 +58,12 @@ function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
         instructions.at(-1) === block.last &&
         block.successors.some((next) => next !== block.landingPad && !loop.blocks.has(next)),
     );
+  // Resuming a coroutine makes loops that the source does not have.
+  const opensLoop = ({ blocks }: Loop): boolean =>
+    [...blocks].every(({ start }) => {
+      const { line: other = 0, file } = placeSeenFrom(line.code, line.frame, start)?.position ?? {};
+      return other === 0 || other >= line.position.line || file !== line.position.file;
+    });
   const runsIntoLap = ({ block, place }: Piece): boolean => {
     const blocks = new Set([block]);
     for (const each of blocks) {
@@ -62,7 +71,7 @@ function unoptimisedRules(line: LineCode, pieces: readonly Piece[]): PassRules {
       if (line.isInterrupted(each, from, endOf(each))) continue;
       for (const next of each.successors) {
         const loop = each.loopClosedBy(next);
-        if (loop?.blocks.has(block) && endsLoop(loop) && !line.owns(loop)) return true;
+        if (loop?.blocks.has(block) && endsLoop(loop) && opensLoop(loop) && !line.owns(loop)) return true;
         if (!loop && next !== each.landingPad) blocks.add(next);
       }
     }
