@@ -18,6 +18,7 @@ export const TEST_PACKAGES = [
   'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',
   'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'python3', 'bsdutils', 'git', 'libasan8', 'libubsan1',
   'libeigen3-dev', 'nlohmann-json3-dev', 'libabsl-dev', 'libboost-dev', 'qtbase5-dev', 'qt6-base-dev', 'libpython3.11-testsuite', 'strace',
+  'csmith', 'libcsmith-dev',
   ...(succeeds('rustc', ['--version']) ? [] : ['rustc', 'cargo']),
 ];
 
