@@ -12,7 +12,7 @@ export const BENCH_PACKAGES = [
 ];
 // prettier-ignore
 export const TEST_PACKAGES = [
-  ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
+  ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'libclang-rt-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
   'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
   'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',

@@ -41,7 +41,7 @@ function result({ size, scalars, isNonTrivial }: Shape): ResultPlace {
     : inConsecutiveRegisters(0, size, 8);
 }
 
-export const aarch64: Architecture = {
+export const aarch64 = (): Architecture => ({
   name: 'aarch64',
   machine: Machine.Aarch64,
   wordSize: 8,
@@ -110,4 +110,4 @@ export const aarch64: Architecture = {
     { noteType: NoteType.ArmTls, size: 8, layout: new Map([[TPIDR, 0]]) },
   ],
   threadLocal: { threadPointer: (read) => read(TPIDR), blocksBelow: false, headerSize: 16n, vectorOffset: 0n },
-};
+});

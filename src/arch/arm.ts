@@ -188,4 +188,4 @@ function describe(hasFloatRegisters: boolean): Architecture {
   };
 }
 
-export const arm: readonly Architecture[] = [describe(false), describe(true)];
+export const arm = (): Architecture[] => [describe(false), describe(true)];

@@ -1,5 +1,6 @@
 import { machineName } from '../elf/constants.ts';
 import type { ElfFile } from '../elf/elf-file.ts';
+import { lazy } from '../support/cache.ts';
 import { LodeError } from '../support/errors.ts';
 import { aarch64 } from './aarch64.ts';
 import type { Architecture } from './architecture.ts';
@@ -8,7 +9,12 @@ import { riscv } from './riscv.ts';
 import { s390x } from './s390x.ts';
 import { x86_64 } from './x86-64.ts';
 
-const ARCHITECTURES: readonly Architecture[] = [x86_64, aarch64, s390x, ...riscv, ...arm];
+/** Describing them takes a few milliseconds, which a local program need not wait for. */
+const others = lazy(() => [aarch64(), s390x(), ...riscv(), ...arm()]);
+
+function find(fits: (known: Architecture) => boolean): Architecture | undefined {
+  return fits(x86_64) ? x86_64 : others().find(fits);
+}
 
 /** The CPU of the programs that Lode can run itself, on this machine. */
 export const hostArchitecture: Architecture | undefined =
@@ -16,7 +22,7 @@ export const hostArchitecture: Architecture | undefined =
 
 export function architectureOf(elf: ElfFile): Architecture {
   const { machine, wordSize, littleEndian, flags } = elf.header;
-  const arch = ARCHITECTURES.find(
+  const arch = find(
     (known) =>
       known.machine === machine &&
       known.wordSize === wordSize &&
@@ -30,5 +36,5 @@ export function architectureOf(elf: ElfFile): Architecture {
 
 /** By the name in a stub's target description. */
 export function architectureCalled(name: string): Architecture | undefined {
-  return ARCHITECTURES.find(({ remote }) => remote.name.test(name));
+  return find(({ remote }) => remote.name.test(name));
 }

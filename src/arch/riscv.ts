@@ -128,6 +128,5 @@ function describe(wordSize: 4 | 8, floatSize: 0 | 4 | 8): Architecture {
   };
 }
 
-export const riscv: readonly Architecture[] = ([8, 4] as const).flatMap((wordSize) =>
-  ([8, 4, 0] as const).map((floatSize) => describe(wordSize, floatSize)),
-);
+export const riscv = (): Architecture[] =>
+  ([8, 4] as const).flatMap((wordSize) => ([8, 4, 0] as const).map((floatSize) => describe(wordSize, floatSize)));

@@ -38,7 +38,7 @@ function result({ size, scalars, isAggregate }: Shape): ResultPlace {
   };
 }
 
-export const s390x: Architecture = {
+export const s390x = (): Architecture => ({
   name: 's390x',
   machine: Machine.S390,
   wordSize: 8,
@@ -86,4 +86,4 @@ export const s390x: Architecture = {
     headerSize: 0n,
     vectorOffset: 8n,
   },
-};
+});

@@ -1,3 +1,4 @@
+import { cached } from '../../../support/cache.ts';
 import { LodeError } from '../../../support/errors.ts';
 import { suggest } from '../../../support/suggestions.ts';
 import type { Command, CommandContext } from '../../command.ts';
@@ -12,13 +13,11 @@ function settingTree(commandFor: (setting: Setting) => Omit<Command, 'name' | 's
     summary: setting.summary,
     ...commandFor(setting),
   });
-  const firstWords = new Set(SETTINGS.map(({ name }) => name.split(' ')[0]));
-  return [...firstWords].map((name) => {
-    const group = SETTINGS.filter((setting) => setting.name.split(' ')[0] === name);
-    return group[0].name === name
-      ? leaf(group[0])
-      : { name, summary: `Settings for ${name}.`, subcommands: group.map(leaf) };
-  });
+  const groups = new Map<string, Setting[]>();
+  for (const setting of SETTINGS) cached(groups, setting.name.split(' ')[0], () => []).push(setting);
+  return [...groups].map(([name, group]) =>
+    group[0].name === name ? leaf(group[0]) : { name, summary: `Settings for ${name}.`, subcommands: group.map(leaf) },
+  );
 }
 
 function assign(args: string, { dbg }: CommandContext): void {
