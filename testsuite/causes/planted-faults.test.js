@@ -6,7 +6,7 @@ import { emulated } from '../harness/targets.js';
 import { C_COMPILERS } from '../harness/toolchains.js';
 import { judgeCauses, plantFaults } from './planted-faults.js';
 
-/** A longer round: LODE_FAULTS=1000 LODE_SEED=7 npm test -- testsuite/causes/planted-faults.test.js */
+/** A longer round: LODE_FAULTS=500 LODE_SEED=7 npm test -- testsuite/causes/planted-faults.test.js */
 const COUNT = Number(process.env.LODE_FAULTS ?? 60);
 const SEED = process.env.LODE_SEED ?? 'planted';
 
