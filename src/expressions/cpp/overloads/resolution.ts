@@ -1,7 +1,7 @@
 // Overload resolution (C++20 [over.match]). The debug info lacks default arguments, and has only the instances of a
 // template that the program uses; where either could change the choice, the call is refused.
 import { At } from '../../../dwarf/constants.ts';
-import { LodeError } from '../../../support/errors.ts';
+import { attempt, LodeError } from '../../../support/errors.ts';
 import { plural } from '../../../support/text.ts';
 import { templateParameters } from '../../../symbols/names/template-arguments.ts';
 import {
@@ -50,12 +50,12 @@ export function constructorsOf({ program }: Pick<Value, 'program'>, type: Record
   return functionsOf(type, (name) => name === own).map((entry) => candidateOf(program, entry));
 }
 
-/** Those of its bases too, unless a derived class hides them. */
+/** Those of its bases too, unless a derived class hides them. That two bases have one is an error only if it is chosen. */
 export function conversionFunctionsOf(object: Value): Candidate[] {
   const whole = asClass(object.type);
   const entries = (whole ? subobjectsOf(whole) : []).flatMap(({ type }) => functionsOf(type, isConversionFunction));
   return [...new Set(entries)]
-    .filter((entry) => lookUpMember(whole!, entry.name!)?.entries.includes(entry))
+    .filter((entry) => attempt(() => lookUpMember(whole!, entry.name!))?.entries.includes(entry) ?? true)
     .map((entry) => candidateOf(object.program, entry, object));
 }
 
@@ -186,9 +186,17 @@ function argumentsFor({ object }: Candidate, args: readonly Value[], { isOperato
   return isOperator && object ? args.slice(1) : args;
 }
 
+/** Against a free operator, it counts that an inherited method takes its object as a base. */
+function withInheritance(found: Match, operand: Value): Match {
+  const { own, candidate } = found;
+  if (own?.rank !== Rank.Exact || isSameType(candidate.object!.type, operand.type)) return found;
+  return { ...found, own: { ...own, rank: Rank.Conversion, base: candidate.object!.type } };
+}
+
 export function matchesOf(candidates: readonly Candidate[], args: readonly Value[], options: Options): Match[] {
   return candidates
     .flatMap((candidate) => match(candidate, argumentsFor(candidate, args, options), options) ?? [])
+    .map((each) => (options.isOperator ? withInheritance(each, args[0]) : each))
     .filter((each) => options.isExplicit === true || deduction(each) === 'same');
 }
 
