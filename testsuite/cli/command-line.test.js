@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { batch, batchArguments, LODE, lode, startLode, startOnTerminal } from '../harness/command-line.js';
-import { compile, compileAfresh, eventually, processState, projectRoot, tool } from '../harness/programs.js';
+import { compile, compileAfresh, eventually, processState, tool } from '../harness/programs.js';
 import { scratchFile, scratchFolder } from '../harness/scratch.js';
 
 const file = (contents) => scratchFile('file', contents, 0o755);
@@ -120,11 +120,5 @@ describe('the lode command', () => {
     await run.output.until(/input typed[^]*exited normally[^]*\(lode\) /);
     run.stdin.write('\x04');
     assert.equal(await run.ended, 0);
-  });
-});
-
-describe('npm start', () => {
-  it('plays a short script where there is no terminal', () => {
-    assert.match(tool('npm', ['start'], { cwd: projectRoot }), /Breakpoint 1, restock[^]*exited normally/);
   });
 });

@@ -191,3 +191,9 @@ describe('the lode command', () => {
     assert.equal(status, 0);
   });
 });
+
+describe('npm start', () => {
+  it('plays a short script where there is no terminal', () => {
+    assert.match(tool('npm', ['start'], { cwd: projectRoot }), /Breakpoint 1, restock[^]*exited normally/);
+  });
+});
