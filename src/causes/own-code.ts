@@ -1,18 +1,16 @@
 import { basename } from 'node:path';
+import { isLibrarySource } from '../control/stepping/step-filter.ts';
 import type { Thread } from '../control/thread.ts';
 import { attempt } from '../support/errors.ts';
 import type { Frame } from '../unwind/frame.ts';
 import type { CodePlace } from './cause.ts';
 
-/** Headers of the system and of compilers, and the sources that runtimes linked into a program name. */
-const LIBRARY_SOURCE =
-  /^\/usr\/(local\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\/|\/(libsanitizer|compiler-rt|libsupc\+\+|libstdc\+\+-v3|libcxxabi)\/|\/lib\/(gcc|clang)\/.*\/include\//;
 /** Libraries nest far less deeply than this above the code that called them. */
 const MAX_LIBRARY_FRAMES = 200;
 
 export function isOwnCode({ module, position, kind }: Frame): boolean {
   if (!module || module.isSystemLibrary || module.role === 'loader' || kind === 'tail-call') return false;
-  return position !== undefined && !LIBRARY_SOURCE.test(position.file.path);
+  return position !== undefined && !isLibrarySource(position.file.path);
 }
 
 /** The frames that lie above the user's own code, and the first frame of that. */

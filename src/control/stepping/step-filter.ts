@@ -3,9 +3,11 @@ import type { Module } from '../../symbols/module.ts';
 import { qualifiedName } from '../../symbols/names/qualified-names.ts';
 import type { ControlSettings } from '../settings.ts';
 
-/** System headers, and the C++ and Rust standard libraries wherever they are installed. */
+/** Headers of the system and of compilers, and the sources that runtimes linked into a program name. */
 const LIBRARY_SOURCE =
-  /^\/usr\/(local\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\//;
+  /^\/usr\/(local\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\/|\/(libsanitizer|compiler-rt|libsupc\+\+|libstdc\+\+-v3|libcxxabi)\/|\/lib\/(gcc|clang)\/.*\/include\//;
+
+export const isLibrarySource = (path: string): boolean => LIBRARY_SOURCE.test(path);
 
 /** What `step` does with a function: stop in it, look for the user's code behind it, or treat it as `next` does. */
 export type Treatment = 'enter' | 'pass-through' | 'skip';
@@ -18,7 +20,7 @@ export function isOpaque(module: Module, settings: ControlSettings): boolean {
 export function treatmentOf(frame: Block, { skips, justMyCode }: ControlSettings): Treatment {
   const path = (): string | undefined => declaredPosition(frame.entry)?.file.path;
   if (skips.covers(() => qualifiedName(frame.entry), path)) return 'skip';
-  return justMyCode && LIBRARY_SOURCE.test(path() ?? '') ? 'pass-through' : 'enter';
+  return justMyCode && isLibrarySource(path() ?? '') ? 'pass-through' : 'enter';
 }
 
 /** The treatment of code in `block`, for a step that began in `origin`: nothing inside a skipped call is entered. */
