@@ -6,6 +6,7 @@ import type { Entry } from '../../dwarf/entry.ts';
 import { hashEntryName } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
 import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
 import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
@@ -108,7 +109,13 @@ export class CodeUnit {
    * A line can run and have no row: it makes an inlined call, or declares a variable. These are the offsets of the
    * scopes that have such lines, by the number of the file and by line.
    */
-  private readonly scopesByLine = lazy(() => {
+  private readonly scopesByLine = lazy(() =>
+    this.unit.file.diagnostics.tolerate("that unit's lines are known by their rows alone", () =>
+      this.readScopesByLine(),
+    ),
+  );
+
+  private readScopesByLine(): Map<number, Map<number, number[]>> {
     const files = new Map<number, Map<number, number[]>>();
     const scopes: number[] = [];
     const note = (entry: Entry, file: At, line: At, scope: number): void => {
@@ -125,17 +132,17 @@ export class CodeUnit {
       if (declared?.unit === this.unit) note(declared, At.DeclFile, At.DeclLine, scopes[depth - 1]);
     }
     return files;
-  });
+  }
 
   /** The first line from `line` on that makes an inlined call or declares a variable, in the files with these numbers. */
   rowlessLineFrom(fileNumbers: ReadonlySet<number>, line: number): number {
-    const lines = [...fileNumbers].flatMap((number) => [...(this.scopesByLine().get(number)?.keys() ?? [])]);
+    const lines = [...fileNumbers].flatMap((number) => [...(this.scopesByLine()?.get(number)?.keys() ?? [])]);
     return lines.reduce((best, each) => (each >= line && each < best ? each : best), Infinity);
   }
 
   /** The scopes in which it does so. */
   scopesOnLine(fileNumber: number, line: number): Block[] {
-    return this.blocksAt(this.scopesByLine().get(fileNumber)?.get(line) ?? []);
+    return this.blocksAt(this.scopesByLine()?.get(fileNumber)?.get(line) ?? []);
   }
 
   /** The blocks that an entry from the name index stands for: its function, or every inlined call of its name. */
@@ -195,9 +202,12 @@ export class CodeUnit {
   }
 
   /** Whether the lines' code may be copied, moved and mixed. rustc does not say, but then its variables move about. */
-  readonly isOptimised = lazy((): boolean => {
+  readonly isOptimised = lazy((): boolean =>
+    this.unit.isFromGcc ? this.marksStatements() : (attempt(() => this.showsOptimising()) ?? false),
+  );
+
+  private showsOptimising(): boolean {
     const { unit } = this;
-    if (unit.isFromGcc) return this.marksStatements();
     let [seen, moving] = [0, 0];
     for (const walker = unit.walk(); walker.next() && seen < VARIABLE_SAMPLE;) {
       for (const attribute of walker.abbrev.attributes) {
@@ -209,5 +219,5 @@ export class CodeUnit {
       }
     }
     return moving > seen / 2;
-  });
+  }
 }

@@ -1,6 +1,7 @@
 import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { cached, lazy } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
 import type { LineRow, SourcePosition } from './line-table.ts';
@@ -139,7 +140,10 @@ export function ownerOfRow(code: CodeUnit, row: LineRow): Block | undefined {
   const justEnded = code.inlinesEndingAt(address).findLast((block) => copies.has(block) && hasBegun(block));
   for (let block: Block | undefined = running; block; block = block.parent?.frame) if (copies.has(block)) return block;
   return (
-    justEnded ?? (hasFunctionBetween(code, author.declared, row) ? undefined : nearestCopy(author, running, address))
+    justEnded ??
+    (attempt(() => hasFunctionBetween(code, author.declared, row)) !== false
+      ? undefined
+      : nearestCopy(author, running, address))
   );
 }
 
