@@ -45,7 +45,9 @@ export async function runSuite(selection, isTraced) {
     'handle all nostop noprint pass',
     'handle SIGINT SIGTRAP nostop noprint pass',
     ...CONDITIONS.map((condition) => `break ${condition}`),
-    'run',
+    'start',
+    'info breakpoints',
+    'continue',
   ];
   const line = isTraced ? [process.execPath, LODE, ...batchArguments(commands, '--args', ...python)] : python;
   const isolation = ['--net', ...(process.getuid() === 0 ? [] : ['--map-root-user']), PYTHON, '-c', RAISE_LOOPBACK];

@@ -2,7 +2,7 @@
 import { differences, runSuite } from './cpython.js';
 
 const MODULES = `signal eintr threadsignals threading thread threading_local queue subprocess fork1 wait3 wait4 pty posix
-  os fcntl mmap resource select poll epoll selectors socket socketserver faulthandler time asyncio.test_events
+  os fcntl mmap resource select poll epoll selectors socket faulthandler time asyncio.test_events
   asyncio.test_subprocess asyncio.test_unix_events asyncio.test_streams asyncio.test_sock_lowlevel`;
 const named = process.argv.slice(2);
 

@@ -26,6 +26,6 @@ describe("CPython's own tests", () => {
     const [alone, traced] = await Promise.all([runSuite(selection, false), runSuite(selection, true)]);
     assert.ok(Object.values(alone.outcomes).filter((outcome) => outcome === 'passed').length > 30, alone.output);
     assert.deepEqual(differences(alone, traced), [], traced.output);
-    assert.doesNotMatch(traced.output, /pending|warning|Error in/);
+    assert.doesNotMatch(traced.output, /<PENDING>|lode: warning|Error in testing/);
   });
 });

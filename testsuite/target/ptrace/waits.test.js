@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { batchArguments, startLode } from '../../harness/command-line.js';
 import { compile, eventually, start, tool } from '../../harness/programs.js';
 import { open, Session } from '../../harness/session.js';
 
@@ -44,8 +45,10 @@ describe('a wait that is broken off', () => {
     const filtered = [compile('process/container.c'), `${RESTART_SYSCALL} ${waits()} `];
     const runs = [[waits(), ''], filtered].flatMap(([program, prefix]) =>
       [BREAK_AT + 100, -50].map(async (signalAfter) => {
-        const session = await open(program, `run ${prefix}${LIMIT} ${signalAfter}`);
-        expectAsAlone(session.output.text);
+        // A Lode each, since one that is busy starting the others cannot look after this program.
+        const lode = startLode(batchArguments([`run ${prefix}${LIMIT} ${signalAfter}`], program));
+        await lode.ended;
+        expectAsAlone(lode.output.text);
       }),
     );
     await Promise.all(runs);

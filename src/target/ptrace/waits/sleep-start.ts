@@ -18,7 +18,8 @@ const CORE_FIELD = 36;
 /** Takes a look at a running thread. `known` is what the last one found. */
 export function sampleSleep(thread: number, known: Sleep | undefined): Sleep | undefined {
   const status = readProcFile(thread, 'status')?.toString('latin1') ?? '';
-  if (!status.includes('\nState:\tS')) return undefined;
+  // It may have been woken for a stop that Lode has yet to hear of. The count tells then.
+  if (!status.includes('\nState:\tS')) return known;
   const switches = Number(new RegExp(`^${SWITCHES}:\\s*(\\d+)`, 'm').exec(status)?.[1]);
   const time = now();
   return switches === known?.switches ? known : { switches, since: () => time };
