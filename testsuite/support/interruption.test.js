@@ -167,6 +167,14 @@ describe('an editor', () => {
     });
   }
 
+  it('stops a loop of commands with a pause that comes before the loop has begun', async () => {
+    const { client } = await attached();
+    client.adapter.stdin.cork();
+    const answers = [assert.rejects(client.evaluate('while 1\nend', 'repl'), /cancelled/), WAYS.pause(client)];
+    client.adapter.stdin.uncork();
+    await Promise.all(answers);
+  });
+
   it("pauses a program whose breakpoint's callback never returns", async () => {
     const { child, client, errors } = await attached();
     await client.evaluate(ON_HIT, 'repl');

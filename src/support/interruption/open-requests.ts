@@ -16,6 +16,7 @@ interface Wire {
   readonly messagesIn: (bytes: Buffer) => readonly unknown[];
 }
 
+const INSISTING_MS = 200;
 const PEEK_BYTES = 65_536;
 const wires = new WeakMap<Readable, Wire>();
 /** Those of every client, since one client's pause breaks into whoever's work is running. */
@@ -57,8 +58,18 @@ export class OpenRequests {
     const cancelled = kind === 'cancel' ? this.open.get(id) : undefined;
     if (cancelled) cancelled.isCancelled = true;
     if (kind !== 'cancel' && id !== undefined) this.open.set(id, { kind, isInHand: false, isCancelled: false });
-    const isAsking = [...this.open.values()].some((each) => each.isInHand && each.kind === 'question');
-    if (cancelled?.isInHand || (kind === 'pause' && isAsking)) this.giveUp();
+    if (cancelled?.isInHand) this.insist(() => this.open.get(id) === cancelled);
+    const pause = kind === 'pause' ? this.open.get(id) : undefined;
+    if (pause) this.insist(() => this.open.get(id) === pause);
+  }
+
+  /** The work may not have begun yet, or may take no notice at first, so it is told again for as long as `isOpen`. */
+  private insist(isOpen: () => boolean): void {
+    if (!isOpen()) return;
+    const requests = [...this.open.values()];
+    if (requests.some(({ isInHand, isCancelled, kind }) => isInHand && (isCancelled || kind === 'question')))
+      this.giveUp();
+    setTimeout(() => this.insist(isOpen), INSISTING_MS).unref();
   }
 
   /** Returns false if the request has been cancelled meanwhile. */
