@@ -7,18 +7,9 @@ import { compile } from '../harness/programs.js';
 import { seeded } from '../harness/random.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { open } from '../harness/session.js';
+import { INTEGERS as PLAIN_INTEGERS } from './oracle/c-programs.js';
 
-const INTEGERS = [
-  'signed char',
-  'unsigned char',
-  'short',
-  'unsigned short',
-  'int',
-  'unsigned',
-  'long',
-  'unsigned long',
-  '_Bool',
-];
+const INTEGERS = [...PLAIN_INTEGERS, '_Bool'];
 const cast = (types, operand) => fc.tuple(fc.constantFrom(...types), operand).map(([type, text]) => `(${type})${text}`);
 const binary = (operators, left, right = left) =>
   fc.tuple(left, fc.constantFrom(...operators), right).map((parts) => `(${parts.join(' ')})`);
