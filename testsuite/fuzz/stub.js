@@ -1,6 +1,7 @@
 import { attempt } from '../../src/support/errors.ts';
 import { framePacket, PacketParser } from '../../src/target/remote/packets.ts';
-import { mockStub } from '../harness/mock-stub.js';
+import { STOP_REPLY } from '../../src/target/remote/replies.ts';
+import { frame, mockStub } from '../harness/mock-stub.js';
 import { firmware } from '../harness/targets.js';
 import { mutateBytes, mutateText } from './mutations.js';
 
@@ -30,6 +31,9 @@ const REPLIES = [
   [/^(H|[Zz]|vFlash|vKill|D)/, 'OK'],
 ];
 
+/** What is too damaged to be a stop leaves the program running, and Lode rightly waiting, unless an exit follows. */
+const ending = (reply) => (STOP_REPLY.test(reply) ? reply : { raw: `+${frame(reply)}${frame('W00')}` });
+
 /** Damages the framing of packets, and then what some of a stub's replies say. */
 export async function fuzzStub(random, runAll) {
   const texts = REPLIES.map(([, reply]) => reply);
@@ -40,12 +44,12 @@ export async function fuzzStub(random, runAll) {
 
   const damaged = (reply) => mutateText(reply, texts, random).replace(/[^ -~]|[#$*}]/g, '?');
   // A stub that answered every step alike would keep a step going for ever, so the program ends.
+  const stops = (first, reply) => [ending(first), ending(damaged(reply)), 'W00'];
   const { address } = await mockStub(
-    ...REPLIES.map(([pattern, reply]) => [
-      pattern,
-      random.below(5) === 0 ? damaged(reply) : reply,
-      ...(reply.includes('swbreak:') ? [damaged(reply), 'W00'] : []),
-    ]),
+    ...REPLIES.map(([pattern, reply]) => {
+      const first = random.below(5) === 0 ? damaged(reply) : reply;
+      return [pattern, ...(reply.includes('swbreak:') ? stops(first, reply) : [first])];
+    }),
   );
   await runAll([
     `file ${firmware()}`,
