@@ -117,15 +117,16 @@ export class Debugger {
     this.visualizers = new Visualizers(NATVIS_EVALUATOR, this.diagnostics);
     this.settings.printers.push((value) => this.visualizers.viewOf(value));
     const debuginfod = Debuginfod.fromEnvironment(process.env, this.diagnostics, host.progress ?? NO_PROGRESS);
+    this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
+    this.sources = new Sources(this.downloads, this.diagnostics);
     this.search = {
       debugDirectories: [],
       sysroot: '',
+      sourcePaths: this.sources.paths,
       debuginfod,
       diagnostics: this.diagnostics,
       progress: host.progress,
     };
-    this.downloads = new Downloads(debuginfod, () => this.symbolsChanged());
-    this.sources = new Sources(this.downloads, this.diagnostics);
     const notify = (notice: Notice): void => {
       this.targets.flushOutput();
       host.notice?.(notice);

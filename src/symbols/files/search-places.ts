@@ -9,6 +9,7 @@ import { attempt, quietly } from '../../support/errors.ts';
 import { entriesOf } from '../../support/files.ts';
 import type { ProgressSink } from '../../support/progress.ts';
 import type { Debuginfod } from './debuginfod/client.ts';
+import type { SourcePaths } from './source-paths.ts';
 
 export const SYSTEM_DEBUG_DIRECTORY = '/usr/lib/debug';
 /** As many as Linux follows. */
@@ -22,6 +23,7 @@ export interface SearchContext {
   sysroot: string;
   /** The way into the files of an attached process that sees others than Lode does. */
   containerRoot?: string;
+  readonly sourcePaths?: SourcePaths;
   readonly debuginfod?: Debuginfod;
   readonly diagnostics: Diagnostics;
   readonly progress?: ProgressSink;

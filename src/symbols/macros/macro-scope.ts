@@ -4,6 +4,7 @@ import { cached } from '../../support/cache.ts';
 import { LodeError } from '../../support/errors.ts';
 import type { SourcePosition } from '../code/line-table.ts';
 import type { Place } from '../code/places.ts';
+import type { Module } from '../module.ts';
 import { type MacroDirective, MacroHistory, type Moments } from './macro-history.ts';
 import { checkNotPopped } from './popped-macros.ts';
 
@@ -26,6 +27,7 @@ export class MacroScope {
   constructor(
     private readonly history: MacroHistory,
     private readonly position: SourcePosition | undefined,
+    private readonly module: Module | undefined,
   ) {
     this.moments = history.momentsAt(position?.file.path, position?.line ?? 0);
   }
@@ -40,7 +42,7 @@ export class MacroScope {
   lookUp(name: string): Macro | undefined {
     const macros = this.candidates(name).filter(isMacro);
     const distinct = [...new Map(macros.map((macro) => [macro.definition, macro])).values()];
-    if (distinct.length === 1) checkNotPopped(distinct[0], this.position);
+    if (distinct.length === 1) checkNotPopped(distinct[0], this.position, this.module);
     if (distinct.length <= 1) return distinct.at(0);
     throw new LodeError(
       `The debug info does not tell which definition of the macro ${name} holds here: it could be that of ${distinct.slice(0, 4).map(whereIs).join(' or ')}.`,
@@ -55,7 +57,7 @@ export class MacroScope {
   /** The #undef that is the last word on a name here. */
   removalOf(name: string): MacroDirective | undefined {
     const removal = this.candidates(name).find((directive) => directive && !isMacro(directive));
-    if (removal) checkNotPopped(removal, this.position);
+    if (removal) checkNotPopped(removal, this.position, this.module);
     return removal;
   }
 
@@ -78,12 +80,12 @@ function unitWithMacros(place: Place | undefined): Unit | undefined {
 }
 
 /** Reads the unit's macros, the first time. Gives `undefined` where it was compiled without them. */
-export function macroScopeAt(place: Place | undefined): MacroScope | undefined {
+export function macroScopeAt(place: Place | undefined, module: Module | undefined): MacroScope | undefined {
   const unit = unitWithMacros(place);
   const history =
     unit &&
     cached(histories, unit, () =>
       unit.file.diagnostics.tolerate("that unit's macros are unknown", () => new MacroHistory(readUnitMacros(unit))),
     );
-  return history && new MacroScope(history, place?.position);
+  return history && new MacroScope(history, place?.position, module);
 }

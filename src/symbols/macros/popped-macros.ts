@@ -1,10 +1,9 @@
 // `#pragma pop_macro` restores a definition. gcc records it as an #undef and clang not at all, so only the source shows it.
-import type { SourceFile } from '../../dwarf/line-header.ts';
-import { cached } from '../../support/cache.ts';
-import { attempt, LodeError } from '../../support/errors.ts';
-import { isFile, readTextFile } from '../../support/files.ts';
+import { LodeError } from '../../support/errors.ts';
 import { splitLines } from '../../support/text.ts';
 import type { SourcePosition } from '../code/line-table.ts';
+import { sourceFacts } from '../files/source-facts.ts';
+import type { Module } from '../module.ts';
 import type { MacroDirective } from './macro-history.ts';
 
 interface Pragma {
@@ -14,24 +13,24 @@ interface Pragma {
 }
 
 const PRAGMA = /^\s*#\s*pragma\s+(push|pop)_macro\s*\(\s*"(\w+)"/;
-const pragmasByFile = new WeakMap<SourceFile, readonly Pragma[]>();
 
-function readPragmas({ path }: SourceFile): Pragma[] {
-  const text = (isFile(path) && attempt(() => readTextFile(path))) || '';
-  return splitLines(text.includes('pop_macro') ? text : '').flatMap((source, index) => {
+const pragmasOf = sourceFacts((text): Pragma[] =>
+  splitLines(text.includes('pop_macro') ? text : '').flatMap((source, index) => {
     const match = PRAGMA.exec(source);
     return match ? { name: match[2], line: index + 1, isPop: match[1] === 'pop' } : [];
-  });
-}
+  }),
+);
 
 /** Throws where the directive's own file undoes it with a pop before `position`. */
-export function checkNotPopped({ name, line, inclusion }: MacroDirective, position: SourcePosition | undefined): void {
+export function checkNotPopped(
+  { name, line, inclusion }: MacroDirective,
+  position: SourcePosition | undefined,
+  module: Module | undefined,
+): void {
   const file = inclusion?.file;
   if (!file) return;
   const end = position?.file.path === file.path ? position.line : Infinity;
-  const later = cached(pragmasByFile, file, readPragmas).filter(
-    (each) => each.name === name && each.line >= line && each.line < end,
-  );
+  const later = pragmasOf(file, module).filter((each) => each.name === name && each.line >= line && each.line < end);
   let depth = 0;
   const pop = later.find(({ isPop }) => (depth += isPop ? -1 : 1) < 0);
   if (pop)

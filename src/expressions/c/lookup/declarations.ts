@@ -4,6 +4,7 @@ import type { Entry } from '../../../dwarf/entry.ts';
 import { cached } from '../../../support/cache.ts';
 import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import type { SourcePosition } from '../../../symbols/code/line-table.ts';
+import type { Module } from '../../../symbols/module.ts';
 import { demangle } from '../../../symbols/names/demangle.ts';
 import {
   ANONYMOUS_NAMESPACE,
@@ -90,11 +91,11 @@ export function hasArguments(entry: Entry, name: string): boolean {
 }
 
 /** Whether a declaration that the debug info puts in a scope around `position` is known not to be in force there. */
-export function isOutOfScope(entry: Entry, position: SourcePosition | undefined): boolean {
+export function isOutOfScope(entry: Entry, position: SourcePosition | undefined, module: Module | undefined): boolean {
   if (isDeclaredAfter(entry, position)) return true;
   const own = entry.tag === Tag.Enumerator ? entry.parent! : entry;
   if (!position || !mayBeHoisted(own)) return false;
-  return declaredPosition(own)?.file.path === position.file.path && lastLineInScope(own) < position.line;
+  return declaredPosition(own)?.file.path === position.file.path && lastLineInScope(own, module) < position.line;
 }
 
 /** Whether the declaration is known to come after `position`, so that its name is not yet in scope there. */

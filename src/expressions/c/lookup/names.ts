@@ -179,7 +179,7 @@ function local(scope: Scope, name: string, wanted: Wanted): { found?: Meaning; l
   const { blocks, location } = scope;
   const all = localsNamed(blocks, name);
   const meaningFor = (entry: Entry): Meaning => ({ kind: 'object', module: location!.module!, entry });
-  const inScope = all.filter(({ entry }) => !isOutOfScope(entry, location?.place?.position));
+  const inScope = all.filter(({ entry }) => !isOutOfScope(entry, location?.place?.position, location?.module));
   if (inScope.length === 0) return { later: all.length > 0 ? meaningFor(all[0].entry) : undefined };
   // Of two that are in scope, the one declared last is the nearer.
   const lineOf = ({ entry }: { entry: Entry }): number => declaredPosition(entry)?.line ?? 0;

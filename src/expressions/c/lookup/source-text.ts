@@ -1,30 +1,22 @@
 // Where the debug info misplaces a declaration, the source is asked. Without it, the debug info is taken as it is.
-import { readFileSync, statSync } from 'node:fs';
 import { At, Tag } from '../../../dwarf/constants.ts';
 import type { Entry } from '../../../dwarf/entry.ts';
-import type { SourceFile } from '../../../dwarf/line-header.ts';
 import { cached } from '../../../support/cache.ts';
-import { quietly } from '../../../support/errors.ts';
 import { declaredPosition } from '../../../symbols/code/blocks.ts';
+import { sourceFacts } from '../../../symbols/files/source-facts.ts';
+import type { Module } from '../../../symbols/module.ts';
 import { declarationOf, isType } from './meaning.ts';
 
-const MAX_SOURCE_BYTES = 2 ** 24;
 const NOT_CODE = /\/\/.*|\/\*[^]*?\*\/|R"([^\s(]*)\([^]*?\)\1"|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.\w*)'/g;
 /** DW_OP_addr, DW_OP_addrx and their GNU forms, and the constants that begin a thread-local's place. */
 const STATIC_OPERATIONS: readonly number[] = [0x03, 0xa1, 0xfb, 0x0c, 0x0e, 0xa2, 0xfc];
 
-const linesByFile = new WeakMap<SourceFile, readonly string[]>();
-const blockEnds = new WeakMap<Entry, number>();
+const blockEnds = new WeakMap<readonly string[], Map<Entry, number>>();
 
-/** A file's lines without their comments and literals; none where it cannot be read. */
-export function codeLines(file: SourceFile): readonly string[] {
-  return cached(linesByFile, file, () => {
-    const stats = quietly(() => statSync(file.path));
-    const text =
-      stats?.isFile() && stats.size < MAX_SOURCE_BYTES ? quietly(() => readFileSync(file.path, 'utf8')) : undefined;
-    return text?.replace(NOT_CODE, (match) => match.replace(/[^\n]/g, '')).split('\n') ?? [];
-  });
-}
+/** A file's lines without their comments and literals. */
+export const codeLines = sourceFacts((text): readonly string[] =>
+  text.replace(NOT_CODE, (match) => match.replace(/[^\n]/g, '')).split('\n'),
+);
 
 export function hasStaticStorage(entry: Entry): boolean {
   const location = entry.holderOf(At.Location)?.block(At.Location);
@@ -38,10 +30,13 @@ export function mayBeHoisted(entry: Entry): boolean {
 }
 
 /** The line of the `}` that ends the block around a declaration; infinite where that is not known. */
-export function lastLineInScope(entry: Entry): number {
-  return cached(blockEnds, entry, () => {
-    const position = declaredPosition(entry);
-    const lines = position ? codeLines(position.file).slice(position.line - 1) : [];
+export function lastLineInScope(entry: Entry, module: Module | undefined): number {
+  const position = declaredPosition(entry);
+  if (!position) return Infinity;
+  const whole = codeLines(position.file, module);
+  const ends = cached(blockEnds, whole, () => new Map<Entry, number>());
+  return cached(ends, entry, () => {
+    const lines = whole.slice(position.line - 1);
     const start =
       lines
         .at(0)
@@ -52,7 +47,7 @@ export function lastLineInScope(entry: Entry): number {
     let depth = 0;
     for (const [index, line] of lines.entries()) {
       for (const character of index === 0 ? line.split(/\b/).slice(start).join('') : line)
-        if ((depth += character === '{' ? 1 : character === '}' ? -1 : 0) < 0) return position!.line + index;
+        if ((depth += character === '{' ? 1 : character === '}' ? -1 : 0) < 0) return position.line + index;
     }
     return Infinity;
   });

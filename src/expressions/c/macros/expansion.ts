@@ -42,7 +42,7 @@ function placeOf({ location, program, bindings }: Scope): Place | undefined {
 }
 
 export function macrosIn(scope: Scope): MacroScope | undefined {
-  return macroScopeAt(placeOf(scope));
+  return macroScopeAt(placeOf(scope), scope.location?.module ?? scope.program.space.program);
 }
 
 /** For completion. With nothing typed, the compiler's hundreds of macros would crowd out the variables. */

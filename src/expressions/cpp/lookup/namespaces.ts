@@ -116,7 +116,7 @@ export class Namespaces {
   constructor(readonly view: Viewpoint) {}
 
   isVisible(entry: Entry): boolean {
-    return this.view.seesAll || !isOutOfScope(entry, this.view.position);
+    return this.view.seesAll || !isOutOfScope(entry, this.view.position, this.view.module);
   }
 
   /** The entries of the stop's unit for one namespace and those inline in it. */
@@ -142,7 +142,9 @@ export class Namespaces {
         const target = directive.reference(At.Import);
         const namespace = target && imported(target);
         const path = namespace && pathOf(namespace);
-        return path && (this.view.seesAll || isInForce(directive, path, this.view.position)) ? [path] : [];
+        return path && (this.view.seesAll || isInForce(directive, path, this.view.position, this.view.module))
+          ? [path]
+          : [];
       });
       return [...named, ...namespaces.filter(({ name }) => !name).map(pathOf)];
     });

@@ -1,7 +1,6 @@
 // An `impl` that is unused, or that the optimiser folded away, leaves nothing in the debug info. The sources still show it.
 import { cached } from '../../../support/cache.ts';
-import { attempt } from '../../../support/errors.ts';
-import { isFile, readTextFile } from '../../../support/files.ts';
+import { sourceFacts } from '../../../symbols/files/source-facts.ts';
 import type { Module } from '../../../symbols/module.ts';
 
 const DECLARATION = /\b(?:struct|enum)\s+(\w+)/g;
@@ -10,16 +9,17 @@ const COMPARISON =
 
 const surveys = new WeakMap<Module, ReadonlySet<string>>();
 
+const surveyFile = sourceFacts((text) => [
+  ...[...text.matchAll(DECLARATION)].map(([, name]) => name),
+  ...[...text.matchAll(COMPARISON)].flatMap(([, trait, other, name]) =>
+    !other || other === name ? `${trait} ${name}` : [],
+  ),
+]);
+
 /** Holds `Point` for each type that is declared, and `PartialEq Point` for each comparison with itself that is written out. */
 export function surveyOf(module: Module): ReadonlySet<string> {
   return cached(surveys, module, () => {
-    const found = new Set<string>();
-    for (const path of new Set(module.binary.debugInfo?.sourceFiles().map((file) => file.path))) {
-      const text = (path.endsWith('.rs') && isFile(path) && attempt(() => readTextFile(path))) || '';
-      for (const [, name] of text.matchAll(DECLARATION)) found.add(name);
-      for (const [, trait, other, name] of text.matchAll(COMPARISON))
-        if (!other || other === name) found.add(`${trait} ${name}`);
-    }
-    return found;
+    const files = new Map(module.binary.debugInfo?.sourceFiles().map((file) => [file.path, file]));
+    return new Set([...files.values()].flatMap((file) => (file.path.endsWith('.rs') ? surveyFile(file, module) : [])));
   });
 }
