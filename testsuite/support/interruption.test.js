@@ -195,6 +195,16 @@ describe('an editor', () => {
     assert.notEqual(processState(child.pid), 't');
     await endsWell(child);
   });
+
+  it('is seen to go away, even behind a request that has not been read', async () => {
+    const { child, client, errors } = await attached();
+    client.evaluate('1.5f').catch(() => {});
+    await errors.until(/looping/);
+    client.ask('threads').catch(() => {});
+    client.adapter.stdin.end();
+    await eventually(() => client.adapter.exitCode !== null);
+    await endsWell(child);
+  });
 });
 
 describe('a JSON-RPC client', () => {

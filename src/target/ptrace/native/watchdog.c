@@ -3,6 +3,7 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -178,11 +179,14 @@ static napi_value is_signal_caught(napi_env env, napi_callback_info info) {
   return outcome(env, is_caught[integer(env, argv[0]) % NSIG]);
 }
 
-// peek(descriptor, buffer): copies what waits in a socket or a pipe, and leaves it there. 0 is the end of the input.
+// peek(descriptor, buffer): copies what waits in a socket or a pipe, and leaves it there.
+// 0 means that the other side has gone, whatever it left unread.
 static napi_value peek(napi_env env, napi_callback_info info) {
   ARGUMENTS(2);
   int descriptor = integer(env, argv[0]), copy[2];
   struct iovec buffer = bytes(env, argv[1]);
+  struct pollfd state = {.fd = descriptor, .events = POLLRDHUP};
+  if (poll(&state, 1, 0) > 0 && state.revents & (POLLRDHUP | POLLHUP)) return outcome(env, 0);
   ssize_t count = recv(descriptor, buffer.iov_base, buffer.iov_len, MSG_PEEK | MSG_DONTWAIT);
   if (count >= 0 || errno != ENOTSOCK) return outcome(env, count);
   if (pipe2(copy, O_CLOEXEC) < 0) return outcome(env, -1);
