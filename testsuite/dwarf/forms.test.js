@@ -41,12 +41,12 @@ const FORMS = [
   ['discarded code', ['-ffunction-sections', '-Wl,--gc-sections']],
 ];
 
-async function expectTheUsual(program, firstLine = 'clamp') {
+async function expectTheUsual(program) {
   const session = await open(program, `break ${at('forms-other.c', 'published')}`, 'break clamp', 'run');
   assert.deepEqual(
     [session.place, session.functions],
     [
-      ['clamp', firstLine],
+      ['clamp', 'clamp'],
       ['clamp', 'record', 'main'],
     ],
   );
@@ -76,8 +76,7 @@ describe('every form of DWARF gives the same breakpoints, stack and values', () 
         it(`${title}, ${compiler} ${level}`, async () => {
           const build = buildForms(compiler, [level, ...(typeof flags === 'function' ? flags(compiler) : flags)]);
           change?.(build);
-          // Optimising gcc 16 gives the first line of `clamp` no code, and gdb 18 stops on the second too.
-          await expectTheUsual(build.program, compiler === 'gcc-16' && level === '-O2' ? 'choose' : 'clamp');
+          await expectTheUsual(build.program);
         });
       }
     }
