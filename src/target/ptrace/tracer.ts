@@ -18,6 +18,7 @@ const SLICE_MS = 15;
 const NAP_MICROSECONDS = 20_000;
 /** How long a thread that the kernel will not wake is waited for. */
 export const LATE_MS = 400;
+const DETACH_RETRY_MS = 20;
 const STREAM_FROM = 4;
 const FOREVER_MS = 2 ** 30;
 
@@ -126,6 +127,16 @@ class Tracer {
     system().ptrace(Request.Interrupt, thread, 0, 0);
     const status = this.waitUntil((id) => id === thread, now() + patienceMs, false);
     if (status) receive(status);
+    else if (thread === this.spared) this.detachOnceStopped(thread);
+  }
+
+  /** Node may collect the stop of a child of its own, which would then wait for ever. Only a stopped thread can be detached. */
+  private detachOnceStopped(thread: number): void {
+    const owner = this.owners.get(thread);
+    const timer = setInterval(() => {
+      if (this.owners.get(thread) !== owner) clearInterval(timer);
+      else if (system().ptrace(Request.Detach, thread, 0, 0) === 0) this.disown(thread);
+    }, DETACH_RETRY_MS).unref();
   }
 
   /**
