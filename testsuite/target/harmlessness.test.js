@@ -246,6 +246,22 @@ describe('under stress', () => {
     await endsWell(child);
   });
 
+  it('Node never takes the exit of a child of its own from Lode, however often it looks', async () => {
+    // A child that nobody collects has Node look again and again.
+    const stray = await open(compile('echo.c'), 'starti');
+    const { pid } = stray.dbg.thread.inferior.target;
+    await stray.run('detach');
+    process.kill(pid, 'SIGKILL');
+    await eventually(() => isGone(pid));
+    for (let round = 0; round < 10; round++) {
+      const [child, session] = [await startChecking(), new Session()];
+      await session.run(`attach ${child.pid}`);
+      child.stdin.end();
+      await session.finishes();
+      assert.equal(await child.ended, 0);
+    }
+  });
+
   it('attaching to a program whose threads come and go stops them all', async () => {
     const [child, session] = [start(compile('churn.c'), ['0']), new Session()];
     const threads = () => readdirSync(`/proc/${child.pid}/task`);

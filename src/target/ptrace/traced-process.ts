@@ -346,8 +346,10 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   private silenceLeader(): void {
     const leader = this.threads.get(this.pid);
-    if (!leader?.isRunning || leader.isLate || tracer.hasKept(this.pid)) return;
-    leader.interrupt();
+    // Past its last stop it has its exit to report, as soon as no other thread is left.
+    const isDying = !leader && this.unreaped.has(this.pid) && Number(statusField(this.pid, 'Threads')) === 1;
+    if (!(isDying || (leader?.isRunning && !leader.isLate)) || tracer.hasKept(this.pid)) return;
+    leader?.interrupt();
     const status = tracer.waitUntil((thread) => thread === this.pid);
     if (status) tracer.putBack(status);
   }
