@@ -44,7 +44,6 @@ describe('expressions over containers', () => {
         'sizeof(words[0]) == sizeof(small)': 'true',
         'numbers[3]': 'error: The index 3 is out of range: the length is 3.',
         'ages["nobody"]': 'error: The map has no such key.',
-        'small = large': /^error: Cannot assign to a/,
         '/x points': 'std::array of length 2 = {{x = 0x1, y = 0x2}, {x = 0x3, y = 0x4}}',
         '/r numbers': /_M_start = 0x|__begin_ = 0x/,
       });

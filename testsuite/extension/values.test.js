@@ -1,6 +1,6 @@
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fixture, lineOf, projectRoot, tool } from '../harness/programs.js';
+import { eventually, fixture, lineOf, projectRoot, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { installExtension, openEditor } from '../harness/vscode.js';
 
@@ -70,9 +70,17 @@ describe('values in VS Code', function () {
     await press('F10', 'calls');
     await press('F10', 'void');
     await see('.view-line', text('twice returned 26, half returned 1.5'));
-    await find(VARIABLE, 'Locals').click();
-    await find(VARIABLE, 'Returned value').click();
-    await see(VARIABLE, /half returned.*1\.5/);
+    // The pane is drawn anew some time after the stop, and a row that is out of sight does not exist.
+    await eventually(async () => {
+      for (const [scope, isOpen] of [
+        ['Locals', true],
+        ['Returned value', false],
+      ])
+        await find(`${VARIABLE}[aria-expanded=${isOpen}]`, scope)
+          .click({ timeout: 1000 })
+          .catch(() => {});
+      return find(VARIABLE, /half returned.*1\.5/).isVisible();
+    });
     await editor.screenshot('values-returned');
 
     await press('F5', 'restock');
