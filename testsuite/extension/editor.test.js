@@ -148,7 +148,12 @@ describe('the extension in VS Code', function () {
         'set-up': { program: 'echo', setupCommands: [{ text: '-gdb-set args early', ignoreFailures: false }] },
         'far-launch': { program: 'echo', args: ['read'], adapterCommand },
         'far-attach': { request: 'attach', pid: '${command:pickProcess}', stopOnEntry: true, adapterCommand },
-        'by-name': { request: 'attach', program: '${workspaceFolder}/echo', waitFor: true, stopOnEntry: true },
+        'by-name': {
+          request: 'attach',
+          program: '${workspaceFolder}/echo',
+          waitFor: true,
+          setupCommands: ["break show if label[0] == 'i'"],
+        },
         'two-threads': {
           program: compile('threads.c'),
           args: ['count', '2000000000', '1'],
@@ -220,19 +225,23 @@ describe('the extension in VS Code', function () {
       await editor.command('Debug Console: Focus on Debug Console View');
       await editor.see(CONSOLE, 'Waiting for a process');
       await editor.screenshot('waiting');
-      const { pid } = start(join(editor.folder, 'echo'), ['read']);
-      const leaveOnceAttached = async () => {
+      const leaveOnceAttached = async ({ pid }) => {
         // VS Code must have focused the stop: if it does so after the end, it keeps the dead session in focus.
         await editor.see(VARIABLE, 'Locals');
         assert.doesNotMatch(readFileSync(`/proc/${pid}/status`, 'utf8'), /TracerPid:\s0/);
         await stop(editor);
       };
-      await leaveOnceAttached();
+      // It may be caught in the loader, where VS Code has no frame to show, so it runs on to a breakpoint.
+      const awaited = start(join(editor.folder, 'echo'), ['read']);
+      await editor.see(CONSOLE, 'Attached to process');
+      awaited.stdin.write('late\n');
+      await leaveOnceAttached(awaited);
+      const picked = start(join(editor.folder, 'echo'), ['read']);
       await editor.find(VARIABLE).waitFor({ state: 'hidden' });
       await editor.debug('far-attach');
       await editor.see('.quick-input-list .label-description', /^\d+$/);
-      await editor.pickProcess(pid);
-      await leaveOnceAttached();
+      await editor.pickProcess(picked.pid);
+      await leaveOnceAttached(picked);
     }
 
     async function runOneThread(editor) {
