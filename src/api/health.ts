@@ -4,10 +4,10 @@ import { dirname, join } from 'node:path';
 import { cacheFolder } from '../support/disk-cache/cache-folder.ts';
 import { attempt, quietly } from '../support/errors.ts';
 import { explainRefusal, readPermissions } from '../target/ptrace/attach.ts';
+import { hostAbi } from '../target/ptrace/cpus/known.ts';
 import { probeDebugRegisters } from '../target/ptrace/watching/debug-register-probe.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
 import { system } from '../target/ptrace/system-calls.ts';
-import { localArchitecture } from './launching.ts';
 
 export interface HealthCheck {
   readonly subject: string;
@@ -56,11 +56,9 @@ function cache(): Verdict {
 }
 
 export function examineMachine(): HealthCheck[] {
-  const addon = attempt(() => (localArchitecture(), system(), ok('loaded')), failed);
+  const addon = attempt(() => (hostAbi(), system(), ok('loaded')), failed);
   const fires =
-    addon.state === 'ok'
-      ? attempt(() => probeDebugRegisters(localArchitecture()), failed)
-      : limited('not tried, for want of the addon');
+    addon.state === 'ok' ? attempt(() => probeDebugRegisters(), failed) : limited('not tried, for want of the addon');
   const problem = guardianProblem();
   const verdicts: Record<string, Verdict> = {
     addon,

@@ -1,13 +1,14 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
-import type { Architecture } from '../arch/architecture.ts';
-import { architectureOf, hostArchitecture } from '../arch/known.ts';
+import { architectureOf } from '../arch/known.ts';
 import { FileType } from '../elf/constants.ts';
 import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
 import { describeSystemError, LodeError } from '../support/errors.ts';
 import { isFile } from '../support/files.ts';
 import { decodeLossless } from '../support/lossless-text.ts';
 import type { Binary } from '../symbols/binary.ts';
+import type { KernelAbi } from '../target/ptrace/cpus/kernel-abi.ts';
+import { abiFor, hostAbi } from '../target/ptrace/cpus/known.ts';
 import { launchProcess } from '../target/ptrace/launch.ts';
 import type { ProgramIo } from '../target/ptrace/program-io.ts';
 import { TracedProcess } from '../target/ptrace/traced-process.ts';
@@ -61,15 +62,14 @@ export function programEnvironment(changes: LaunchOptions['env'] = {}): Map<stri
   return environment;
 }
 
-/** The CPU of this machine, provided that `program` is built for it. */
-export function localArchitecture(program?: Binary): Architecture {
-  const arch = program && architectureOf(program.elf);
-  if (!hostArchitecture) throw new LodeError('Lode runs programs itself only on x86-64 Linux.');
-  if (arch && arch !== hostArchitecture)
-    throw new LodeError(
-      `${program.path} is built for ${arch.name}, and this machine is ${hostArchitecture.name}, so it cannot run here.`,
-    );
-  return hostArchitecture;
+/** Throws where this machine cannot run the program. */
+export function localAbi(program: Binary): KernelAbi {
+  const arch = architectureOf(program.elf);
+  const abi = abiFor(arch);
+  if (abi) return abi;
+  throw new LodeError(
+    `${program.path} is built for ${arch.name}, and this machine is ${hostAbi().arch.name}, so it cannot run here.`,
+  );
 }
 
 function checkIsRunnable({ elf, path }: Binary): void {
@@ -86,7 +86,7 @@ export function startProgram(
   diagnostics: Diagnostics,
 ): LiveTarget {
   return withDescriptors(options, io, (descriptors) => {
-    const arch = localArchitecture(program);
+    const abi = localAbi(program);
     checkIsRunnable(program);
     const { path } = program;
     const request = {
@@ -100,7 +100,7 @@ export function startProgram(
       inherited: io.inherited,
     };
     const pid = launchProcess(request, diagnostics);
-    return TracedProcess.launched(arch, pid);
+    return TracedProcess.launched(abi, pid);
   });
 }
 

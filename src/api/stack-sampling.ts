@@ -11,7 +11,6 @@ import { attachToProcess } from '../target/ptrace/attach.ts';
 import { Snapshot } from '../target/snapshot.ts';
 import type { MachineFrame } from '../unwind/machine-frame.ts';
 import type { Debugger } from './debugger.ts';
-import { localArchitecture } from './launching.ts';
 
 /** How much of a blocked thread's stack is kept, for the variables that name its lock. */
 const NAMING_STACK_BYTES = 2n ** 14n;
@@ -40,7 +39,7 @@ function readStack(thread: Thread): void {
 /** Every stack of a live process, which is stopped only while they are read. Symbols are looked up afterwards. */
 export async function sampleProcess(dbg: Debugger, pid: number): Promise<StackReport> {
   dbg.session.binaries.enterContainer(containerRoot(pid));
-  const process = attachToProcess(localArchitecture(), pid);
+  const process = attachToProcess(pid);
   const snapshot = new Snapshot(process);
   let inferior: Inferior;
   let waits: Waits;

@@ -1,11 +1,10 @@
-import { architectureOf } from '../arch/known.ts';
 import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import { Inferior, type Session } from '../control/inferior.ts';
 import { describeMissing } from '../control/modules/module-discovery.ts';
 import type { RunControl } from '../control/run-control.ts';
 import type { StopCause, ThreadStop } from '../control/stop.ts';
 import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
-import { attempt, LodeError } from '../support/errors.ts';
+import { LodeError } from '../support/errors.ts';
 import { containerRoot } from '../symbols/files/search-places.ts';
 import { CoreFile } from '../target/core/core-file.ts';
 import { MappedFiles } from '../target/core/mapped-files.ts';
@@ -16,7 +15,7 @@ import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
 import { withoutLeakChecker } from './causes.ts';
 import type { Downloads } from './downloads.ts';
-import { type LaunchOptions, localArchitecture, startProgram } from './launching.ts';
+import { type LaunchOptions, localAbi, startProgram } from './launching.ts';
 import type { ProgramFile } from './program-file.ts';
 import type { Remote } from './remote/remote.ts';
 import { fileContents } from './unstarted-program.ts';
@@ -78,7 +77,7 @@ export class Targets {
     if (!loaded) throw new LodeError('No program is loaded. Name one with `file PROGRAM`.');
     // It may have been rebuilt since.
     const program = this.session.binaries.open(loaded.path) === loaded ? loaded : await this.file.load(loaded.path);
-    localArchitecture(program);
+    localAbi(program);
     this.release();
     countAfresh();
     this.io = this.host.createIo();
@@ -95,7 +94,7 @@ export class Targets {
   async attach(pid: number): Promise<ThreadStop> {
     this.release();
     if (this.remote.isExtended) return this.adoptTarget(this.remote.attach(pid, this.file.program), true);
-    const target = attachToProcess(localArchitecture(), pid);
+    const target = attachToProcess(pid);
     const early = target.halt();
     const problem = guardianProblem();
     if (problem)
@@ -103,11 +102,6 @@ export class Targets {
     if (target.threadIds().length === 0) throw new LodeError(`cannot attach to process ${pid}: it has ended.`);
     this.session.binaries.enterContainer(containerRoot(pid));
     const inferior = new Inferior(target, this.session, true, this.file.program);
-    const program = inferior.space.program?.binary;
-    if (program && attempt(() => architectureOf(program.elf)) !== target.arch) {
-      target.detach(() => true);
-      throw new LodeError(`cannot attach to process ${pid}: ${program.path} is not built for ${target.arch.name}.`);
-    }
     this.adopt(inferior, () => this.control.add(inferior, early));
     await nodeHasLooked();
     await this.downloads.settled();

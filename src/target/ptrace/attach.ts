@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
-import type { Architecture } from '../../arch/architecture.ts';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
+import { abiOfThread, hostAbi } from './cpus/known.ts';
 import { listThreads, statusField, threadName } from './proc-files.ts';
 import { Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
 import { TracedProcess } from './traced-process.ts';
@@ -20,7 +20,8 @@ export interface Permissions {
 const CAP_SYS_PTRACE = 19n;
 
 /** Seizes every thread of a process. They run on until the result is halted. */
-export function attachToProcess(arch: Architecture, pid: number): TracedProcess {
+export function attachToProcess(pid: number): TracedProcess {
+  const host = hostAbi();
   const refuse = (reason: string): LodeError => new LodeError(`cannot attach to process ${pid}: ${reason}`);
   const group = statusField(pid, 'Tgid');
   if (group === undefined) throw refuse('there is no such process.');
@@ -31,7 +32,13 @@ export function attachToProcess(arch: Architecture, pid: number): TracedProcess 
   try {
     seizeAll(pid, seized);
     if (seized.size === 0) throw new LodeError('it has ended.');
-    return TracedProcess.attached(arch, pid, seized);
+    const [thread] = seized.keys();
+    const abi = abiOfThread(thread);
+    if (!abi)
+      throw new LodeError(
+        `${quietly(() => readlinkSync(`/proc/${thread}/exe`)) ?? 'it'} is not built for ${host.arch.name}.`,
+      );
+    return TracedProcess.attached(abi, pid, seized);
   } catch (error) {
     for (const thread of seized.keys()) tracer.letGo(thread);
     throw error instanceof LodeError ? refuse(error.message) : error;
@@ -40,6 +47,7 @@ export function attachToProcess(arch: Architecture, pid: number): TracedProcess 
 
 function seizeAll(pid: number, seized: Map<number, Sleep | undefined>): void {
   const tried = new Set<number>();
+  const abi = abiOfThread(pid) ?? hostAbi();
   // A thread that is not seized yet can start another, so repeat until none is new. That takes two passes, since a
   // thread that ends during a listing can hide its neighbour.
   for (let quietPasses = 0; quietPasses < 2;) {
@@ -47,7 +55,7 @@ function seizeAll(pid: number, seized: Map<number, Sleep | undefined>): void {
     quietPasses = fresh.length > 0 ? 0 : quietPasses + 1;
     for (const thread of fresh) {
       tried.add(thread);
-      const sleep = recallSleep(thread);
+      const sleep = recallSleep(thread, abi);
       const result = system().ptrace(Request.Seize, thread, 0, TRACE_EVERYTHING);
       if (result >= 0) seized.set(thread, sleep);
       else if (!isNoLoss(thread, seized.size > 0)) throw new LodeError(explainFailure(thread, result));

@@ -1,9 +1,9 @@
 // What a thread's stop means, an event to report or nothing of interest, and how the thread goes on from it.
 import { attempt } from '../../support/errors.ts';
-import { linuxSignalNumber, SI_KERNEL } from '../signals.ts';
+import { linuxSignalNumber } from '../signals.ts';
 import type { ResumeAction, ThreadId } from '../target.ts';
 import type { Family } from './children/family.ts';
-import { Call } from './kernel-abi.ts';
+import { NO_CALL } from './cpus/kernel-abi.ts';
 import { hasHandler } from './proc-files.ts';
 import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
 import type { TracedMemory } from './traced-memory.ts';
@@ -57,8 +57,8 @@ function atSystemCall(process: Stopping, thread: TracedThread): void {
     else followed.stopped(process, true);
   }
   const { caughtCalls, watcher, family } = process;
-  const number = caughtCalls && !family.isGuest(thread.id) ? (call ?? thread.currentCall()).number : undefined;
-  if (number !== undefined && number !== Call.None && (caughtCalls === 'all' || caughtCalls?.has(number))) {
+  const number = caughtCalls && !family.isGuest(thread.id) ? (call ?? thread.call).number : undefined;
+  if (number !== undefined && number !== NO_CALL && (caughtCalls === 'all' || caughtCalls?.has(number))) {
     // A guard puts off a call that it is in the way of, and the thread then enters it again.
     if (watcher.atSystemCall(thread, call) && call) return;
     thread.isEnteringCall = call !== undefined;
@@ -74,12 +74,12 @@ function atSystemCall(process: Stopping, thread: TracedThread): void {
 }
 
 function atSignal(process: Stopping, thread: TracedThread, signal: number): void {
-  const { watcher, arch } = process;
+  const { watcher, abi } = process;
   const isGuest = process.family.isGuest(thread.id);
   const info = thread.signalInfo();
   const code = info.readInt32LE(SIGNAL_CODE_OFFSET);
-  if (signal === SIGTRAP && code === SI_KERNEL) {
-    const trap = BigInt.asUintN(64, thread.word('pc')) - BigInt(arch.trap.length);
+  if (signal === SIGTRAP && code === abi.trapCode) {
+    const trap = thread.word('pc') - BigInt(abi.arch.remote.pcAfterTrap);
     if (process.traced.hadTrap(trap)) {
       thread.setWord('pc', trap);
       return isGuest ? passTrap(process, thread, trap) : process.report({ kind: 'trap', thread: thread.id });
@@ -136,7 +136,7 @@ export function resumeThread(process: Stopping, thread: TracedThread, { step, de
 /** Returns whether signals are to be kept from the thread while it runs. */
 function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): boolean {
   const { watcher, traced, memory } = process;
-  const { systemCall } = process.arch;
+  const { systemCall } = process.abi.arch;
   const signal = thread.nextSignal(step);
   if (signal !== undefined && watcher.enterHandler(thread, signal)) return step;
   if (!step && thread.isEnteringCall) return false;
@@ -152,7 +152,7 @@ function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): b
   // A system call may wait for a signal, or change the mask itself. A step where there is no memory faults.
   const isAtCall =
     thread.isEnteringCall ||
-    thread.willRestartCall() ||
+    thread.call.willRestart ||
     attempt(() => memory.read(thread.word('pc'), systemCall.length).equals(systemCall));
   if (isAtCall) watcher.beforeSteppingCall(thread);
   return !isAtCall && signal === undefined;

@@ -1,6 +1,6 @@
 // Local processes. The `tracer` waits for every traced thread and hands each status to its `TracedProcess`, where
 // stops.ts says what it means. children/, waits/ and seccomp/ keep the program running as it would alone, watching/
-// watches memory, and native/ makes the system calls that Node lacks.
+// watches memory, cpus/ has what differs between CPUs, and native/ makes the system calls that Node lacks.
 import type { Architecture } from '../../arch/architecture.ts';
 import { now } from '../../support/clock.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
@@ -12,7 +12,8 @@ import type { MemoryArea } from '../system-facts.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
 import { type Child, Family, type Parent } from './children/family.ts';
 import { lostPrivilege } from './children/privileges.ts';
-import { THREAD_FEATURES_FIELD } from './kernel-abi.ts';
+import type { KernelAbi } from './cpus/kernel-abi.ts';
+import { abiOfThread } from './cpus/known.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
 import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
 import { ProcessImage } from './process-image.ts';
@@ -53,7 +54,8 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   });
 
   private constructor(
-    readonly arch: Architecture,
+    /** That of the program which it runs now. */
+    public abi: KernelAbi,
     readonly pid: number,
     threads: readonly TracedThread[],
     /** Whether it was running before Lode came, and so must outlive Lode. */
@@ -61,37 +63,37 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     image: ProcessImage,
     copyOf?: TracedMemory,
   ) {
-    this.watcher = new Watcher(this, () => debugRegistersFire(arch));
-    this.traced = new TracedMemory(image, arch.trap, isAttached, copyOf);
+    this.watcher = new Watcher(this, debugRegistersFire);
+    this.traced = new TracedMemory(image, abi.arch.trap, isAttached, copyOf);
     for (const thread of threads) this.addThread(thread);
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
       this.unshield = shieldFromNode(pid, () => this.silenceLeader());
   }
 
   /** For a program that is stopped before its first instruction. */
-  static launched(arch: Architecture, pid: number): TracedProcess {
+  static launched(abi: KernelAbi, pid: number): TracedProcess {
     const image = ProcessImage.open([pid]);
-    const launched = new TracedProcess(arch, pid, [new TracedThread(pid, arch)], false, image);
+    const launched = new TracedProcess(abi, pid, [new TracedThread(pid, abi)], false, image);
     if (!image.problem) return launched;
     launched.kill();
     throw new LodeError(`${image.problem}.`);
   }
 
   /** The threads have been seized, and run on until `halt`. */
-  static attached(arch: Architecture, pid: number, seized: ReadonlyMap<ThreadId, Sleep | undefined>): TracedProcess {
+  static attached(abi: KernelAbi, pid: number, seized: ReadonlyMap<ThreadId, Sleep | undefined>): TracedProcess {
     const image = ProcessImage.open([...seized.keys()]);
     if (image.problem) throw new LodeError(`${image.problem}.`);
     const threads = [...seized].map(([id, sleep]) => {
-      const thread = new TracedThread(id, arch);
+      const thread = new TracedThread(id, abi);
       thread.isRunning = true;
       if (sleep) thread.wait.sample(sleep);
       return thread;
     });
-    return new TracedProcess(arch, pid, threads, true, image);
+    return new TracedProcess(abi, pid, threads, true, image);
   }
 
   createChild(thread: TracedThread, image: ProcessImage, copyOf?: TracedMemory): TracedProcess {
-    const child = new TracedProcess(this.arch, thread.id, [thread], this.isAttached, image, copyOf);
+    const child = new TracedProcess(thread.abi, thread.id, [thread], this.isAttached, image, copyOf);
     child.onWarning = this.onWarning;
     return child;
   }
@@ -101,6 +103,10 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     if (!this.family.isGuest(thread.id)) this.unreaped.add(thread.id);
     tracer.own(thread.id, this);
     this.watcher.threadCreated(thread);
+  }
+
+  get arch(): Architecture {
+    return this.abi.arch;
   }
 
   get memory(): PatchedMemory {
@@ -137,14 +143,14 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   }
 
   readRegister(thread: ThreadId, register: number): Buffer | undefined {
-    return this.thread(thread).readRegister(register);
+    return this.thread(thread).registers.read(register);
   }
 
   writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace = false): void {
     const traced = this.thread(thread);
-    if (register === this.arch.pc && !isSamePlace && !bytes.equals(traced.readRegister(register)!))
-      traced.abandonCall();
-    traced.writeRegister(register, bytes);
+    if (register === this.arch.pc && !isSamePlace && !bytes.equals(traced.registers.read(register)!))
+      traced.call.abandon();
+    traced.registers.write(register, bytes);
   }
 
   auxiliaryVector(): ReadonlyMap<number, bigint> {
@@ -369,12 +375,19 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
       this.report({ kind: 'thread-exited', thread: id });
     }
     if (leavers.length === 0 || status.kind !== 'stopped') return leavers.length > 0;
-    const thread = new TracedThread(status.thread, this.arch);
-    thread.stopped(EXEC_STOP);
+    const thread = this.threadAfterExec(status.thread);
     const child = this.createChild(thread, ProcessImage.open([thread.id]));
     child.warnOfLostPrivilege();
     this.report({ kind: 'fork', thread: thread.id, sharesMemory: false, child });
     return true;
+  }
+
+  private threadAfterExec(id: ThreadId): TracedThread {
+    const abi = abiOfThread(id);
+    if (!abi) this.onWarning(`the new program of process ${id} is built for a CPU that Lode cannot debug here.`);
+    const thread = new TracedThread(id, abi ?? this.abi);
+    thread.stopped(EXEC_STOP);
+    return thread;
   }
 
   private warnOfLostPrivilege(): void {
@@ -398,9 +411,9 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   private replaceImage(): void {
     this.leaveMemory();
     const image = ProcessImage.open([this.pid]);
+    const thread = this.threadAfterExec(this.pid);
+    this.abi = thread.abi;
     this.traced = new TracedMemory(image, this.arch.trap, this.isAttached);
-    const thread = new TracedThread(this.pid, this.arch);
-    thread.stopped(EXEC_STOP);
     this.addThread(thread);
     if (image.problem && !thread.wasKilled()) this.onWarning(`${image.problem}. Its new program cannot be debugged.`);
     this.warnOfLostPrivilege();
@@ -438,7 +451,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   }
 
   hasShadowStack(thread: ThreadId): boolean {
-    return statusField(thread, THREAD_FEATURES_FIELD)?.includes('shstk') ?? false;
+    return this.abi.hasShadowStack(thread);
   }
 
   separateChild(parent: ThreadId, child: LiveTarget, keep: boolean): boolean {

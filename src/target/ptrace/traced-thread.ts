@@ -1,13 +1,13 @@
-import { type Architecture, registerInfo, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
-import { cached } from '../../support/cache.ts';
 import { attempt, describeSystemError, LodeError } from '../../support/errors.ts';
-import { registerSlot } from '../register-sets.ts';
 import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
-import { Call, REGISTERS, type SystemCall } from './kernel-abi.ts';
+import { CallState } from './cpus/call-state.ts';
+import { callNumbered, type KernelAbi, type SystemCall } from './cpus/kernel-abi.ts';
+import { hostAbi } from './cpus/known.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, type WaitStatus } from './system-calls.ts';
+import { ThreadRegisters, type WholeSet } from './thread-registers.ts';
 import { tracer } from './tracer.ts';
 import { BrokenTransfer } from './waits/broken-transfer.ts';
-import { Broken, RestartedWait } from './waits/restarted-wait.ts';
+import { RestartedWait } from './waits/restarted-wait.ts';
 
 const SIGNAL_INFO_SIZE = 128;
 export const SIGNAL_CODE_OFFSET = 8;
@@ -17,20 +17,19 @@ const SIGTRAP = linuxSignalNumber('SIGTRAP');
 /** `struct ptrace_syscall_info`. */
 const [CALL_INFO_SIZE, CALL_INFO_NUMBER_OFFSET, CALL_INFO_ENTRY] = [88, 24, 1];
 const MAX_PEEKED_SIGNALS = 32;
-/** The XSAVE area, with room for AMX's tiles. */
-const LARGEST_REGISTER_SET = 16_384;
 
 const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
   (mask, name) => mask & ~(1n << BigInt(linuxSignalNumber(name) - 1)),
   BigInt.asUintN(64, -1n),
 );
 
-/** Only the host's own CPU is traced, so one table serves. */
-const WORD_OFFSETS = new Map<string, number>();
-
-const RESTART_CODES = [Broken.Restart, Broken.RestartAlways, Broken.RestartUnlessHandled, Broken.Resume];
 /** ptrace's answer for a thread that is not stopped, as after SIGKILL. Its wait status follows. */
 const ESRCH = -3;
+
+/** ptrace gives a `siginfo_t` in Lode's own layout, whatever the program's is. */
+export function readSignal(info: Buffer): Signal {
+  return parseSignalInfo(info, hostAbi().arch);
+}
 
 /** One thread under ptrace: its registers, and the signals that it is owed. */
 export class TracedThread {
@@ -52,12 +51,22 @@ export class TracedThread {
   private reported: Buffer | undefined;
   private readonly owed: Buffer[] = [];
   private maskBeforeStep: Buffer | undefined;
-  private readonly sets = new Map<RegisterSet, { readonly bytes: Buffer; isChanged: boolean }>();
+  readonly registers: ThreadRegisters;
+  readonly call: CallState;
 
   constructor(
     readonly id: number,
-    private readonly arch: Architecture,
-  ) {}
+    readonly abi: KernelAbi,
+  ) {
+    this.registers = new ThreadRegisters(id, abi.arch, () =>
+      this.isLate
+        ? 'is in a wait in the kernel that cannot be interrupted'
+        : this.isRunning
+          ? 'is running'
+          : 'has ended',
+    );
+    this.call = new CallState(abi, this.registers);
+  }
 
   private request(request: Request, address: number | Buffer = 0, data: number | Buffer = 0): number {
     return system().ptrace(request, this.id, address, data);
@@ -74,48 +83,12 @@ export class TracedThread {
     this.maskBeforeStep = undefined;
   }
 
-  private registerSet(set: RegisterSet): { readonly bytes: Buffer; isChanged: boolean } {
-    let known = this.sets.get(set);
-    if (known) return known;
-    known = { bytes: Buffer.allocUnsafe(set.size), isChanged: false };
-    if (this.request(Request.GetRegisterSet, set.noteType, known.bytes) < 0) {
-      throw new LodeError(
-        `cannot read the registers of thread ${this.id}: it ${this.isLate ? 'is in a wait in the kernel that cannot be interrupted' : this.isRunning ? 'is running' : 'has ended'}.`,
-      );
-    }
-    this.sets.set(set, known);
-    return known;
-  }
-
-  readRegister(register: number): Buffer | undefined {
-    const slot = registerSlot(this.arch, register);
-    if (slot?.set.isExtension && !attempt(() => this.registerSet(slot.set))) return undefined;
-    return slot && this.registerSet(slot.set).bytes.subarray(slot.offset, slot.offset + slot.size);
-  }
-
-  /** The kernel gets the change when the thread next runs. */
-  writeRegister(register: number, bytes: Buffer): void {
-    const slot = registerSlot(this.arch, register);
-    if (!slot || slot.set.isExtension)
-      throw new LodeError(`Lode cannot change ${registerInfo(this.arch, register)?.name ?? 'that register'}.`);
-    const set = this.registerSet(slot.set);
-    bytes.copy(set.bytes, slot.offset, 0, slot.size);
-    set.isChanged = true;
-  }
-
-  /** Where a general register is. These are read several times at every stop, so nothing is copied. */
-  private offsetOf(name: string): number {
-    return cached(WORD_OFFSETS, name, () => registerSlot(this.arch, registerNamed(this.arch, name)!.number)!.offset);
-  }
-
   word(name: string): bigint {
-    return this.registerSet(this.arch.registerSets[0]).bytes.readBigInt64LE(this.offsetOf(name));
+    return this.registers.word(name);
   }
 
   setWord(name: string, value: bigint): void {
-    const set = this.registerSet(this.arch.registerSets[0]);
-    set.bytes.writeBigInt64LE(BigInt.asIntN(64, value), this.offsetOf(name));
-    set.isChanged = true;
+    this.registers.setWord(name, value);
   }
 
   /** The thread or process that this thread has stopped to announce. */
@@ -137,7 +110,7 @@ export class TracedThread {
   /** Keeps the signal, sender and all, until it is known whether the program is to have it. */
   report(info: Buffer): Signal {
     this.reported = info;
-    return parseSignalInfo(info, this.arch);
+    return readSignal(info);
   }
 
   /** The details of the signal that it stopped with, which outlast a call that Lode makes in it. */
@@ -166,12 +139,9 @@ export class TracedThread {
   }
 
   /** Every register set at its full size, the general one first. */
-  wholeRegisterSets(): [type: number, bytes: Buffer][] {
+  wholeRegisterSets(): WholeSet[] {
     this.flushRegisters();
-    return this.arch.registerSets.map(({ noteType }) => {
-      const bytes = Buffer.allocUnsafe(LARGEST_REGISTER_SET);
-      return [noteType, bytes.subarray(0, Math.max(this.request(Request.GetRegisterSet, noteType, bytes), 0))];
-    });
+    return this.registers.wholeSets();
   }
 
   /** Whether an instruction has trapped or faulted, and the kernel has yet to say so. */
@@ -181,18 +151,8 @@ export class TracedThread {
     const queue = Buffer.allocUnsafe(SIGNAL_INFO_SIZE * MAX_PEEKED_SIGNALS);
     const count = this.request(Request.PeekSignalInfo, query, queue);
     return Array.from({ length: Math.max(count, 0) }).some(
-      (_, index) => parseSignalInfo(queue.subarray(index * SIGNAL_INFO_SIZE), this.arch).fault,
+      (_, index) => readSignal(queue.subarray(index * SIGNAL_INFO_SIZE)).fault,
     );
-  }
-
-  /** The system call that the thread is in, or has just left. */
-  currentCall(): SystemCall {
-    return { number: Number(this.word(REGISTERS.currentCall)), args: REGISTERS.args.map((name) => this.word(name)) };
-  }
-
-  /** The kernel would step a new pc back, to restart the system call that the thread was in. */
-  abandonCall(): void {
-    this.setWord(REGISTERS.currentCall, BigInt(Call.None));
   }
 
   /** Whether SIGKILL has taken it out of the stop that it was in. Its wait status then follows. */
@@ -215,10 +175,6 @@ export class TracedThread {
     this.request(Request.Interrupt);
   }
 
-  willRestartCall(): boolean {
-    return this.word(REGISTERS.currentCall) >= 0n && RESTART_CODES.includes(Number(this.word(REGISTERS.result)));
-  }
-
   /** Decides the fate of the signal that was last reported. */
   settleReported(deliver: boolean): void {
     if (this.reported && deliver) this.owe(this.reported);
@@ -227,14 +183,14 @@ export class TracedThread {
 
   owe(info: Buffer): void {
     // A fault belongs to this very instruction, so it goes first.
-    if (parseSignalInfo(info, this.arch).fault) this.owed.unshift(info);
+    if (readSignal(info).fault) this.owed.unshift(info);
     else this.owed.push(info);
   }
 
   /** The signal that the next run would deliver; a step delivers only a fault. */
   nextSignal(isStep: boolean): number | undefined {
     const info = this.canDeliver ? this.owed.at(0) : undefined;
-    return info && (!isStep || parseSignalInfo(info, this.arch).fault) ? info.readInt32LE() : undefined;
+    return info && (!isStep || readSignal(info).fault) ? info.readInt32LE() : undefined;
   }
 
   /** `holdsSignals` keeps every signal back, so that a step runs its own instruction and never a handler. */
@@ -266,7 +222,7 @@ export class TracedThread {
       const { event, signal } = this.awaitStop();
       if (event !== PtraceEvent.None) continue;
       const info = this.signalInfo();
-      const isFault = parseSignalInfo(info, this.arch).fault !== undefined;
+      const isFault = readSignal(info).fault !== undefined;
       if (intoHandler && signal === SIGTRAP) this.canDeliver = false;
       if (isFault) return signal === SIGTRAP ? undefined : info;
       // SIGSTOP cannot be blocked.
@@ -275,21 +231,14 @@ export class TracedThread {
   }
 
   /** Makes a system call on the thread's behalf, through the instruction at `address`, and puts its registers back. */
-  callSystem(address: bigint, { number, args }: SystemCall): bigint {
+  callSystem(address: bigint, call: SystemCall): bigint {
     this.leaveKernel();
-    const general = this.arch.registerSets[0];
-    const saved = Buffer.from(this.registerSet(general).bytes);
-    this.abandonCall();
-    this.setWord('pc', address);
-    this.setWord(REGISTERS.nextCall, BigInt(number));
-    REGISTERS.args.forEach((name, index) => this.setWord(name, args.at(index) ?? 0n));
+    const restore = this.registers.keepGeneral();
+    this.call.aim(address, call);
     const fault = this.stepNow();
-    const result = this.word(REGISTERS.result);
-    this.sets.set(general, { bytes: saved, isChanged: true });
-    if (fault)
-      throw new LodeError(
-        `thread ${this.id} got ${parseSignalInfo(fault, this.arch).name} in a system call of Lode's.`,
-      );
+    const { result } = this.call;
+    restore();
+    if (fault) throw new LodeError(`thread ${this.id} got ${readSignal(fault).name} in a system call of Lode's.`);
     return result;
   }
 
@@ -302,8 +251,7 @@ export class TracedThread {
     const restoreWait = this.wait.setAside();
     return () => {
       restoreWait();
-      this.sets.clear();
-      for (const [noteType, bytes] of sets) if (bytes.length > 0) this.request(Request.SetRegisterSet, noteType, bytes);
+      this.registers.restore(sets);
       this.reported = reported;
       this.owed.unshift(...owed);
     };
@@ -316,17 +264,16 @@ export class TracedThread {
     const [number, ...args] = Array.from({ length: 7 }, (_, index) =>
       info.readBigUInt64LE(CALL_INFO_NUMBER_OFFSET + 8 * index),
     );
-    return info[0] === CALL_INFO_ENTRY ? { number: Number(number), args } : undefined;
+    return info[0] === CALL_INFO_ENTRY ? callNumbered(this.abi, Number(BigInt.asIntN(32, number)), args) : undefined;
   }
 
   /** Backs out of the call that the thread is entering, so that it makes it again when it runs on. */
   postponeCall(): void {
-    const [number, pc] = [this.word(REGISTERS.currentCall), this.word('pc')];
-    this.abandonCall();
+    const [call, pc] = [this.call.current, this.word('pc')];
+    this.call.abandon();
     this.run(Request.ToSystemCall);
     this.awaitStop();
-    this.setWord(REGISTERS.nextCall, number);
-    this.setWord('pc', pc - BigInt(this.arch.systemCall.length));
+    this.call.aim(pc - BigInt(this.abi.arch.systemCall.length), call);
   }
 
   /** Leaves the thread fit to run on should Lode die: its registers written, and the kernel no longer single-stepping it. */
@@ -375,11 +322,7 @@ export class TracedThread {
   }
 
   flushRegisters(): void {
-    let failure = 0;
-    for (const [set, { bytes, isChanged }] of this.sets)
-      if (isChanged) failure ||= this.request(Request.SetRegisterSet, set.noteType, bytes);
-    this.sets.clear();
-    this.check(failure, 'change the registers of');
+    this.check(this.registers.flush(), 'change the registers of');
   }
 
   /** A thread that was killed counts as running, until its wait status comes. */

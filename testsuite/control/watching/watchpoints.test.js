@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { debugControl, fitDebugRegisters } from '../../../src/target/ptrace/watching/debug-registers.ts';
+import { debugControl, x86DebugRegisters } from '../../../src/target/ptrace/cpus/x86-debug-registers.ts';
 import { at } from '../../harness/programs.js';
 import { debug } from '../../harness/session.js';
 
@@ -150,7 +150,7 @@ describe('watchpoints', () => {
   });
 
   it('fits unaligned ranges into the debug registers, as far as they go', () => {
-    const slots = fitDebugRegisters([
+    const slots = x86DebugRegisters(8).fit([
       { start: 0x1003n, end: 0x1010n, access: 'write' },
       { start: 0x2000n, end: 0x2002n, access: 'read' },
     ]);
@@ -164,6 +164,6 @@ describe('watchpoints', () => {
       ],
     );
     assert.equal(debugControl(slots), 0x79d10055);
-    assert.equal(fitDebugRegisters([{ start: 0x1000n, end: 0x1021n, access: 'write' }]), undefined);
+    assert.equal(x86DebugRegisters(8).fit([{ start: 0x1000n, end: 0x1021n, access: 'write' }]), undefined);
   });
 });

@@ -3,10 +3,10 @@
 //
 // A child that runs in its parent's memory is a *guest*. It stays traced, as one more thread that the user never sees
 // and that passes every trap, until it has memory of its own.
-import type { Architecture } from '../../../arch/architecture.ts';
 import { now } from '../../../support/clock.ts';
 import { attempt } from '../../../support/errors.ts';
 import type { LiveTarget, TargetEvent } from '../../target.ts';
+import type { KernelAbi } from '../cpus/kernel-abi.ts';
 import { ProcessImage } from '../process-image.ts';
 import { PtraceEvent, Request, system, type WaitStatus } from '../system-calls.ts';
 import type { TracedMemory } from '../traced-memory.ts';
@@ -24,7 +24,7 @@ export interface Child extends LiveTarget {
 
 /** What a family needs of the process at its head. */
 export interface Parent {
-  readonly arch: Architecture;
+  readonly abi: KernelAbi;
   readonly traced: TracedMemory;
   addThread(thread: TracedThread): void;
   /** `copyOf` is the memory whose patches the child starts with. */
@@ -70,7 +70,7 @@ export class Family {
   /** A newborn stops before its first instruction. Returns false if it was killed first. */
   adopt(starter: TracedThread, event: PtraceEvent): boolean {
     const { parent } = this;
-    const { arch, traced } = parent;
+    const { abi, traced } = parent;
     const id = starter.newbornId(event);
     const kinship = kinshipOf(starter, traced.patched);
     const status = tracer.waitUntil((thread) => thread === id);
@@ -78,7 +78,7 @@ export class Family {
       system().ptrace(Request.Continue, id, 0, 0);
       return false;
     }
-    const thread = new TracedThread(id, arch);
+    const thread = new TracedThread(id, abi);
     if (kinship === 'thread' || kinship === 'sharer') {
       const guest = kinship === 'sharer' ? id : this.guests.get(starter.id);
       if (guest !== undefined) this.guests.set(id, guest);
@@ -89,7 +89,7 @@ export class Family {
     const sharesMemory = kinship === 'borrower';
     const image = sharesMemory
       ? traced.image.lend()
-      : (attempt(() => openCopiedImage(thread, arch)) ?? ProcessImage.open([id]));
+      : (attempt(() => openCopiedImage(thread)) ?? ProcessImage.open([id]));
     if (image.problem && traced.patched.all().length > 0 && !thread.wasKilled())
       parent.onWarning(`${image.problem}. Lode's breakpoints stay in that child, and it dies if it reaches one.`);
     const child = parent.createChild(thread, image, sharesMemory ? undefined : traced);
@@ -107,7 +107,7 @@ export class Family {
     if (outcome === 'at large')
       this.parent.onWarning(`process ${pid} still shares the program's memory, and dies if it reaches a breakpoint.`);
     if (outcome !== 'caught') return false;
-    const guest = new TracedThread(pid, this.parent.arch);
+    const guest = new TracedThread(pid, this.parent.abi);
     guest.isRunning = guest.isLate = true;
     this.guests.set(pid, pid);
     this.parent.addThread(guest);

@@ -1,8 +1,7 @@
-import type { Architecture } from '../../../arch/architecture.ts';
 import { now, sleep } from '../../../support/clock.ts';
 import { isInterruptPending } from '../../../support/interruption/interruption.ts';
 import type { Memory } from '../../../support/memory.ts';
-import { Call } from '../kernel-abi.ts';
+import { Call, callNamed } from '../cpus/kernel-abi.ts';
 import { statFields } from '../proc-files.ts';
 import { ProcessImage } from '../process-image.ts';
 import { filterObjection } from '../seccomp/filters.ts';
@@ -20,10 +19,10 @@ export type Kinship = 'thread' | 'copy' | 'borrower' | 'sharer';
 
 /** The event that announces a child tells only which signal its end will send, so this looks at the call. */
 export function kinshipOf(parent: TracedThread, memory: Memory): Kinship {
-  const { number, args } = parent.currentCall();
-  if (number === Call.Fork) return 'copy';
-  if (number === Call.Vfork) return 'borrower';
-  const flags = number === Call.Clone3 ? memory.read(args[0], 8).readBigUInt64LE() : args[0];
+  const { kind, args } = parent.call.current;
+  if (kind === Call.Fork) return 'copy';
+  if (kind === Call.Vfork) return 'borrower';
+  const flags = kind === Call.Clone3 ? memory.read(args[0], 8).readBigUInt64LE() : args[0];
   if (flags & CLONE_THREAD) return 'thread';
   if (!(flags & CLONE_VM)) return 'copy';
   return flags & CLONE_VFORK ? 'borrower' : 'sharer';
@@ -33,13 +32,13 @@ export function kinshipOf(parent: TracedThread, memory: Memory): Kinship {
  * The child of a non-dumpable process is non-dumpable too, so its memory cannot be opened. It is made to lift that for
  * an instant, with the instruction that it was born of.
  */
-export function openCopiedImage(child: TracedThread, arch: Architecture): ProcessImage {
+export function openCopiedImage(child: TracedThread): ProcessImage {
   const image = ProcessImage.open([child.id]);
   if (!image.problem) return image;
   const pc = child.word('pc');
-  const [allow, forbid] = [1n, 0n].map((value) => ({ number: Call.Prctl, args: [PR_SET_DUMPABLE, value] }));
-  if (filterObjection(child.id, [allow, forbid], pc)) return image;
-  const instruction = pc - BigInt(arch.systemCall.length);
+  const [allow, forbid] = [1n, 0n].map((value) => callNamed(child.abi, Call.Prctl, [PR_SET_DUMPABLE, value]));
+  if (filterObjection(child, [allow, forbid], pc)) return image;
+  const instruction = pc - BigInt(child.abi.arch.systemCall.length);
   if (child.callSystem(instruction, allow) < 0n) return image;
   const opened = ProcessImage.open([child.id]);
   child.callSystem(instruction, forbid);

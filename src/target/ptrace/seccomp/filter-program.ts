@@ -1,5 +1,5 @@
 // Classic BPF, as far as seccomp allows it (seccomp_check_filter in Linux's kernel/seccomp.c).
-import { AUDIT_ARCH, type SystemCall } from '../kernel-abi.ts';
+import type { SystemCall } from '../cpus/kernel-abi.ts';
 
 const INSTRUCTION_BYTES = 8;
 /** `struct seccomp_data`. */
@@ -48,18 +48,18 @@ const TESTS: readonly ((a: number, b: number) => boolean)[] = [
   (a, b): boolean => (a & b) !== 0,
 ];
 
-function dataOf({ number, args }: SystemCall, pc: bigint): Buffer {
+function dataOf({ number, args }: SystemCall, pc: bigint, auditArch: number): Buffer {
   const data = Buffer.alloc(DATA_BYTES);
   data.writeInt32LE(number);
-  data.writeUInt32LE(AUDIT_ARCH, ARCH_OFFSET);
+  data.writeUInt32LE(auditArch, ARCH_OFFSET);
   data.writeBigUInt64LE(BigInt.asUintN(64, pc), PC_OFFSET);
   args.forEach((argument, index) => data.writeBigUInt64LE(BigInt.asUintN(64, argument), ARGS_OFFSET + 8 * index));
   return data;
 }
 
 /** What a filter returns for a call that ends at `pc`. The kernel has checked that it stays in bounds, and ends. */
-export function runFilter(program: Buffer, call: SystemCall, pc: bigint): number {
-  const data = dataOf(call, pc);
+export function runFilter(program: Buffer, call: SystemCall, pc: bigint, auditArch: number): number {
+  const data = dataOf(call, pc, auditArch);
   const scratch: number[] = [];
   const load = (mode: Mode, constant: number): number => {
     if (mode === Mode.Data) return data.readUInt32LE(constant);

@@ -3,7 +3,8 @@
 import { readlinkSync } from 'node:fs';
 import { cached } from '../../../support/cache.ts';
 import { quietly } from '../../../support/errors.ts';
-import { Call, type SystemCall } from '../kernel-abi.ts';
+import { Call, type KernelAbi, type SystemCall } from '../cpus/kernel-abi.ts';
+import { hostAbi } from '../cpus/known.ts';
 import { statusField } from '../proc-files.ts';
 import { Request, system } from '../system-calls.ts';
 import { runFilter } from './filter-program.ts';
@@ -27,9 +28,9 @@ function readFilters(thread: number): Buffer[] | undefined {
   }
 }
 
-function judge(filters: readonly Buffer[], call: SystemCall, pc: bigint): Verdict {
+function judge(filters: readonly Buffer[], call: SystemCall, pc: bigint, abi: KernelAbi): Verdict {
   const objections = filters
-    .map((program) => (runFilter(program, call, pc) & ACTION_MASK) >>> 0)
+    .map((program) => (runFilter(program, call, pc, abi.auditArch) & ACTION_MASK) >>> 0)
     .filter((action) => action !== ACTION_ALLOW && action !== ACTION_LOG);
   if (objections.length === 0) return 'allowed';
   return objections.every((action) => action === ACTION_ERRNO) ? 'fails' : 'punished';
@@ -58,9 +59,9 @@ function hasOwnFilters(thread: number): boolean {
 const trials = new Map<string, Verdict>();
 
 /** In a child of Lode's that is there to be killed. */
-function tryCall({ number, args }: SystemCall): Verdict {
+function tryCall({ number, kind, args }: SystemCall): Verdict {
   // With no length it changes nothing, and a filter looks at the protection.
-  const harmless = number === Call.Mprotect ? [0, 0, Number(args[2])] : number === Call.Prctl ? args.map(Number) : [];
+  const harmless = kind === Call.Mprotect ? [0, 0, Number(args[2])] : kind === Call.Prctl ? args.map(Number) : [];
   const [first = 0, second = 0, third = 0] = harmless;
   return cached(
     trials,
@@ -70,17 +71,21 @@ function tryCall({ number, args }: SystemCall): Verdict {
 }
 
 /** Why a stopped thread must not be made to issue these calls with an instruction that ends at `pc`, if it must not. */
-export function filterObjection(thread: number, calls: readonly SystemCall[], pc: bigint): string | undefined {
+export function filterObjection(
+  { id: thread, abi }: { readonly id: number; readonly abi: KernelAbi },
+  calls: readonly SystemCall[],
+  pc: bigint,
+): string | undefined {
   const mode = statusField(thread, 'Seccomp') ?? MODE_OFF;
   if (mode === MODE_OFF) return undefined;
   if (mode === MODE_STRICT) return `thread ${thread} is in seccomp's strict mode`;
   const filters = readFilters(thread);
-  if (!filters && !hasOwnFilters(thread))
+  if (!filters && !(abi === hostAbi() && hasOwnFilters(thread)))
     return `thread ${thread} has a seccomp filter that Lode cannot read, and that might kill it`;
   const isRefused = (call: SystemCall): boolean => {
-    const verdict = filters ? judge(filters, call, pc) : tryCall(call);
+    const verdict = filters ? judge(filters, call, pc, abi) : tryCall(call);
     // No call at all is meant to fail, and so is a restart with nothing to restart.
-    const mayFail = call.number === Call.None || (call.number === Call.Restart && !filters);
+    const mayFail = call.kind === Call.None || (call.kind === Call.Restart && !filters);
     return verdict !== 'allowed' && !(verdict === 'fails' && mayFail);
   };
   return calls.some(isRefused) ? `the seccomp filter of thread ${thread} forbids that` : undefined;
@@ -88,6 +93,6 @@ export function filterObjection(thread: number, calls: readonly SystemCall[], pc
 
 const PR_SET_SECCOMP = 22n;
 
-export function addsFilter({ number, args }: SystemCall): boolean {
-  return number === Call.Seccomp || (number === Call.Prctl && BigInt.asIntN(32, args[0]) === PR_SET_SECCOMP);
+export function addsFilter({ kind, args }: SystemCall): boolean {
+  return kind === Call.Seccomp || (kind === Call.Prctl && BigInt.asIntN(32, args[0]) === PR_SET_SECCOMP);
 }

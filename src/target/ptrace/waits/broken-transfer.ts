@@ -2,9 +2,10 @@
 // short, and so does an ignored signal. Lode has the thread make the call again for the rest, and adds up the results.
 import { constants, readlinkSync } from 'node:fs';
 import { quietly } from '../../../support/errors.ts';
-import { Call, REGISTERS, type SystemCall } from '../kernel-abi.ts';
+import { Broken } from '../cpus/call-state.ts';
+import { Call, NO_CALL, type SystemCall } from '../cpus/kernel-abi.ts';
 import { readProcFile } from '../proc-files.ts';
-import { Broken, type WaitingThread } from './restarted-wait.ts';
+import type { WaitingThread } from './restarted-wait.ts';
 import { type Caller, isStreamSocket, timeLimitOf } from './waiting-calls.ts';
 
 const [MSG_PEEK, MSG_DONTWAIT, MSG_WAITALL] = [0x02n, 0x40n, 0x100n];
@@ -12,9 +13,9 @@ const [MSG_PEEK, MSG_DONTWAIT, MSG_WAITALL] = [0x02n, 0x40n, 0x100n];
 const LARGEST_TRANSFER = 0x7ffff000n;
 const [BUFFER, LENGTH, FLAGS] = [1, 2, 3];
 
-function movesEverything({ number, args }: SystemCall): boolean {
-  if (number === Call.Recvfrom) return (args[FLAGS] & (MSG_PEEK | MSG_DONTWAIT | MSG_WAITALL)) === MSG_WAITALL;
-  return number === Call.Write || !(args[FLAGS] & MSG_DONTWAIT);
+function movesEverything({ kind, args }: SystemCall): boolean {
+  if (kind === Call.Recvfrom) return (args[FLAGS] & (MSG_PEEK | MSG_DONTWAIT | MSG_WAITALL)) === MSG_WAITALL;
+  return kind === Call.Write || !(args[FLAGS] & MSG_DONTWAIT);
 }
 
 /** Whether nothing but a stop, an error or the other end's closing can have cut the call short. */
@@ -43,19 +44,16 @@ export class BrokenTransfer {
   takeUp(caller: Caller, instructionLength: number, mayRepeat: (address: bigint) => boolean): void {
     const { thread, hasFailed } = this;
     this.hasFailed = false;
-    const number: Call = Number(thread.word(REGISTERS.currentCall));
-    if (hasFailed || (number !== Call.Write && number !== Call.Sendto && number !== Call.Recvfrom)) return;
-    const [call, done, pc] = [thread.currentCall(), thread.word(REGISTERS.result), thread.word('pc')];
+    if (hasFailed || thread.call.number === NO_CALL) return;
+    const [call, done, pc] = [thread.call.current, thread.call.result, thread.word('pc')];
+    if (call.kind !== Call.Write && call.kind !== Call.Sendto && call.kind !== Call.Recvfrom) return;
     const length = call.args[LENGTH];
     if (done <= 0n || done >= length || length > LARGEST_TRANSFER || !movesEverything(call)) return;
     const instruction = pc - BigInt(instructionLength);
     if (!blocks(thread.id, call, caller) || !mayRepeat(instruction)) return;
     [this.rest, this.hasEntered] = [{ call, done, pc }, false];
-    thread.setWord(REGISTERS.args[BUFFER], call.args[BUFFER] + done);
-    thread.setWord(REGISTERS.args[LENGTH], length - done);
-    thread.setWord(REGISTERS.currentCall, BigInt(Call.None));
-    thread.setWord(REGISTERS.nextCall, BigInt(number));
-    thread.setWord('pc', instruction);
+    const args = call.args.with(BUFFER, call.args[BUFFER] + done).with(LENGTH, length - done);
+    thread.call.aim(instruction, { ...call, args });
   }
 
   /** At the stop before a system call. */
@@ -68,11 +66,8 @@ export class BrokenTransfer {
     const { thread, rest } = this;
     if (!rest) return;
     this.rest = undefined;
-    const result = this.hasEntered ? Number(thread.word(REGISTERS.result)) : Broken.Restart;
+    const result = this.hasEntered ? Number(thread.call.result) : Broken.Restart;
     this.hasFailed = result <= 0 && result !== Number(Broken.Restart);
-    for (const index of [BUFFER, LENGTH]) thread.setWord(REGISTERS.args[index], rest.call.args[index]);
-    thread.setWord(REGISTERS.currentCall, BigInt(rest.call.number));
-    thread.setWord(REGISTERS.result, rest.done + BigInt(Math.max(result, 0)));
-    thread.setWord('pc', rest.pc);
+    thread.call.conclude(rest.pc, rest.call, rest.done + BigInt(Math.max(result, 0)));
   }
 }

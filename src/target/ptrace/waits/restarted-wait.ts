@@ -2,11 +2,13 @@
 // made again, as it was. That would start its timeout anew, so Lode follows the call, and ends it at the first deadline.
 import type { Architecture } from '../../../arch/architecture.ts';
 import { now } from '../../../support/clock.ts';
+import { encodeInteger } from '../../../support/cursor.ts';
 import { attempt } from '../../../support/errors.ts';
 import { contains } from '../../../support/ranges.ts';
 import type { RawMemory } from '../../patches.ts';
 import type { MemoryArea } from '../../system-facts.ts';
-import { Call, REGISTERS, type SystemCall } from '../kernel-abi.ts';
+import { Broken, type CallState } from '../cpus/call-state.ts';
+import { Call, callNamed, type KernelAbi, type SystemCall } from '../cpus/kernel-abi.ts';
 import { filterObjection } from '../seccomp/filters.ts';
 import { sampleSleep, type Sleep, startOfWait } from './sleep-start.ts';
 import { type Caller, failsAfterStop, isResumedByKernel, type TimeLimit, timeLimitOf } from './waiting-calls.ts';
@@ -14,19 +16,10 @@ import { type Caller, failsAfterStop, isResumedByKernel, type TimeLimit, timeLim
 /** What this needs of a thread. */
 export interface WaitingThread {
   readonly id: number;
+  readonly abi: KernelAbi;
+  readonly call: CallState;
   word(name: string): bigint;
-  setWord(name: string, value: bigint): void;
-  currentCall(): SystemCall;
   interrupt(): void;
-}
-
-/** A call's result. Restart codes never reach the program: it sees EINTR if a handler runs. */
-export const enum Broken {
-  Interrupted = -4,
-  Restart = -512,
-  RestartAlways = -513,
-  RestartUnlessHandled = -514,
-  Resume = -516,
 }
 
 interface FollowedCall extends SystemCall {
@@ -73,13 +66,13 @@ export class RestartedWait {
   /** At the stop before a system call. */
   entering(): void {
     this.isOwnResult = false;
-    if (this.call && !this.isSameCall(this.thread.currentCall())) this.call = undefined;
+    if (this.call && !this.isSameCall(this.thread.call.current)) this.call = undefined;
   }
 
   /** At any other stop. Makes the wait go on, if the stop has broken one off and its time is not up. */
   stopped(caller: Caller, hasReturned: boolean): void {
     const { thread } = this;
-    const result: Broken = Number(thread.word(REGISTERS.result));
+    const result: Broken = Number(thread.call.result);
     if (
       !this.call &&
       result !== Broken.Interrupted &&
@@ -87,26 +80,26 @@ export class RestartedWait {
       result !== Broken.RestartUnlessHandled
     )
       return;
-    const call = thread.currentCall();
+    const call = thread.call.current;
     // It may be about to make the call again, or be in a handler, which the next call will show.
-    if (call.number === Call.None || (!hasReturned && Number(result) === Number(this.call?.number))) return;
+    if (call.kind === Call.None || (!hasReturned && Number(result) === Number(this.call?.number))) return;
     if (result === Broken.RestartUnlessHandled && this.isOwnResult && this.isSameCall(call)) return;
     if (!this.mustRestart(call, result)) return void (this.call = undefined);
 
     if (!this.isSameCall(call)) this.call = this.follow(call, caller);
     const limit = this.call && now() >= this.call.deadline ? this.call.limit : undefined;
-    thread.setWord(REGISTERS.result, BigInt(limit?.result ?? Broken.RestartUnlessHandled));
+    thread.call.setResult(BigInt(limit?.result ?? Broken.RestartUnlessHandled));
     this.isOwnResult = true;
     if (limit) this.call = undefined;
   }
 
   private mustRestart(call: SystemCall, result: Broken): boolean {
     const { thread } = this;
-    if (result === Broken.Interrupted) return failsAfterStop(call.number);
-    if (result === Broken.RestartUnlessHandled) return call.number === Call.IoPgetevents;
-    if (result !== Broken.Resume || !isResumedByKernel(call.number)) return false;
-    const resumption = { number: Call.Restart, args: call.args };
-    return this.isSameCall(call) || filterObjection(thread.id, [resumption], thread.word('pc')) !== undefined;
+    if (result === Broken.Interrupted) return failsAfterStop(call.kind);
+    if (result === Broken.RestartUnlessHandled) return call.kind === Call.IoPgetevents;
+    if (result !== Broken.Resume || !isResumedByKernel(call.kind)) return false;
+    const resumption = callNamed(thread.abi, Call.Restart, call.args);
+    return this.isSameCall(call) || filterObjection(thread, [resumption], thread.word('pc')) !== undefined;
   }
 
   private follow(call: SystemCall, caller: Caller): FollowedCall | undefined {
@@ -139,15 +132,14 @@ export class RestartedWait {
   shorten(process: Detaching): void {
     const { call, thread } = this;
     const argument = call?.limit.argument;
-    if (!argument || !this.isSameCall(thread.currentCall())) return;
+    if (!argument || !this.isSameCall(thread.call.current)) return;
     if (!process.memoryAreas().some((area) => contains(area, thread.word('pc')) && GLIBC.test(area.name))) return;
     const left = Math.max(Math.ceil(call.deadline - now()), 0);
     // No signal's frame is built this near the stack pointer, and a wrapper keeps nothing this far from it.
     const spare = call.sp - process.arch.calls.redZone;
-    const timespec = Buffer.alloc(16);
-    timespec.writeBigInt64LE(BigInt(Math.floor(left / 1e3)));
-    timespec.writeBigInt64LE(BigInt((left % 1e3) * 1e6), 8);
+    const fields = [Math.floor(left / 1e3), (left % 1e3) * 1e6];
+    const timespec = Buffer.concat(fields.map((field) => encodeInteger(BigInt(field), call.timeSize, true)));
     if (argument.isPointer) process.memory.write(spare, timespec);
-    thread.setWord(REGISTERS.args[argument.index], argument.isPointer ? spare : BigInt(left));
+    thread.call.setArgument(argument.index, argument.isPointer ? spare : BigInt(left));
   }
 }

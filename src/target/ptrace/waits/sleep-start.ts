@@ -1,5 +1,6 @@
 // When a thread began the wait that it is in. The kernel keeps that to itself, and forgets it as the thread wakes.
 import { now } from '../../../support/clock.ts';
+import { callNumbered, type KernelAbi } from '../cpus/kernel-abi.ts';
 import { readProcFile, statFields, statusField } from '../proc-files.ts';
 import { system } from '../system-calls.ts';
 import { failsAfterStop, isResumedByKernel } from './waiting-calls.ts';
@@ -31,8 +32,9 @@ function lastRan(thread: number): number {
 }
 
 /** For a thread that Lode is about to attach to, and so has not been watching. */
-export function recallSleep(thread: number): Sleep | undefined {
-  const call = Number.parseInt(readProcFile(thread, 'syscall')?.toString('latin1') ?? '');
+export function recallSleep(thread: number, abi: KernelAbi): Sleep | undefined {
+  const number = Number.parseInt(readProcFile(thread, 'syscall')?.toString('latin1') ?? '');
+  const call = callNumbered(abi, number).kind;
   const sleep = failsAfterStop(call) || isResumedByKernel(call) ? sampleSleep(thread, undefined) : undefined;
   const ran = sleep && lastRan(thread);
   if (!sleep || !ran) return sleep;

@@ -1,7 +1,8 @@
 // The system calls that a stop breaks off for good, though no handler ran (signal(7)), and that are safe to make again.
 import { constants } from 'node:os';
+import { decodeUnsigned } from '../../../support/cursor.ts';
 import type { Memory } from '../../../support/memory.ts';
-import { Call, type SystemCall } from '../kernel-abi.ts';
+import { Call, type SystemCall } from '../cpus/kernel-abi.ts';
 import { system } from '../system-calls.ts';
 
 const { EAGAIN, EINPROGRESS, ETIME, ETIMEDOUT } = constants.errno;
@@ -27,8 +28,10 @@ export interface Caller {
   readonly memory: Memory;
 }
 
+type Reading = Caller & Pick<SystemCall, 'timeSize'>;
+
 /** Gives `undefined` for a wait with no limit, or with one that a new start does not move. */
-type LimitReader = (args: readonly bigint[], caller: Caller) => TimeLimit | undefined;
+type LimitReader = (args: readonly bigint[], caller: Reading) => TimeLimit | undefined;
 
 const inMilliseconds =
   (index: number): LimitReader =>
@@ -37,10 +40,11 @@ const inMilliseconds =
     return milliseconds > 0 ? { milliseconds, result: 0, argument: { index, isPointer: false } } : undefined;
   };
 
-function readTimespec(address: bigint, result: number, { memory }: Caller): TimeLimit | undefined {
+function readTimespec(address: bigint, result: number, { memory, timeSize }: Reading): TimeLimit | undefined {
   if (address === 0n) return undefined;
-  const bytes = memory.read(address, 16);
-  return { milliseconds: Number(bytes.readBigInt64LE()) * 1e3 + Number(bytes.readBigInt64LE(8)) / 1e6, result };
+  const field = (offset: number): number =>
+    Number(decodeUnsigned(memory.read(address + BigInt(offset), timeSize), true));
+  return { milliseconds: field(0) * 1e3 + field(timeSize) / 1e6, result };
 }
 
 const inTimespec =
@@ -124,6 +128,6 @@ export function isResumedByKernel(call: Call): boolean {
   return RESUMED_BY_KERNEL.has(call);
 }
 
-export function timeLimitOf({ number, args }: SystemCall, caller: Caller): TimeLimit | undefined {
-  return (FAIL_AFTER_STOP.get(number) ?? RESUMED_BY_KERNEL.get(number))?.(args, caller);
+export function timeLimitOf({ kind, args, timeSize }: SystemCall, { pid, memory }: Caller): TimeLimit | undefined {
+  return (FAIL_AFTER_STOP.get(kind) ?? RESUMED_BY_KERNEL.get(kind))?.(args, { pid, memory, timeSize });
 }

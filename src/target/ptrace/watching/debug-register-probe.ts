@@ -1,9 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
-import type { Architecture } from '../../../arch/architecture.ts';
 import { Diagnostics } from '../../../support/diagnostics/diagnostics.ts';
 import { attempt } from '../../../support/errors.ts';
 import type { Watch } from '../../target.ts';
-import { armDebugRegisters, takeFiredSlots } from './debug-registers.ts';
+import { hostAbi } from '../cpus/known.ts';
 import { launchProcess } from '../launch.ts';
 import { Request, system } from '../system-calls.ts';
 import { TracedThread } from '../traced-thread.ts';
@@ -15,12 +14,13 @@ let answer: boolean | undefined;
  * Some virtual machines accept the debug registers and never fire them. So one is tried, once, on a process of
  * Lode's own: every loader's first act is a call, which writes just below the stack pointer.
  */
-export function debugRegistersFire(arch: Architecture): boolean {
-  return (answer ??= attempt(() => probeDebugRegisters(arch)) ?? false);
+export function debugRegistersFire(): boolean {
+  return (answer ??= attempt(() => probeDebugRegisters()) ?? false);
 }
 
 /** Throws where no program can be traced at all. */
-export function probeDebugRegisters(arch: Architecture): boolean {
+export function probeDebugRegisters(): boolean {
+  const abi = hostAbi();
   const nothing = openSync('/dev/null', 'r+');
   const request = {
     path: '/bin/sh',
@@ -35,13 +35,13 @@ export function probeDebugRegisters(arch: Architecture): boolean {
   } finally {
     closeSync(nothing);
   }
-  const thread = new TracedThread(pid, arch);
+  const thread = new TracedThread(pid, abi);
   const slots: Watch[] = [{ start: thread.word('sp') - 8n, end: thread.word('sp'), access: 'write' }];
-  const isArmed = armDebugRegisters(pid, slots);
+  const isArmed = abi.debugRegisters.arm(pid, slots);
   // With no input, the shell runs to its end if nothing fires.
   thread.run(Request.Continue);
   let status = tracer.waitUntil((id) => id === pid);
-  const hasFired = isArmed && status?.kind === 'stopped' && takeFiredSlots(pid, slots).length > 0;
+  const hasFired = isArmed && status?.kind === 'stopped' && abi.debugRegisters.takeFired(thread, slots).length > 0;
   if (status?.kind === 'stopped') process.kill(pid, 'SIGKILL');
   for (; status?.kind === 'stopped'; status = tracer.waitUntil((id) => id === pid))
     system().ptrace(Request.Continue, pid, 0, 0);

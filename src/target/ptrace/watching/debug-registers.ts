@@ -1,59 +1,23 @@
 import type { Watch } from '../../target.ts';
-import { Request, system } from '../system-calls.ts';
-
-// x86's debug registers (Intel SDM volume 3, "Debug Registers"), as fields of ptrace's `struct user`.
-const FIRST_REGISTER_OFFSET = 848;
-const SLOT_COUNT = 4;
-const [STATUS, CONTROL] = [6, 7];
-const LENGTH_CODES: ReadonlyMap<bigint, number> = new Map([
-  [8n, 2],
-  [4n, 3],
-  [2n, 1],
-  [1n, 0],
-]);
-const CONDITIONS = { execute: 0, write: 1, read: 3, access: 3 };
-/** The flag with which the CPU passes an instruction's breakpoint once. */
-export const RESUME_FLAG = 0x10000n;
 
 /** What a register watches. A breakpoint is one byte that is executed. */
-export type Slot = Omit<Watch, 'access'> & { readonly access: keyof typeof CONDITIONS };
+export type Slot = Omit<Watch, 'access'> & { readonly access: Watch['access'] | 'execute' };
 
-/** Cuts watches into the aligned pieces that the registers can hold; `undefined` where there are too many. */
-export function fitDebugRegisters(watches: readonly Slot[]): Slot[] | undefined {
-  const slots: Slot[] = [];
-  for (const { start, end, access } of watches) {
-    for (let at = start; at < end; at = slots[slots.length - 1].end) {
-      const length = [...LENGTH_CODES.keys()].find((size) => at % size === 0n && at + size <= end)!;
-      if (slots.push({ start: at, end: at + length, access }) > SLOT_COUNT) return undefined;
-    }
-  }
-  return slots;
+/** What the registers need of a stopped thread. */
+export interface DebuggedThread {
+  readonly id: number;
+  word(name: string): bigint;
+  setWord(name: string, value: bigint): void;
 }
 
-/** The value of DR7 that arms these slots. */
-export function debugControl(slots: readonly Slot[]): number {
-  const bitsOf = ({ start, end, access }: Slot, index: number): number =>
-    (1 << (2 * index)) | ((CONDITIONS[access] | (LENGTH_CODES.get(end - start)! << 2)) << (16 + 4 * index));
-  return slots.reduce((control, slot, index) => control | bitsOf(slot, index), 0) >>> 0;
-}
-
-function write(thread: number, register: number, value: number): boolean {
-  return system().ptrace(Request.PokeUser, thread, FIRST_REGISTER_OFFSET + 8 * register, value) >= 0;
-}
-
-/** Returns whether the kernel accepted them. */
-export function armDebugRegisters(thread: number, slots: readonly Slot[]): boolean {
-  return (
-    write(thread, CONTROL, 0) &&
-    slots.every(({ start }, index) => write(thread, index, Number(start))) &&
-    write(thread, CONTROL, debugControl(slots))
-  );
-}
-
-/** The slots that have fired since the last call. */
-export function takeFiredSlots(thread: number, slots: readonly Slot[]): Slot[] {
-  const status = Buffer.alloc(8);
-  system().ptrace(Request.PeekUser, thread, FIRST_REGISTER_OFFSET + 8 * STATUS, status);
-  write(thread, STATUS, 0);
-  return slots.filter((_, index) => status[0] & (1 << index));
+/** A CPU's hardware breakpoints and watchpoints. */
+export interface DebugRegisters {
+  /** Cuts watches into the pieces that the registers can hold; `undefined` where there are too many. */
+  fit(watches: readonly Slot[]): Slot[] | undefined;
+  /** Returns whether the kernel accepted them. */
+  arm(thread: number, slots: readonly Slot[]): boolean;
+  /** After a debug exception: the slots that raised it. */
+  takeFired(thread: DebuggedThread, slots: readonly Slot[]): Slot[];
+  /** At a breakpoint's address: returns whether that raised the exception, and leaves it to fire again as a trap would. */
+  takeBreakpoint(thread: DebuggedThread): boolean;
 }

@@ -1,11 +1,11 @@
-import type { Architecture } from '../../../arch/architecture.ts';
+import { decodeUnsigned } from '../../../support/cursor.ts';
 import { attempt, describeSystemError, LodeError } from '../../../support/errors.ts';
 import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
 import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../../support/ranges.ts';
 import { hex } from '../../../support/text.ts';
 import type { MemoryArea } from '../../system-facts.ts';
 import type { Watch } from '../../target.ts';
-import { Call, REGISTERS, type SystemCall } from '../kernel-abi.ts';
+import { Call, callNamed, type KernelAbi, type SystemCall } from '../cpus/kernel-abi.ts';
 import { addsFilter, filterObjection } from '../seccomp/filters.ts';
 import { mayTouch } from './system-call-memory.ts';
 import { systemError } from '../system-calls.ts';
@@ -22,8 +22,8 @@ interface GuardedRun extends AddressRange {
   readonly guarded: number;
 }
 
-function protection(run: GuardedRun, which: 'original' | 'guarded'): SystemCall {
-  return { number: Call.Mprotect, args: [run.start, run.end - run.start, BigInt(run[which])] };
+function protection(abi: KernelAbi, run: GuardedRun, which: 'original' | 'guarded'): SystemCall {
+  return callNamed(abi, Call.Mprotect, [run.start, run.end - run.start, BigInt(run[which])]);
 }
 
 /** glibc's `struct pthread`, which starts at the thread pointer, and holds the words that the kernel writes unasked. */
@@ -40,7 +40,7 @@ export class PageGuard {
 
   /** Takes effect with `close`. */
   constructor(
-    private readonly arch: Architecture,
+    private readonly abi: KernelAbi,
     private readonly memory: Memory,
     private readonly areas: () => readonly MemoryArea[],
     readonly watches: readonly Watch[],
@@ -50,7 +50,9 @@ export class PageGuard {
     const objection = this.objection(threads);
     if (objection) throw new LodeError(`Cannot watch that: debug registers cannot be used, and ${objection}.`);
     for (const thread of threads) {
-      const start = BigInt.asUintN(64, thread.word(REGISTERS.threadPointer));
+      const start = abi.arch.threadLocal.threadPointer((register) =>
+        decodeUnsigned(thread.registers.read(register) ?? Buffer.alloc(8), true),
+      );
       if (start === 0n || !this.runs.some((run) => overlaps(run, { start, end: start + THREAD_BLOCK_BYTES }))) continue;
       throw new LodeError(
         `Cannot watch that: debug registers cannot be used, and its page also holds the control block of thread ${thread.id}, which the kernel must be able to write at any time.`,
@@ -93,7 +95,8 @@ export class PageGuard {
     for (const area of [...(vdso ? [vdso] : []), ...areas.filter(({ permissions }) => permissions[2] === 'x')]) {
       if (this.systemCallAddress !== undefined) break;
       const index =
-        attempt(() => this.memory.read(area.start, Number(area.end - area.start)).indexOf(this.arch.systemCall)) ?? -1;
+        attempt(() => this.memory.read(area.start, Number(area.end - area.start)).indexOf(this.abi.arch.systemCall)) ??
+        -1;
       if (index >= 0) this.systemCallAddress = area.start + BigInt(index);
     }
   }
@@ -117,10 +120,13 @@ export class PageGuard {
 
   /** Why these stopped threads cannot work the guard, if they cannot. Putting off a thread's own call makes one too. */
   objection(threads: readonly TracedThread[]): string | undefined {
-    const calls = this.runs.flatMap((run) => [protection(run, 'original'), protection(run, 'guarded')]);
-    const pc = (this.systemCallAddress ?? 0n) + BigInt(this.arch.systemCall.length);
-    for (const { id } of threads) {
-      const objection = filterObjection(id, [...calls, { number: Call.None, args: [] }], pc);
+    const calls = this.runs.flatMap((run) => [
+      protection(this.abi, run, 'original'),
+      protection(this.abi, run, 'guarded'),
+    ]);
+    const pc = (this.systemCallAddress ?? 0n) + BigInt(this.abi.arch.systemCall.length);
+    for (const thread of threads) {
+      const objection = filterObjection(thread, [...calls, callNamed(this.abi, Call.None)], pc);
       if (objection) return `protecting its page takes system calls in the program, but ${objection}`;
     }
     return undefined;
@@ -150,7 +156,7 @@ export class PageGuard {
     if (this.systemCallAddress === undefined)
       throw new LodeError('Cannot protect pages: the program has no system call instruction to borrow.');
     for (const run of this.runs) {
-      const result = thread.callSystem(this.systemCallAddress, protection(run, which));
+      const result = thread.callSystem(this.systemCallAddress, protection(this.abi, run, which));
       // The program may have unmapped the pages since.
       if (result < 0n && systemError(Number(result)).message !== 'ENOMEM') {
         throw new LodeError(

@@ -1,5 +1,5 @@
 import type { AddressRange } from '../../../support/ranges.ts';
-import { Call, type SystemCall } from '../kernel-abi.ts';
+import { Call, type SystemCall } from '../cpus/kernel-abi.ts';
 
 // What Linux's system calls may do to memory. The answers err towards "yes": a needless one costs only time.
 
@@ -76,7 +76,7 @@ const LARGEST_COUNT = 2n ** 32n;
 
 /** Whether a call could be refused because `pages` cannot be written or, with `blocksReads`, read. */
 export function mayTouch(
-  { number: call, args }: SystemCall,
+  { kind: call, args }: SystemCall,
   pages: readonly AddressRange[],
   blocksReads: boolean,
 ): boolean {

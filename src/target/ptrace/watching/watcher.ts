@@ -1,20 +1,20 @@
-import { type Architecture, type MemoryAccess, readInstruction } from '../../../arch/architecture.ts';
+import { type MemoryAccess, readInstruction } from '../../../arch/architecture.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { Memory } from '../../../support/memory.ts';
-import { linuxSignalNumber, parseSignalInfo } from '../../signals.ts';
+import { linuxSignalNumber } from '../../signals.ts';
 import type { MemoryArea } from '../../system-facts.ts';
 import type { TargetEvent, Watch, WatchMethod } from '../../target.ts';
-import { armDebugRegisters, fitDebugRegisters, RESUME_FLAG, type Slot, takeFiredSlots } from './debug-registers.ts';
+import type { DebugRegisters, Slot } from './debug-registers.ts';
 import { PageGuard } from './page-guard.ts';
-import type { SystemCall } from '../kernel-abi.ts';
+import type { KernelAbi, SystemCall } from '../cpus/kernel-abi.ts';
 import { hasHandler, statusField } from '../proc-files.ts';
 import { addsFilter } from '../seccomp/filters.ts';
 import { CHANGE_MAPPINGS } from './system-call-memory.ts';
-import type { TracedThread } from '../traced-thread.ts';
+import { readSignal, type TracedThread } from '../traced-thread.ts';
 
 /** What watching needs of its process. */
 export interface Watched {
-  readonly arch: Architecture;
+  readonly abi: KernelAbi;
   readonly memory: Memory;
   /** Those that can be made to run come first. */
   allThreads(): TracedThread[];
@@ -51,6 +51,10 @@ export class Watcher {
     private readonly debugRegistersFire: () => boolean,
   ) {}
 
+  private get registers(): DebugRegisters {
+    return this.process.abi.debugRegisters;
+  }
+
   /** Whether threads must stop at each system call. */
   get isGuarding(): boolean {
     return this.guard !== undefined;
@@ -60,18 +64,18 @@ export class Watcher {
   set(watches: readonly Watch[], traps: Iterable<bigint> = this.traps): WatchMethod | undefined {
     const threads = this.process.allThreads();
     if (threads.length > 0) this.guard?.hold(threads[0]);
-    if (this.slots.length > 0) for (const { id } of threads) armDebugRegisters(id, []);
+    if (this.slots.length > 0) for (const { id } of threads) this.registers.arm(id, []);
     this.forget();
     const code = [...traps].map((start): Slot => ({ start, end: start + 1n, access: 'execute' }));
-    const slots = fitDebugRegisters([...code, ...watches]);
+    const slots = this.registers.fit([...code, ...watches]);
     if (watches.length > 0 && slots && threads.length > 0 && this.arm(slots)) return { kind: 'debug registers' };
-    if (code.length > 0 && !(fitDebugRegisters(code) && this.arm(code)))
+    if (code.length > 0 && !(this.registers.fit(code) && this.arm(code)))
       throw new LodeError(
         `${this.debugRegistersFire() ? 'no debug register is free' : "this machine's debug registers do not fire"}; use \`break\`.`,
       );
     if (watches.length === 0 || threads.length === 0) return undefined;
     const guard = new PageGuard(
-      this.process.arch,
+      this.process.abi,
       this.process.memory,
       () => this.process.memoryAreas(),
       watches,
@@ -93,17 +97,15 @@ export class Watcher {
   private arm(slots: readonly Slot[]): boolean {
     const threads = this.process.allThreads();
     if (!this.debugRegistersFire()) return false;
-    this.slots = threads.every(({ id }) => armDebugRegisters(id, slots)) ? slots : [];
-    if (this.slots.length === 0) for (const { id } of threads) armDebugRegisters(id, []);
+    this.slots = threads.every(({ id }) => this.registers.arm(id, slots)) ? slots : [];
+    if (this.slots.length === 0) for (const { id } of threads) this.registers.arm(id, []);
     return this.slots.length > 0;
   }
 
   /** After a debug exception. Returns whether it is a hardware breakpoint's, and leaves that to fire again as a trap would. */
   takeHardwareTrap(thread: TracedThread): boolean {
-    const flags = thread.word('eflags');
-    if (!(flags & RESUME_FLAG) || !this.traps.has(BigInt.asUintN(64, thread.word('pc')))) return false;
+    if (!this.traps.has(thread.word('pc')) || !this.registers.takeBreakpoint(thread)) return false;
     this.checkDebugRegisters(thread);
-    thread.setWord('eflags', flags & ~RESUME_FLAG);
     return true;
   }
 
@@ -115,13 +117,15 @@ export class Watcher {
   }
 
   threadCreated({ id, isRunning }: TracedThread): void {
-    if (this.slots.length > 0 && !isRunning) armDebugRegisters(id, this.slots);
+    if (this.slots.length > 0 && !isRunning) this.registers.arm(id, this.slots);
   }
 
   /** After a debug exception. Returns whether a debug register raised it. */
   checkDebugRegisters(thread: TracedThread): boolean {
     const fired =
-      this.slots.length > 0 ? takeFiredSlots(thread.id, this.slots).filter(({ access }) => access !== 'execute') : [];
+      this.slots.length > 0
+        ? this.registers.takeFired(thread, this.slots).filter(({ access }) => access !== 'execute')
+        : [];
     if (fired.length > 0)
       this.process.report({
         kind: 'accessed',
@@ -132,7 +136,7 @@ export class Watcher {
   }
 
   isOwnFault(signal: number, info: Buffer): boolean {
-    const fault = this.guard && signal === SIGSEGV ? parseSignalInfo(info, this.process.arch).fault : undefined;
+    const fault = this.guard && signal === SIGSEGV ? readSignal(info).fault : undefined;
     return fault?.isProtection === true && this.guard?.covers(fault.address ?? 0n) === true;
   }
 
@@ -155,10 +159,11 @@ export class Watcher {
   }
 
   private accessesOf(thread: TracedThread): MemoryAccess[] {
-    const { arch, memory } = this.process;
+    const { memory } = this.process;
+    const { arch } = thread.abi;
     const instructions = arch.rewriter?.();
     if (!instructions) throw new LodeError(`Lode cannot decode ${arch.name} instructions.`);
-    const pc = BigInt.asUintN(64, thread.word('pc'));
+    const pc = thread.word('pc');
     return instructions.accesses(readInstruction(memory, pc, instructions), pc, (name) => thread.word(name));
   }
 
@@ -168,8 +173,8 @@ export class Watcher {
     if (!guard) return false;
     if (!call) {
       // An interrupted call comes straight back, and running one of Lode's in between would lose its signal mask.
-      if (!guard.isHeldBy(thread) || thread.willRestartCall()) return false;
-      return this.endHold(thread, CHANGE_MAPPINGS.has(thread.currentCall().number));
+      if (!guard.isHeldBy(thread) || thread.call.willRestart) return false;
+      return this.endHold(thread, CHANGE_MAPPINGS.has(thread.call.current.kind));
     }
     const isNeeded = guard.isInTheWayOf(call);
     if (isNeeded === guard.isHeldBy(thread)) return false;
@@ -223,7 +228,7 @@ export class Watcher {
   }
 
   private endHold(thread: TracedThread, mappingsChanged: boolean): boolean {
-    if (addsFilter(thread.currentCall()) && this.yieldToFilter(thread)) return true;
+    if (addsFilter(thread.call.current) && this.yieldToFilter(thread)) return true;
     const wasAlone = this.soleRunner === thread || this.process.allThreads().length === 1;
     this.guard?.release(thread, mappingsChanged);
     if (this.soleRunner === thread) this.soleRunner = undefined;
