@@ -1,7 +1,8 @@
 // What a user types. Each language is one object that owns its grammar, lookup, conversions and built-in operations:
 // c/, cpp/ (which extends it) and rust/. `Scope` says where the user is, and so which language applies. The other
 // files here are what the languages share: tokens, the history, and containers as their printers see them. calls/ runs
-// the functions of C and C++.
+// the functions of C and C++, and formulas/ lets a condition be worked out without Lode.
+import type { Formula } from '../arch/formula.ts';
 import type { Type } from '../symbols/types/types.ts';
 import type { Value } from '../values/value.ts';
 import type { Evaluation } from './evaluator.ts';
@@ -23,6 +24,8 @@ export interface Language {
   lookUpType(name: string, scope: Scope, keyword?: string): Type | undefined;
   /** Whether a name means a variable, without the search for functions and symbols that a miss would cost. */
   hasVariable(name: string, scope: Scope): boolean;
+  /** A condition as arithmetic, in a `TracingScope`. */
+  formula(condition: string, context: Evaluation): Formula;
   /** An explicit cast. */
   convert(value: Value, type: Type): Value;
 }

@@ -11,7 +11,8 @@ import type { Frame } from '../unwind/frame.ts';
 import { unlessDropped } from '../values/dropped-variables.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { registerValue } from '../values/registers.ts';
-import type { Value } from '../values/value.ts';
+import { threadLocalAddress } from '../values/thread-local.ts';
+import { Value } from '../values/value.ts';
 import { VariableReader } from '../values/variables.ts';
 import { C } from './c/language.ts';
 import { CPP } from './cpp/language.ts';
@@ -107,6 +108,11 @@ export class Scope {
 
   read(module: Module, entry: Entry): Value {
     return unlessDropped(new VariableReader(this.program, module, this.frame).read(entry), module, entry);
+  }
+
+  /** Gives `undefined` where there is no thread. */
+  threadLocal(module: Module, offset: bigint, type: Type): Value | undefined {
+    return this.frame && Value.at(this.program, type, threadLocalAddress(this.frame.machine.thread, module, offset));
   }
 
   readLocals(locals: readonly Local[]): NamedValue[] {

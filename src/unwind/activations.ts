@@ -19,7 +19,7 @@ import { functionStartingAt, mayTailCallItself, type TailCalls, tailCallsBetween
 const placesByUnit = new WeakMap<CodeUnit, Map<bigint, Place>>();
 
 /** Deep recursion returns to the same few addresses. */
-function placeOfInstruction(module: Module | undefined, address: bigint): Place | undefined {
+export function placeOfInstruction(module: Module | undefined, address: bigint): Place | undefined {
   const code = module?.codeAt(address);
   if (!module || !code) return undefined;
   return cached(

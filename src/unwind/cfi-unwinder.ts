@@ -47,6 +47,10 @@ function rulesAt(binary: Binary, address: bigint): Rules | undefined {
   return rules;
 }
 
+export function cfaRuleAt(binary: Binary, address: bigint): CallFrameRow['cfa'] {
+  return rulesAt(binary, address)?.row.cfa;
+}
+
 class CfiFrame implements Unwound {
   readonly cfa: bigint;
 

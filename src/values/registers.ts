@@ -47,7 +47,7 @@ function plainType(arch: Architecture, { number, size, group, holds }: RegisterI
   return { kind: 'record', keyword: 'union', language: 'c', name: `vec${size * 8}`, size, members };
 }
 
-function registerType(arch: Architecture, info: RegisterInfo): Type {
+export function registerType(arch: Architecture, info: RegisterInfo): Type {
   const type = plainType(arch, info);
   return type.kind === 'integer' && info.fields ? withBitFields(type, info.fields) : type;
 }

@@ -13,6 +13,8 @@ export interface Storage {
   write(byteOffset: number, bytes: Buffer): void;
   /** What a pointer at this offset points to, where the compiler kept the object and not the pointer. */
   implicitTarget?(bitOffset: number): { readonly object: Value; readonly offset: number } | undefined;
+  /** What lies `distance` bytes past where a pointer at this offset points, where that is known without reading it. */
+  pointee?(bitOffset: number, distance: bigint): Storage;
 }
 
 /** A value that the compiler did not keep at this point of the program. */

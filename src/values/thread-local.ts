@@ -55,40 +55,47 @@ export function threadLocalAddress(thread: ThreadState, module: Module, offset: 
     if (!bytes) throw new LodeError('Cannot find thread-local storage: the target does not give the thread pointer.');
     return decodeUnsigned(bytes, arch.littleEndian);
   });
-  const segment = module.binary.elf.segment(SegmentType.ThreadLocal);
-  if (pointer === 0n || !segment) throw new LodeError('The thread has no thread-local storage yet.');
-  if (module.role !== 'program') return libraryBlock(thread, module, pointer) + offset;
-  // The ABI fixes the place of the program's own block.
-  const { address, memorySize, alignment } = segment;
-  return (
-    offset +
-    (layout.blocksBelow
-      ? pointer - (alignUp(address + memorySize, alignment) - address)
-      : pointer + alignUp(layout.headerSize, alignment))
-  );
+  if (pointer === 0n || !module.binary.elf.segment(SegmentType.ThreadLocal))
+    throw new LodeError('The thread has no thread-local storage yet.');
+  const fixed = fixedThreadLocalOffset(thread, module);
+  return offset + (fixed === undefined ? dynamicBlock(thread, module, pointer) : pointer + fixed);
 }
 
-function libraryBlock({ space, memory }: ThreadState, module: Module, threadPointer: bigint): bigint {
-  const { arch } = space;
-  const wordSize = BigInt(arch.wordSize);
-  const word = (address: bigint, index = 0): bigint => readWord(arch, memory, address + BigInt(index) * wordSize);
-  const fieldOffset = (name: string): bigint =>
-    decodeUnsigned(memory.read(exportedAddress(space, `_thread_db_${name}`) + DESCRIPTOR_OFFSET, 4), arch.littleEndian);
+/** How far a module's block is from the thread pointer, where that is the same in every thread. */
+export function fixedThreadLocalOffset(thread: ThreadState, module: Module): bigint | undefined {
+  const { threadLocal: layout, wordSize } = thread.space.arch;
+  const segment = module.binary.elf.segment(SegmentType.ThreadLocal);
+  if (!segment) return undefined;
+  const { address, memorySize, alignment } = segment;
+  // The ABI fixes the place of the program's own block.
+  if (module.role === 'program')
+    return layout.blocksBelow
+      ? address - alignUp(address + memorySize, alignment)
+      : alignUp(layout.headerSize, alignment);
+  const offset = BigInt.asIntN(wordSize * 8, linkMapField(thread, module, 'l_tls_offset'));
+  return offset <= 0n ? undefined : layout.blocksBelow ? -offset : offset;
+}
 
+function wordAt({ space: { arch }, memory }: ThreadState, address: bigint, index = 0): bigint {
+  return readWord(arch, memory, address + BigInt(index * arch.wordSize));
+}
+
+function linkMapField(thread: ThreadState, module: Module, name: string): bigint {
+  const { space, memory } = thread;
   const dynamic = module.relocate(module.binary.elf.segment(SegmentType.Dynamic)?.address ?? 0n);
-  let map = word(exportedAddress(space, '_r_debug'), FIRST_MAP_WORD);
-  for (let seen = 0; map !== 0n && word(map, LinkMapWord.Dynamic) !== dynamic; seen++)
-    map = seen < MAX_LIBRARIES ? word(map, LinkMapWord.Next) : 0n;
+  let map = wordAt(thread, exportedAddress(space, '_r_debug'), FIRST_MAP_WORD);
+  for (let seen = 0; map !== 0n && wordAt(thread, map, LinkMapWord.Dynamic) !== dynamic; seen++)
+    map = seen < MAX_LIBRARIES ? wordAt(thread, map, LinkMapWord.Next) : 0n;
   if (map === 0n) throw new LodeError(`The loader has not set up the thread-local storage of ${module.path} yet.`);
+  const descriptor = exportedAddress(space, `_thread_db_link_map_${name}`);
+  return wordAt(thread, map + decodeUnsigned(memory.read(descriptor + DESCRIPTOR_OFFSET, 4), space.arch.littleEndian));
+}
 
-  const staticOffset = BigInt.asIntN(arch.wordSize * 8, word(map + fieldOffset('link_map_l_tls_offset')));
-  if (staticOffset > 0n)
-    return arch.threadLocal.blocksBelow ? threadPointer - staticOffset : threadPointer + staticOffset;
-
+function dynamicBlock(thread: ThreadState, module: Module, threadPointer: bigint): bigint {
   // Entries of the dynamic thread vector are two words; entry -1 holds its length, and entry 0 its generation.
-  const id = word(map + fieldOffset('link_map_l_tls_modid'));
-  const vector = word(threadPointer + arch.threadLocal.vectorOffset);
-  const block = id <= word(vector, -2) ? word(vector, 2 * Number(id)) : 0n;
+  const id = linkMapField(thread, module, 'l_tls_modid');
+  const vector = wordAt(thread, threadPointer + thread.space.arch.threadLocal.vectorOffset);
+  const block = id <= wordAt(thread, vector, -2) ? wordAt(thread, vector, 2 * Number(id)) : 0n;
   if (block === 0n || block & 1n)
     throw new LodeError(
       `This thread has not used the thread-local variables of ${module.path} yet, so they do not exist.`,

@@ -123,6 +123,8 @@ export class Value {
     const distance = index === 0n ? 0n : index * BigInt(sizeOf(type.target));
     const implicit = this.storage.implicitTarget?.(this.bitOffset);
     if (implicit) return implicit.object.part(type.target, (implicit.offset + Number(distance)) * 8);
+    if (this.storage.pointee)
+      return new Value(this.program, type.target, this.storage.pointee(this.bitOffset, distance));
     return Value.at(this.program, type.target, BigInt.asUintN(type.size * 8, this.bits() + distance));
   }
 

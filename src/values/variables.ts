@@ -1,10 +1,11 @@
 import { At, Form, Tag } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
-import { evaluateLocation, evaluateNumber, type ExpressionHost, type Piece } from '../dwarf/expressions/expression.ts';
+import { evaluateLocation, evaluateNumber, type ExpressionHost } from '../dwarf/expressions/expression.ts';
 import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
 import { expressionAt, type LocationList, readLocationList } from '../dwarf/location-lists.ts';
 import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
+import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import { prologueEnd } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
 import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types/types.ts';
@@ -22,9 +23,10 @@ export class VariableReader {
   private nesting = 0;
 
   constructor(
-    private readonly program: ProgramState,
-    private readonly module: Module,
+    protected readonly program: ProgramState,
+    protected readonly module: Module,
     private readonly frame: Frame | undefined,
+    private readonly location: CodeLocation | undefined = frame,
   ) {}
 
   /** Never throws for bad debug info: the value then fails when it is read. */
@@ -66,10 +68,10 @@ export class VariableReader {
 
   private missing(entry: Entry, reason: string | undefined): OptimizedOutError {
     return new OptimizedOutError(() => {
-      const { frame } = this;
+      const { location } = this;
       const list = readLocationList(entry, At.Location);
-      const code = frame?.module?.codeAt(frame.address);
-      const place = frame?.place;
+      const code = location?.module?.codeAt(location.address);
+      const place = location?.place;
       const where =
         list?.ranges.length && code && place?.block
           ? describeAvailability(code, list, entry.unit, { ...place, block: place.block })
@@ -83,12 +85,21 @@ export class VariableReader {
     const holder = entry.holderOf(At.Location);
     const list = holder && readLocationList(holder, At.Location);
     const offset = holder ? undefined : undescribedThreadLocal(entry, this.module, type);
-    if (offset !== undefined) return memoryStorage(this.program, this.host.threadLocal!(offset));
+    if (offset !== undefined) return this.threadLocalStorage(offset, type);
     if (!holder || !list) return this.constantStorage(entry, type);
     const expression = this.choose(list);
     if (!expression) throw this.missing(holder, undefined);
+    return this.storageAt(expression, holder, type, () => list.otherwise && this.checkIsStored(holder, expression));
+  }
+
+  protected threadLocalStorage(offset: bigint, _type: Type): Storage {
+    return memoryStorage(this.program, this.host.threadLocal!(offset));
+  }
+
+  /** `checkMemory` is for an object that turns out to be in memory. */
+  protected storageAt(expression: Span, holder: Entry, type: Type, checkMemory: () => void): Storage {
     const pieces = evaluateLocation(expression, holder.unit, this.host);
-    if (list.otherwise) this.checkIsStored(holder, expression, pieces);
+    if (pieces[0].location.kind === 'memory') checkMemory();
     return pieceStorage(pieces, () => sizeOf(type), {
       program: this.program,
       frame: () => ownFrame(this.frame!.activation),
@@ -98,7 +109,7 @@ export class VariableReader {
   }
 
   private choose(list: LocationList): Span | undefined {
-    const place = this.frame?.place;
+    const place = this.location?.place;
     if (!place) return list.otherwise;
     const { address, block, view } = place;
     const expression = expressionAt(list, address, view);
@@ -109,12 +120,12 @@ export class VariableReader {
   }
 
   /** Unoptimised code names one stack slot for the whole function, though the prologue has yet to fill it. */
-  private checkIsStored(entry: Entry, expression: Span, [{ location }]: readonly Piece[]): void {
-    const { frame } = this;
-    const func = frame?.place?.block?.function;
-    if (!frame?.place || !func || !frame.machine.isInterrupted || location.kind !== 'memory') return;
-    const code = frame.module?.codeAt(frame.address);
-    const { address } = frame.place;
+  private checkIsStored(entry: Entry, expression: Span): void {
+    const { location } = this;
+    const func = location?.place?.block?.function;
+    if (!location?.place || !func || this.frame?.machine.isInterrupted === false) return;
+    const code = location.module?.codeAt(location.address);
+    const { address } = location.place;
     if (!code || address >= prologueEnd(code, func) || address < (func.entryAddress ?? 0n)) return;
     if (decodeOperations(expression, entry.unit.header)[0].op === Op.Fbreg)
       throw new UnavailableError("the function's prologue has not stored it yet");
@@ -148,7 +159,7 @@ export class VariableReader {
     return target === type.target ? type : { ...type, target };
   }
 
-  private countOf({ subrange }: DynamicBound): number {
+  protected countOf({ subrange }: DynamicBound): number {
     const name = subrange.has(At.Count) ? At.Count : At.UpperBound;
     const expression = subrange.block(name);
     const variable = subrange.reference(name);

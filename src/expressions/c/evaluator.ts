@@ -226,6 +226,8 @@ function conditional(node: Of<'conditional'>, context: Context): Value {
   const [taken, skipped] = isTrue(test, context) ? [whenTrue, node.whenFalse] : [node.whenFalse, whenTrue];
   const value = operand(taken, context);
   const other = attempt(() => typeOnly(skipped, context));
+  if (!other && isArithmetic(value))
+    context.scope.note('The other side of ?: has no type that Lode can find, so this side is not converted to it.');
   return other ? unified(value, other, context) : value;
 }
 

@@ -3,6 +3,7 @@ import { evaluate } from '../evaluator.ts';
 import type { Language } from '../language.ts';
 import type { Scope } from '../scope.ts';
 import type { Node } from '../syntax.ts';
+import { traceCondition } from './formulas.ts';
 import { hasVariable, lookUp, lookUpType } from './lookup/objects.ts';
 import { preprocess } from './macros/expansion.ts';
 import { CParser } from './parser.ts';
@@ -18,6 +19,7 @@ export function languageLikeC(name: 'c' | 'c++', Parser: new (source: string, sc
       const right = parse(source, context.scope, false);
       evaluate({ kind: 'assign', left: { kind: 'value', value: target }, right }, context);
     },
+    formula: (condition, context) => traceCondition(parse(condition, context.scope, false), context),
     lookUp,
     lookUpType,
     hasVariable,

@@ -6,6 +6,7 @@ import type { Language } from '../language.ts';
 import { cast } from './arithmetic.ts';
 import { tryCoerce } from './coercion.ts';
 import { asAddress, Evaluator, typeOf } from './evaluator.ts';
+import { traceCondition } from './formulas.ts';
 import { hasVariable, lookUp, lookUpType } from './names/lookup.ts';
 import { parse } from './parsing/parser.ts';
 
@@ -26,6 +27,7 @@ export const RUST: Language = {
     const right = parse(source, context.scope, false);
     new Evaluator(context).value({ kind: 'assign', left: { kind: 'value', value: target }, right });
   },
+  formula: (condition, context) => traceCondition(parse(condition, context.scope, false), context),
   lookUp,
   lookUpType,
   hasVariable,

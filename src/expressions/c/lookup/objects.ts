@@ -17,7 +17,6 @@ import { builtinType, integerType } from '../../../values/builtin-types.ts';
 import { wasDropped } from '../../../values/dropped-variables.ts';
 import { CODE } from '../../../values/registers.ts';
 import { failingStorage, OptimizedOutError } from '../../../values/storage.ts';
-import { threadLocalAddress } from '../../../values/thread-local.ts';
 import { Value } from '../../../values/value.ts';
 import { callablesOf, type Candidate } from '../../calls/functions.ts';
 import { lookUpMember } from '../../cpp/lookup/classes.ts';
@@ -37,8 +36,9 @@ const isLocated = (entry: Entry): boolean =>
 
 function atSymbol(scope: Scope, module: Module, symbol: ElfSymbol, type: Type): Value {
   if (symbol.kind !== 'thread-local') return Value.at(scope.program, type, module.relocate(symbol.address));
-  if (!scope.frame) throw new LodeError(`"${symbol.name}" is thread-local, and there is no thread.`);
-  return Value.at(scope.program, type, threadLocalAddress(scope.frame.machine.thread, module, symbol.address));
+  const value = scope.threadLocal(module, symbol.address, type);
+  if (!value) throw new LodeError(`"${symbol.name}" is thread-local, and there is no thread.`);
+  return value;
 }
 
 /** The definition that the loader binds an external name to: a program that uses a library's variable has its own copy. */
