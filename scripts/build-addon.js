@@ -38,7 +38,7 @@ export function buildAddon() {
 if (
   process.argv[1] === import.meta.filename &&
   process.platform === 'linux' &&
-  existsSync(join(root, 'dist/load.cjs'))
+  existsSync(join(root, 'dist/lode.cjs'))
 ) {
   if (!addonLoads() && !compileNative(dirname(ADDON)))
     console.error('lode: the addon could not be compiled; `lode doctor` says what works without it.');

@@ -1,38 +1,39 @@
 // Writes dist/: the engine's bundle with its two entries, its workers, its types and, on Linux, the addon.
 import { isAscii } from 'node:buffer';
-import { copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
 import { buildAddon } from './build-addon.js';
+import { buildEngine } from './build-engine.js';
 import { buildNatvis } from './build-natvis.js';
 import { root, succeeds } from './shell.js';
 
 const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
-
-/** commander loads this for a feature that Lode does not use, and with it half of Node. */
-const lazyChildProcess = {
-  name: 'lazy-child-process',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer }) =>
-      importer.includes('/commander/') ? { path: 'unused', namespace: 'empty' } : undefined,
-    );
-    bundler.onLoad({ filter: /./, namespace: 'empty' }, () => ({ contents: '' }));
-  },
-};
 
 /** For profiles and stack traces with line numbers. */
 const isReadable = Boolean(process.env.LODE_READABLE_BUILD);
 const dist = join(root, 'dist');
 mkdirSync(dist, { recursive: true });
 
-// CommonJS starts sooner than an ES module.
-const { metafile } = await build({
+const options = {
   metafile: true,
   absWorkingDir: root,
+  outdir: dist,
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  define: { 'import.meta.filename': '__filename' },
+  minifyWhitespace: !isReadable,
+  legalComments: 'none',
+  logLevel: 'warning',
+};
+const engine = await buildEngine(options);
+// CommonJS starts sooner than an ES module.
+const { metafile } = await build({
+  ...options,
   entryPoints: {
-    engine: 'src/engine.ts',
-    load: 'src/load.ts',
+    lode: 'src/load.ts',
     'xml-parser': 'fast-xml-parser',
     iced: 'iced-x86',
     'source-colours': 'src/cli/source-colours.ts',
@@ -41,26 +42,19 @@ const { metafile } = await build({
     'inflate-worker': 'src/elf/inflate-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
-  outdir: dist,
   outExtension: { '.js': '.cjs' },
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  define: { 'import.meta.filename': '__filename' },
   supported: { 'dynamic-import': false },
-  minifyWhitespace: !isReadable,
-  legalComments: 'none',
-  plugins: [lazyChildProcess],
-  logLevel: 'warning',
 });
 
-const write = (name, text, mode) => writeFileSync(join(dist, name), text, { mode });
-write('lode.cjs', "#!/usr/bin/env node\nrequire('./load.cjs').main();\n", 0o755);
+const write = (name, text) => writeFileSync(join(dist, name), text);
+chmodSync(join(dist, 'lode.cjs'), 0o755);
 write('import.cjs', 'module.exports = (url) => import(url);\n');
-write('index.js', `import engine from './load.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
+write('index.js', `import engine from './lode.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
 copyFileSync(join(root, 'node_modules/iced-x86/iced_x86_bg.wasm'), join(dist, 'iced_x86_bg.wasm'));
 const bundled = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  [...engine.inputs, ...Object.keys(metafile.inputs)].flatMap(
+    (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+  ),
 );
 const licenceOf = (folder) =>
   readdirSync(join(root, folder))
@@ -79,30 +73,28 @@ const [types, causes] = ['src/api/public/types.ts', 'src/causes/cause.ts'].map((
 );
 write('index.d.ts', types.replace(/^import .*\n/m, '') + causes + declarations);
 
-const wrapped = `(function (module, require, __filename) {${readFileSync(join(dist, 'engine.cjs'), 'utf8')}\n})`;
 // It is read as Latin-1, which is quicker.
-if (!isReadable && !isAscii(Buffer.from(wrapped))) throw new Error('the bundle must be plain ASCII');
-write('engine.cjs', wrapped);
-write('engine.cache', '');
+if (!isReadable && !isAscii(Buffer.from(engine.text))) throw new Error('the bundle must be plain ASCII');
+for (const name of readdirSync(dist)) if (name.endsWith('.cache')) rmSync(join(dist, name));
+write('engine.cjs', engine.text);
 // For compiling the addon where the package is installed.
 cpSync(nodeHeaders.include_dir, join(dist, 'include'), { recursive: true });
 if (!buildAddon()) console.error('The addon could not be compiled; `lode doctor` says what works without it.');
 
-// A short session shows which functions are worth compiling ahead. Where it cannot run, those of start-up remain.
-const example = join(root, '.cache/inventory');
+// Short runs show which functions are worth compiling ahead. Where they cannot work, those of start-up remain.
+const [example, core] = ['inventory', 'inventory.core'].map((name) => join(root, '.cache', name));
 mkdirSync(dirname(example), { recursive: true });
 succeeds(process.env.CC ?? 'cc', ['-g', join(root, 'examples/inventory.c'), '-o', example]);
-const session = [
-  'break restock if item',
-  'run',
-  'print *item',
-  'next',
-  'finish',
-  'set backtrace past-main on',
-  'backtrace',
-];
-succeeds(
-  process.execPath,
-  [join(root, 'scripts/warm-up.js'), '-batch', ...session.flatMap((line) => ['-ex', line]), example],
-  { env: { PATH: process.env.PATH, LODE_CACHE: 'off' } },
-);
+const node = (script, args, input) =>
+  succeeds(process.execPath, [join(root, script), ...args], {
+    env: { PATH: process.env.PATH, LODE_CACHE: 'off' },
+    stdio: ['pipe', 'ignore', 'ignore'],
+    input,
+  });
+const batch = (...commands) => ['-batch', ...commands.flatMap((line) => ['-ex', line]), example];
+const warmUp = (args, input) => node('scripts/warm-up.js', args, input);
+warmUp(batch('break restock if item', 'run', 'print *item', 'next', 'finish', 'set backtrace past-main on', 'bt'));
+node('dist/lode.cjs', batch('break restock', 'run', 'set var item = 0', 'continue', `gcore ${JSON.stringify(core)}`));
+warmUp(['stack', core]);
+const addresses = Array.from({ length: 1000 }, (_, index) => (8 * index).toString(16));
+warmUp(['symbolize', '-afi', '-e', example], addresses.join('\n'));

@@ -20,11 +20,10 @@ mkdirSync(stage, { recursive: true });
 const copy = (from, to) =>
   cpSync(join(root, from), join(stage, to), {
     recursive: true,
-    filter: (path) => !/\.d\.ts$|\/(tests|include|engine\.cache)$/.test(path),
+    // VS Code has its own V8, which would refuse this one's compiled code.
+    filter: (path) => !/\.d\.ts$|\/(tests|include|\w+\.cache)$/.test(path),
   });
 copy('dist', 'dist');
-// VS Code has its own V8, which would refuse this one's code.
-writeFileSync(join(stage, 'dist/engine.cache'), '');
 copy('LICENSE', 'LICENSE');
 copy('extension/README.md', 'README.md');
 for (const name of UNBUNDLED) copy(`node_modules/${name}`, `dist/node_modules/${name}`);

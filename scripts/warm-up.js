@@ -3,8 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './shell.js';
 
-const { main, maker, script } = (await import(join(root, 'dist/load.cjs'))).default;
-process.on('exit', () =>
-  writeFileSync(join(root, 'dist/engine.cache'), Buffer.concat([maker, script.createCachedData()])),
-);
+const { codePath, main, maker, script } = (await import(join(root, 'dist/lode.cjs'))).default;
 main();
+// This comes after Lode's own listeners, so what they run is kept too.
+process.on('exit', () => writeFileSync(codePath, Buffer.concat([maker, script.createCachedData()])));

@@ -67,6 +67,16 @@ describe('layers', () => {
     );
   });
 
+  it('has no export that changes, and no import for its effect alone, which the bundle would not honour', () => {
+    const offenders = [...sources('src'), ...sources('adapter')].filter(({ text }) =>
+      /^(export (let|var) |import ')/m.test(text),
+    );
+    assert.deepEqual(
+      offenders.map(({ path }) => path),
+      [],
+    );
+  });
+
   it('parses abbrev tables in one place', () => {
     const readers = sources('src').filter(({ text }) => /(require|section|paged)\('abbrev'\)/.test(text));
     assert.deepEqual(

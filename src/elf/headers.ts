@@ -1,4 +1,4 @@
-import { Cursor, type Region } from '../support/cursor.ts';
+import { Cursor, type Region, stringAt } from '../support/cursor.ts';
 import { FormatError, LodeError } from '../support/errors.ts';
 import type { ByteSource } from './byte-source.ts';
 import type { FileType, Machine, SectionType, SegmentType } from './constants.ts';
@@ -127,11 +127,12 @@ function readTable<T>(
   );
 }
 
-type UnnamedSection = Omit<Section, 'name'> & { readonly nameOffset: number };
+type UnnamedSection = Omit<Section, 'name'> & { name: string; readonly nameOffset: number };
 
 function readUnnamedSections(source: ByteSource, header: FileHeader, count: number): UnnamedSection[] {
   const { wordSize } = header;
   return readTable(source, header, 'section headers', { ...header.sectionTable, count }, (cursor) => ({
+    name: '',
     nameOffset: cursor.u32(),
     type: cursor.u32(),
     flags: cursor.uint(wordSize),
@@ -152,7 +153,8 @@ export function readSections(source: ByteSource, header: FileHeader): Section[] 
   const table = sections.at(header.sectionNamesIndex === EXTENDED ? sections[0].link : header.sectionNamesIndex);
   if (!table) throw new FormatError(source.name, 'ELF header', 0, 'the table of section names does not exist');
   const names = readRegion(source, header, '.shstrtab', table.offset, table.size);
-  return sections.map((section) => ({ ...section, name: new Cursor(names, section.nameOffset).string() }));
+  for (const section of sections) section.name = stringAt(names, section.nameOffset);
+  return sections;
 }
 
 export function readSegments(source: ByteSource, header: FileHeader): Segment[] {

@@ -29,7 +29,7 @@ describe('what the build makes', () => {
   });
 
   it('has compiled code that V8 gets only where it was made', () => {
-    const loader = join(projectRoot, 'dist/load.cjs');
+    const loader = join(projectRoot, 'dist/lode.cjs');
     /** Gives `false` for code that was used, and `undefined` where V8 was offered none. */
     const wasRejected = (change, path = loader) =>
       tool(process.execPath, ['-p', `${change}; require(process.argv[1]).script.cachedDataRejected`, path]).trim();
@@ -42,7 +42,7 @@ describe('what the build makes', () => {
     const dist = installAt('lode');
     const code = readFileSync(join(dist, 'engine.cache'));
     writeFileSync(join(dist, 'engine.cache'), code.subarray(code.indexOf('\n') + 1));
-    assert.equal(wasRejected('', join(dist, 'load.cjs')), 'undefined');
+    assert.equal(wasRejected('', join(dist, 'lode.cjs')), 'undefined');
   });
 });
 
