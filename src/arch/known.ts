@@ -7,7 +7,7 @@ import type { Architecture } from './architecture.ts';
 import { arm } from './arm.ts';
 import { riscv } from './riscv.ts';
 import { s390x } from './s390x.ts';
-import { x86_64 } from './x86-64.ts';
+import { x86_64 } from './x86/x86-64.ts';
 
 /** Describing them takes a few milliseconds, which a local program need not wait for. */
 const others = lazy(() => [aarch64(), s390x(), ...riscv(), ...arm()]);

@@ -1,7 +1,7 @@
 import type * as Iced from 'iced-x86';
 import { builtFile, requireLater } from '../../support/installation.ts';
 import { registerNamed } from '../architecture.ts';
-import { x86_64 } from '../x86-64.ts';
+import { x86_64 } from '../x86/x86-64.ts';
 // prettier-ignore
 import {
   type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, shifted, sum, type Term, times, UNKNOWN,

@@ -1,7 +1,7 @@
 // How to call one Rust function. Of the ways that its types allow, only those that its code agrees with are kept.
 import type { Architecture } from '../../arch/architecture.ts';
 import type { CallLayout } from '../../arch/calling-convention.ts';
-import type { CallEvidence } from '../../arch/x86-64-call-evidence.ts';
+import type { CallEvidence } from '../../arch/x86/call-evidence.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { LodeError } from '../../support/errors.ts';
 import type { FunctionType, Type } from '../../symbols/types/types.ts';

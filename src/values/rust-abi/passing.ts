@@ -1,7 +1,7 @@
 // The ways that a Rust function's arguments and result may travel.
 import type { Architecture } from '../../arch/architecture.ts';
 import type { RegisterPart, Scalar, Shape } from '../../arch/calling-convention.ts';
-import { type CallEvidence, callEvidenceOf, type Code } from '../../arch/x86-64-call-evidence.ts';
+import { type CallEvidence, callEvidenceOf, type Code } from '../../arch/x86/call-evidence.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { LodeError } from '../../support/errors.ts';
 import { bare, checkTypeDepth, sizeOf, type Type } from '../../symbols/types/types.ts';

@@ -1,6 +1,6 @@
 // A compound value that a Rust function has just returned.
 import { readWord } from '../../arch/architecture.ts';
-import type { CallEvidence, Code } from '../../arch/x86-64-call-evidence.ts';
+import type { CallEvidence, Code } from '../../arch/x86/call-evidence.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { decodeUnsigned } from '../../support/cursor.ts';
 import { LodeError } from '../../support/errors.ts';

@@ -1,4 +1,4 @@
-import { x86_64 } from '../../../arch/x86-64.ts';
+import { x86_64 } from '../../../arch/x86/x86-64.ts';
 import { SI_KERNEL } from '../../signals.ts';
 import { statusField } from '../proc-files.ts';
 import type { KernelAbi } from './kernel-abi.ts';

@@ -1,6 +1,6 @@
 import type * as Iced from 'iced-x86';
-import { builtFile, requireLater } from '../support/installation.ts';
-import type { Instruction, MemoryAccess, Relocation, Rewriter } from './architecture.ts';
+import { builtFile, requireLater } from '../../support/installation.ts';
+import type { Instruction, MemoryAccess, Relocation, Rewriter } from '../architecture.ts';
 
 const JUMP = 0xe9;
 const JUMP_LENGTH = 5;

@@ -1,5 +1,5 @@
-import { Machine } from '../elf/constants.ts';
-import { lazy } from '../support/cache.ts';
+import { Machine } from '../../elf/constants.ts';
+import { lazy } from '../../support/cache.ts';
 import {
   type Architecture,
   FIRST_PRIVATE_REGISTER,
@@ -7,9 +7,9 @@ import {
   registerBank,
   type RegisterInfo,
   slots,
-} from './architecture.ts';
+} from '../architecture.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
-import { loadX86Instructions, x86Writer } from './x86-instructions.ts';
+import { loadX86Instructions, x86Writer } from './instructions.ts';
 
 // prettier-ignore
 const NUMBERS = {

@@ -5,7 +5,7 @@ import type {
   RegisterPart,
   ResultPlace,
   Shape,
-} from './calling-convention.ts';
+} from '../calling-convention.ts';
 
 // The System V x86-64 psABI, §3.2.3. Registers go by their DWARF numbers.
 const [RAX, RDX, XMM0, ST0] = [0, 1, 17, 33];

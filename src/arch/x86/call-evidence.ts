@@ -1,8 +1,8 @@
 // What machine code shows about a call, where the debug info does not say which convention it follows.
 import type * as Iced from 'iced-x86';
-import { lazy } from '../support/cache.ts';
-import { builtFile, requireLater } from '../support/installation.ts';
-import type { Architecture } from './architecture.ts';
+import { lazy } from '../../support/cache.ts';
+import { builtFile, requireLater } from '../../support/installation.ts';
+import type { Architecture } from '../architecture.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
 
 export interface Code {
