@@ -28,6 +28,9 @@ export interface RegisterInfo {
   readonly fields?: readonly BitField[];
 }
 
+/** The size of an x87 register, and of no other. */
+export const X87_BYTES = 10;
+
 export const FIRST_PRIVATE_REGISTER = 1000;
 /** Registers that only a stub describes are numbered from here. */
 export const FIRST_DESCRIBED_REGISTER = 2000;
@@ -42,6 +45,8 @@ export interface RegisterSet {
   readonly layout: RegisterLayout;
   /** The start of a larger set, which a CPU may lack and which Lode only reads. */
   readonly isExtension?: boolean;
+  /** Registers that have no fixed place, and are worked out from this set and the general one. */
+  readonly derived?: ReadonlyMap<number, (bytes: Buffer, general: Buffer) => Buffer | undefined>;
 }
 
 /** Where control can go from one instruction. */
@@ -55,6 +60,10 @@ export interface Instruction {
   readonly targetSlot?: bigint;
   /** The fixed address that it reads, writes or takes. */
   readonly memoryOperand?: bigint;
+  /** What it adds to an index of words, which may be the address of a table. Only for code that cannot use its own address. */
+  readonly tableOffset?: bigint;
+  /** How many bytes of arguments a return takes off the stack. */
+  readonly popped?: number;
   /** Equal for instructions that do the same to any operands. Absent, like `effect`, where the decoder cannot tell. */
   readonly mnemonic?: number;
   /** `move` only fills a register or a stack slot with a copy, a constant or an address. */
@@ -155,6 +164,8 @@ export interface Architecture {
   readonly littleEndian: boolean;
   readonly charIsSigned: boolean;
   readonly longDouble: 'x87' | 'quad' | 'double';
+  /** Where `double` and `long long` are aligned to less than their size. */
+  readonly scalarAlignment?: number;
 
   readonly registers: readonly RegisterInfo[];
   /** Other names: for a register's low part, or for it together with its upper half. */
@@ -166,9 +177,11 @@ export interface Architecture {
   readonly fp: number;
   /** Where a call leaves its return address; absent where it pushes it. */
   readonly linkRegister?: number;
+  /** Where a PLT entry expects the address of its caller's GOT. */
+  readonly gotRegister?: number;
   /** Registers that keep their value across a call unless the unwind rules say otherwise. */
   readonly preserved: ReadonlySet<number>;
-  /** The registers of a function's first integer arguments. */
+  /** The registers of a function's first integer arguments. Any others are on the stack. */
   readonly argumentRegisters: readonly number[];
   readonly calls: CallingConvention;
 
@@ -192,6 +205,8 @@ export interface Architecture {
   /** Where the trap depends on the instruction that it replaces. */
   readonly trapOver?: (firstHalfword: number, mode: CodeMode | undefined) => Trap;
   readonly systemCall: Buffer;
+  /** Other instructions of that length which call the kernel. It then shows the thread behind a `systemCall`. */
+  readonly fastSystemCalls?: readonly Buffer[];
   /** For x86, the first call is slow. */
   decoder(mode: CodeMode): Decoder;
   /** Only for the CPU that Lode runs programs on itself. */
@@ -233,12 +248,40 @@ export function readWord(arch: Architecture, memory: Memory, address: bigint): b
   return BigInt(arch.littleEndian ? bytes.readUInt32LE() : bytes.readUInt32BE());
 }
 
+/** For an integer or a float that is aligned to less than its size. */
+export function reducedAlignment({ scalarAlignment }: Architecture, size: number): { alignment?: number } {
+  return scalarAlignment && size > scalarAlignment && size < 16 ? { alignment: scalarAlignment } : {};
+}
+
+/** An integer argument, for a thread at a function's first instruction. */
+export function entryArgument(
+  thread: {
+    readonly space: { readonly arch: Architecture };
+    readonly memory: Memory;
+    register(number: number): bigint;
+  },
+  index: number,
+): bigint {
+  const { arch } = thread.space;
+  const onStack = index - arch.argumentRegisters.length;
+  if (onStack < 0) return thread.register(arch.argumentRegisters[index]);
+  return readWord(
+    arch,
+    thread.memory,
+    thread.register(arch.sp) + arch.entryCfaOffset + BigInt(onStack * arch.wordSize),
+  );
+}
+
+export function hasSystemCall({ systemCall, fastSystemCalls }: Architecture, code: Buffer): boolean {
+  return code.includes(systemCall) || (fastSystemCalls?.some((call) => code.includes(call)) ?? false);
+}
+
 export function trapFor(arch: Architecture, memory: Memory, address: bigint, mode: CodeMode | undefined): Trap {
   return arch.trapOver?.(memory.read(address, 2).readUInt16LE(), mode) ?? { code: arch.trap, kind: arch.trap.length };
 }
 
 /** Enough bytes for the instruction at an address, even where it is the last one mapped. */
-export function readInstruction(memory: Memory, address: bigint, { maxLength }: Decoder): Buffer {
+export function readInstruction(memory: Memory, address: bigint, { maxLength }: Pick<Decoder, 'maxLength'>): Buffer {
   return (
     attempt(() => memory.read(address, maxLength)) ?? memory.read(address, Number(PAGE_SIZE - (address % PAGE_SIZE)))
   );
@@ -280,7 +323,9 @@ export function numbersFrom(first: number, last: number): number[] {
 export const enum NoteType {
   Status = 1,
   FloatRegisters = 2,
+  I386Segments = 0x200,
   X86Extended = 0x202,
   ArmVfp = 0x400,
   ArmTls = 0x401,
+  I386Fxsave = 0x46e62b7f,
 }

@@ -1,3 +1,5 @@
+import type { Memory } from '../support/memory.ts';
+
 /** A type, reduced to what calling conventions look at. */
 export interface Shape {
   readonly size: number;
@@ -25,8 +27,15 @@ export interface RegisterPart {
   readonly registerOffset: number;
 }
 
+/** A stack of registers, as the x87 has, with the result on top. */
+export interface RegisterStack {
+  isFilled(read: (register: number) => bigint | undefined): boolean;
+  /** What its control registers hold when the result is all that is on it. */
+  readonly filled: ReadonlyMap<number, bigint>;
+}
+
 export type ResultPlace =
-  | { readonly kind: 'registers'; readonly parts: readonly RegisterPart[] }
+  | { readonly kind: 'registers'; readonly parts: readonly RegisterPart[]; readonly stack?: RegisterStack }
   /** The caller passes a buffer. Only some conventions hand its address back. */
   | { readonly kind: 'memory'; readonly addressIn: number | undefined };
 
@@ -42,12 +51,31 @@ export interface CallLayout {
   readonly presets: ReadonlyMap<number, bigint>;
 }
 
+/** Where the debug info has a parameter at a function's first instruction. */
+export interface ParameterHome {
+  readonly registers: readonly number[] | undefined;
+  /** Whether that is said of this instruction, and not of the function as a whole. */
+  readonly isExact: boolean;
+}
+
+export interface CompiledFunction {
+  readonly address: bigint;
+  readonly memory: Memory;
+  readonly producer: string;
+  parameters(): readonly ParameterHome[];
+  hasResultBuffer(): boolean;
+}
+
 export interface CallingConvention {
   result(shape: Shape): ResultPlace;
   /** Absent where Lode cannot call functions. */
   readonly layOutCall?: (shapes: readonly Shape[]) => CallLayout;
   /** How far below the stack pointer a function may keep live data. */
   readonly redZone: bigint;
+  /** Where the convention varies with the compiler, its flags and the function. */
+  readonly forFunction?: (func: CompiledFunction) => CallingConvention;
+  /** Whether a function may take arguments off the stack as it returns. */
+  readonly calleeMayPop?: boolean;
 }
 
 /** No convention passes a larger object in registers. */

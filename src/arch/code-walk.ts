@@ -9,6 +9,8 @@ export interface Reach {
   readonly calls: Instruction[];
   /** Jumps whose target is computed or lies outside the function. */
   readonly escapes: Instruction[];
+  /** Returns that take arguments off the stack. */
+  readonly poppingReturns: Instruction[];
   /** Whether control only ever goes on to the next instruction. */
   isStraight: boolean;
   returns: boolean;
@@ -24,7 +26,14 @@ export function walkCode(
   start: bigint,
   isStop: (address: bigint) => boolean,
 ): Reach {
-  const reach: Reach = { stops: new Set(), calls: [], escapes: [], isStraight: true, returns: false };
+  const reach: Reach = {
+    stops: new Set(),
+    calls: [],
+    escapes: [],
+    poppingReturns: [],
+    isStraight: true,
+    returns: false,
+  };
   const decoded = new Map<bigint, Instruction>();
   const instructionAt = (address: bigint): Instruction | undefined => {
     const range = decoded.has(address) ? undefined : ranges.find((candidate) => contains(candidate, address));
@@ -45,6 +54,7 @@ export function walkCode(
     const { flow, target } = instruction;
     if (flow !== 'next') reach.isStraight = false;
     if (flow === 'return') reach.returns = true;
+    if (instruction.popped) reach.poppingReturns.push(instruction);
     if (flow === 'call') reach.calls.push(instruction);
     if (flow === 'jump' || flow === 'branch') {
       if (target !== undefined && ranges.some((range) => contains(range, target))) visit(target);

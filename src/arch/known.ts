@@ -7,10 +7,11 @@ import type { Architecture } from './architecture.ts';
 import { arm } from './arm.ts';
 import { riscv } from './riscv.ts';
 import { s390x } from './s390x.ts';
+import { i386 } from './x86/i386.ts';
 import { x86_64 } from './x86/x86-64.ts';
 
 /** Describing them takes a few milliseconds, which a local program need not wait for. */
-const others = lazy(() => [aarch64(), s390x(), ...riscv(), ...arm()]);
+const others = lazy(() => [aarch64(), s390x(), ...riscv(), ...arm(), i386()]);
 
 function find(fits: (known: Architecture) => boolean): Architecture | undefined {
   return fits(x86_64) ? x86_64 : others().find(fits);

@@ -23,6 +23,8 @@ export interface SystemCallFacts {
   /** Where the kernel keeps the number while the result takes its register. */
   readonly savedNumber?: string;
   readonly calls: Readonly<Record<WaitingCall, readonly number[]>>;
+  /** One call for all that is done with sockets. Its first argument says what, and its second points to the rest. */
+  readonly socketCall?: { readonly number: number; readonly calls: Partial<SystemCallFacts['calls']> };
 }
 
 // prettier-ignore
@@ -39,6 +41,15 @@ const FACTS: ReadonlyMap<Machine, SystemCallFacts> = new Map([
       read: [0, 17, 19, 45, 47, 295, 299], write: [1, 18, 20, 44, 46, 296], accept: [43, 288], connect: [42], poll: [7, 23, 232, 270, 271, 281, 441],
       sleep: [35, 230], child: [61, 247], signal: [34, 128, 130], 'file lock': [73], futex: [202], restart: [219],
     },
+  }],
+  [Machine.I386, {
+    number: 'eax', savedNumber: 'orig_eax', arguments: ['ebx', 'ecx', 'edx', 'esi'],
+    calls: {
+      read: [3, 145, 180, 333, 337, 371, 372, 417], write: [4, 146, 181, 334, 369, 370], accept: [364], connect: [362],
+      poll: [82, 142, 168, 256, 308, 309, 319, 413, 414, 441], sleep: [162, 267, 407], child: [7, 114, 284], signal: [29, 72, 177, 179, 421],
+      'file lock': [143], futex: [240, 422], restart: [0],
+    },
+    socketCall: { number: 102, calls: { connect: [3], accept: [5, 18], write: [9, 11, 16], read: [10, 12, 17, 19] } },
   }],
   [Machine.Aarch64, { number: 'x8', arguments: ['x0', 'x1', 'x2', 'x3'], calls: GENERIC }],
   [Machine.RiscV, { number: 'a7', arguments: ['a0', 'a1', 'a2', 'a3'], calls: GENERIC }],

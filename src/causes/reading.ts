@@ -1,4 +1,5 @@
 // A crashed program's pointers often lead nowhere, so each of these gives `undefined` for what cannot be read.
+import { entryArgument } from '../arch/architecture.ts';
 import type { MachineState } from '../arch/effects/effects.ts';
 import type { Thread } from '../control/thread.ts';
 import { decodeUnsigned } from '../support/cursor.ts';
@@ -33,7 +34,7 @@ export function registerOf(thread: Thread, number: number): bigint | undefined {
 
 /** For a thread at a function's first instruction. */
 export function argumentOf(thread: Thread, index: number): bigint | undefined {
-  return registerOf(thread, thread.space.arch.argumentRegisters[index]);
+  return attempt(() => entryArgument(thread, index));
 }
 
 export function stateOf(thread: Thread, frame: MachineFrame): MachineState {

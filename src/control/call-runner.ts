@@ -1,3 +1,4 @@
+import { entryArgument } from '../arch/architecture.ts';
 import { runtimeCall } from '../expressions/calls/machine-call.ts';
 import { now } from '../support/clock.ts';
 import { encodeInteger } from '../support/cursor.ts';
@@ -117,7 +118,7 @@ class Call {
 
   private atTrap(): Failure | undefined {
     const { thread } = this;
-    const { pc, inferior, space } = thread;
+    const { pc, inferior } = thread;
     if (this.hazards.has(pc)) return { what: this.hazards.get(pc)! };
     if (this.unhandled.has(pc))
       return { what: 'threw an exception that it did not catch', exception: this.unhandled.get(pc) };
@@ -126,7 +127,7 @@ class Call {
     if (inferior.sites.has(pc, 'loader')) this.host.librariesChanged(thread);
     const caller = this.throwers.has(pc) ? thread.machineFrame().caller() : undefined;
     if (caller) {
-      this.unhandled.set(caller.pc, thread.register(space.arch.argumentRegisters[0]));
+      this.unhandled.set(caller.pc, entryArgument(thread, 0));
       this.trap(caller.pc);
     }
     return undefined;

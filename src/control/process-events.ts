@@ -1,4 +1,4 @@
-import { systemCallNames } from '../arch/system-call-names.ts';
+import { systemCallNames, systemCallNumbers } from '../arch/system-call-names.ts';
 import type { Module } from '../symbols/module.ts';
 import type { LiveTarget, TargetEvent } from '../target/target.ts';
 import type { BreakpointTable } from './breakpoints/breakpoint-table.ts';
@@ -64,8 +64,10 @@ export class ProcessEvents {
   armSystemCalls(inferior: Inferior): void {
     const lists = this.breakpoints
       .all()
-      .flatMap(({ spec, isEnabled }) => (isEnabled && spec.kind === 'system-call' ? [spec.numbers] : []));
-    const wanted = lists.some((numbers) => numbers.length === 0) ? 'all' : new Set(lists.flat());
+      .flatMap(({ spec, isEnabled }) => (isEnabled && spec.kind === 'system-call' ? [spec.names] : []));
+    const wanted = lists.some((names) => names.length === 0)
+      ? 'all'
+      : new Set(lists.flatMap((names) => systemCallNumbers(inferior.space.arch, names)));
     const text = wanted === 'all' ? wanted : [...wanted].join();
     if (text !== inferior.caughtCalls) inferior.live.catchSystemCalls(wanted);
     inferior.caughtCalls = text;
@@ -78,7 +80,9 @@ export class ProcessEvents {
     return this.caught(
       thread,
       `${isEntry ? 'call to' : 'returned from'} syscall ${name}`,
-      (spec) => spec.kind === 'system-call' && (spec.numbers.length === 0 || spec.numbers.includes(number)),
+      (spec) =>
+        spec.kind === 'system-call' &&
+        (spec.names.length === 0 || spec.names.some((each) => each === name || each === String(number))),
     );
   }
 
@@ -110,6 +114,7 @@ export class ProcessEvents {
     inferior.loadImage();
     this.session.notify({ kind: 'exec', inferior });
     inferior.watchLoader();
+    this.armSystemCalls(inferior);
     this.host.modulesChanged(inferior);
     return this.caught(
       thread,

@@ -2,20 +2,27 @@
 import { hex } from '../support/text.ts';
 import { Machine, SectionFlag } from './constants.ts';
 import type { ElfFile } from './elf-file.ts';
-import { isRelocationSection, readRelocations } from './relocations.ts';
+import { addendOf, isRelocationSection, readRelocations } from './relocations.ts';
 import type { ElfSymbol } from './symbol-table.ts';
 
 /** If an entry begins at `at`, the address of its slot. */
-type SlotFinder = (code: Buffer, at: number, address: bigint) => bigint | undefined;
+type SlotFinder = (code: Buffer, at: number, address: bigint, got: bigint) => bigint | undefined;
 
 const wordAt = (code: Buffer, at: number): number => (at + 4 <= code.length ? code.readUInt32LE(at) : 0);
-const [ENDBR64, BTI_C] = [0xfa1e0ff3, 0xd503245f];
+const [ENDBR64, ENDBR32, BTI_C] = [0xfa1e0ff3, 0xfb1e0ff3, 0xd503245f];
 
 const x86Slot: SlotFinder = (code, at, address) => {
   let jump = wordAt(code, at) === ENDBR64 ? at + 4 : at;
   if (code[jump] === 0xf2) jump++; // bnd
   const isJump = at % 8 === 0 && code[jump] === 0xff && code[jump + 1] === 0x25;
   return isJump ? address + BigInt(jump - at + 6 + (wordAt(code, jump + 2) | 0)) : undefined;
+};
+
+/** `jmp *slot`, or in position-independent code `jmp *offset(%ebx)` */
+const i386Slot: SlotFinder = (code, at, _address, got) => {
+  const jump = wordAt(code, at) === ENDBR32 ? at + 4 : at;
+  const base = at % 8 === 0 && code[jump] === 0xff ? { 0x25: 0n, 0xa3: got }[code[jump + 1]] : undefined;
+  return base === undefined ? undefined : BigInt.asUintN(32, base + BigInt(wordAt(code, jump + 2)));
 };
 
 /** `adrp x16, page; ldr x17, [x16, #offset]` */
@@ -57,16 +64,23 @@ const armSlot: SlotFinder = (code, at, address) => {
 
 const FINDERS: ReadonlyMap<Machine, SlotFinder> = new Map([
   [Machine.X64, x86Slot],
+  [Machine.I386, i386Slot],
   [Machine.Aarch64, aarch64Slot],
   [Machine.RiscV, riscvSlot],
   [Machine.S390, s390Slot],
   [Machine.Arm, armSlot],
 ]);
 
+/** What i386's position-independent code counts from. With `-z now`, GNU's linker merges the two sections. */
+export function gotAddress(elf: ElfFile): bigint | undefined {
+  return (elf.section('.got.plt') ?? elf.section('.got'))?.address;
+}
+
 /** A symbol called `name@plt` for each entry. */
 export function readPltSymbols(elf: ElfFile): ElfSymbol[] {
   const findSlot = FINDERS.get(elf.header.machine);
   const sections = elf.sections();
+  const got = gotAddress(elf) ?? 0n;
   const relocations = sections
     .filter((section) => isRelocationSection(section) && section.flags & SectionFlag.Alloc)
     .flatMap((section) => readRelocations(elf, section));
@@ -77,9 +91,9 @@ export function readPltSymbols(elf: ElfFile): ElfSymbol[] {
       const code = elf.read(section).bytes;
       const entries: { at: number; name: string }[] = [];
       for (let at = 0; at < code.length; at += 4) {
-        const relocation = bySlot.get(findSlot?.(code, at, section.address + BigInt(at)) ?? -1n);
+        const relocation = bySlot.get(findSlot?.(code, at, section.address + BigInt(at), got) ?? -1n);
         if (!relocation) continue;
-        entries.push({ at, name: relocation.symbolName() ?? `*ABS*+${hex(relocation.addend ?? 0n)}` });
+        entries.push({ at, name: relocation.symbolName() ?? `*ABS*+${hex(addendOf(elf, relocation) ?? 0n)}` });
         // Past a landing pad, the same entry would be found again.
         at += 4;
       }

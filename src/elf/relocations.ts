@@ -1,4 +1,4 @@
-import { Cursor, stringAt } from '../support/cursor.ts';
+import { Cursor, decodeUnsigned, stringAt } from '../support/cursor.ts';
 import { SectionType } from './constants.ts';
 import type { ElfFile } from './elf-file.ts';
 import type { Section } from './headers.ts';
@@ -16,6 +16,12 @@ export interface Relocation {
 
 export function isRelocationSection({ type }: Section): boolean {
   return type === SectionType.Relocations || type === SectionType.RelocationsWithAddends;
+}
+
+/** For a relocation of a whole word in a linked file. */
+export function addendOf(elf: ElfFile, { addend, place }: Relocation): bigint | undefined {
+  const stored = addend === undefined ? elf.readAddress(place, elf.header.wordSize) : undefined;
+  return stored ? decodeUnsigned(stored, elf.header.littleEndian) : addend;
 }
 
 export function readRelocations(elf: ElfFile, section: Section): Relocation[] {

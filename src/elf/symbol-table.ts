@@ -15,6 +15,7 @@ export interface ElfSymbol {
   readonly size: number;
   readonly kind: SymbolKind;
   readonly isLocal: boolean;
+  readonly isWeak?: boolean;
 }
 
 const KINDS: Readonly<Record<number, SymbolKind | undefined>> = {
@@ -24,7 +25,7 @@ const KINDS: Readonly<Record<number, SymbolKind | undefined>> = {
   6: 'thread-local',
   10: 'resolver',
 };
-const STB_LOCAL = 0;
+const [STB_LOCAL, STB_WEAK] = [0, 2];
 const FILTER_SIZE = 4096;
 const [MAPPING_SYMBOL_PREFIX, DOT, AT] = Buffer.from('$.@');
 
@@ -93,6 +94,7 @@ class Rows {
       size: this.isWide ? Number(this.view.getBigUint64(row * this.width + 16, this.littleEndian)) : this.word(row, 8),
       kind: this.kind(row)!,
       isLocal: this.info(row) >> 4 === STB_LOCAL,
+      isWeak: this.info(row) >> 4 === STB_WEAK,
     };
   }
 
@@ -127,11 +129,12 @@ class Rows {
   }
 }
 
-/** Of several names for one address, the one that a programmer would know: sized, global, least decorated. */
+/** Of several names for one address, the one that a programmer would know: sized, global, least decorated, not weak. */
 function preferred(a: Placed, b: Placed): Placed {
   if (a.symbol.size > 0 !== b.symbol.size > 0) return a.symbol.size > 0 ? a : b;
   if (a.symbol.isLocal !== b.symbol.isLocal) return a.symbol.isLocal ? b : a;
-  return b.symbol.name.search(/[^_]/) < a.symbol.name.search(/[^_]/) ? b : a;
+  const decoration = b.symbol.name.search(/[^_]/) - a.symbol.name.search(/[^_]/);
+  return (decoration || Number(b.symbol.isWeak) - Number(a.symbol.isWeak)) < 0 ? b : a;
 }
 
 interface Placed {

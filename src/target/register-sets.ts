@@ -9,6 +9,22 @@ export interface RegisterSlot {
 
 const slotsByArch = new WeakMap<Architecture, Map<number, RegisterSlot | undefined>>();
 
+/** Reads a register from the first set that has it. `bytesOf` gives nothing for a set that the target lacks. */
+export function readFromSets(
+  arch: Architecture,
+  register: number,
+  bytesOf: (set: RegisterSet) => Buffer | undefined,
+): Buffer | undefined {
+  const size = registerSlot(arch, register)?.size ?? 0;
+  for (const set of arch.registerSets) {
+    const [offset, derive] = [set.layout.get(register), set.derived?.get(register)];
+    const bytes = offset !== undefined || derive ? bytesOf(set) : undefined;
+    if (bytes && derive) return derive(bytes, bytesOf(arch.registerSets[0])!);
+    if (bytes && offset! + size <= bytes.length) return bytes.subarray(offset, offset! + size);
+  }
+  return undefined;
+}
+
 /** Where the kernel keeps a register, for ptrace and in core files alike. */
 export function registerSlot(arch: Architecture, register: number): RegisterSlot | undefined {
   return cached(

@@ -4,6 +4,8 @@ import type { MachineFrame } from './machine-frame.ts';
 
 /** One stopped thread, as unwinding needs it. */
 export interface ThreadState {
+  /** The system's own number for it. */
+  readonly id?: number;
   readonly space: AddressSpace;
   readonly memory: Memory;
   readRegister(register: number): Buffer | undefined;

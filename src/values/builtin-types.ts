@@ -1,4 +1,4 @@
-import type { Architecture } from '../arch/architecture.ts';
+import { type Architecture, reducedAlignment } from '../arch/architecture.ts';
 import { cached } from '../support/cache.ts';
 import { type FloatType, type IntegerType, type PointerType, type Type, VOID } from '../symbols/types/types.ts';
 
@@ -10,12 +10,13 @@ function build(arch: Architecture): Map<string, IntegerType | FloatType> {
     size: number,
     signed: boolean,
     shownAs: IntegerType['shownAs'] = 'number',
-  ): IntegerType => ({ kind: 'integer', name, size, signed, shownAs });
+  ): IntegerType => ({ kind: 'integer', name, size, signed, shownAs, ...reducedAlignment(arch, size) });
   const float = (name: string, size: number, format: FloatType['format']): FloatType => ({
     kind: 'float',
     name,
     size,
     format,
+    ...reducedAlignment(arch, size),
   });
   const cSizes = { short: 2, int: 4, long: arch.wordSize, 'long long': 8, __int128: 16 };
   const rustSizes = { 8: 1, 16: 2, 32: 4, 64: 8, 128: 16, size: arch.wordSize };
@@ -39,7 +40,7 @@ function build(arch: Architecture): Map<string, IntegerType | FloatType> {
     integer('_Bool', 1, false, 'boolean'),
     float('float', 4, 'single'),
     float('double', 8, 'double'),
-    float('long double', arch.longDouble === 'double' ? 8 : 16, arch.longDouble),
+    float('long double', { double: 8, x87: 8 + arch.wordSize, quad: 16 }[arch.longDouble], arch.longDouble),
     float('_Float16', 2, 'half'),
     float('_Float32', 4, 'single'),
     float('_Float64', 8, 'double'),

@@ -6,6 +6,7 @@ import { byteWindow, copyBits } from './bits.ts';
 import type { ProgramState } from './program-state.ts';
 import { memoryStorage, type OptimizedOutError, type Storage } from './storage.ts';
 import type { Value } from './value.ts';
+import { asHeld, asStored } from './x87.ts';
 
 export interface PieceContext {
   readonly program: ProgramState;
@@ -61,7 +62,10 @@ class PieceStorage implements Storage {
     }
     let bytes: Buffer;
     try {
-      bytes = location.kind === 'register' ? context.frame().registerBytes(location.register) : location.bytes;
+      bytes =
+        location.kind === 'register'
+          ? asStored(context.frame().registerBytes(location.register), size / 8)
+          : location.bytes;
       const upper =
         location.kind === 'register' ? context.program.space.arch.upperHalves?.get(location.register) : undefined;
       if (upper !== undefined && sourceOffset + within + count > bytes.length * 8)
@@ -92,11 +96,13 @@ class PieceStorage implements Storage {
     this.forEachPart(byteOffset * 8, data.length * 8, (piece, done, within, count) => {
       const { location } = piece;
       const [current, bit] = this.source(piece, within, count);
-      const bytes = Buffer.from(current);
+      let bytes: Buffer = Buffer.from(current);
       copyBits(bytes, bit, data, done, count, this.littleEndian);
       const home = location.kind === 'register' ? this.context.frame().home(location.register) : undefined;
-      if (location.kind === 'register' && bytes.length > this.context.frame().registerBytes(location.register).length)
-        throw new LodeError('Lode cannot change the upper half of a vector register.');
+      const room =
+        location.kind === 'register' ? this.context.frame().registerBytes(location.register).length : Infinity;
+      bytes = asHeld(bytes, room);
+      if (bytes.length > room) throw new LodeError('Lode cannot change the upper half of a vector register.');
       if (location.kind === 'memory')
         writes.push(() => program.writeMemory(location.address + BigInt((piece.sourceOffset + within) >> 3), bytes));
       else if (home?.kind === 'saved') writes.push(() => program.writeMemory(home.address, bytes));

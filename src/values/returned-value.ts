@@ -1,4 +1,4 @@
-import type { RegisterPart } from '../arch/calling-convention.ts';
+import type { CallingConvention, RegisterPart } from '../arch/calling-convention.ts';
 import { At } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { cached } from '../support/cache.ts';
@@ -7,12 +7,14 @@ import { attempt, LodeError } from '../support/errors.ts';
 import type { Module } from '../symbols/module.ts';
 import { bare, type Type } from '../symbols/types/types.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
+import { conventionAt } from './function-convention.ts';
 import type { ProgramState } from './program-state.ts';
 import { isCompound } from './rust-abi/passing.ts';
 import { readRustResult } from './rust-abi/result.ts';
 import { shapeOf } from './shapes.ts';
 import { failingStorage } from './storage.ts';
 import { Value } from './value.ts';
+import { asHeld, asStored } from './x87.ts';
 
 const CC_NOCALL = 3;
 /** gcc's names for copies of a function whose parameters or result it has changed. */
@@ -31,10 +33,14 @@ export function checkFollowsAbi(entry: Entry, module: Module, address: bigint, t
 }
 
 /** The result of type `type` in a thread whose function has just returned. */
-export function readResult(thread: ThreadState & ProgramState, type: Type): Value {
+export function readResult(
+  thread: ThreadState & ProgramState,
+  type: Type,
+  calls: CallingConvention = thread.space.arch.calls,
+): Value {
   const { arch } = thread.space;
   const shape = shapeOf(type);
-  const place = arch.calls.result(shape);
+  const place = calls.result(shape);
   const register = (number: number | undefined): Buffer => {
     const bytes = number === undefined ? undefined : thread.readRegister(number);
     if (!bytes)
@@ -47,9 +53,13 @@ export function readResult(thread: ThreadState & ProgramState, type: Type): Valu
   };
   if (place.kind === 'memory')
     return Value.at(thread, type, decodeUnsigned(register(place.addressIn), arch.littleEndian)).snapshot();
+  const control = (number: number): bigint | undefined =>
+    attempt(() => decodeUnsigned(register(number), arch.littleEndian));
+  if (place.stack?.isFilled(control) === false)
+    throw new LodeError('the compiler had it return its result elsewhere than on the x87 stack');
   const bytes = Buffer.alloc(shape.size);
   for (const { register: number, offset, size, registerOffset } of place.parts)
-    register(number).copy(bytes, offset, registerOffset, registerOffset + size);
+    asStored(register(number), size).copy(bytes, offset, registerOffset, registerOffset + size);
   return Value.ofBytes(thread, type, bytes);
 }
 
@@ -66,22 +76,35 @@ export function returnedValue(
     () => {
       checkFollowsAbi(entry, module, address, []);
       const isRust = entry.unit.language === 'rust' && isCompound(type);
-      return isRust ? readRustResult(thread, type, entry, address) : readResult(thread, type);
+      return isRust
+        ? readRustResult(thread, type, entry, address)
+        : readResult(thread, type, conventionAt(thread, address));
     },
     (error) => new Value(thread, type, failingStorage(error)),
   );
 }
 
 /** The new contents of the registers that would return `value`. */
-export function resultRegisters(thread: ThreadState, value: Value): [register: number, bytes: Buffer][] {
+export function resultRegisters(
+  thread: ThreadState,
+  value: Value,
+  calls: CallingConvention,
+): [register: number, bytes: Buffer][] {
   if (value.bare.kind === 'void') throw new LodeError('The function returns no value.');
   if (value.bare.kind === 'record' && value.bare.language === 'rust')
     throw new LodeError('Lode cannot set a compound result of a Rust function.');
   const shape = shapeOf(value.type);
-  const place = thread.space.arch.calls.result(shape);
-  if (place.kind === 'memory' || shape.scalars.some(({ kind }) => kind === 'extended'))
+  const place = calls.result(shape);
+  if (place.kind === 'memory' || (!place.stack && shape.scalars.some(({ kind }) => kind === 'extended')))
     throw new LodeError('Lode cannot set a result that is returned in memory or on the x87 stack.');
-  return fillRegisters(thread, value, place.parts);
+  return [...presetRegisters(thread, place.stack?.filled ?? new Map()), ...fillRegisters(thread, value, place.parts)];
+}
+
+export function presetRegisters(
+  { space: { arch } }: ThreadState,
+  presets: ReadonlyMap<number, bigint>,
+): [register: number, bytes: Buffer][] {
+  return [...presets].map(([register, number]) => [register, encodeInteger(number, arch.wordSize, arch.littleEndian)]);
 }
 
 /** Spreads a value over registers. A small integer is extended to fill its own, as callers may assume. */
@@ -97,7 +120,7 @@ export function fillRegisters(
   const registers = new Map<number, Buffer>();
   for (const { register, offset, size, registerOffset } of parts) {
     const bytes = cached(registers, register, () => Buffer.alloc(thread.readRegister(register)?.length ?? wordSize));
-    value.bytes().copy(bytes, registerOffset, offset, offset + size);
+    asHeld(value.bytes().subarray(offset, offset + size), bytes.length).copy(bytes, registerOffset);
   }
   return [...registers];
 }

@@ -55,8 +55,8 @@ export function alignmentOf(type: Type, depth = 0): number {
   checkTypeDepth(depth);
   const actual = bare(type);
   if (actual.kind === 'array' && !actual.isVector) return alignmentOf(actual.element, depth + 1);
-  if (actual.kind === 'complex') return actual.part.size;
-  if (actual.kind !== 'record') return Math.max(1, sizeOf(actual));
+  if (actual.kind === 'complex') return alignmentOf(actual.part);
+  if (actual.kind !== 'record') return ('alignment' in actual && actual.alignment) || Math.max(1, sizeOf(actual));
   return cached(alignments, actual, () =>
     storedMembers(actual).reduce(
       (most, member) => Math.max(most, alignmentOf(member.type, depth + 1)),
@@ -149,12 +149,14 @@ function isNonTrivial(type: Type, depth = 0): boolean {
 
 export function shapeOf(type: Type): Shape {
   const size = sizeOf(type);
-  const { kind } = bare(type);
+  const actual = bare(type);
+  const { kind } = actual;
+  const isMethodPointer = kind === 'opaque' && actual.target !== undefined && bare(actual.target).kind === 'function';
   const scalars = size <= LARGEST_IN_REGISTERS ? scalarsOf(type, 0, 0) : [];
   return {
     size,
     alignment: alignmentOf(type),
-    isAggregate: kind === 'record' || kind === 'array',
+    isAggregate: kind === 'record' || kind === 'array' || isMethodPointer,
     isNonTrivial: isNonTrivial(type),
     scalars,
   };

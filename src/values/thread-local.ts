@@ -4,6 +4,7 @@ import type { Entry } from '../dwarf/entry.ts';
 import { SegmentType } from '../elf/constants.ts';
 import { decodeUnsigned } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';
+import { checkInterrupt } from '../support/interruption/interruption.ts';
 import { alignUp } from '../support/ranges.ts';
 import type { AddressSpace } from '../symbols/address-space.ts';
 import type { Module } from '../symbols/module.ts';
@@ -46,15 +47,51 @@ export function undescribedThreadLocal(entry: Entry, module: Module, type: Type)
   return isOnly && symbol.size === attempt(() => sizeOf(type)) ? symbol.address : undefined;
 }
 
+/** The offset of a field in one of glibc's structs. */
+function fieldOffset({ space, memory }: ThreadState, name: string): bigint {
+  const descriptor = exportedAddress(space, `_thread_db_${name}`);
+  return decodeUnsigned(memory.read(descriptor + DESCRIPTOR_OFFSET, 4), space.arch.littleEndian);
+}
+
+/** glibc's record of a thread, from its two lists of them. Where blocks lie below the thread pointer, that points to it. */
+function listedRecord(thread: ThreadState): bigint | undefined {
+  const { space, memory, id } = thread;
+  const word = (address: bigint): bigint => wordAt(thread, address);
+  const [link, tid] = ['pthread_list', 'pthread_tid'].map((name) => fieldOffset(thread, name));
+  for (const list of ['_dl_stack_user', '_dl_stack_used']) {
+    const head =
+      attempt(() => word(exportedAddress(space, '__nptl_rtld_global')) + fieldOffset(thread, `rtld_global_${list}`)) ??
+      exportedAddress(space, list);
+    const seen = new Set([head]);
+    for (let node = word(head); !seen.has(node); node = word(node)) {
+      checkInterrupt();
+      seen.add(node);
+      const record = node - link;
+      const isOwn = Number(decodeUnsigned(memory.read(record + tid, 4), space.arch.littleEndian)) === id;
+      if (isOwn && word(record) === record) return record;
+    }
+  }
+  return undefined;
+}
+
+/** For i386, gdbserver and gdb's cores leave the thread pointer out. */
+export function threadPointerOf(thread: ThreadState): bigint {
+  const { threadLocal, littleEndian } = thread.space.arch;
+  let isGiven = true;
+  const given = threadLocal.threadPointer((register) => {
+    const bytes = thread.readRegister(register);
+    isGiven &&= bytes !== undefined;
+    return bytes ? decodeUnsigned(bytes, littleEndian) : 0n;
+  });
+  const pointer = isGiven ? given : threadLocal.blocksBelow ? attempt(() => listedRecord(thread)) : undefined;
+  if (pointer === undefined)
+    throw new LodeError('Cannot find thread-local storage: the target does not give the thread pointer.');
+  return pointer;
+}
+
 /** Where one thread has a module's thread-local variable. */
 export function threadLocalAddress(thread: ThreadState, module: Module, offset: bigint): bigint {
-  const { arch } = thread.space;
-  const layout = arch.threadLocal;
-  const pointer = layout.threadPointer((register) => {
-    const bytes = thread.readRegister(register);
-    if (!bytes) throw new LodeError('Cannot find thread-local storage: the target does not give the thread pointer.');
-    return decodeUnsigned(bytes, arch.littleEndian);
-  });
+  const pointer = threadPointerOf(thread);
   if (pointer === 0n || !module.binary.elf.segment(SegmentType.ThreadLocal))
     throw new LodeError('The thread has no thread-local storage yet.');
   const fixed = fixedThreadLocalOffset(thread, module);
@@ -81,14 +118,13 @@ function wordAt({ space: { arch }, memory }: ThreadState, address: bigint, index
 }
 
 function linkMapField(thread: ThreadState, module: Module, name: string): bigint {
-  const { space, memory } = thread;
+  const { space } = thread;
   const dynamic = module.relocate(module.binary.elf.segment(SegmentType.Dynamic)?.address ?? 0n);
   let map = wordAt(thread, exportedAddress(space, '_r_debug'), FIRST_MAP_WORD);
   for (let seen = 0; map !== 0n && wordAt(thread, map, LinkMapWord.Dynamic) !== dynamic; seen++)
     map = seen < MAX_LIBRARIES ? wordAt(thread, map, LinkMapWord.Next) : 0n;
   if (map === 0n) throw new LodeError(`The loader has not set up the thread-local storage of ${module.path} yet.`);
-  const descriptor = exportedAddress(space, `_thread_db_link_map_${name}`);
-  return wordAt(thread, map + decodeUnsigned(memory.read(descriptor + DESCRIPTOR_OFFSET, 4), space.arch.littleEndian));
+  return wordAt(thread, map + fieldOffset(thread, `link_map_${name}`));
 }
 
 function dynamicBlock(thread: ThreadState, module: Module, threadPointer: bigint): bigint {

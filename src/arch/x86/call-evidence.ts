@@ -1,8 +1,12 @@
 // What machine code shows about a call, where the debug info does not say which convention it follows.
 import type * as Iced from 'iced-x86';
 import { lazy } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
 import { builtFile, requireLater } from '../../support/installation.ts';
-import type { Architecture } from '../architecture.ts';
+import type { Memory } from '../../support/memory.ts';
+import { type Architecture, readInstruction } from '../architecture.ts';
+import { I386_NUMBERS } from './i386-numbers.ts';
+import { pcThunkRegister } from './pc-thunks.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
 
 export interface Code {
@@ -34,6 +38,7 @@ export interface CallEvidence {
 
 interface Step {
   readonly address: bigint;
+  readonly next: bigint;
   readonly flow: 'next' | 'branch' | 'return' | 'away';
   readonly target: bigint | undefined;
   readonly reads: readonly number[];
@@ -50,10 +55,11 @@ const [CALL, CALL_LENGTH] = [0xe8, 5];
 
 const iced = lazy(() => requireLater(builtFile('iced.cjs')) as typeof Iced);
 
-function dwarfNumber(register: Iced.Register): number | undefined {
+function dwarfNumber(register: Iced.Register, bits = 64): number | undefined {
   const { RegisterExt } = iced();
   const index = RegisterExt.number(RegisterExt.fullRegister(register));
-  if (RegisterExt.isVectorRegister(register)) return XMM0 + index;
+  if (RegisterExt.isVectorRegister(register)) return (bits === 64 ? XMM0 : I386_NUMBERS.xmm0) + index;
+  if (bits === 32) return RegisterExt.isGPR(register) ? index : undefined;
   return RegisterExt.isGPR(register) ? (DWARF_NUMBERS.at(index) ?? index) : undefined;
 }
 
@@ -68,14 +74,14 @@ function sourceOf(raw: Iced.Instruction): Operand | undefined {
   return register === undefined ? undefined : { register, offset, isLoaded: isMemory && raw.mnemonic === Mnemonic.Mov };
 }
 
-function describe(raw: Iced.Instruction, factory: Iced.InstructionInfoFactory): Step {
+function describe(raw: Iced.Instruction, factory: Iced.InstructionInfoFactory, bits: number): Step {
   const { FlowControl, Mnemonic, OpAccess } = iced();
   const [reads, writes]: number[][] = [[], []];
   const info = factory.info(raw);
   // Compilers push any register to align the stack, and `sbb` of a register with itself only spreads the carry.
   const meansItsOperands = raw.mnemonic !== Mnemonic.Push && raw.mnemonic !== Mnemonic.Sbb;
   for (const used of info.usedRegisters() as Iced.UsedRegister[]) {
-    const [number, { access }] = [dwarfNumber(used.register), used];
+    const [number, { access }] = [dwarfNumber(used.register, bits), used];
     used.free();
     if (number === undefined) continue;
     // Many vector instructions keep a register's upper part without caring what it is.
@@ -91,6 +97,7 @@ function describe(raw: Iced.Instruction, factory: Iced.InstructionInfoFactory): 
   };
   return {
     address: raw.ip,
+    next: raw.nextIP,
     flow: flows[raw.flowControl] ?? 'away',
     target: raw.nearBranchTarget || undefined,
     reads,
@@ -100,10 +107,10 @@ function describe(raw: Iced.Instruction, factory: Iced.InstructionInfoFactory): 
   };
 }
 
-function* steps({ address, bytes }: Code): Generator<Step> {
+function* steps({ address, bytes }: Code, bits = 64): Generator<Step> {
   const { Decoder, DecoderOptions, Instruction, InstructionInfoFactory } = iced();
   const [decoder, raw, factory] = [
-    new Decoder(64, bytes, DecoderOptions.None),
+    new Decoder(bits, bytes, DecoderOptions.None),
     new Instruction(),
     new InstructionInfoFactory(),
   ];
@@ -111,7 +118,7 @@ function* steps({ address, bytes }: Code): Generator<Step> {
   try {
     while (decoder.canDecode) {
       decoder.decodeOut(raw);
-      yield describe(raw, factory);
+      yield describe(raw, factory, bits);
     }
   } finally {
     for (const each of [decoder, raw, factory]) each.free();
@@ -159,6 +166,24 @@ const X86_64: CallEvidence = {
     return { operand: source, callee: isJoined ? undefined : call.target };
   },
 };
+
+const [MAX_FIRST_STEPS, MAX_LENGTH] = [200, 15];
+
+/** What a 32-bit function does first with each register, as far as its first real call or jump. */
+export function firstUses(memory: Memory, start: bigint): Map<number, 'read' | 'written'> {
+  const uses = new Map<number, 'read' | 'written'>();
+  const codeAt = (address: bigint): Buffer => readInstruction(memory, address, { maxLength: MAX_LENGTH });
+  for (let [address, count] = [start, 0]; count < MAX_FIRST_STEPS; count++) {
+    const [{ flow, target, next, reads, writes }] = steps({ address, bytes: codeAt(address) }, 32);
+    const filled = flow === 'away' && target !== undefined ? attempt(() => pcThunkRegister(codeAt(target))) : undefined;
+    for (const register of reads) if (!uses.has(register)) uses.set(register, 'read');
+    for (const register of filled === undefined ? writes : [filled])
+      if (!uses.has(register)) uses.set(register, 'written');
+    if (flow !== 'next' && flow !== 'branch' && filled === undefined && target !== next) break;
+    address = next;
+  }
+  return uses;
+}
 
 export function callEvidenceOf({ calls }: Architecture): CallEvidence | undefined {
   return calls === x86_64Calls ? X86_64 : undefined;

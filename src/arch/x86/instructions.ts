@@ -4,9 +4,11 @@ import type { Instruction, MemoryAccess, Relocation, Rewriter } from '../archite
 
 const JUMP = 0xe9;
 const JUMP_LENGTH = 5;
+/** The interrupt by which a 32-bit program calls Linux. */
+const SYSTEM_CALL = 0x80;
 
-function displacement(from: bigint, to: bigint): Buffer | undefined {
-  const distance = to - from;
+function displacement(bits: number, from: bigint, to: bigint): Buffer | undefined {
+  const distance = BigInt.asIntN(bits, to - from);
   if (BigInt.asIntN(32, distance) !== distance) return undefined;
   const bytes = Buffer.alloc(4);
   bytes.writeInt32LE(Number(distance));
@@ -14,11 +16,11 @@ function displacement(from: bigint, to: bigint): Buffer | undefined {
 }
 
 /** `body` at `address`, followed by a jump to each of `exits`. */
-function withJumps(body: Buffer, address: bigint, exits: readonly bigint[]): Relocation | undefined {
+function withJumps(bits: number, body: Buffer, address: bigint, exits: readonly bigint[]): Relocation | undefined {
   let code = body;
   const progress = new Map<number, bigint>();
   for (const exit of exits) {
-    const operand = displacement(address + BigInt(code.length + JUMP_LENGTH), exit);
+    const operand = displacement(bits, address + BigInt(code.length + JUMP_LENGTH), exit);
     if (!operand) return undefined;
     progress.set(code.length, exit);
     code = Buffer.concat([code, Buffer.from([JUMP]), operand]);
@@ -26,12 +28,19 @@ function withJumps(body: Buffer, address: bigint, exits: readonly bigint[]): Rel
   return { code, progress };
 }
 
-export function loadX86Instructions(): Rewriter {
+/** The name of the general register that holds a part such as `al`. */
+export function wholeName({ Register, RegisterExt }: typeof Iced, wordSize: number, part: Iced.Register): string {
+  return Register[wordSize === 8 ? RegisterExt.fullRegister(part) : RegisterExt.fullRegister32(part)].toLowerCase();
+}
+
+export function loadX86Instructions(wordSize: number): Rewriter {
   const iced = requireLater(builtFile('iced.cjs')) as typeof Iced;
   const { FlowControl } = iced;
+  const bits = wordSize * 8;
+  const stackPointer = wordSize === 8 ? iced.Register.RSP : iced.Register.ESP;
 
   function withDecoder<T>(code: Buffer, address: bigint, use: (decoder: Iced.Decoder, raw: Iced.Instruction) => T): T {
-    const decoder = new iced.Decoder(64, code, iced.DecoderOptions.None);
+    const decoder = new iced.Decoder(bits, code, iced.DecoderOptions.None);
     const raw = new iced.Instruction();
     decoder.ip = address;
     try {
@@ -51,11 +60,22 @@ export function loadX86Instructions(): Rewriter {
 
   function effectOf(raw: Iced.Instruction, mnemonic: Iced.Mnemonic): Instruction['effect'] {
     if (mnemonic === Mnemonic.Nop) return 'none';
-    const isOnStack = (): boolean => raw.memoryBase === iced.Register.RSP && raw.memoryIndex === iced.Register.None;
+    const isOnStack = (): boolean => raw.memoryBase === stackPointer && raw.memoryIndex === iced.Register.None;
     if (mnemonic === Mnemonic.Lea) return raw.isIpRelMemoryOperand || isOnStack() ? 'move' : 'work';
     if (mnemonic === Mnemonic.Xor || mnemonic === Mnemonic.Xorps || mnemonic === Mnemonic.Pxor)
       return raw.op0Kind === OpKind.Register && raw.op0Register === raw.op1Register ? 'move' : 'work';
     return moves.has(mnemonic) && (raw.op0Kind === OpKind.Register || isOnStack()) ? 'move' : 'work';
+  }
+
+  const isInOwnSegment = ({ memorySegment }: Iced.Instruction): boolean =>
+    memorySegment === iced.Register.FS || memorySegment === iced.Register.GS;
+
+  /** 32-bit code has no addresses that count from the instruction, so it gives them whole or from its GOT. */
+  function absoluteOperand(raw: Iced.Instruction): Pick<Instruction, 'memoryOperand' | 'tableOffset'> {
+    if ((raw.op0Kind !== OpKind.Memory && raw.op1Kind !== OpKind.Memory) || isInOwnSegment(raw)) return {};
+    if (raw.memoryIndex !== iced.Register.None)
+      return raw.memoryIndexScale === wordSize ? { tableOffset: raw.memoryDisplacement } : {};
+    return raw.memoryBase === iced.Register.None ? { memoryOperand: raw.memoryDisplacement } : {};
   }
 
   function describe(raw: Iced.Instruction): Instruction {
@@ -67,12 +87,15 @@ export function loadX86Instructions(): Rewriter {
       effect: effectOf(raw, mnemonic),
       memoryOperand: raw.isIpRelMemoryOperand ? raw.ipRelMemoryAddress : undefined,
     };
+    if (wordSize === 4) Object.assign(place, absoluteOperand(raw));
     const computed = (): { targetSlot?: bigint } =>
-      raw.isIpRelMemoryOperand ? { targetSlot: raw.ipRelMemoryAddress } : {};
+      place.memoryOperand === undefined ? {} : { targetSlot: place.memoryOperand };
     switch (raw.flowControl) {
       case FlowControl.Call:
-        // iced counts `syscall` as a call.
-        return raw.isCallNear ? { ...place, flow: 'call', target: raw.nearBranchTarget } : { ...place, flow: 'next' };
+        // iced counts `syscall` as a call. A call of the next instruction only pushes its own address.
+        return raw.isCallNear && (wordSize === 8 || raw.nearBranchTarget !== raw.nextIP)
+          ? { ...place, flow: 'call', target: raw.nearBranchTarget }
+          : { ...place, flow: 'next' };
       case FlowControl.IndirectCall:
         return { ...place, flow: 'call', ...computed() };
       case FlowControl.UnconditionalBranch:
@@ -82,11 +105,11 @@ export function loadX86Instructions(): Rewriter {
       case FlowControl.ConditionalBranch:
         return { ...place, flow: 'branch', target: raw.nearBranchTarget };
       case FlowControl.Return:
-        return { ...place, flow: 'return' };
+        return { ...place, flow: 'return', popped: raw.opCount > 0 ? raw.immediate16 : 0 };
       case FlowControl.Next:
         return { ...place, flow: 'next' };
       default:
-        return { ...place, flow: 'stop' };
+        return { ...place, flow: mnemonic === Mnemonic.Int && raw.immediate8 === SYSTEM_CALL ? 'next' : 'stop' };
     }
   }
 
@@ -97,9 +120,9 @@ export function loadX86Instructions(): Rewriter {
       const next = from + BigInt(length);
       const body = Buffer.from(code.subarray(0, length));
       if (flow === 'stop') return undefined;
-      if (flow === 'jump' && target !== undefined) return withJumps(Buffer.alloc(0), to, [target]);
+      if (flow === 'jump' && target !== undefined) return withJumps(bits, Buffer.alloc(0), to, [target]);
       // A call must leave its true return address, and a shadow stack would catch any imitation.
-      if (flow === 'call') return undefined;
+      if (flow === 'call' || raw.isCallNear) return undefined;
 
       const offsets = decoder.getConstantOffsets(raw);
       const { displacementOffset, immediateOffset, immediateSize } = offsets;
@@ -107,14 +130,14 @@ export function loadX86Instructions(): Rewriter {
       if (target !== undefined) {
         // The branch now skips the first of two jumps.
         body.writeIntLE(JUMP_LENGTH, immediateOffset, immediateSize);
-        return withJumps(body, to, [next, target]);
+        return withJumps(bits, body, to, [next, target]);
       }
       if (raw.isIpRelMemoryOperand) {
-        const operand = displacement(to + BigInt(length), raw.ipRelMemoryAddress);
+        const operand = displacement(bits, to + BigInt(length), raw.ipRelMemoryAddress);
         if (!operand) return undefined;
         operand.copy(body, displacementOffset);
       }
-      return withJumps(body, to, [next]);
+      return withJumps(bits, body, to, [next]);
     });
   }
 
@@ -133,10 +156,7 @@ export function loadX86Instructions(): Rewriter {
     const { OpAccess, Register, RegisterExt, MemorySizeExt } = iced;
     const valueOf = (register: Iced.Register): bigint =>
       RegisterExt.isGPR(register)
-        ? BigInt.asUintN(
-            RegisterExt.size(register) * 8,
-            read(Register[RegisterExt.fullRegister(register)].toLowerCase()),
-          )
+        ? BigInt.asUintN(RegisterExt.size(register) * 8, read(wholeName(iced, wordSize, register)))
         : 0n;
     return withDecoder(code, address, (decoder, raw) => {
       decoder.decodeOut(raw);
@@ -146,7 +166,7 @@ export function loadX86Instructions(): Rewriter {
         const segment =
           memory.segment === Register.FS ? read('fs_base') : memory.segment === Register.GS ? read('gs_base') : 0n;
         const start = BigInt.asUintN(
-          64,
+          bits,
           segment + valueOf(memory.base) + valueOf(memory.index) * BigInt(memory.scale) + memory.displacement,
         );
         // iced gives no size for one turn of a repeating string instruction.
@@ -165,7 +185,7 @@ export function loadX86Instructions(): Rewriter {
 }
 
 /** Writes instructions as GNU's tools do. */
-export function x86Writer(isIntel: boolean): (bytes: Buffer, instruction: Instruction) => string {
+export function x86Writer(wordSize: number, isIntel: boolean): (bytes: Buffer, instruction: Instruction) => string {
   const iced = requireLater(builtFile('iced.cjs')) as typeof Iced;
   return (bytes, { address }) => {
     const formatter = new iced.Formatter(isIntel ? iced.FormatterSyntax.Intel : iced.FormatterSyntax.Gas);
@@ -180,7 +200,7 @@ export function x86Writer(isIntel: boolean): (bytes: Buffer, instruction: Instru
       firstOperandCharIndex: 7,
     };
     Object.assign(formatter, style);
-    const decoder = new iced.Decoder(64, bytes, iced.DecoderOptions.None);
+    const decoder = new iced.Decoder(wordSize * 8, bytes, iced.DecoderOptions.None);
     decoder.ip = address;
     const raw = decoder.decode();
     const text = formatter.format(raw);

@@ -1,3 +1,4 @@
+import { X87_BYTES } from '../architecture.ts';
 import type {
   ArgumentPlace,
   CallingConvention,
@@ -12,7 +13,6 @@ const [RAX, RDX, XMM0, ST0] = [0, 1, 17, 33];
 export const INTEGER_ARGUMENTS: readonly number[] = [5, 4, 1, 2, 8, 9];
 const VECTOR_ARGUMENT_COUNT = 8;
 const EIGHTBYTE = 8;
-const X87_BYTES = 10;
 
 type Class = 'integer' | 'sse' | 'sse-upper';
 

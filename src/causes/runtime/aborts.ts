@@ -51,8 +51,11 @@ function withoutCaller(thread: Thread): Cause {
 function libraryAssertion(thread: Thread, frames: readonly Frame[]): string | undefined {
   const index = frames.findIndex((frame) => LIBSTDCXX_ASSERTION.test(symbolOf(frame)));
   const caller = index < 0 ? undefined : callerOf(frames, index);
-  const condition = caller && attempt(() => Tracer.at(thread, caller)?.argument(CONDITION_ARGUMENT));
-  return condition?.parts.size === 0 ? textAt(thread, condition.constant) : undefined;
+  const tracer = caller && attempt(() => Tracer.at(thread, caller));
+  const condition = attempt(() => tracer?.argument(CONDITION_ARGUMENT));
+  // i386 adds the constant to a register that holds the address of the GOT.
+  const isCertain = condition && [...condition.parts.keys()].every(({ known }) => known !== undefined);
+  return isCertain ? textAt(thread, tracer!.valueOf(condition)) : undefined;
 }
 
 /** For SIGABRT. One that came from outside has no cause in the program. */

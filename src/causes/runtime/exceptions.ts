@@ -24,10 +24,14 @@ interface Thrown {
 
 /** The first seven characters of `_Unwind_Exception`'s class. The eighth is 1 for one that `std::rethrow_exception` made. */
 const [GNU_CLASS, LLVM_CLASS] = [0x474e5543432b2bn, 0x434c4e47432b2bn];
-/** In words of a 64-bit program, from `_Unwind_Exception`, which ends the header (Itanium C++ ABI, "Exception Handling" §2.2.1). */
-const [OBJECT, TYPE, LLVM_PRIMARY] = [4, -10, -11];
-/** Where libstdc++'s and libc++abi's headers have their `_Unwind_Exception`, in bytes. */
-const UNWIND_OFFSETS = [80n, 96n];
+/**
+ * By word size, in words from `_Unwind_Exception`, which ends the header (Itanium C++ ABI, "Exception Handling" §2.2.1).
+ * `starts` are those of libstdc++'s and libc++abi's headers.
+ */
+const HEADERS = {
+  4: { object: 8, type: -12, llvmPrimary: -1, starts: [-12] },
+  8: { object: 4, type: -10, llvmPrimary: -11, starts: [-10, -12] },
+};
 const MAX_THREAD_LOCAL_WORDS = 8192;
 /** `what` follows the two destructors. */
 const WHAT_SLOT = 2;
@@ -45,23 +49,28 @@ function thrownAt(thread: Thread, object: bigint | undefined, typeInfo: bigint |
 }
 
 function fromUnwindHeader(thread: Thread, header: bigint | undefined): Thrown | undefined {
-  const mark = header && thread.space.arch.wordSize === 8 ? numberAt(thread, header, 8) : undefined;
+  const { wordSize } = thread.space.arch;
+  const words = HEADERS[wordSize];
+  const mark = header && numberAt(thread, header, 8);
   if (!header || !mark || (mark >> 8n !== GNU_CLASS && mark >> 8n !== LLVM_CLASS)) return undefined;
   const object =
-    mark & 1n ? wordAt(thread, header, mark >> 8n === GNU_CLASS ? TYPE : LLVM_PRIMARY) : header + BigInt(8 * OBJECT);
-  return thrownAt(thread, object, wordAt(thread, object, TYPE - OBJECT));
+    mark & 1n
+      ? wordAt(thread, header, mark >> 8n === GNU_CLASS ? words.type : words.llvmPrimary)
+      : header + BigInt(wordSize * words.object);
+  return thrownAt(thread, object, wordAt(thread, object, words.type - words.object));
 }
 
 /** The runtime's list of caught exceptions begins in a thread-local variable that has no name once it is stripped. */
 function beingHandled(thread: Thread): Thrown | undefined {
+  const { wordSize } = thread.space.arch;
   const runtime = addressOfSymbol(thread.space, '__cxa_begin_catch');
   const module = runtime === undefined ? undefined : thread.space.moduleAt(runtime);
   const size = module?.binary.elf.segment(SegmentType.ThreadLocal)?.memorySize ?? 0n;
   const block = module && attempt(() => threadLocalAddress(thread, module, 0n));
-  for (let index = 0; block && index < Math.min(Number(size) / 8, MAX_THREAD_LOCAL_WORDS); index++) {
+  for (let index = 0; block && index < Math.min(Number(size) / wordSize, MAX_THREAD_LOCAL_WORDS); index++) {
     const start = wordAt(thread, block, index);
-    for (const offset of start ? UNWIND_OFFSETS : []) {
-      const thrown = fromUnwindHeader(thread, start! + offset);
+    for (const words of start ? HEADERS[wordSize].starts : []) {
+      const thrown = fromUnwindHeader(thread, start! - BigInt(words * wordSize));
       if (thrown) return thrown;
     }
   }

@@ -155,9 +155,13 @@ function blameNameless(namer: Namer, sum: Sum, use: Use): Blame | undefined {
 /** Follows a pointer that a library was given back into the code that passed it. */
 function blameCaller(tracer: Tracer, sum: Sum, use: Use, callers: number): Blame | undefined {
   const [origin, value] = namelessBase(tracer, sum, use) ?? [];
-  const caller = origin?.kind === 'argument' && callers < MAX_CALLERS ? tracer.caller() : undefined;
-  if (!caller || origin?.kind !== 'argument' || value === undefined) return undefined;
-  const passed = caller.trace({ kind: 'register', register: origin.register });
+  if ((origin?.kind !== 'argument' && origin?.kind !== 'pushed') || value === undefined) return undefined;
+  const caller = callers < MAX_CALLERS ? tracer.caller() : undefined;
+  if (!caller) return undefined;
+  const passed =
+    origin.kind === 'pushed'
+      ? caller.argument(origin.index)
+      : caller.trace({ kind: 'register', register: origin.register });
   const sole = soleOrigin(passed);
   if (sole) sole.known ??= value;
   const passedTo = sole && calleeOf(caller.thread, caller.now.step)?.name;

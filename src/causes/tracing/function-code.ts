@@ -17,6 +17,8 @@ export type Step = Instruction & Effects;
 const MAX_FUNCTION_BYTES = 2n ** 20n;
 /** The most instructions that Thumb's `it` makes conditional. */
 const MAX_GOVERNED = 4;
+/** Enough to tell one of a compiler's helper functions by. */
+const HELPER_BYTES = 4;
 
 export function lifterAt({ space }: Thread, address: bigint): Lifter | undefined {
   return lifterFor(space.arch, codeModeAt(space, address));
@@ -109,6 +111,8 @@ export class FunctionCode {
   }
 
   private lift(instruction: Instruction, code: Buffer): Step {
+    const inlined = this.inlinedCall(instruction);
+    if (inlined) return { ...instruction, ...inlined, flow: 'next', target: undefined };
     const effects = this.lifter.lift(code, instruction);
     if (!this.isConditional(instruction)) return { ...instruction, ...effects };
     return {
@@ -118,6 +122,13 @@ export class FunctionCode {
       results: new Map([...effects.results.keys()].map((number) => [number, UNKNOWN])),
       accesses: effects.accesses.map((access) => ({ ...access, stored: UNKNOWN })),
     };
+  }
+
+  private inlinedCall(call: Instruction): Effects | undefined {
+    const { module, lifter } = this;
+    if (!lifter.inlined || call.flow !== 'call' || call.target === undefined) return undefined;
+    const callee = module.binary.elf.readAddress(module.linkAddress(call.target), HELPER_BYTES);
+    return callee && lifter.inlined(callee, call);
   }
 
   private isConditional({ address }: Instruction): boolean {

@@ -12,6 +12,7 @@ import { FunctionCode, type Step } from './function-code.ts';
 import { type Held, FrameVariables } from './frame-variables.ts';
 import { byteSize } from './paths.ts';
 import { entersAt } from './simple-calls.ts';
+import { argumentStore, frameBaseAt, offsetFrom, storeInFrame } from './stack-slots.ts';
 
 /** The time just before an instruction ran. */
 export interface Moment {
@@ -30,6 +31,8 @@ export type Origin = { known?: bigint } & (
   | { readonly kind: 'result'; readonly moment: Moment }
   /** What a register held when the function was entered. */
   | { readonly kind: 'argument'; readonly register: number }
+  /** A word of the arguments on the stack. */
+  | { readonly kind: 'pushed'; readonly index: number }
   | { readonly kind: 'opaque' }
 );
 
@@ -51,6 +54,7 @@ const MAX_DEPTH = 64;
 const MAX_PATHS = 4;
 const MAX_ORIGINS = 2000;
 const RED_ZONE = 128n;
+const MAX_ARGUMENT_BYTES = 64n;
 
 const fixed = (constant: bigint): Sum => ({ constant, parts: new Map() });
 const just = (origin: Origin): Sum => ({ constant: 0n, parts: new Map([[origin, 1n]]) });
@@ -136,7 +140,19 @@ export class Tracer {
 
   /** An integer argument of the call at a moment. */
   argument(index: number, moment = this.now): Sum {
-    return this.trace({ kind: 'register', register: this.thread.space.arch.argumentRegisters[index] }, moment);
+    const { arch } = this.thread.space;
+    if (!this.pushesArguments) return this.trace({ kind: 'register', register: arch.argumentRegisters[index] }, moment);
+    const store = argumentStore(this.code, moment.step, arch, BigInt(index * arch.wordSize));
+    if (!store) return just({ kind: 'opaque' });
+    return this.trace(store.stored, {
+      ...moment,
+      step: store.steps[0],
+      since: new Set([...moment.since, ...store.steps]),
+    });
+  }
+
+  private get pushesArguments(): boolean {
+    return this.thread.space.arch.argumentRegisters.length === 0;
   }
 
   trace(term: Term, moment = this.now): Sum {
@@ -179,7 +195,8 @@ export class Tracer {
 
   private changes(step: Step, register: number): boolean {
     const { arch } = this.thread.space;
-    if (step.flow === 'call') return register !== arch.sp && !arch.preserved.has(register);
+    if (step.flow === 'call')
+      return register === arch.sp ? arch.calls.calleeMayPop === true : !arch.preserved.has(register);
     return step.isOpaque === true || step.results.has(register);
   }
 
@@ -190,7 +207,11 @@ export class Tracer {
 
   private isInFrame(address: bigint): boolean {
     const [sp, cfa] = [this.state.register(this.thread.space.arch.sp), attempt(() => this.frame.machine.cfa)];
-    return sp !== undefined && cfa !== undefined && contains({ start: sp - RED_ZONE, end: cfa + 1n }, address);
+    return (
+      sp !== undefined &&
+      cfa !== undefined &&
+      contains({ start: sp - RED_ZONE, end: cfa + (this.pushesArguments ? MAX_ARGUMENT_BYTES : 1n) }, address)
+    );
   }
 
   /** The wanted instruction that each path to a moment passed last, or the function's entry. Empty where a path is not known. */
@@ -229,6 +250,8 @@ export class Tracer {
     const known = moment.isUncertain ? undefined : present;
     const variable = this.variableIn(register, this.sameValueAt(register, moment.step), known);
     if (variable) return variable;
+    const base = this.pushesArguments ? frameBaseAt(this.frame.machine, moment.step, register) : undefined;
+    if (base !== undefined) return fixed(base);
     if (present !== undefined && (register === arch.sp || (register === arch.fp && this.isInFrame(present))))
       return fixed(present);
     const sums = this.lastBefore(moment, (step) => this.changes(step, register)).map((last) => {
@@ -283,13 +306,14 @@ export class Tracer {
     const slot = this.word(address.constant);
     if (address.parts.size > 0 || !this.isInFrame(slot) || this.variables.localsAround(slot).length > 0)
       return undefined;
+    if (this.pushesArguments) return this.tracePushed(slot, size, moment);
     const { arch } = this.thread.space;
-    const bases = [arch.sp, arch.fp].filter((register) => this.offsetFrom(register, term) !== undefined);
+    const bases = [arch.sp, arch.fp].filter((register) => offsetFrom(register, term) !== undefined);
     if (bases.length !== 1) return undefined;
-    const offset = this.offsetFrom(bases[0], term)!;
+    const offset = offsetFrom(bases[0], term)!;
     const storeIn = ({ accesses }: Step): Step['accesses'][number] | undefined =>
       accesses.find((access) => {
-        const other = access.kind === 'write' ? this.offsetFrom(bases[0], access.address) : undefined;
+        const other = access.kind === 'write' ? offsetFrom(bases[0], access.address) : undefined;
         return other !== undefined && other < offset + BigInt(size) && offset < other + BigInt(access.size);
       });
     const [last, other] = this.lastBefore(
@@ -298,23 +322,32 @@ export class Tracer {
     );
     const store =
       last && !other && last !== 'entry' && !this.changes(last.step, bases[0]) ? storeIn(last.step) : undefined;
-    if (!store?.stored || store.size !== size || this.offsetFrom(bases[0], store.address) !== offset) return undefined;
-    // A callee that was given the slot's address may have filled it anew.
-    const sum = this.trace(store.stored, last as Moment);
-    const [then, now] = [this.valueOf(sum), numberAt(this.thread, slot, size)];
-    return then === undefined || extend(then, size, false) === now ? sum : undefined;
+    if (!store?.stored || store.size !== size || offsetFrom(bases[0], store.address) !== offset) return undefined;
+    return this.stillStored(this.trace(store.stored, last as Moment), slot, size);
   }
 
-  /** The constant that a term adds to a register, if it does no more. */
-  private offsetFrom(register: number, term: Term): bigint | undefined {
-    const split = (inner: Term): readonly [uses: number, offset: bigint] => {
-      if (inner.kind === 'constant') return [0, inner.value];
-      if (inner.kind !== 'sum') return [inner.kind === 'register' && inner.register === register ? 1 : NaN, 0n];
-      const [left, right] = [split(inner.left), split(inner.right)];
-      return [left[0] + right[0], left[1] + right[1]];
-    };
-    const [uses, offset] = split(term);
-    return uses === 1 ? offset : undefined;
+  /** Where arguments are pushed. A slot above the frame that nothing has stored to holds what was passed. */
+  private tracePushed(slot: bigint, size: number, moment: Moment): Sum | undefined {
+    const { machine } = this.frame;
+    const storeIn = (step: Step): ReturnType<typeof storeInFrame> => storeInFrame(machine, step, slot, size);
+    const [last, other] = this.lastBefore(moment, (step) => storeIn(step) !== undefined);
+    if (!last || other) return undefined;
+    if (last !== 'entry') {
+      const [{ stored, size: storedSize }, at] = storeIn(last.step)!;
+      return stored && storedSize === size && at === slot
+        ? this.stillStored(this.trace(stored, last), slot, size)
+        : undefined;
+    }
+    const index = Number(slot - machine.cfa) / machine.arch.wordSize;
+    if (index < 0 || !Number.isInteger(index) || size !== machine.arch.wordSize) return undefined;
+    const known = [...moment.since].some(storeIn) ? undefined : numberAt(this.thread, slot, size);
+    return cached(this.results, `pushed ${index}`, () => just({ kind: 'pushed', index, known }));
+  }
+
+  /** A callee that was given the slot's address may have filled it anew. */
+  private stillStored(sum: Sum, slot: bigint, size: number): Sum | undefined {
+    const [then, now] = [this.valueOf(sum), numberAt(this.thread, slot, size)];
+    return then === undefined || extend(then, size, false) === now ? sum : undefined;
   }
 
   word(value: bigint): bigint {

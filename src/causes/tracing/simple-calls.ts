@@ -1,5 +1,6 @@
 import { evaluateTerm, type MachineState } from '../../arch/effects/effects.ts';
 import type { Thread } from '../../control/thread.ts';
+import { gotAddress } from '../../elf/plt.ts';
 import { numberAt, registerOf } from '../reading.ts';
 import { calleeOf } from './callees.ts';
 import { lifterAt, type Step, stepAt } from './function-code.ts';
@@ -53,8 +54,11 @@ class Sketch implements MachineState {
 export function resultOfGetter(thread: Thread, start: bigint, argument: bigint): bigint | undefined {
   const { arch } = thread.space;
   const sketch = new Sketch(thread);
-  sketch.registers.set(arch.sp, STACK_TOP).set(arch.argumentRegisters[0], argument);
-  if (arch.linkRegister === undefined) sketch.store(STACK_TOP, arch.wordSize, RETURN_ADDRESS);
+  const sp = STACK_TOP - arch.entryCfaOffset;
+  sketch.registers.set(arch.sp, sp);
+  if (arch.argumentRegisters.length === 0) sketch.store(STACK_TOP, arch.wordSize, argument);
+  else sketch.registers.set(arch.argumentRegisters[0], argument);
+  if (arch.linkRegister === undefined) sketch.store(sp, arch.wordSize, RETURN_ADDRESS);
   else sketch.registers.set(arch.linkRegister, RETURN_ADDRESS);
   let pc: bigint | undefined = arch.codeAddress(start);
   for (let count = 0; pc !== undefined && count < MAX_STEPS; count++) {
@@ -74,6 +78,9 @@ export function entersAt(thread: Thread, call: Step, entry: bigint): boolean {
   const { arch } = thread.space;
   const sketch = new Sketch(thread);
   sketch.registers.set(arch.sp, registerOf(thread, arch.sp));
+  const module = thread.space.moduleAt(call.address);
+  const got = module && arch.gotRegister !== undefined ? gotAddress(module.binary.elf) : undefined;
+  if (got !== undefined) sketch.registers.set(arch.gotRegister!, module!.relocate(got));
   let pc = call.target ?? (call.destination && evaluateTerm(call.destination, sketch));
   for (let count = 0; pc !== undefined && pc !== entry && count < MAX_STUB_STEPS; count++) {
     const step = thread.space.moduleAt(pc)?.symbolAt(pc)?.name.endsWith('@plt') ? stepAt(thread, pc) : undefined;

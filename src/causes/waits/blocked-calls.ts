@@ -4,7 +4,7 @@ import { extend } from '../../arch/effects/effects.ts';
 import { systemCallFacts, type WaitingCall } from '../../arch/waiting-calls.ts';
 import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
-import { numberAt, registerOf } from '../reading.ts';
+import { numberAt, registerOf, wordAt } from '../reading.ts';
 import { Tracer } from '../tracing/origins.ts';
 
 export interface FutexCall {
@@ -41,8 +41,14 @@ function originalNumber(thread: Thread, register: number, call: bigint): bigint 
   let tracer = Tracer.at(thread, thread.frame());
   const step = tracer?.code.at(call);
   let sum = step && tracer?.trace({ kind: 'register', register }, { step, since: new Set([step]) });
+  // i386 makes its calls in the vDSO, which is given the number in the same register.
+  const outer = thread.frame().module?.path === '[vdso]' && sum?.parts.size ? thread.stack.at(1) : undefined;
+  if (outer) {
+    tracer = Tracer.at(thread, outer);
+    sum = tracer?.trace({ kind: 'register', register });
+  }
   // The `syscall` function has the number as its first argument.
-  if (sum && sum.parts.size > 0 && thread.space.label(call)?.startsWith('syscall+')) {
+  if (sum && sum.parts.size > 0 && thread.space.label(outer?.address ?? call)?.startsWith('syscall+')) {
     tracer = tracer?.caller();
     sum = tracer?.argument(0);
   }
@@ -75,12 +81,18 @@ export function blockedCall(thread: Thread): BlockedCall | undefined {
   const saved = facts.savedNumber && !isRewound ? read(facts.savedNumber) : undefined;
   if (saved !== undefined && !INTERRUPTED.includes(extend(read(facts.number) ?? 0n, arch.wordSize, true)))
     return undefined;
-  const kindOf = (number: bigint | undefined): WaitingCall | undefined =>
-    (Object.keys(facts.calls) as WaitingCall[]).find((name) => facts.calls[name].includes(Number(number)));
-  let kind = kindOf(saved ?? read(facts.number));
+  const kindOf = (
+    number: bigint | undefined,
+    calls: Partial<typeof facts.calls> = facts.calls,
+  ): WaitingCall | undefined =>
+    (Object.keys(calls) as WaitingCall[]).find((name) => calls[name]!.includes(Number(number)));
+  const number = saved ?? read(facts.number);
+  let kind = kindOf(number);
   if (kind === 'restart')
     kind = kindOf(attempt(() => originalNumber(thread, numberOf(facts.number), isRewound ? pc : behind)));
   const values = facts.arguments.map((name) => read(name) ?? 0n);
+  if (Number(number) === facts.socketCall?.number)
+    [kind, values[0]] = [kindOf(values[0], facts.socketCall.calls), wordAt(thread, values[1]) ?? -1n];
   if (kind === 'futex') return futexCall(thread, values);
   // Behind the instruction, and without the kernel's word, the call may as well have returned.
   if (!kind || kind === 'restart' || (!isRewound && saved === undefined)) return undefined;

@@ -4,6 +4,7 @@ import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
+import { threadPointerOf } from '../../values/thread-local.ts';
 import { symbolOf } from '../own-code.ts';
 import { addressOfSymbol, numberAt, registerOf } from '../reading.ts';
 import { calleeOf } from '../tracing/callees.ts';
@@ -19,9 +20,9 @@ export interface Lock {
   readonly ownerAt?: bigint;
 }
 
-/** Offsets in `pthread_mutex_t` and, for 64-bit programs, in `pthread_rwlock_t`. */
+/** Offsets in `pthread_mutex_t` and in `pthread_rwlock_t`, where the writer's place goes by the word size. */
 const MUTEX_OWNER = 8n;
-const RWLOCK = { phaseFutex: 8n, writersFutex: 12n, writer: 24n };
+const RWLOCK = { phaseFutex: 8n, writersFutex: 12n, writer: { 4: 28n, 8: 24n } };
 const CONTENDED = 2n;
 /** Robust and priority-inheriting mutexes keep their owner's id in the futex, below two flags. */
 const [THREAD_ID, HAS_WAITERS] = [0x3fffffffn, 0x80000000n];
@@ -29,9 +30,9 @@ const [THREAD_ID, HAS_WAITERS] = [0x3fffffffn, 0x80000000n];
 const THREAD_RECORD_BYTES = 4096n;
 /** The last of the three numbers by which glibc describes a field to debuggers is its offset. */
 const DESCRIPTOR_OFFSET = 8n;
-const MAX_RUNTIME_FRAMES = 6;
+const MAX_RUNTIME_FRAMES = 8;
 
-type Recogniser = readonly [name: RegExp, describe: (call: FutexCall) => Lock | undefined];
+type Recogniser = readonly [name: RegExp, describe: (call: FutexCall, wordSize: 4 | 8) => Lock | undefined];
 
 const plain =
   (kind: Lock['kind'], purpose?: string) =>
@@ -43,9 +44,11 @@ function mutexOf({ address, operation, expected }: FutexCall): Lock | undefined 
 }
 
 /** Readers that wait behind a waiting writer sleep on the lock's first word, which then holds more than the two flags. */
-function rwlockOf({ address: futex, expected }: FutexCall): Lock {
-  const address = futex - (futex % 8n !== 0n ? RWLOCK.writersFutex : expected <= 3n ? RWLOCK.phaseFutex : 0n);
-  return { kind: 'rwlock', address, ownerAt: address + RWLOCK.writer };
+function rwlockOf({ address: futex, expected }: FutexCall, wordSize: 4 | 8, isWriter: boolean): Lock {
+  // A 32-bit lock's alignment does not tell its futexes apart. A writer waits for the phase only while it is a reading one.
+  const isBehindWriter = wordSize === 8 ? futex % 8n !== 0n : isWriter && expected === 3n;
+  const address = futex - (isBehindWriter ? RWLOCK.writersFutex : expected <= 3n ? RWLOCK.phaseFutex : 0n);
+  return { kind: 'rwlock', address, ownerAt: address + RWLOCK.writer[wordSize] };
 }
 
 const RECOGNISERS: readonly Recogniser[] = [
@@ -55,7 +58,8 @@ const RECOGNISERS: readonly Recogniser[] = [
     /^(__GI_)?_*(pthread_cond_(timed|clock)?wait|cnd_(timed)?wait)/,
     (call) => (call.operation === 'wait-bitset' ? plain('condition')(call) : mutexOf(call)),
   ],
-  [/^(__GI_)?_*pthread_rwlock_(timed|clock)?(rd|wr)lock/, rwlockOf],
+  [/^(__GI_)?_*pthread_rwlock_(timed|clock)?rdlock/, (call, wordSize) => rwlockOf(call, wordSize, false)],
+  [/^(__GI_)?_*pthread_rwlock_(timed|clock)?wrlock/, (call, wordSize) => rwlockOf(call, wordSize, true)],
   [/^_*(new_)?sem_(timed|clock)?wait/, plain('semaphore')],
   [/^_*pthread_barrier_wait/, plain('barrier')],
   [
@@ -89,7 +93,8 @@ function* functionNames(thread: Thread): Generator<string> {
   const link =
     frames.length === 1 && arch.linkRegister !== undefined ? registerOf(thread, arch.linkRegister) : undefined;
   if (link) yield symbolOf({ module: thread.space.moduleAt(link), address: link - 1n });
-  const caller = frames.find(({ module }) => module !== frames[0].module);
+  const inFiles = frames.filter(({ module }) => module?.path !== '[vdso]');
+  const caller = inFiles.find(({ module }) => module !== inFiles[0].module);
   const call = caller && FunctionCode.around(thread, caller.address)?.callReturningTo(caller.pc);
   const callee = call && calleeOf(thread, call);
   if (callee) yield callee.name;
@@ -98,7 +103,7 @@ function* functionNames(thread: Thread): Generator<string> {
 export function lockOf(thread: Thread, call: FutexCall): Lock {
   for (const name of functionNames(thread)) {
     const recogniser = RECOGNISERS.find(([pattern]) => pattern.test(name));
-    if (recogniser) return recogniser[1](call) ?? plain('futex')(call);
+    if (recogniser) return recogniser[1](call, thread.space.arch.wordSize) ?? plain('futex')(call);
   }
   return plain('futex')(call);
 }
@@ -109,15 +114,12 @@ export function ownerId(thread: Thread, { ownerAt }: Lock): number | undefined {
 
 /** The ids that a futex would have as its owner, whichever of glibc's locks it turned out to be. */
 export function possibleOwners(thread: Thread, call: FutexCall): number[] {
-  return [mutexOf(call), rwlockOf(call)].flatMap((lock) => (lock && ownerId(thread, lock)) ?? []);
+  const rwlocks = [false, true].map((isWriter) => rwlockOf(call, thread.space.arch.wordSize, isWriter));
+  return [mutexOf(call), ...rwlocks].flatMap((lock) => (lock && ownerId(thread, lock)) ?? []);
 }
 
 function threadPointer(thread: Thread): bigint | undefined {
-  let isKnown = true;
-  const pointer = thread.space.arch.threadLocal.threadPointer(
-    (register) => registerOf(thread, register) ?? ((isKnown = false), 0n),
-  );
-  return isKnown && pointer !== 0n ? pointer : undefined;
+  return attempt(() => threadPointerOf(thread)) || undefined;
 }
 
 /** The id that a thread knows itself by, which in a container is not the one that Lode sees. */

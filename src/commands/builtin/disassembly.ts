@@ -125,8 +125,11 @@ export const DISASSEMBLY_SETTINGS: readonly Setting[] = [
   {
     name: 'disassembly-flavor',
     usage: 'att|intel',
-    summary: "gdb's other spelling of the options for x86-64.",
+    summary: "gdb's other spelling of the options for x86-64 and i386.",
     get: ({ dbg }) => dbg.settings.disassemblerOptions.get('x86-64')?.at(-1) ?? 'att',
-    set: (text, { dbg }) => void dbg.settings.disassemblerOptions.set('x86-64', [parseChoice(text, ['att', 'intel'])]),
+    set: (text, { dbg }) => {
+      for (const cpu of ['x86-64', 'i386'])
+        dbg.settings.disassemblerOptions.set(cpu, [parseChoice(text, ['att', 'intel'])]);
+    },
   },
 ];

@@ -20,6 +20,7 @@ export type BreakpointSpec =
   /** `matching` picks C++ exceptions by their type's name, and libraries by their path. */
   | { readonly kind: 'catch'; readonly event: CaughtEvent; readonly matching?: RegExp }
   /** No numbers means every call. */
+  /** The names count, since an exec can lead to a program that numbers them otherwise. */
   | { readonly kind: 'system-call'; readonly numbers: readonly number[]; readonly names: readonly string[] }
   /** No names means every signal but the debugger's own. */
   | { readonly kind: 'signal'; readonly signals: readonly string[] }

@@ -1,5 +1,6 @@
 // Every sanitizer calls a function of a known name once it has written a report, with the faulty code still on the stack.
 import { basename } from 'node:path';
+import { entryArgument } from '../../arch/architecture.ts';
 import { attempt } from '../../support/errors.ts';
 import { readTerminated } from '../../support/memory.ts';
 import type { Binary } from '../../symbols/binary.ts';
@@ -45,7 +46,7 @@ export function sanitizerHookAt({ space, pc }: Thread): keyof typeof HOOKS {
 /** Whether a thread at a hook has a report that has not stopped it before. */
 function isNewReport(thread: Thread): boolean {
   if (sanitizerHookAt(thread) !== 'summary') return true;
-  const summary = attempt(() => thread.register(thread.space.arch.argumentRegisters[0])) ?? 0n;
+  const summary = attempt(() => entryArgument(thread, 0)) ?? 0n;
   return (
     attempt(() => readTerminated(thread.memory, summary, UNDEFINED_BEHAVIOUR_SUMMARY.length).toString()) !==
     UNDEFINED_BEHAVIOUR_SUMMARY

@@ -1,4 +1,4 @@
-import { readWord } from '../../arch/architecture.ts';
+import { entryArgument, readWord } from '../../arch/architecture.ts';
 import { attempt } from '../../support/errors.ts';
 import { readTerminated } from '../../support/memory.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
@@ -27,6 +27,6 @@ export function thrownType(thread: Thread): string | undefined {
   if (space.label(thread.pc) !== '__cxa_throw') return undefined;
   return typeInfoName(
     thread,
-    attempt(() => thread.register(space.arch.argumentRegisters[1])),
+    attempt(() => entryArgument(thread, 1)),
   );
 }

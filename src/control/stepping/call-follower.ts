@@ -84,12 +84,13 @@ export class CallFollower {
     const reach = attempt(() => walkCode(instructions, memory, extentAround(module, pc, func), pc, () => false));
     // The loader's calls only bind a name; its last jump is the call that the user made.
     const followsCalls = settings.justMyCode && module.role !== 'loader';
-    for (const transfer of [...(reach?.escapes ?? []), ...(followsCalls ? (reach?.calls ?? []) : [])])
-      this.watch(transfer);
+    // On i386 that jump is a return, to an address that the loader has pushed.
+    const more = followsCalls ? reach?.calls : module.role === 'loader' ? reach?.poppingReturns : [];
+    for (const transfer of [...(reach?.escapes ?? []), ...(more ?? [])]) this.watch(transfer);
   }
 }
 
-function extentAround(module: Module, pc: bigint, func: Block | undefined): AddressRange[] {
+export function extentAround(module: Module, pc: bigint, func: Block | undefined): AddressRange[] {
   const address = module.linkAddress(pc);
   const fde = func ? undefined : findFde(module.binary, address);
   const ranges = func?.writtenRanges ?? (fde ? [fde] : []);

@@ -1,3 +1,4 @@
+import { entryArgument } from '../../arch/architecture.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
 import type { Binary } from '../../symbols/binary.ts';
@@ -12,6 +13,7 @@ const SET_LANDING_PAD = ['_Unwind_SetIP'];
 const MAX_LONGJMP_STEPS = 10_000;
 const MAX_LONGJMP_STACK = 0x10000n;
 const MAX_INSTRUCTION_BYTES = 16n;
+const MAX_POPPED_BYTES = 0xffffn;
 /** Bounds the search of a stack that has become a cycle. */
 const MAX_FRAMES = 1_000_000;
 
@@ -74,12 +76,19 @@ export class FrameExits {
     return this.isInFrame() || attempt(() => this.thread.machineFrame().caller())?.unwound?.cfa === this.cfa;
   }
 
+  /** A deeper call of the same function returns to the same place, but lower on the stack. */
+  private hasReturnedTo(callerSp: bigint | undefined): boolean {
+    if (callerSp === undefined) return true;
+    const popped = this.thread.sp - callerSp;
+    return popped >= 0n && popped <= (this.thread.space.arch.calls.calleeMayPop ? MAX_POPPED_BYTES : 0n);
+  }
+
   /** Looks at a thread that has stopped at one of `addresses`, and follows a longjmp to its end. */
   *check(): Plan<FrameExit | undefined> {
     const { thread, caller } = this;
     const { pc } = thread;
-    if (pc === caller?.pc && (caller.sp === undefined || thread.sp === caller.sp)) return 'returned';
-    if (this.padSetters.has(pc)) this.landingPad = thread.register(thread.space.arch.argumentRegisters[1]);
+    if (pc === caller?.pc && this.hasReturnedTo(caller.sp)) return 'returned';
+    if (this.padSetters.has(pc)) this.landingPad = entryArgument(thread, 1);
     if (this.longjmps.has(pc)) yield* this.followLongjmp();
     else if (pc === this.landingPad) this.landingPad = undefined;
     else return undefined;

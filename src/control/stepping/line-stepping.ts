@@ -1,4 +1,4 @@
-import type { Instruction } from '../../arch/architecture.ts';
+import { hasSystemCall, type Instruction } from '../../arch/architecture.ts';
 import { walkCode } from '../../arch/code-walk.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
@@ -158,7 +158,7 @@ class LineStep {
       reach.isStraight &&
       end > pc &&
       inferior.live.stepsRanges &&
-      !memory.read(pc, Number(end - pc)).includes(space.arch.systemCall)
+      !hasSystemCall(space.arch, memory.read(pc, Number(end - pc)))
     )
       this.straight = { start: pc, end };
     for (const { address, target } of reach.escapes) if (target === undefined) this.forks.add(address);

@@ -1,11 +1,14 @@
 import { convert } from '../../expressions/conversions.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
+import { instructionsAt } from '../../symbols/code/instructions.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import type { Stack } from '../../unwind/stack.ts';
+import { conventionAt } from '../../values/function-convention.ts';
 import { resultRegisters, returnedValue } from '../../values/returned-value.ts';
 import type { Value } from '../../values/value.ts';
 import type { Thread } from '../thread.ts';
+import { extentAround } from './call-follower.ts';
 import { FrameExits, leaveFrame } from './frame-exits.ts';
 import { placeAfterReturn, stepLine } from './line-stepping.ts';
 import type { Plan } from './plan.ts';
@@ -94,6 +97,15 @@ export function* runToLocation(
   }
 }
 
+/** How many bytes of arguments the caller expects a function to take off the stack, which its own returns show. */
+function poppedOnReturn({ space, memory }: Thread, { module, address, place }: Frame): number {
+  const ranges = module ? extentAround(module, address, place?.block?.function) : [];
+  const instructions = ranges.flatMap(({ start, end }) =>
+    instructionsAt(space, start).decode(memory.read(start, Number(end - start)), start),
+  );
+  return instructions.find(({ flow }) => flow === 'return')?.popped ?? 0;
+}
+
 /** `return`: makes the frame's caller the innermost frame, without running any more of it. */
 export function popFrame(thread: Thread, frame: Frame, result: Value | undefined): void {
   if (frame.kind === 'inline')
@@ -109,8 +121,16 @@ export function popFrame(thread: Thread, frame: Frame, result: Value | undefined
   ]);
   const entry = frame.place?.block?.function.entry;
   if (result)
-    values.push(...resultRegisters(thread, entry ? convert(result, thread.space.types.typeOf(entry)) : result));
+    values.push(
+      ...resultRegisters(
+        thread,
+        entry ? convert(result, thread.space.types.typeOf(entry)) : result,
+        conventionAt(thread, frame.address),
+      ),
+    );
+  const popped = arch.calls.calleeMayPop ? poppedOnReturn(thread, frame) : 0;
   for (const [register, bytes] of values) thread.writeRegister(register, bytes);
+  if (popped > 0) thread.setRegister(arch.sp, thread.sp + BigInt(popped));
   thread.place = placeAfterReturn(thread);
 }
 

@@ -12,6 +12,7 @@ import {
   applyUnary,
   compare,
   convert,
+  fromX87,
   type StackType,
   type StackValue,
   stackValue,
@@ -26,6 +27,8 @@ export interface ExpressionHost {
   relocate(address: bigint): bigint;
   cfa?(): bigint;
   frameBase?(): bigint;
+  /** Whether a register holds any float in the x87's own format. */
+  isX87?(register: number): boolean;
   threadLocal?(offset: bigint): bigint;
   /** What a register held when the function was entered. */
   entryValue?(register: number): bigint;
@@ -229,8 +232,10 @@ class Evaluation {
         return this.push((host.frameBase?.() ?? this.lacking('a frame')) + operand);
       case Op.Bregx:
         return this.push(host.register(index) + operand);
-      case Op.RegvalType:
-        return this.push(host.register(index), this.typeAt(Number(operand)));
+      case Op.RegvalType: {
+        const [bits, type] = [host.register(index), this.typeAt(Number(operand))];
+        return this.push(host.isX87?.(index) ? fromX87(bits, type).bits : bits, type);
+      }
       case Op.CallFrameCfa:
         return this.push(host.cfa?.() ?? this.lacking('a frame'));
       case Op.FormTlsAddress:

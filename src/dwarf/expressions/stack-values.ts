@@ -37,6 +37,15 @@ function fromFloat(value: number, type: StackType): StackValue {
   return stackValue(scratch.getBigUint64(0, true), type);
 }
 
+/** An x87 register has a sign, a 15-bit exponent and a significand of 64 bits, the leading one included. */
+export function fromX87(bits: bigint, type: StackType): StackValue {
+  if (type.kind !== 'float' || type.size > 8) return stackValue(bits, type);
+  const [significand, exponent] = [BigInt.asUintN(64, bits), Number((bits >> 64n) & 0x7fffn)];
+  const isNan = exponent === 0x7fff && BigInt.asUintN(63, significand) !== 0n;
+  const magnitude = isNan ? NaN : (Number(significand) / 2 ** 63) * 2 ** (exponent - 0x3fff);
+  return fromFloat(bits >> 79n ? -magnitude : magnitude, type);
+}
+
 function signed({ bits, type }: StackValue): bigint {
   return BigInt.asIntN(type.size * 8, bits);
 }

@@ -2,8 +2,9 @@
 import { alignDown } from '../../support/ranges.ts';
 import { bare, sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
+import { conventionAt } from '../../values/function-convention.ts';
 import type { MachineCall, ProgramState } from '../../values/program-state.ts';
-import { fillRegisters, readResult } from '../../values/returned-value.ts';
+import { fillRegisters, presetRegisters, readResult } from '../../values/returned-value.ts';
 import { shapeOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
 
@@ -20,31 +21,28 @@ export function machineCall(
   let resultAddress: bigint | undefined;
   const prepare: MachineCall['prepare'] = (thread, top) => {
     const { arch } = thread.space;
+    const calls = conventionAt(thread, address);
     let sp = taken.lowest !== undefined && taken.lowest < top ? taken.lowest : top;
     const reserve = (size: number): bigint => (sp = alignDown(sp - BigInt(size), STACK_ALIGNMENT));
-    const isInMemory = bare(resultType).kind !== 'void' && arch.calls.result(shapeOf(resultType)).kind === 'memory';
+    const isInMemory = bare(resultType).kind !== 'void' && calls.result(shapeOf(resultType)).kind === 'memory';
     if (isInMemory) taken.lowest = resultAddress = reserve(sizeOf(resultType));
     const values = [...(isInMemory ? [Value.ofInteger(thread, pointerTo(arch, VOID), sp)] : []), ...args];
-    const { places, stackSize, presets } = arch.calls.layOutCall!(values.map(({ type }) => shapeOf(type)));
+    const { places, stackSize, presets } = calls.layOutCall!(values.map(({ type }) => shapeOf(type)));
     reserve(stackSize);
     const registers = places.flatMap((place, index) => {
       if (place.kind === 'registers') return fillRegisters(thread, values[index], place.parts);
       thread.writeMemory(sp + BigInt(place.offset), values[index].bytes());
       return [];
     });
-    const word = (number: bigint): Buffer => Value.ofInteger(thread, pointerTo(arch, VOID), number).bytes();
     return {
       sp,
-      registers: [
-        ...registers,
-        ...[...presets].map(([register, number]): [number, Buffer] => [register, word(number)]),
-      ],
+      registers: [...registers, ...presetRegisters(thread, presets)],
     };
   };
   const result: MachineCall['result'] = (thread) => {
     if (bare(resultType).kind === 'void') return Value.ofBytes(thread, VOID, Buffer.alloc(1));
     return resultAddress === undefined
-      ? readResult(thread, resultType)
+      ? readResult(thread, resultType, conventionAt(thread, address))
       : Value.at(thread, resultType, resultAddress).snapshot();
   };
   return { name, address, prepare, result };

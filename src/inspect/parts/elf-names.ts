@@ -43,7 +43,7 @@ export function sectionFlagLetters(flags: number): string {
 }
 
 const coreNoteName = namer(
-  '- PRSTATUS FPREGSET PRPSINFO - - AUXV 0x202: X86_XSTATE 0x401: ARM_TLS 0x46494c45: FILE 0x53494749: SIGINFO',
+  '- PRSTATUS FPREGSET PRPSINFO - - AUXV 0x200: 386_TLS - X86_XSTATE 0x401: ARM_TLS 0x46494c45: FILE 0x46e62b7f: PRXFPREG 0x53494749: SIGINFO',
   'NT_',
 );
 const NOTE_NAMES: ReadonlyMap<string, (type: number) => string> = new Map([

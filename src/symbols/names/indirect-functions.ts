@@ -1,8 +1,8 @@
 // An indirect function's symbol is a resolver, which the loader runs to choose an implementation.
 import { readWord } from '../../arch/architecture.ts';
-import { SectionFlag } from '../../elf/constants.ts';
+import { Machine, SectionFlag } from '../../elf/constants.ts';
 import type { ElfFile } from '../../elf/elf-file.ts';
-import { isRelocationSection, readRelocations, type Relocation } from '../../elf/relocations.ts';
+import { addendOf, isRelocationSection, readRelocations, type Relocation } from '../../elf/relocations.ts';
 import type { ElfSymbol } from '../../elf/symbol-table.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
@@ -10,8 +10,11 @@ import type { Memory } from '../../support/memory.ts';
 import type { AddressSpace } from '../address-space.ts';
 import type { Module } from '../module.ts';
 
-/** R_*_IRELATIVE of x86-64, AArch64, Arm, RISC-V and s390. */
-const IRELATIVE: readonly number[] = [37, 1032, 160, 58, 61];
+/** R_*_IRELATIVE. */
+// prettier-ignore
+const IRELATIVE: ReadonlyMap<Machine, number> = new Map([
+  [Machine.X64, 37], [Machine.I386, 42], [Machine.Aarch64, 1032], [Machine.Arm, 160], [Machine.RiscV, 58], [Machine.S390, 61],
+]);
 
 const relocationsByFile = new WeakMap<ElfFile, readonly Relocation[]>();
 
@@ -45,7 +48,9 @@ export function chosenImplementation(
       );
     return target.binary.isCode(linked) && !isInPlt ? address : undefined;
   };
-  const own = relocationsOf(module).find(({ type, addend }) => addend === resolver.address && IRELATIVE.includes(type));
+  const own = relocationsOf(module).find(
+    (each) => each.type === IRELATIVE.get(space.arch.machine) && addendOf(module.binary.elf, each) === resolver.address,
+  );
   if (own) return stored(module, own);
   for (const holder of resolver.isLocal ? [] : space.modules) {
     for (const relocation of relocationsOf(holder)) {

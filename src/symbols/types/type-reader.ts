@@ -1,4 +1,4 @@
-import type { Architecture } from '../../arch/architecture.ts';
+import { type Architecture, reducedAlignment } from '../../arch/architecture.ts';
 import { At, BaseEncoding, Form, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
@@ -128,6 +128,7 @@ export class TypeReader {
           kind: 'opaque',
           name: `${owner ? qualifiedName(followSignature(owner)) : ''}::*`,
           size: size ?? words * this.arch.wordSize,
+          alignment: this.arch.wordSize,
           memberOf: owner && this.read(owner),
           get target() {
             return target();
@@ -169,6 +170,7 @@ export class TypeReader {
           size,
           signed: encoding === BaseEncoding.Signed,
           shownAs: name === 'wchar_t' ? 'character' : 'number',
+          ...reducedAlignment(this.arch, size),
         };
       default:
         return { kind: 'opaque', name, size };
@@ -177,9 +179,10 @@ export class TypeReader {
 
   private floatType(name: string, size: number): FloatType | undefined {
     if (size === 2) return { kind: 'float', name, size, format: name.includes('bf') ? 'bfloat' : 'half' };
-    if (size === 4 || size === 8) return { kind: 'float', name, size, format: size === 4 ? 'single' : 'double' };
+    const common = { kind: 'float', name, size, ...reducedAlignment(this.arch, size) } as const;
+    if (size === 4 || size === 8) return { ...common, format: size === 4 ? 'single' : 'double' };
     const isX87 = this.arch.longDouble === 'x87' && !name.includes('128');
-    return size === 16 ? { kind: 'float', name, size, format: isX87 ? 'x87' : 'quad' } : undefined;
+    return size === 16 || (size === 12 && isX87) ? { ...common, format: isX87 ? 'x87' : 'quad' } : undefined;
   }
 
   private readArray(entry: Entry, innermost: () => Type): Type {
@@ -220,6 +223,7 @@ export class TypeReader {
     });
     return {
       kind: 'enum',
+      ...reducedAlignment(this.arch, size),
       language: entry.unit.language,
       name: qualifiedName(entry),
       size,

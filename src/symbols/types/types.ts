@@ -8,7 +8,12 @@ export interface VoidType {
   readonly kind: 'void';
 }
 
-export interface IntegerType {
+interface Aligned {
+  /** Set where the CPU aligns the type to less than its size. */
+  readonly alignment?: number;
+}
+
+export interface IntegerType extends Aligned {
   readonly kind: 'integer';
   readonly name: string;
   readonly size: number;
@@ -18,7 +23,7 @@ export interface IntegerType {
 
 export type FloatFormat = 'half' | 'bfloat' | 'single' | 'double' | 'x87' | 'quad';
 
-export interface FloatType {
+export interface FloatType extends Aligned {
   readonly kind: 'float';
   readonly name: string;
   readonly size: number;
@@ -96,7 +101,7 @@ export interface RecordType {
   readonly entry?: Entry;
 }
 
-export interface EnumType {
+export interface EnumType extends Aligned {
   readonly kind: 'enum';
   readonly language: Language;
   readonly name: string;
@@ -118,7 +123,7 @@ export interface FunctionType {
 }
 
 /** A type that is no number and has no parts: a pointer to member, or one whose bytes Lode can only show. */
-export interface OpaqueType {
+export interface OpaqueType extends Aligned {
   readonly kind: 'opaque';
   readonly name: string;
   readonly size: number;

@@ -10,7 +10,7 @@ import { LodeError, MemoryError } from '../../support/errors.ts';
 import type { Memory } from '../../support/memory.ts';
 import { RangeMap } from '../../support/ranges.ts';
 import { plural } from '../../support/text.ts';
-import { registerSlot } from '../register-sets.ts';
+import { readFromSets } from '../register-sets.ts';
 import type { Signal } from '../signals.ts';
 import { segmentAreas } from '../system-facts.ts';
 import type { FileMapping, Target, ThreadId } from '../target.ts';
@@ -87,14 +87,7 @@ export class CoreFile implements Target {
   }
 
   readRegister(thread: ThreadId, register: number): Buffer | undefined {
-    const slot = registerSlot(this.arch, register);
-    const bytes =
-      slot &&
-      this.threads
-        .get(thread)
-        ?.registerSets.get(slot.set.noteType)
-        ?.subarray(slot.offset, slot.offset + slot.size);
-    return bytes?.length === slot?.size ? bytes : undefined;
+    return readFromSets(this.arch, register, ({ noteType }) => this.threads.get(thread)?.registerSets.get(noteType));
   }
 
   signalInfo(thread: ThreadId): Buffer | undefined {

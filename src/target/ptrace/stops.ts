@@ -1,4 +1,5 @@
 // What a thread's stop means, an event to report or nothing of interest, and how the thread goes on from it.
+import { hasSystemCall } from '../../arch/architecture.ts';
 import { attempt } from '../../support/errors.ts';
 import { linuxSignalNumber } from '../signals.ts';
 import type { ResumeAction, ThreadId } from '../target.ts';
@@ -153,7 +154,7 @@ function prepareToRun(process: Stopping, thread: TracedThread, step: boolean): b
   const isAtCall =
     thread.isEnteringCall ||
     thread.call.willRestart ||
-    attempt(() => memory.read(thread.word('pc'), systemCall.length).equals(systemCall));
+    attempt(() => hasSystemCall(process.abi.arch, memory.read(thread.word('pc'), systemCall.length)));
   if (isAtCall) watcher.beforeSteppingCall(thread);
   return !isAtCall && signal === undefined;
 }

@@ -17,7 +17,7 @@ interface SystemCalls {
     /** 0 leaves it as it is. */
     openFileLimit: number,
   ): number;
-  trySystemCall(number: number, first: number, second: number, third: number): number;
+  trySystemCall(number: number, first: number, second: number, third: number, isNarrow: 0 | 1): number;
   signalThread(pid: number, thread: number, signal: number): number;
   filePrivileges(path: Buffer): number;
   socketOption(pid: number, descriptor: number, option: number, bytes: Buffer): number;

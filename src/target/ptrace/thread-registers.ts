@@ -1,7 +1,7 @@
 import { type Architecture, registerInfo, registerNamed, type RegisterSet } from '../../arch/architecture.ts';
 import { cached } from '../../support/cache.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
-import { type RegisterSlot, registerSlot } from '../register-sets.ts';
+import { readFromSets, type RegisterSlot, registerSlot } from '../register-sets.ts';
 import { Request, system } from './system-calls.ts';
 
 /** The XSAVE area, with room for AMX's tiles. */
@@ -37,17 +37,23 @@ export class ThreadRegisters {
 
   read(register: number): Buffer | undefined {
     const slot = registerSlot(this.arch, register);
-    if (slot?.set.isExtension && !attempt(() => this.fetch(slot.set))) return undefined;
-    return slot && this.fetch(slot.set).bytes.subarray(slot.offset, slot.offset + slot.size);
+    if (slot && !slot.set.isExtension) return this.fetch(slot.set).bytes.subarray(slot.offset, slot.offset + slot.size);
+    return readFromSets(this.arch, register, (set) => attempt(() => this.fetch(set).bytes));
   }
 
   write(register: number, bytes: Buffer): void {
     const slot = registerSlot(this.arch, register);
     if (!slot || slot.set.isExtension)
       throw new LodeError(`Lode cannot change ${registerInfo(this.arch, register)?.name ?? 'that register'}.`);
+    // i386 has the x87's registers in two sets, and a stale copy of one would undo a change to the other.
+    if (slot.set !== this.arch.registerSets[0]) this.flushOrThrow();
     const set = this.fetch(slot.set);
     bytes.copy(set.bytes, slot.offset, 0, slot.size);
     set.isChanged = true;
+  }
+
+  private flushOrThrow(): void {
+    if (this.flush() < 0) throw new LodeError(`cannot change the registers of thread ${this.id}.`);
   }
 
   private slotOf(name: string): RegisterSlot {

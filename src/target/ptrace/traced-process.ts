@@ -14,6 +14,7 @@ import { type Child, Family, type Parent } from './children/family.ts';
 import { lostPrivilege } from './children/privileges.ts';
 import type { KernelAbi } from './cpus/kernel-abi.ts';
 import { abiOfThread } from './cpus/known.ts';
+import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
 import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
 import { ProcessImage } from './process-image.ts';
@@ -203,7 +204,8 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   }
 
   signalInfo(thread: ThreadId): Buffer {
-    return this.thread(thread).lastSignalInfo();
+    const info = this.thread(thread).lastSignalInfo();
+    return this.arch.wordSize === 4 ? narrowSignalInfo(info) : info;
   }
 
   registerSets(thread: ThreadId): [type: number, bytes: Buffer][] {

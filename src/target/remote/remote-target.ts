@@ -1,4 +1,6 @@
 import { type Architecture, type CodeMode, registerNamed } from '../../arch/architecture.ts';
+import { architectureCalled } from '../../arch/known.ts';
+import { systemCallFacts } from '../../arch/waiting-calls.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { now } from '../../support/clock.ts';
 import { decodeUnsigned } from '../../support/cursor.ts';
@@ -49,7 +51,7 @@ export interface Expectations extends KnownMemory {
 /** One process, or one board, behind a stub. */
 export class RemoteTarget implements LiveTarget, RunnableTarget {
   readonly live: LiveTarget = this;
-  readonly arch: Architecture;
+  arch: Architecture;
   readonly memory: Memory;
   readonly files: RemoteFiles;
   readonly system: LiveTarget['system'];
@@ -61,7 +63,7 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
   private readonly raw: RemoteMemory;
   private readonly patched: PatchedMemory;
   private readonly microcontroller: Architecture['remote']['microcontroller'];
-  private readonly registerMap: RegisterMap;
+  private registerMap: RegisterMap;
   private readonly registers = new Map<ThreadId, RemoteRegisters>();
   private readonly memoryMap = lazy(() => readMemoryMap(this.stub));
   private vector: ReadonlyMap<number, bigint> | undefined;
@@ -201,7 +203,10 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     const registers = this.registersOf(thread);
     registers.write(register, bytes);
     // The kernel would step a new pc back, to restart the system call that the thread was in.
-    const call = register === this.arch.pc && !isSamePlace ? registerNamed(this.arch, 'orig_rax') : undefined;
+    const call =
+      register === this.arch.pc && !isSamePlace
+        ? registerNamed(this.arch, systemCallFacts(this.arch)?.savedNumber ?? '')
+        : undefined;
     if (call && this.registerMap.sources.has(call.number)) registers.write(call.number, Buffer.alloc(call.size, 0xff));
     // One system register can be a view of another, or change what addresses mean.
     if (!this.isProcess) this.forgetState();
@@ -289,6 +294,15 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
 
   forgetImage(): void {
     this.vector = undefined;
+    // A 64-bit program can start a 32-bit one, and the other way round.
+    const { stub, threads } = this;
+    threads.select(threads.current);
+    const description = readDescription(stub);
+    const arch = architectureCalled(description.architecture ?? '');
+    if (!arch || arch.machine === this.arch.machine) return;
+    this.registerMap = mapRegisters(description, arch, stub.name);
+    this.arch = this.registerMap.arch;
+    this.registers.clear();
   }
 
   expedite(thread: ThreadId, registers: ReadonlyMap<number, string>): void {

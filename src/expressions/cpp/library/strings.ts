@@ -95,7 +95,14 @@ export function isCharacter(type: Type): boolean {
 }
 
 export function changeString(target: Value, how: 'assign' | 'append', text: Buffer, context: Context): void {
-  const callee = method(target, how, `6${how}EPKcm`, ...(how === 'assign' ? ['17__assign_externalEPKcm'] : []));
+  // `const char *` and `size_t`, which is an `unsigned int` in a 32-bit program.
+  const parameters = target.program.space.arch.wordSize === 8 ? 'EPKcm' : 'EPKcj';
+  const callee = method(
+    target,
+    how,
+    `6${how}${parameters}`,
+    ...(how === 'assign' ? [`17__assign_external${parameters}`] : []),
+  );
   if (withoutRunning(callee.name, VOID, context)) return;
   // The printer refuses a string that is not constructed yet, on which the library would corrupt the heap.
   viewOf(target);

@@ -2,6 +2,7 @@
 import type { Decoder, Instruction } from '../../../arch/architecture.ts';
 import { CallFrameTable, type Fde } from '../../../dwarf/call-frames/table.ts';
 import type { ElfFile } from '../../../elf/elf-file.ts';
+import { gotAddress } from '../../../elf/plt.ts';
 import { cached, lazy } from '../../../support/cache.ts';
 import { attempt } from '../../../support/errors.ts';
 import { contains, partitionPoint, type RangeEntry } from '../../../support/ranges.ts';
@@ -81,6 +82,7 @@ function slotValue(elf: ElfFile, slot: bigint): bigint | undefined {
 /**
  * The targets of each computed jump; none where they cannot be told. Position-independent x86-64 code takes the
  * address of a table of 32-bit distances from the table's own start, and a sound table leads only to instructions.
+ * i386's tables hold addresses, or lie at a distance from the GOT and hold distances from it.
  */
 export function switchTargets(binary: Binary, instructions: readonly Instruction[]): Map<Instruction, bigint[]> {
   const isSwitch = ({ flow, target, targetSlot }: Instruction): boolean =>
@@ -88,12 +90,18 @@ export function switchTargets(binary: Binary, instructions: readonly Instruction
   const switches = new Map<Instruction, bigint[]>();
   if (!instructions.some(isSwitch)) return switches;
   const starts = lazy(() => new Set(instructions.map(({ address }) => address)));
-  const taken = new Set(instructions.flatMap(({ memoryOperand }) => memoryOperand ?? []));
-  const readTable = (table: bigint): bigint[] => {
+  const got = lazy(() => gotAddress(binary.elf) ?? 0n);
+  const from = (base: bigint, offset: bigint): bigint => BigInt.asUintN(32, base + offset);
+  const taken = new Set(
+    instructions.flatMap(({ memoryOperand, tableOffset }) =>
+      tableOffset === undefined ? (memoryOperand ?? []) : [tableOffset, from(got(), tableOffset)],
+    ),
+  );
+  const readTable = (table: bigint, base = table): bigint[] => {
     const bytes = binary.isCode(table) ? undefined : attempt(() => binary.elf.readAddress(table, MAX_TABLE_BYTES));
     const targets: bigint[] = [];
     for (let at = 0; bytes && at + TABLE_ENTRY_BYTES <= bytes.length; at += TABLE_ENTRY_BYTES) {
-      const target = table + BigInt(bytes.readInt32LE(at));
+      const target = BigInt.asUintN(binary.elf.header.wordSize * 8, base + BigInt(bytes.readInt32LE(at)));
       if (!starts().has(target) || (at > 0 && taken.has(table + BigInt(at)))) break;
       targets.push(target);
     }
@@ -102,9 +110,11 @@ export function switchTargets(binary: Binary, instructions: readonly Instruction
   // A loop's table is taken before the loop, so each jump has the latest that no other has used.
   const unused: bigint[][] = [];
   for (const instruction of instructions) {
-    const { memoryOperand, effect } = instruction;
+    const { memoryOperand, tableOffset, effect } = instruction;
     const table = memoryOperand !== undefined && effect === 'move' ? readTable(memoryOperand) : [];
-    if (table.length > 1) unused.push(table);
+    const indexed =
+      tableOffset === undefined ? [] : [0n, got()].map((base) => readTable(from(base, tableOffset), base));
+    unused.push(...[table, ...indexed].filter(({ length }) => length > 1).slice(0, 1));
     if (isSwitch(instruction)) switches.set(instruction, unused.pop() ?? []);
   }
   return switches;

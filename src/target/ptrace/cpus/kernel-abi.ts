@@ -3,6 +3,7 @@
 import type { Architecture } from '../../../arch/architecture.ts';
 import { systemCallNames } from '../../../arch/system-call-names.ts';
 import { cached } from '../../../support/cache.ts';
+import type { Memory } from '../../../support/memory.ts';
 import type { DebugRegisters } from '../watching/debug-registers.ts';
 
 /** The system calls that Lode knows something of, by the kernel's names. */
@@ -78,6 +79,13 @@ export const enum Call {
 
 export const NO_CALL = -1;
 
+/** What a call that does the jobs of many, such as `socketcall`, was asked for. */
+export interface Multiplexed {
+  readonly kind: Call;
+  /** The arguments as the job's own call would take them. */
+  readonly args?: (memory: Memory) => readonly bigint[];
+}
+
 export interface SystemCall {
   /** As the program's CPU has it. */
   readonly number: number;
@@ -87,6 +95,7 @@ export interface SystemCall {
   readonly args: readonly bigint[];
   /** The size of each field of a `timespec` that it takes. */
   readonly timeSize: 4 | 8;
+  readonly multiplexed?: Multiplexed;
 }
 
 export interface KernelAbi {
@@ -101,6 +110,14 @@ export interface KernelAbi {
   };
   /** Calls that do another's job under a name of their own. */
   readonly synonyms?: Readonly<Record<string, Call>>;
+  readonly multiplexed?: (name: string, args: readonly bigint[]) => Multiplexed | undefined;
+  /** Where programs make their calls through a function in the vDSO. */
+  readonly vdsoEntry?: {
+    /** Its ways into the kernel that may be skipped, since the plain instruction follows. They read the stack unannounced. */
+    readonly fastPaths: readonly Buffer[];
+    /** From the stack pointer during a call. */
+    readonly returnAddressOffset: bigint;
+  };
   /** The `si_code` of the SIGTRAP that a trap raises. */
   readonly trapCode: number;
   /** What a seccomp filter sees as `arch`. */
@@ -122,7 +139,12 @@ function namesOf(abi: KernelAbi): ReadonlyMap<number, string> {
 export function callNumbered(abi: KernelAbi, number: number, args: readonly bigint[] = []): SystemCall {
   const name = namesOf(abi).get(number) ?? '';
   const timeSize = number >= FIRST_WITH_WIDE_TIMES ? 8 : abi.arch.wordSize;
-  return { number, kind: abi.synonyms?.[name] ?? (name as Call), args, timeSize };
+  const multiplexed = abi.multiplexed?.(name, args);
+  return { number, kind: multiplexed?.kind ?? abi.synonyms?.[name] ?? (name as Call), args, timeSize, multiplexed };
+}
+
+export function argumentsOf({ args, multiplexed }: SystemCall, memory: Memory): readonly bigint[] {
+  return multiplexed?.args?.(memory) ?? args;
 }
 
 /** Only for the calls that every CPU has. */

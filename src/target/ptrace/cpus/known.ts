@@ -2,12 +2,13 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import type { Architecture } from '../../../arch/architecture.ts';
 import { lazy } from '../../../support/cache.ts';
 import { LodeError, quietly } from '../../../support/errors.ts';
+import { i386Abi } from './i386.ts';
 import type { KernelAbi } from './kernel-abi.ts';
 import { x86_64Abi } from './x86-64.ts';
 
 /** By Node's name for a machine, the programs that it runs. Its own kind comes first. */
 const BY_MACHINE: Readonly<Record<string, readonly (() => KernelAbi)[] | undefined>> = {
-  x64: [(): KernelAbi => x86_64Abi],
+  x64: [(): KernelAbi => x86_64Abi, i386Abi],
 };
 
 const local = lazy(() => (process.platform === 'linux' ? BY_MACHINE[process.arch] : undefined) ?? []);

@@ -142,16 +142,32 @@ static napi_value spawn(napi_env env, napi_callback_info info) {
 
 enum trial { TRIAL_SUCCEEDED, TRIAL_FAILED, TRIAL_KILLED };
 
-// trySystemCall(number, first, second, third): what becomes of a child that makes the call.
+// With `is_narrow`, as a 32-bit program would make it, which a filter tells apart.
+static long make_call(const long words[4], bool is_narrow) {
+#ifdef __x86_64__
+  int result = words[0];
+  if (is_narrow) {
+    __asm__ volatile("int $0x80"
+                     : "+a"(result)
+                     : "b"(words[1]), "c"(words[2]), "d"(words[3]), "S"(0), "D"(0)
+                     : "r8", "r9", "r10", "r11", "memory");
+    return result;
+  }
+#endif
+  (void)is_narrow;
+  return syscall(words[0], words[1], words[2], words[3], 0, 0, 0);
+}
+
+// trySystemCall(number, first, second, third, isNarrow): what becomes of a child that makes the call.
 static napi_value try_system_call(napi_env env, napi_callback_info info) {
-  ARGUMENTS(4);
-  long words[4];
-  for (int i = 0; i < 4; i++) words[i] = integer(env, argv[i]);
+  ARGUMENTS(5);
+  long words[5];
+  for (int i = 0; i < 5; i++) words[i] = integer(env, argv[i]);
   pid_t pid = fork_quietly();
   if (pid == 0) {
     // A limit of one byte keeps a core from a handler behind a pipe too.
     if (setrlimit(RLIMIT_CORE, &(struct rlimit){1, 1}) < 0) setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-    _exit(syscall(words[0], words[1], words[2], words[3], 0, 0, 0) < 0 ? TRIAL_FAILED : TRIAL_SUCCEEDED);
+    _exit(make_call(words, words[4]) < 0 ? TRIAL_FAILED : TRIAL_SUCCEEDED);
   }
   int status = 0;
   while (pid > 0 && waitpid(pid, &status, 0) < 0)

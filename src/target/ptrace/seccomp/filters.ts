@@ -59,14 +59,14 @@ function hasOwnFilters(thread: number): boolean {
 const trials = new Map<string, Verdict>();
 
 /** In a child of Lode's that is there to be killed. */
-function tryCall({ number, kind, args }: SystemCall): Verdict {
+function tryCall({ number, kind, args }: SystemCall, abi: KernelAbi): Verdict {
   // With no length it changes nothing, and a filter looks at the protection.
   const harmless = kind === Call.Mprotect ? [0, 0, Number(args[2])] : kind === Call.Prctl ? args.map(Number) : [];
   const [first = 0, second = 0, third = 0] = harmless;
   return cached(
     trials,
-    `${number} ${harmless.join()}`,
-    () => TRIAL_VERDICTS[system().trySystemCall(number, first, second, third)] ?? 'unknown',
+    `${abi.arch.name} ${number} ${harmless.join()}`,
+    () => TRIAL_VERDICTS[system().trySystemCall(number, first, second, third, abi === hostAbi() ? 0 : 1)] ?? 'unknown',
   );
 }
 
@@ -80,10 +80,10 @@ export function filterObjection(
   if (mode === MODE_OFF) return undefined;
   if (mode === MODE_STRICT) return `thread ${thread} is in seccomp's strict mode`;
   const filters = readFilters(thread);
-  if (!filters && !(abi === hostAbi() && hasOwnFilters(thread)))
+  if (!filters && !hasOwnFilters(thread))
     return `thread ${thread} has a seccomp filter that Lode cannot read, and that might kill it`;
   const isRefused = (call: SystemCall): boolean => {
-    const verdict = filters ? judge(filters, call, pc, abi) : tryCall(call);
+    const verdict = filters ? judge(filters, call, pc, abi) : tryCall(call, abi);
     // No call at all is meant to fail, and so is a restart with nothing to restart.
     const mayFail = call.kind === Call.None || (call.kind === Call.Restart && !filters);
     return verdict !== 'allowed' && !(verdict === 'fails' && mayFail);

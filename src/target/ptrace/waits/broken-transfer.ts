@@ -3,8 +3,9 @@
 import { constants, readlinkSync } from 'node:fs';
 import { quietly } from '../../../support/errors.ts';
 import { Broken } from '../cpus/call-state.ts';
-import { Call, NO_CALL, type SystemCall } from '../cpus/kernel-abi.ts';
+import { argumentsOf, Call, callNamed, NO_CALL, type SystemCall } from '../cpus/kernel-abi.ts';
 import { readProcFile } from '../proc-files.ts';
+import { filterObjection } from '../seccomp/filters.ts';
 import type { WaitingThread } from './restarted-wait.ts';
 import { type Caller, isStreamSocket, timeLimitOf } from './waiting-calls.ts';
 
@@ -47,13 +48,17 @@ export class BrokenTransfer {
     if (hasFailed || thread.call.number === NO_CALL) return;
     const [call, done, pc] = [thread.call.current, thread.call.result, thread.word('pc')];
     if (call.kind !== Call.Write && call.kind !== Call.Sendto && call.kind !== Call.Recvfrom) return;
-    const length = call.args[LENGTH];
-    if (done <= 0n || done >= length || length > LARGEST_TRANSFER || !movesEverything(call)) return;
+    // The rest of a multiplexed call is asked for directly, since its arguments are in the program's own memory.
+    const direct =
+      call.multiplexed && done > 0n ? callNamed(thread.abi, call.kind, argumentsOf(call, caller.memory)) : call;
+    const length = direct.args[LENGTH];
+    if (done <= 0n || done >= length || length > LARGEST_TRANSFER || !movesEverything(direct)) return;
     const instruction = pc - BigInt(instructionLength);
-    if (!blocks(thread.id, call, caller) || !mayRepeat(instruction)) return;
+    if (!blocks(thread.id, direct, caller) || !mayRepeat(instruction)) return;
+    if (direct !== call && filterObjection(thread, [direct], pc)) return;
     [this.rest, this.hasEntered] = [{ call, done, pc }, false];
-    const args = call.args.with(BUFFER, call.args[BUFFER] + done).with(LENGTH, length - done);
-    thread.call.aim(instruction, { ...call, args });
+    const args = direct.args.with(BUFFER, direct.args[BUFFER] + done).with(LENGTH, length - done);
+    thread.call.aim(instruction, { ...direct, args });
   }
 
   /** At the stop before a system call. */

@@ -1,6 +1,6 @@
 // A stop breaks off a thread's wait, and so does a signal that the program ignores, once it is traced. Lode has the call
 // made again, as it was. That would start its timeout anew, so Lode follows the call, and ends it at the first deadline.
-import type { Architecture } from '../../../arch/architecture.ts';
+import { type Architecture, readWord } from '../../../arch/architecture.ts';
 import { now } from '../../../support/clock.ts';
 import { encodeInteger } from '../../../support/cursor.ts';
 import { attempt } from '../../../support/errors.ts';
@@ -133,10 +133,17 @@ export class RestartedWait {
     const { call, thread } = this;
     const argument = call?.limit.argument;
     if (!argument || !this.isSameCall(thread.call.current)) return;
-    if (!process.memoryAreas().some((area) => contains(area, thread.word('pc')) && GLIBC.test(area.name))) return;
+    const areas = process.memoryAreas();
+    const fileAt = (address: bigint): string => areas.find((area) => contains(area, address))?.name ?? '';
+    const { vdsoEntry } = thread.abi;
+    const wrapper =
+      vdsoEntry && fileAt(thread.word('pc')) === '[vdso]'
+        ? readWord(process.arch, process.memory, call.sp + vdsoEntry.returnAddressOffset)
+        : thread.word('pc');
+    if (!GLIBC.test(fileAt(wrapper))) return;
     const left = Math.max(Math.ceil(call.deadline - now()), 0);
     // No signal's frame is built this near the stack pointer, and a wrapper keeps nothing this far from it.
-    const spare = call.sp - process.arch.calls.redZone;
+    const spare = call.sp - (process.arch.calls.redZone || BigInt(2 * call.timeSize));
     const fields = [Math.floor(left / 1e3), (left % 1e3) * 1e6];
     const timespec = Buffer.concat(fields.map((field) => encodeInteger(BigInt(field), call.timeSize, true)));
     if (argument.isPointer) process.memory.write(spare, timespec);

@@ -33,8 +33,8 @@ function lastRan(thread: number): number {
 
 /** For a thread that Lode is about to attach to, and so has not been watching. */
 export function recallSleep(thread: number, abi: KernelAbi): Sleep | undefined {
-  const number = Number.parseInt(readProcFile(thread, 'syscall')?.toString('latin1') ?? '');
-  const call = callNumbered(abi, number).kind;
+  const [number, ...args] = (readProcFile(thread, 'syscall')?.toString('latin1') ?? '').split(' ');
+  const call = callNumbered(abi, Number.parseInt(number), args.map(BigInt)).kind;
   const sleep = failsAfterStop(call) || isResumedByKernel(call) ? sampleSleep(thread, undefined) : undefined;
   const ran = sleep && lastRan(thread);
   if (!sleep || !ran) return sleep;

@@ -2,7 +2,7 @@
 import { constants } from 'node:os';
 import { decodeUnsigned } from '../../../support/cursor.ts';
 import type { Memory } from '../../../support/memory.ts';
-import { Call, type SystemCall } from '../cpus/kernel-abi.ts';
+import { argumentsOf, Call, type SystemCall } from '../cpus/kernel-abi.ts';
 import { system } from '../system-calls.ts';
 
 const { EAGAIN, EINPROGRESS, ETIME, ETIMEDOUT } = constants.errno;
@@ -42,9 +42,10 @@ const inMilliseconds =
 
 function readTimespec(address: bigint, result: number, { memory, timeSize }: Reading): TimeLimit | undefined {
   if (address === 0n) return undefined;
-  const field = (offset: number): number =>
-    Number(decodeUnsigned(memory.read(address + BigInt(offset), timeSize), true));
-  return { milliseconds: field(0) * 1e3 + field(timeSize) / 1e6, result };
+  const field = (offset: number, size: number): number =>
+    Number(decodeUnsigned(memory.read(address + BigInt(offset), size), true));
+  // A 32-bit program may leave anything above the nanoseconds.
+  return { milliseconds: field(0, timeSize) * 1e3 + field(timeSize, 4) / 1e6, result };
 }
 
 const inTimespec =
@@ -128,6 +129,11 @@ export function isResumedByKernel(call: Call): boolean {
   return RESUMED_BY_KERNEL.has(call);
 }
 
-export function timeLimitOf({ kind, args, timeSize }: SystemCall, { pid, memory }: Caller): TimeLimit | undefined {
-  return (FAIL_AFTER_STOP.get(kind) ?? RESUMED_BY_KERNEL.get(kind))?.(args, { pid, memory, timeSize });
+export function timeLimitOf(call: SystemCall, { pid, memory }: Caller): TimeLimit | undefined {
+  const { kind, timeSize } = call;
+  const args = argumentsOf(call, memory);
+  const limit = (FAIL_AFTER_STOP.get(kind) ?? RESUMED_BY_KERNEL.get(kind))?.(args, { pid, memory, timeSize });
+  if (!limit?.argument || !call.multiplexed) return limit;
+  const index = call.args.lastIndexOf(args[limit.argument.index]);
+  return { ...limit, argument: index < 0 ? undefined : { ...limit.argument, index } };
 }

@@ -76,10 +76,11 @@ const LARGEST_COUNT = 2n ** 32n;
 
 /** Whether a call could be refused because `pages` cannot be written or, with `blocksReads`, read. */
 export function mayTouch(
-  { kind: call, args }: SystemCall,
+  { kind: call, args, multiplexed }: SystemCall,
   pages: readonly AddressRange[],
   blocksReads: boolean,
 ): boolean {
+  if (multiplexed) return true;
   if (WRITE_ANYWHERE.has(call) || HAND_ON_MEMORY.has(call) || (blocksReads && READ_ANYWHERE.has(call))) return true;
   const isReadingFutex =
     call === Call.Futex && (args[1] & FUTEX_PRIVATE) !== 0n && FUTEX_READING_OPERATIONS.includes(args[1] & 0x7fn);

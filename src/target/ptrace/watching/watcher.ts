@@ -1,4 +1,5 @@
-import { type MemoryAccess, readInstruction } from '../../../arch/architecture.ts';
+import { type MemoryAccess, readInstruction, registerNamed } from '../../../arch/architecture.ts';
+import { decodeUnsigned } from '../../../support/cursor.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { Memory } from '../../../support/memory.ts';
 import { linuxSignalNumber } from '../../signals.ts';
@@ -152,10 +153,21 @@ export class Watcher {
     for (let turns = 0; !fault && !guard.watchesReads && turns < MAX_REPEATS && thread.word('pc') === pc; turns++)
       fault = thread.stepNow();
     guard.release(thread);
+    if (!fault && guard.watchesReads) this.avoidFastEntry(thread);
     // With the program's own protections in place, a fault is its own.
     if (fault) return process.report({ kind: 'signal', thread: thread.id, signal: thread.report(fault) });
     process.report({ kind: 'accessed', thread: thread.id, accesses });
     if (thread.isStepping) process.report({ kind: 'stepped', thread: thread.id });
+  }
+
+  /** On a stack that cannot be read, the vDSO's quick way into the kernel fails before Lode hears of the call. */
+  private avoidFastEntry(thread: TracedThread): void {
+    const pc = thread.word('pc');
+    for (const path of thread.abi.vdsoEntry?.fastPaths ?? []) {
+      const code = Buffer.concat([path, thread.abi.arch.systemCall]);
+      if (attempt(() => this.process.memory.read(pc, code.length))?.equals(code))
+        thread.setWord('pc', pc + BigInt(path.length));
+    }
   }
 
   private accessesOf(thread: TracedThread): MemoryAccess[] {
@@ -164,7 +176,9 @@ export class Watcher {
     const instructions = arch.rewriter?.();
     if (!instructions) throw new LodeError(`Lode cannot decode ${arch.name} instructions.`);
     const pc = thread.word('pc');
-    return instructions.accesses(readInstruction(memory, pc, instructions), pc, (name) => thread.word(name));
+    return instructions.accesses(readInstruction(memory, pc, instructions), pc, (name) =>
+      decodeUnsigned(thread.registers.read(registerNamed(arch, name)!.number) ?? Buffer.alloc(0), true),
+    );
   }
 
   /** Opens the guard for a call that needs it, and closes it afterwards. Returns whether there is anything to report. */

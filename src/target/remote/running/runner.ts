@@ -1,3 +1,4 @@
+import { hasSystemCall } from '../../../arch/architecture.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { AddressRange } from '../../../support/ranges.ts';
 import type { ExitStatus, Target, TargetEvent, ThreadId, Recording, ResumeAction } from '../../target.ts';
@@ -53,7 +54,7 @@ export class Runner {
     const holdsOthers =
       stepping !== undefined &&
       actions.size > 1 &&
-      !attempt(() => memory.read(target.pcOf(stepping), arch.systemCall.length).equals(arch.systemCall));
+      !attempt(() => hasSystemCall(arch, memory.read(target.pcOf(stepping), arch.systemCall.length)));
     if (holdsOthers)
       for (const [thread, action] of actions)
         if (thread !== stepping) actions.set(thread, resumer.hold(thread, action));
@@ -182,8 +183,8 @@ export class Runner {
   private replaceImage(): TargetEvent[] {
     const { traps, threads } = this.target;
     traps.forget(ALL_MEMORY, false);
-    this.target.forgetImage();
     threads.refresh();
+    this.target.forgetImage();
     return [{ kind: 'exec', thread: threads.current }];
   }
 

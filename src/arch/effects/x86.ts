@@ -1,38 +1,41 @@
 import type * as Iced from 'iced-x86';
 import { builtFile, requireLater } from '../../support/installation.ts';
-import { registerNamed } from '../architecture.ts';
-import { x86_64 } from '../x86/x86-64.ts';
+import { type Architecture, registerNamed } from '../architecture.ts';
+import { wholeName } from '../x86/instructions.ts';
+import { pcThunkRegister } from '../x86/pc-thunks.ts';
 // prettier-ignore
 import {
-  type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, shifted, sum, type Term, times, UNKNOWN,
+  type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, setting, shifted, sum, type Term, times, UNKNOWN,
 } from './effects.ts';
 
-const numberOf = (name: string): number => registerNamed(x86_64, name)!.number;
 const ADDRESS_BITS = 48;
 const ALIGNED_MOVES = /^V?mov(ap[sd]|dqa|nt(dq|p[sd]))/i;
 /** Every other SSE instruction without a VEX prefix needs its 16 bytes aligned. */
 const UNALIGNED_SSE = /^(Movup[sd]|Movdqu|Lddqu|Pcmp[ei]str|Maskmovdqu)/;
 
-export function loadX86Lifter(): Lifter {
+export function loadX86Lifter(arch: Architecture): Lifter {
+  const { wordSize } = arch;
+  const bits = wordSize * 8;
+  const numberOf = (name: string): number => registerNamed(arch, name)!.number;
   const iced = requireLater(builtFile('iced.cjs')) as typeof Iced;
   const { Mnemonic, OpAccess, OpKind, Register, RegisterExt, MemorySizeExt } = iced;
-  const [RAX, RBP, RSP] = ['rax', 'rbp', 'rsp'].map(numberOf);
+  const [RAX, RBP, RSP] = [numberOf('eax'), arch.fp, arch.sp];
   const WRITING = [OpAccess.Write, OpAccess.CondWrite, OpAccess.ReadWrite, OpAccess.ReadCondWrite];
   const HIGH_BYTES = [Register.AH, Register.BH, Register.CH, Register.DH];
 
-  const wholeOf = (part: Iced.Register): number => numberOf(Register[RegisterExt.fullRegister(part)].toLowerCase());
+  const wholeOf = (part: Iced.Register): number => numberOf(wholeName(iced, wordSize, part));
 
   function registerTerm(part: Iced.Register): Term {
     if (part === Register.None) return constant(0);
     if (!RegisterExt.isGPR(part) || HIGH_BYTES.includes(part)) return UNKNOWN;
     const size = RegisterExt.size(part);
-    return size === 8 ? register(wholeOf(part)) : low(register(wholeOf(part)), size, false);
+    return size === wordSize ? register(wholeOf(part)) : low(register(wholeOf(part)), size, false);
   }
 
   function addressTerm(base: Iced.Register, index: Iced.Register, scale: number, displacement: bigint): Term {
     // iced has already added the instruction's own address to a relative displacement.
     const start = base === Register.RIP ? constant(0) : registerTerm(base);
-    return plus(sum(start, times(registerTerm(index), BigInt(scale))), BigInt.asIntN(64, displacement));
+    return plus(sum(start, times(registerTerm(index), BigInt(scale))), BigInt.asIntN(bits, displacement));
   }
 
   function inSegment(segment: Iced.Register, address: Term): Term {
@@ -53,7 +56,7 @@ export function loadX86Lifter(): Lifter {
     if (kind === OpKind.Register) return registerTerm(raw.opRegister(index));
     if (kind === OpKind.Memory) return load(inSegment(raw.memorySegment, offsetTerm(raw)), operandSize(raw, index));
     const isImmediate = kind >= OpKind.Immediate8 && kind <= OpKind.Immediate32to64;
-    return isImmediate ? constant(BigInt.asIntN(64, raw.immediate(index))) : UNKNOWN;
+    return isImmediate ? constant(BigInt.asIntN(bits, raw.immediate(index))) : UNKNOWN;
   }
 
   /** What the first operand becomes. */
@@ -84,13 +87,13 @@ export function loadX86Lifter(): Lifter {
         return times(at(0), -1n);
       case Mnemonic.Shl:
       case Mnemonic.Sal:
-        return immediate(1) === undefined ? UNKNOWN : shifted(at(0), Number(immediate(1)! & 63n));
+        return immediate(1) === undefined ? UNKNOWN : shifted(at(0), Number(immediate(1)! & BigInt(bits - 1)));
       case Mnemonic.Imul:
         return raw.opCount === 1 ? UNKNOWN : product(at(1), at(raw.opCount === 3 ? 2 : 0));
       case Mnemonic.Xor:
         return raw.op1Kind === OpKind.Register && raw.op0Register === raw.op1Register ? constant(0) : UNKNOWN;
       case Mnemonic.Pop:
-        return load(register(RSP), 8);
+        return load(register(RSP), wordSize);
       default:
         return UNKNOWN;
     }
@@ -100,8 +103,8 @@ export function loadX86Lifter(): Lifter {
     if (raw.mnemonic === Mnemonic.Cdqe) return [[RAX, low(register(RAX), 4, true)]];
     if (raw.mnemonic === Mnemonic.Leave)
       return [
-        [RSP, plus(register(RBP), 8)],
-        [RBP, load(register(RBP), 8)],
+        [RSP, plus(register(RBP), wordSize)],
+        [RBP, load(register(RBP), wordSize)],
       ];
     const results: [number, Term][] = [];
     if (raw.stackPointerIncrement !== 0) results.push([RSP, plus(register(RSP), raw.stackPointerIncrement)]);
@@ -109,7 +112,7 @@ export function loadX86Lifter(): Lifter {
     // Writing 32 bits clears the rest; writing fewer keeps it.
     const result = RegisterExt.isGPR64(target) || RegisterExt.isGPR32(target) ? outcome(raw) : UNKNOWN;
     if (result !== UNKNOWN)
-      results.push([wholeOf(target), RegisterExt.isGPR64(target) ? result : low(result, 4, false)]);
+      results.push([wholeOf(target), RegisterExt.size(target) === wordSize ? result : low(result, 4, false)]);
     return results;
   }
 
@@ -142,9 +145,11 @@ export function loadX86Lifter(): Lifter {
       }
       case Mnemonic.Call:
       case Mnemonic.Jmp:
-        return raw.op0Kind === OpKind.NearBranch64 ? {} : { destination: operand(raw, 0) };
+        return raw.op0Kind === OpKind.NearBranch64 || raw.op0Kind === OpKind.NearBranch32
+          ? {}
+          : { destination: operand(raw, 0) };
       case Mnemonic.Ret:
-        return { destination: load(register(RSP), 8), role: 'return' };
+        return { destination: load(register(RSP), wordSize), role: 'return' };
       case Mnemonic.Ud0:
       case Mnemonic.Ud1:
       case Mnemonic.Ud2:
@@ -160,9 +165,17 @@ export function loadX86Lifter(): Lifter {
   const factory = new iced.InstructionInfoFactory();
   return {
     resultRegister: RAX,
-    isCanonical: (address) => BigInt.asUintN(64, BigInt.asIntN(ADDRESS_BITS, address)) === address,
+    isCanonical:
+      wordSize === 8 ? (address) => BigInt.asUintN(64, BigInt.asIntN(ADDRESS_BITS, address)) === address : undefined,
+    inlined:
+      wordSize === 8
+        ? undefined
+        : (callee, { address, length }) => {
+            const filled = pcThunkRegister(callee);
+            return filled === undefined ? undefined : setting([filled, constant(address + BigInt(length))]);
+          },
     lift(code, { address }) {
-      const decoder = new iced.Decoder(64, code, iced.DecoderOptions.None);
+      const decoder = new iced.Decoder(bits, code, iced.DecoderOptions.None);
       decoder.ip = address;
       const raw = decoder.decode();
       const info = factory.info(raw);
@@ -174,7 +187,7 @@ export function loadX86Lifter(): Lifter {
         .filter((used) => WRITING.includes(used.access) && RegisterExt.isGPR(used.register))
         .map((used) => wholeOf(used.register));
       // The kernel's result is no part of the instruction.
-      if (raw.mnemonic === Mnemonic.Syscall) written.push(RAX);
+      if ([Mnemonic.Syscall, Mnemonic.Sysenter, Mnemonic.Int].includes(raw.mnemonic)) written.push(RAX);
       const effects = {
         results: new Map([...written.map((number): [number, Term] => [number, UNKNOWN]), ...knownResults(raw)]),
         accesses: memories.map((memory) => accessOf(raw, memory)),
