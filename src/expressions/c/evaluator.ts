@@ -3,7 +3,7 @@
 import { At } from '../../dwarf/constants.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { suggest } from '../../support/suggestions.ts';
-import { isSameType, qualifiersOf, withoutReference, withQualifiers } from '../../symbols/types/identity.ts';
+import { CONST, isSameType, qualifiersOf, withoutReference, withQualifiers } from '../../symbols/types/identity.ts';
 import { typeName } from '../../symbols/types/type-names.ts';
 import { bare, sizeOf, type Type } from '../../symbols/types/types.ts';
 import { integerType } from '../../values/builtin-types.ts';
@@ -28,7 +28,16 @@ import type { Node } from '../syntax.ts';
 import { namesLike } from '../visible-names.ts';
 import { listValue } from './initialisers.ts';
 import { macroAdvice } from './macros/expansion.ts';
-import { asLiteral, asRvalue, isLiteral, isMarked, isNullConstant, isRvalue } from './operands.ts';
+import {
+  asLiteral,
+  asRvalue,
+  inCategoryOf,
+  isExpiring,
+  isLiteral,
+  isMarked,
+  isNullConstant,
+  isRvalue,
+} from './operands.ts';
 import { C_OPERATIONS, type Context, type Operations } from './operations.ts';
 import { isArithmetic, usualType } from './promotions.ts';
 
@@ -41,7 +50,7 @@ function operationsFor({ scope }: Context, ...operands: readonly Value[]): Opera
 function walk(node: Node, context: Context): Value {
   const value = nested(() => evaluateNode(node, context));
   if (context.mode !== 'type' || isMarked(value)) return value;
-  return isRvalue(value) ? asRvalue(inMode(value, context)) : inMode(value, context);
+  return inCategoryOf(value, inMode(value, context));
 }
 
 /** A container's printer needs its real bytes, even where only a type is wanted. */
@@ -196,6 +205,16 @@ function binary(node: Of<'binary'>, context: Context): Value {
   return operationsFor(context, left, right).binary(operator, left, right, context);
 }
 
+/** clang binds a reference to a const base to an expiring object of a derived class, where g++ slices it. */
+function bindsTo(base: Value, derived: Value): boolean {
+  return (
+    !isRvalue(base) &&
+    qualifiersOf(base.type) === CONST &&
+    isExpiring(derived) &&
+    isDerivedFrom(derived.bare, base.bare)
+  );
+}
+
 /** `value` as what it and the branch that was not taken have in common ([expr.cond]). */
 function unified(value: Value, other: Value, context: Context): Value {
   const cast = (type: Type): Value => CPP_OPERATIONS.cast(value, type, 'c', context);
@@ -216,6 +235,10 @@ function unified(value: Value, other: Value, context: Context): Value {
   }
   if (!asClass(own)) return isRvalue(other) ? asRvalue(value) : value;
   const type = withQualifiers(isDerivedFrom(own, its) ? its : own, qualifiersOf(value.type) | qualifiersOf(other.type));
+  if (!isGnu && (bindsTo(value, other) || bindsTo(other, value))) {
+    const { address } = builtinCast(value, type, 'c', context);
+    if (address !== undefined) return Value.at(value.program, type, address);
+  }
   // Two objects give one of them, and anything else a copy.
   return isRvalue(value) === isRvalue(other) ? builtinCast(value, type, 'c', context) : cast(type);
 }

@@ -11,6 +11,7 @@ import type { ListItem } from '../syntax.ts';
 
 // These go by storage, which the parts and the retyped copies of a value share.
 const literals = new WeakSet<Storage>();
+const expiring = new WeakSet<Storage>();
 const lists = new WeakMap<Storage, readonly ListItem<Value>[]>();
 const overloads = new WeakMap<Storage, readonly Candidate[]>();
 
@@ -23,6 +24,22 @@ export function isRvalue({ storage }: Value): boolean {
 export function asRvalue(value: Value): Value {
   const { program, type, storage, bitOffset, bitSize } = value;
   return isRvalue(value) ? value : new Value(program, type, { ...storage, write: refuseWrite }, bitOffset, bitSize);
+}
+
+/** An rvalue that is no temporary, as `std::move` gives: an xvalue ([basic.lval]). */
+export function asExpiring(value: Value): Value {
+  const result = asRvalue(value);
+  expiring.add(result.storage);
+  return result;
+}
+
+export function isExpiring({ storage }: Value): boolean {
+  return expiring.has(storage);
+}
+
+/** `part`, which has a storage of its own, as the kind of value that `whole` is. */
+export function inCategoryOf(whole: Value, part: Value): Value {
+  return isExpiring(whole) ? asExpiring(part) : isRvalue(whole) ? asRvalue(part) : part;
 }
 
 /** Marks a literal or an enumerator. */

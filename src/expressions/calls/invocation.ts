@@ -6,7 +6,7 @@ import { pointerTo } from '../../values/builtin-types.ts';
 import { checkFollowsAbi } from '../../values/returned-value.ts';
 import { shapeOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
-import { asRvalue } from '../c/operands.ts';
+import { asExpiring, asRvalue } from '../c/operands.ts';
 import type { Context } from '../c/operations.ts';
 import { addressOf } from '../conversions.ts';
 import { stringDestructor } from '../cpp/library/strings.ts';
@@ -27,7 +27,7 @@ export function withoutRunning(name: string, result: Type, { scope, mode }: Cont
 
 /** An rvalue reference that has no name is an object that may be moved from. */
 function yielded(result: Value): Value {
-  return result.bare.kind === 'pointer' && result.bare.symbol === '&&' ? asRvalue(result.dereference()) : result;
+  return result.bare.kind === 'pointer' && result.bare.symbol === '&&' ? asExpiring(result.dereference()) : result;
 }
 
 /** Each argument is passed as the type that it has, so a reference must by now be a pointer. */

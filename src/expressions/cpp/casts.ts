@@ -13,7 +13,7 @@ import {
 } from '../../symbols/types/types.ts';
 import { makeMemberPointer, memberPointerType, readMemberPointer } from '../../values/member-pointers.ts';
 import { Value } from '../../values/value.ts';
-import { asRvalue, isNullConstant, isStringLiteral, overloadsOf } from '../c/operands.ts';
+import { asExpiring, isNullConstant, isStringLiteral, overloadsOf } from '../c/operands.ts';
 import { C_OPERATIONS, type Context } from '../c/operations.ts';
 import { convert, decay } from '../conversions.ts';
 import type { CastStyle } from '../syntax.ts';
@@ -107,7 +107,7 @@ function toReference(value: Value, { target, symbol }: PointerType, style: CastS
     bare(target).kind !== 'record' &&
     bare(target).kind !== 'array';
   const result = object ?? (isCopy ? builtinCast(value, target, 'c', context) : value.part(target));
-  return symbol === '&&' ? asRvalue(result) : result;
+  return symbol === '&&' ? asExpiring(result) : result;
 }
 
 function toMemberPointer(value: Value, type: Type): Value | undefined {

@@ -55,6 +55,19 @@ for (const [compiler, flags] of BUILDS) {
       });
     });
 
+    it('keeps an object expiring through a virtual base, and in a conditional as its compiler does', async () => {
+      const session = await stopAt('ready');
+      const texts = [
+        'leaf.kind()',
+        'static_cast<Leaf &&>(leaf).kind()',
+        '(false ? root : static_cast<Leaf &&>(leaf)).who()',
+        '(true ? rooted : static_cast<Leaf &&>(leaf)).who()',
+        '(false ? root : Leaf()).who()',
+      ];
+      for (const [index, text] of texts.entries())
+        assert.equal(await session.print(text), await session.print(`categories[${index}]`), text);
+    });
+
     it('knows which classes come back in registers', async () => {
       await (
         await stopAt('ready')

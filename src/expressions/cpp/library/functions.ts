@@ -6,7 +6,7 @@ import { bare, type RecordType, VOID } from '../../../symbols/types/types.ts';
 import { pointerTo } from '../../../values/builtin-types.ts';
 import type { ProgramState } from '../../../values/program-state.ts';
 import { Value } from '../../../values/value.ts';
-import { asRvalue } from '../../c/operands.ts';
+import { asExpiring } from '../../c/operands.ts';
 import type { Context } from '../../c/operations.ts';
 import { addressOf, decay } from '../../conversions.ts';
 import { select, selectedValue } from '../members.ts';
@@ -94,7 +94,7 @@ export function libraryFunction(written: string, args: readonly Value[], context
         : Value.ofInteger(program, pointerTo(program.space.arch, VOID), 0n);
     }
     case 'move 1':
-      return asRvalue(first);
+      return asExpiring(first);
     case 'as_const 1':
       return first.part(withQualifiers(first.type, CONST));
     case 'addressof 1':

@@ -9,6 +9,7 @@ import { memberPath, memberValue } from '../../../values/members.ts';
 import type { Value } from '../../../values/value.ts';
 import { baseNameOf, declarationsIn, hasArguments, imported } from '../../c/lookup/declarations.ts';
 import { isFunction, isType } from '../../c/lookup/meaning.ts';
+import { inCategoryOf } from '../../c/operands.ts';
 
 /** A class itself, or one of the base class objects in it. */
 export interface Subobject {
@@ -91,7 +92,10 @@ export function pathToBase(derived: Type, base: Type): readonly Member[] | undef
 
 /** The part that `path` leads to, as const or volatile as the whole. */
 export function follow(object: Value, path: readonly Member[]): Value {
-  const part = path.reduce(memberValue, object);
+  const part = path.reduce((whole, member) => {
+    const found = memberValue(whole, member);
+    return isVirtual(member) ? inCategoryOf(whole, found) : found;
+  }, object);
   const qualifiers = qualifiersOf(object.type);
   // A pointer is printed with its type, where a `const` that nobody declared would only confuse.
   if (qualifiers === 0 || path.at(-1)?.role === 'static' || part.bare.kind === 'pointer') return part;
