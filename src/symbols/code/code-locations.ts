@@ -4,6 +4,7 @@ import { parametersMatch } from '../debug-info.ts';
 import type { Module } from '../module.ts';
 import { demangle } from '../names/demangle.ts';
 import { type NamePattern, qualifiedName, splitName } from '../names/qualified-names.ts';
+import { isStandard } from '../names/rust-names.ts';
 import { firstArrival } from './arrivals/arrivals.ts';
 import type { Block } from './blocks.ts';
 import type { CodeUnit } from './code-unit.ts';
@@ -61,6 +62,20 @@ export function functionSymbols(table: SymbolTable, pattern: NamePattern): ElfSy
   );
 }
 
+function isInRustLibrary(location: CodeLocation): boolean {
+  const { block, position } = location.place ?? {};
+  if (block?.entry.unit.language !== 'rust') return false;
+  // The crates that the library is built from have names of their own.
+  return isStandard(functionNameAt(location) ?? '') || /^\/rust\/deps\//.test(position?.file.path ?? '');
+}
+
+/** Rust's standard library is linked into the program, where a bare name such as `load` would match much of it. */
+function withoutRustLibrary(locations: CodeLocation[], pattern: NamePattern): CodeLocation[] {
+  if (locations.length < 2 || pattern.text.includes('::')) return locations;
+  const own = locations.filter((each) => !isInRustLibrary(each));
+  return own.some(({ place }) => place?.block) ? own : locations;
+}
+
 /** Every copy of a function in one module, after its prologue: the function, its clones and its inlined calls. */
 export function functionLocations(module: Module, pattern: NamePattern): CodeLocation[] {
   const { binary } = module;
@@ -83,5 +98,5 @@ export function functionLocations(module: Module, pattern: NamePattern): CodeLoc
     else locations.push(locationAt(module, address));
     if (func) blocks.add(func);
   }
-  return locations.sort((a, b) => compareAddresses(a.address, b.address));
+  return withoutRustLibrary(locations, pattern).sort((a, b) => compareAddresses(a.address, b.address));
 }

@@ -59,6 +59,13 @@ describe('Rust expressions', () => {
     });
   }
 
+  it("leave the standard library out of a breakpoint on a bare name that the program's own function has", async () => {
+    const session = await open(build());
+    assert.match(await session.run('break parse'), /^Breakpoint 1 at \w+: file .*expressions\.rs/);
+    assert.match(await session.run('break Option::unwrap'), /^Breakpoint 2 at /);
+    assert.match(await session.run('break unwrap_or'), /^Breakpoint 3 at /);
+  });
+
   it('have the same values on a core', async () => {
     const session = await open(build(), `core-file ${kernelCore(build(), ['abort'])}`);
     await session.run(`frame ${session.functions.indexOf('expressions::main')}`);
