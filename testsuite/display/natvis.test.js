@@ -33,7 +33,7 @@ describe('Natvis', () => {
   for (const compiler of ['g++', 'clang++-22'])
     it(`follows each kind of rule, with ${compiler}`, async () => {
       const session = await visualized(compiler);
-      expectWhatItSaid(session, 5);
+      expectWhatItSaid(session, 6);
       expectSummaries(session, {
         buffer: '{ 3 of int }',
         none: 'empty',
@@ -53,6 +53,9 @@ describe('Natvis', () => {
         triangle: '3 sides',
         '*shape': '4 sides of 9',
         old: 'was 6',
+        prices: '{1: 10, 7: 70} (size 2)',
+        window: 'owns any 3',
+        pane: '{n = 4}',
         level: '↑',
         handle: 'handle 05',
         palette: '{#010203} (size 1, capacity 1)',

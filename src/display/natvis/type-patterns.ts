@@ -51,8 +51,16 @@ function without(scopes: readonly string[], name: string): string {
   return scopes.reduce((rest, scope) => rest.replaceAll(`::${scope}::`, '::'), `::${name}`).slice('::'.length);
 }
 
+/** What gcc and clang write for the template arguments that MSVC writes as these numbers. */
+const CONSTANTS = new Map([
+  ['0', ['false']],
+  ['1', ['true']],
+  ['-1', [String(2n ** 32n - 1n), String(2n ** 64n - 1n)]],
+]);
+
 function match(pattern: string, name: string, scopes: readonly string[], depth: number): string[] | undefined {
   if (pattern === '*') return [name];
+  if (CONSTANTS.get(pattern)?.includes(spelling(name))) return [];
   const isSame = (wanted: string, actual: string): boolean =>
     [actual, without(scopes, actual)].some((each) => spelling(each) === spelling(wanted));
   const [wanted, actual] = [splitTemplate(pattern), splitTemplate(name)];

@@ -24,6 +24,7 @@ import {
 } from './context.ts';
 import { childrenTagged, type Element, flag, readDocument } from './document.ts';
 import { callBuiltIn, callIntrinsic, type Candidate } from './intrinsics.ts';
+import { keyedIfMap } from './keyed-lists.ts';
 import { ruleView } from './rule-view.ts';
 import { headOf, namesOf } from './type-patterns.ts';
 
@@ -181,7 +182,9 @@ export class Visualizers implements Host {
       } else if (outcome) {
         // A file has several rules for one type so that each version of the type finds its own.
         if (failure && file.isBuiltIn) this.report(failure, value);
-        return outcome;
+        const { contents } = outcome;
+        const isUsersList = !file.isBuiltIn && contents?.kind === 'elements';
+        return isUsersList ? { ...outcome, contents: keyedIfMap(value, contents) } : outcome;
       }
     }
     if (failure) this.report(failure, value);
