@@ -52,6 +52,7 @@ describe("a fault's cause", () => {
         tail: /in tail_call at \S+ tried to execute 0x0\. order->check is null\.$/,
         wildcall: /tried to execute 0xdeadbeefdeadbeef, which is not a canonical address\. order->check is/,
         aligned: /^read of 16 bytes at 0x\w+4, which is not a multiple of 16/,
+        masked: /^write at 0x1234000., which is not mapped/,
         return: /^lose_return tried to return to 0x4141414141414141.* was overwritten\.$/,
         quotient: 'division overflow: -2147483648 / -1 does not fit in 32 bits. parts is -1.',
         float: 'floating-point division by zero.',

@@ -17,6 +17,8 @@ export interface Access {
   readonly kind: 'read' | 'write';
   readonly address: Term;
   readonly size: number;
+  /** Set where a mask picks the bytes, so that `size` is only the most that it may touch. */
+  readonly isMasked?: boolean;
   readonly stored?: Term;
   /** Set where the CPU refuses any other address. */
   readonly alignment?: number;

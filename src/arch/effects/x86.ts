@@ -131,6 +131,7 @@ export function loadX86Lifter(arch: Architecture): Lifter {
       kind: isWrite ? 'write' : 'read',
       address: inSegment(memory.segment, addressTerm(memory.base, memory.index, memory.scale, memory.displacement)),
       size,
+      isMasked: raw.hasOpMask || name.toLowerCase().includes('maskmov'),
       stored: isWrite ? storedBy(raw) : undefined,
       alignment: isSse || ALIGNED_MOVES.test(name) ? size : undefined,
     };

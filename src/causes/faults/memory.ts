@@ -82,7 +82,8 @@ export function explainMemoryFault(thread: Thread, signal: Signal): Cause | unde
   const overflow = signal.name === 'SIGSEGV' ? explainStackOverflow(thread, address) : undefined;
   if (overflow || (!refused && !bad)) return overflow;
 
-  const [access, size, start] = [refused?.access.kind, refused?.access.size, refused?.start ?? address];
+  const [access, start] = [refused?.access.kind, refused?.start ?? address];
+  const size = refused?.access.isMasked ? undefined : refused?.access.size;
   const blame = refused && blameAccess(thread, frame, refused);
   const isToldByBlame = !bad || (bad.region === 'null' && blame?.isNull);
   const which = isToldByBlame
