@@ -253,7 +253,7 @@ class LodeSession extends ProtocolServer implements AdapterContext {
         reason: notice.kind === 'module-loaded' ? 'new' : 'removed',
         module: presentModule(notice.module),
       });
-    } else this.output(escapeControls(describeNotice(notice) ?? ''), 'console');
+    } else this.output(escapeControls(describeNotice(notice, this.interpreter.state) ?? ''), 'console');
   }
 
   private showProgress(title: string): ProgressTask {

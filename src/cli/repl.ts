@@ -54,7 +54,7 @@ export async function runRepl(options: ReplOptions): Promise<number> {
     : plainConsole();
   const dbg: Debugger = new Debugger({
     warn: printWarning,
-    notice: (notice) => interpreter.output.write(describeNotice(notice) ?? ''),
+    notice: (notice) => interpreter.output.write(describeNotice(notice, interpreter.state) ?? ''),
     resumed: () => console.resumed?.(),
     stopped: (stop) => console.stopped?.(stop),
     createIo: console.createIo?.bind(console),

@@ -26,6 +26,8 @@ export interface CommandState {
   /** How many source lines to show on each side of a stop's. */
   contextLines: number;
   listSize: number;
+  /** Whether a line is shown when a thread, or another process, comes or goes. */
+  readonly showsEvents: { thread: boolean; inferior: boolean };
   /** Where a plain `list` goes on. After a search it shows the lines around the one that was `found`. */
   listing:
     | {

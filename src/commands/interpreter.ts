@@ -53,6 +53,7 @@ export class Interpreter {
     launch: {},
     pendingBreakpoints: 'auto',
     contextLines: 0,
+    showsEvents: { thread: true, inferior: true },
     listSize: 10,
     listing: undefined,
     displays: new Displays(),

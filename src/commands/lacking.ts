@@ -8,5 +8,7 @@ export const LACKING: Readonly<Record<string, string | undefined>> = {
   'trace': 'use "dprintf"', 'tstart': 'use "dprintf"', 'compile': '', 'edit': '',
   'macro define': '', 'macro undef': '', 'macro list': '', 'info macros': 'Tab completes names after "info macro"',
   'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
-  'set architecture': "it takes the program's", 'set radix': 'use "set output-radix"',
+  'set inferior-tty': 'redirect with "run < TTY > TTY"', 'tty': 'redirect with "run < TTY > TTY"',
+  'set exec-direction': 'use "reverse-next" and its kin', 'compare-sections': '', 'info mem': '',
+  'set radix': 'use "set output-radix"',
 };

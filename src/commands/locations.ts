@@ -103,9 +103,14 @@ function plainLocation(text: string, context: CommandContext): BreakpointSpec {
   const whole = /^(['"])[^'"]*\1$/.test(text) ? unquote(text) : text;
   const [, file, rest] = /^(.*[^:]):(?!:)(.+)$/s.exec(whole.replace(/\[abi:\w+\]/g, '')) ?? [];
   if (!file) return { kind: 'function', name: whole };
-  return /^\s*\d+$/.test(rest)
-    ? { kind: 'line', file: unquote(file), line: Number(rest) }
-    : { kind: 'function', name: unquote(rest), file: unquote(file) };
+  if (/^\s*\d+$/.test(rest)) return { kind: 'line', file: unquote(file), line: Number(rest) };
+  const spec: BreakpointSpec = { kind: 'function', name: unquote(rest), file: unquote(file) };
+  // gdb's FUNCTION:LABEL would otherwise wait for a source file of that name.
+  const owner = /(?:^|\.\w+:)([\w:]+)$/.exec(file)?.[1];
+  const isFound = (wanted: BreakpointSpec): boolean => dbg.locate(wanted).locations.length > 0;
+  if (owner && !isFound(spec) && isFound({ kind: 'function', name: owner }))
+    throw new LodeError(`Lode cannot find labels, such as "${rest}" in ${owner}. Give the line instead.`);
+  return spec;
 }
 
 function resolveSpec(spec: BreakpointSpec, { dbg }: CommandContext): readonly CodeLocation[] {

@@ -5,7 +5,7 @@ import { formatValue } from '../display/format.ts';
 import { LodeError } from '../support/errors.ts';
 import { describeSignal } from '../target/signals.ts';
 import { formatFrameId, type Frame } from '../unwind/frame.ts';
-import type { CommandContext } from './command.ts';
+import type { CommandContext, CommandState } from './command.ts';
 import {
   describeFrame,
   describeThread,
@@ -104,8 +104,18 @@ export async function printStop(stop: Stop, origin: string | undefined, context:
     );
 }
 
+const EVENT_GROUPS: Partial<Record<Notice['kind'], keyof CommandState['showsEvents']>> = {
+  'thread-created': 'thread',
+  'thread-exited': 'thread',
+  'child-followed': 'inferior',
+  'parent-released': 'inferior',
+  'child-released': 'inferior',
+};
+
 /** The line to show for something that happened while the program ran, if it deserves one. */
-export function describeNotice(notice: Notice): string | undefined {
+export function describeNotice(notice: Notice, { showsEvents }: CommandState): string | undefined {
+  const group = EVENT_GROUPS[notice.kind];
+  if (group && !showsEvents[group]) return undefined;
   switch (notice.kind) {
     case 'log':
       return notice.text;

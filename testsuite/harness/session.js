@@ -16,7 +16,7 @@ export class Session {
     const write = (text) => void (this.#printed += text);
     this.dbg = new Debugger({
       warn: (message) => this.warnings.push(message),
-      notice: (notice) => write(describeNotice(notice) ?? ''),
+      notice: (notice) => write(describeNotice(notice, this.interpreter.state) ?? ''),
       output: (text) => this.output.add(text),
       capturesOutput: true,
     });

@@ -305,6 +305,8 @@ function call({ callee, args }: Of<'call'>, context: Context, castTo?: Type): Va
   if (callee.kind === 'member') return callMethod(object!, callee.name, callee.isArrow, values, context);
   if (callee.kind === 'binary' && (callee.operator === '.*' || callee.operator === '->*'))
     return callThrough(callee.operator, operand(callee.left, context), operand(callee.right, context), values, context);
+  if (callee.kind === 'dollar' && operand(callee, context).bare.kind === 'void')
+    throw new LodeError(`Lode has no function $${callee.name}, and no variable of that name holds one.`);
   if (callee.kind !== 'name') return callValue(operand(callee, context), values, context, castTo);
   const result = callNamed(callee.name, values, context, castTo);
   if (!result) throw unknownName(callee.name, scope);

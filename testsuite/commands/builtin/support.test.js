@@ -19,7 +19,7 @@ describe('commands for scripts', () => {
 
   // prettier-ignore
   sameAsGdb('compose commands', habits, [
-    'eval "print %d + level", 2 * 3', 'set $i = 2', 'eval "set $slot%d = 9", $i', 'print $slot2', 'alias hex = print/x', 'hex 255',
+    'eval "print %d + level", 2 * 3', 'init-if-undefined $i = 2', 'init-if-undefined $i = 3', 'eval "set $slot%d = 9", $i', 'print $slot2', 'alias hex = print/x', 'hex 255',
     'alias -a ib = info breakpoints', 'ib', 'with print elements 3 -- print greeting', 'print greeting',
     'with language c -- print sizeof(level)',
   ]);
@@ -68,6 +68,21 @@ describe('commands for scripts', () => {
     assert.equal(await session.run('save', 'wit'), 'minealso');
   });
 
+  it('refuse a label, and a convenience function that is not there, by name', async () => {
+    const session = await open(habits());
+    for (const location of ['main:done', 'habits.cpp:main:done'])
+      await assert.rejects(session.run(`break ${location}`), /cannot find labels, such as "done" in main/);
+    await assert.rejects(session.run('print $_as_string(1)'), /no function \$_as_string/);
+  });
+
+  it('announce threads and forks only while that is wanted', () => {
+    const source = `#include <thread>\n#include <unistd.h>\nint main() { std::thread([] {}).join(); fork(); }`;
+    const program = compile(scratchFile('busy.cpp', source));
+    const said = (setting) =>
+      batch([`set print ${setting}-events off`, 'run'], program).stdout.match(/New Thread|fork/g);
+    assert.deepEqual([said('thread'), said('inferior')], [['fork'], ['New Thread']]);
+  });
+
   it('list commands by topic, search them, and show and complete their options', async () => {
     const session = new Session();
     assert.match(await session.run('help breakpoints'), /^Making it stop[^]*\n {2}rbreak /);
@@ -106,6 +121,22 @@ describe('start-up files', () => {
     const start = (XDG_CONFIG_HOME, ...flags) =>
       lode(['-batch', ...flags], { cwd, env: { ...process.env, XDG_CONFIG_HOME, HOME: scratchFolder() } }).stdout;
     assert.deepEqual([start(cwd), start(cwd, '-nx'), start('.')], ['lode/lodeinit', '', '']);
+  });
+
+  it('go on past settings that Lode lacks and commands that it keeps, and warn of each', () => {
+    const lines = [
+      'set architecture i386:x86-64',
+      'set remote hardware-breakpoint-limit 6',
+      'define frame\necho mine\nend\ndocument frame\nMine.\nend',
+      'define info mine\necho mine\nend',
+      'echo reached',
+    ];
+    const { stdout, stderr } = batch([`source ${scratchFile('.gdbinit', lines.join('\n'))}`]);
+    assert.equal(stdout.trim(), 'reached', stderr);
+    assert.deepEqual(
+      [...stderr.matchAll(/"([^"]+)" is skipped/g)].map(([, name]) => name),
+      ['set architecture', 'set remote hardware-breakpoint-limit', 'frame', 'info mine'],
+    );
   });
 
   it("may be gdb's, whose own parts are skipped with one warning each", () => {

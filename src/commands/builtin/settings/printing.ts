@@ -92,8 +92,20 @@ const RADIX_LETTERS = new Map<number, FormatOptions['radixLetter']>([
   [16, 'x'],
 ]);
 
+function eventSwitch(group: 'thread' | 'inferior', summary: string): Setting {
+  return {
+    name: `print ${group}-events`,
+    usage: 'on|off',
+    summary,
+    get: ({ state }) => (state.showsEvents[group] ? 'on' : 'off'),
+    set: (text, { state }) => void (state.showsEvents[group] = parseSwitch(text)),
+  };
+}
+
 export const PRINT_SETTINGS: readonly Setting[] = [
   ...VALUE_SETTINGS,
+  eventSwitch('thread', 'Whether a line is shown when a thread starts or ends.'),
+  eventSwitch('inferior', 'Whether a line is shown when the program forks.'),
   {
     name: 'print frame-arguments',
     usage: 'all|scalars|none|presence',

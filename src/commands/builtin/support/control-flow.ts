@@ -4,6 +4,7 @@ import { attempt, LodeError } from '../../../support/errors.ts';
 import { required } from '../../arguments.ts';
 import { BlockNesting } from '../../blocks.ts';
 import type { Command, CommandContext, Line } from '../../command.ts';
+import { isFromFirstRelease } from '../../first-release.ts';
 import { resolveCommand } from '../../lookup.ts';
 
 /** `loop_break` and `loop_continue`, on their way out to their loop. */
@@ -71,6 +72,13 @@ function hookName(name: string, { commands, warn }: CommandContext): string | un
   return command && prefix + command.name;
 }
 
+/** gdb lets a script replace its commands and add sub-commands. The rest of such a file is still worth having. */
+function isSkipped(name: string, { dbg, isInFile }: CommandContext): boolean {
+  if (!isInFile || !(isFromFirstRelease([], name) || /^[\w-]+(\s+[\w-]+)+$/.test(name))) return false;
+  dbg.diagnostics.warn(`the script's "${name}" is skipped: Lode's own commands cannot be replaced or extended.`);
+  return true;
+}
+
 const always = (): boolean => true;
 const exit = (endsLoop: boolean) => (): never => {
   throw new LoopExit(endsLoop);
@@ -96,6 +104,17 @@ export const controlCommands: readonly Command[] = [
     completes: 'expression',
     run: loop,
   },
+  {
+    name: 'init-if-undefined',
+    usage: '$VARIABLE = EXPRESSION',
+    summary: 'Set a convenience variable, unless it has a value already.',
+    completes: 'expression',
+    run(args, { dbg }) {
+      const variable = /^\$\w+(?=\s*=(?!=))/.exec(args)?.[0];
+      if (!variable) throw new LodeError('Write this as: init-if-undefined $VARIABLE = EXPRESSION.');
+      if (dbg.evaluate(variable).bare.kind === 'void') dbg.evaluate(args);
+    },
+  },
   { name: 'loop_break', summary: 'Leave the loop.', run: exit(true) },
   { name: 'loop_continue', summary: "Go on with the loop's next turn.", run: exit(false) },
   {
@@ -107,6 +126,7 @@ export const controlCommands: readonly Command[] = [
     needsTypedText: true,
     async run(name, context) {
       const body = await context.readBlock();
+      if (isSkipped(name, context)) return;
       context.addCommand(userCommand(hookName(name, context) ?? name, body));
     },
   },
@@ -118,6 +138,7 @@ export const controlCommands: readonly Command[] = [
     opensBlock: always,
     async run(name, context) {
       const summary = (await context.readBlock()).map(({ text }) => text).join(' ');
+      if (isSkipped(name, context)) return;
       const command = context.commands.find((each) => each.name === name);
       if (!command) throw new LodeError(`Undefined command: "${name}".`);
       if (!command.isUsers) throw new LodeError(`"${name}" is one of Lode's own commands.`);
