@@ -124,7 +124,7 @@ export function breakpointHandlers(context: AdapterContext): Handlers {
       if (context.isUndebugged) throw new LodeError('The program runs without debugging.');
       const key = current.has(each.key) ? `${each.key} #${current.size}` : each.key;
       const kept = dbg.breakpoints.all().find((breakpoint) => breakpoint === previous.get(key));
-      if (kept) kept.options = optionsOf(each);
+      if (kept) dbg.breakpoints.setOptions(kept, optionsOf(each));
       const breakpoint = kept ?? each.create(optionsOf(each));
       current.set(key, breakpoint);
       return presentBreakpoint(breakpoint, context);

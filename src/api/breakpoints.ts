@@ -1,5 +1,7 @@
 import type { BreakpointTable } from '../control/breakpoints/breakpoint-table.ts';
 import type { Breakpoint, BreakpointOptions, BreakpointSpec } from '../control/breakpoints/breakpoint.ts';
+import type { Checker } from '../control/breakpoints/compiled/compiled-conditions.ts';
+import { passesHits } from '../control/breakpoints/compiled/filter.ts';
 import type { RunControl } from '../control/run-control.ts';
 import type { BreakpointHit } from '../control/stop.ts';
 import type { Thread } from '../control/thread.ts';
@@ -37,6 +39,33 @@ export class Breakpoints {
     thread: Thread | undefined,
   ): Breakpoint {
     return this.add(spec, options, (breakpoint) => this.watchpoints.add(breakpoint, scope, thread));
+  }
+
+  setOptions(breakpoint: Breakpoint, options: BreakpointOptions): void {
+    this.control.whileHalted(() => (breakpoint.options = options));
+  }
+
+  setIgnoreCount(breakpoint: Breakpoint, count: number): void {
+    this.control.whileHalted(() => (breakpoint.ignoreCount = count));
+  }
+
+  /** With those that a running program has counted by itself. */
+  hitCount(breakpoint: Breakpoint): number {
+    return breakpoint.collectHits ? this.control.whileHalted(() => breakpoint.hitCount) : breakpoint.hitCount;
+  }
+
+  /** Who checks the hits at each location that has some to pass. It is known only in a live process. */
+  checkers(breakpoint: Breakpoint): Map<bigint, Checker> {
+    const { control } = this;
+    const find = (): (readonly [bigint, Checker])[] =>
+      control.inferiors.flatMap((inferior) =>
+        (breakpoint.bindings.get(inferior.space)?.locations ?? [])
+          .filter((location) => !breakpoint.isOffAt(location))
+          .map(({ address }) => [address, control.compiled.checkerAt(inferior, address)] as const),
+      );
+    return new Map(
+      breakpoint.isEnabled && passesHits(breakpoint) ? control.whileHalted(() => interruptible(find)) : [],
+    );
   }
 
   delete(breakpoint: Breakpoint): void {

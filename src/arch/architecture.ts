@@ -7,6 +7,7 @@ import { attempt } from '../support/errors.ts';
 import { type Memory, PAGE_SIZE } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
 import type { CallingConvention } from './calling-convention.ts';
+import type { DetourWriter } from './detours/detour.ts';
 
 /** Some bits of a register that have a name of their own. */
 export interface BitField {
@@ -211,6 +212,8 @@ export interface Architecture {
   decoder(mode: CodeMode): Decoder;
   /** Only for the CPU that Lode runs programs on itself. */
   readonly rewriter?: () => Rewriter;
+  /** Only for a CPU that Lode compiles conditions for. */
+  readonly detours?: DetourWriter;
   readonly disassembly: Disassembly;
   readonly remote: RemoteFacts;
 

@@ -9,6 +9,7 @@ import type { ResumeAction, TargetEvent } from '../target/target.ts';
 import type { MachineCall } from '../values/program-state.ts';
 import type { Value } from '../values/value.ts';
 import type { BreakpointTable } from './breakpoints/breakpoint-table.ts';
+import { CompiledConditions } from './breakpoints/compiled/compiled-conditions.ts';
 import { type ThreadAtTrap, TrapPassage } from './breakpoints/trap-passage.ts';
 import { type CallHost, callInThread } from './call-runner.ts';
 import type { Inferior, Session } from './inferior.ts';
@@ -43,6 +44,7 @@ interface Run extends Omit<RunRequest, 'plan'> {
 /** Runs processes until something stops one, and then stops them all. */
 export class RunControl {
   readonly inferiors: Inferior[] = [];
+  readonly compiled: CompiledConditions;
   private run: Run | undefined;
   private readonly events: [Inferior, TargetEvent][] = [];
   /** Stops that happened while the program was being stopped for another. Each is reported in its turn. */
@@ -60,6 +62,7 @@ export class RunControl {
     private readonly watchpoints: Watchpoints,
     private readonly hooks: ControlHooks,
   ) {
+    this.compiled = new CompiledConditions(breakpoints, this.inferiors, () => this.haltAll());
     this.processEvents = new ProcessEvents(session, breakpoints, watchpoints, {
       haltAll: () => this.haltAll(),
       add: (child) => this.add(child),
@@ -111,6 +114,7 @@ export class RunControl {
         this.bindWhatIsLeft();
         for (const inferior of this.inferiors) this.processEvents.armSystemCalls(inferior);
         this.watchpoints.refresh(thread);
+        this.compiled.runBegins();
         // The thread may have further places to pass at this very address.
         const stop = this.conclude(thread, run.plan?.advance(), thread.place?.view ?? Infinity);
         if (stop) this.stop(stop);
@@ -296,13 +300,14 @@ export class RunControl {
   }
 
   private haltAll(): void {
-    if (this.isHalted) return;
+    if (this.isHalted) return this.compiled.withdraw();
     for (const inferior of this.inferiors) {
       for (const event of inferior.live.halt()) this.events.push([inferior, event]);
       inferior.generation++;
       this.passage.bringAllBack(inferior);
     }
     this.isHalted = true;
+    this.compiled.withdraw();
     this.passage.putTrapBack();
   }
 
@@ -320,6 +325,7 @@ export class RunControl {
     // Only SIGKILL takes a stopped thread away, and the process's end is reported next.
     if (!thread || attempt(() => thread.pc) === undefined) return undefined;
     if (['signal', 'stepped', 'system-call'].includes(event.kind)) this.passage.bringBack(inferior, thread.id);
+    if (event.kind === 'signal') this.compiled.signalled(thread);
     if (event.kind === 'system-call') return this.processEvents.calledSystem(thread, event);
     if (event.kind === 'signal') return this.processEvents.signalled(thread, event);
     if (event.kind === 'accessed')
@@ -370,8 +376,9 @@ export class RunControl {
         : thread.inferior.live.recording?.journey
           ? reachedBackwards(this.breakpoints, thread, afterView, result?.place)
           : this.breakpoints.reached(thread, afterView, result?.place?.view ?? Infinity);
-    if (!reached && !result) return undefined;
     const { pc } = thread;
+    if (!reached && afterView === -Infinity) this.compiled.passed(thread, pc);
+    if (!reached && !result) return undefined;
     const module = thread.space.moduleAt(pc);
     const code = result && !reached && !result.place ? module?.codeAt(pc) : undefined;
     thread.place = reached
@@ -421,6 +428,7 @@ export class RunControl {
 
   private threadsChanged(inferior: Inferior): Stop | undefined {
     inferior.updateThreads();
+    this.compiled.threadsChanged(inferior);
     const { run } = this;
     if (!run || run.thread.isAlive || run.thread.inferior !== inferior || !(run.plan || run.alone)) return undefined;
     // If the whole process is ending, its exit says it better.
@@ -450,6 +458,12 @@ export class RunControl {
   private resumeThreads(run: Run): boolean {
     const isHeld = (thread: Thread): boolean => run.alone && thread !== run.thread;
     const isStepping = (thread: Thread): boolean => run.plan?.thread === thread && run.plan.wantsInstruction;
+    const isSingleStep = run.plan?.wantsInstruction;
+    if (isSingleStep ? this.compiled.isInstalled : this.compiled.isDue(this.isHalted)) {
+      this.haltAll();
+      if (this.events.length > 0) return false;
+      if (!isSingleStep) this.compiled.install();
+    }
     const passing = this.passage.prepare(isHeld, isStepping, this.isHalted);
     if (passing) return this.passInPlace(passing);
     this.isHalted = false;

@@ -33,6 +33,8 @@ export class ControlSettings {
   followChildren = false;
   /** When the other threads stay stopped: never, while one thread steps, or whenever one runs. */
   schedulerLocking: 'off' | 'step' | 'on' = 'off';
+  /** Where conditions are checked: in the program once they are hot, always by Lode, or in the program from the start. */
+  conditionEvaluation: 'auto' | 'host' | 'target' = 'auto';
   /** How long a function that an expression calls may run. */
   callTimeoutSeconds = 5;
   remoteTimeoutSeconds = 5;

@@ -1,6 +1,7 @@
 // A `Target` has threads and memory, and a `LiveTarget` can also run and take traps. ptrace/, remote/ and core/ fill
 // these in, and know nothing of source lines; all that does is written once, above them.
 import type { Architecture, CodeMode, MemoryAccess } from '../arch/architecture.ts';
+import type { Displaced, StubRequest } from '../arch/detours/detour.ts';
 import type { ByteSource } from '../elf/byte-source.ts';
 import type { Memory } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
@@ -119,6 +120,26 @@ export interface Recording {
   journey: Journey | undefined;
 }
 
+export interface HitCounter {
+  readonly address: bigint;
+  /** How many hits the stubs have passed by it. This outlasts the process, but not the next `addCounter` after a halt. */
+  passed(): number;
+}
+
+/** Jumps to stubs, in place of traps. They are added to a halted target, and `halt` makes them traps again. */
+export interface Detours {
+  /** Why there must be none at present. */
+  readonly objection: string | undefined;
+  /** Throws the reason why `add` would refuse, as far as that can be foreseen. */
+  check(displaced: Displaced): void;
+  add(request: StubRequest): void;
+  /** A counter for stubs, which lets `allowance` true hits pass. */
+  addCounter(near: bigint, allowance: number): HitCounter;
+  /** Where a thread goes to get past the detour at an address, if there is one. */
+  passage(site: bigint): bigint | undefined;
+  removeAll(): void;
+}
+
 /** A target that can run. Stepping, breakpoints and the rest are written once, above this. */
 export interface LiveTarget extends Target {
   /** Receives every event except those that `halt` returns. It is never called from inside another method. */
@@ -155,6 +176,7 @@ export interface LiveTarget extends Target {
   forgetPatches(range: AddressRange): void;
   /** Writes code of Lode's own, hidden and undone like a trap. Absent where that costs more than a step. */
   readonly patchCode?: (address: bigint, code: Buffer) => void;
+  readonly detours?: Detours;
 
   /** Chooses which system calls the halted target reports, as it enters and leaves them. Throws where it cannot. */
   catchSystemCalls(numbers: ReadonlySet<number> | 'all'): void;

@@ -28,7 +28,7 @@ function publicBreakpoint(dbg: Debugger, breakpoint: Breakpoint): Public.Breakpo
   return {
     id: breakpoint.id,
     get hitCount() {
-      return breakpoint.hitCount;
+      return dbg.breakpoints.hitCount(breakpoint);
     },
     get addresses() {
       return breakpoint.locations.map(({ address }) => address);

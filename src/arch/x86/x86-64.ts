@@ -1,5 +1,6 @@
 import { Machine } from '../../elf/constants.ts';
 import { type Architecture, FIRST_PRIVATE_REGISTER, NoteType, type RegisterInfo, slots } from '../architecture.ts';
+import { x86_64Detours } from '../detours/x86-64-stub.ts';
 import { familyFacts, floatUnits, FXSAVE_BYTES, X86_STUBS } from './family.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
 
@@ -34,8 +35,11 @@ const SIGCONTEXT = 'r8 r9 r10 r11 r12 r13 r14 r15 rdi rsi rbp rbx rdx rax rcx rs
 /** Where `uc_mcontext` is in the `ucontext_t` that the stack pointer points at. */
 const MCONTEXT_OFFSET = 40;
 
+const family = familyFacts(8);
+
 export const x86_64: Architecture = {
-  ...familyFacts(8),
+  ...family,
+  detours: x86_64Detours(family.rewriter!),
   name: 'x86-64',
   machine: Machine.X64,
   registers,

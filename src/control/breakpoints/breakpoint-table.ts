@@ -1,6 +1,6 @@
 // From a user's breakpoint to a stop. The `Binder` finds its addresses, this table keeps them planted as modules come
 // and go, `Sites` counts the reasons for each trap, and the `HitJudge` weighs a hit. `TrapPassage` gets a thread past a
-// trap that is to stay.
+// trap that is to stay, and compiled/ spares the program the hits that are of no interest.
 import { cached } from '../../support/cache.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import type { AddressSpace } from '../../symbols/address-space.ts';
@@ -16,7 +16,7 @@ import { IndirectFunctions } from './indirect.ts';
 import type { Sites } from './sites.ts';
 import { thrownType } from './thrown-type.ts';
 
-interface Planted {
+export interface Planted {
   readonly breakpoint: Breakpoint;
   readonly location: CodeLocation;
 }
@@ -120,6 +120,14 @@ export class BreakpointTable {
     for (const breakpoint of [...this.builtIn, ...this.byId.values()]) breakpoint.bindings.delete(space);
   }
 
+  addressesIn(space: AddressSpace): bigint[] {
+    return [...(this.grounds.get(space)?.planted.keys() ?? [])];
+  }
+
+  plantedAt(space: AddressSpace, address: bigint): readonly Planted[] {
+    return this.grounds.get(space)?.planted.get(address) ?? [];
+  }
+
   get hasUnbound(): boolean {
     return this.all().some(({ problem, spec }) => problem !== undefined && spec.kind !== 'catch');
   }
@@ -197,7 +205,7 @@ export class BreakpointTable {
   ): { hits: BreakpointHit[]; place: Place | undefined } | undefined {
     const hits: BreakpointHit[] = [];
     let first: Planted | undefined;
-    for (const planted of this.grounds.get(thread.space)?.planted.get(thread.pc) ?? []) {
+    for (const planted of this.plantedAt(thread.space, thread.pc)) {
       const view = viewOf(planted);
       if (view > upTo || (first && view > viewOf(first))) break;
       const { breakpoint, location } = planted;

@@ -60,7 +60,8 @@ export interface Binding {
   readonly problem?: { readonly message: string; readonly isFinal: boolean; readonly isRefusal?: boolean };
 }
 
-function parseHitCondition(text: string): (hits: number) => boolean {
+/** The result says how many more hits pass, after some number of them, before one is acted on. */
+function parseHitCondition(text: string): (hits: number) => number {
   const match = /^\s*(==?|>=?|<=?|%)?\s*(\d+)\s*$/.exec(text);
   const count = Number(match?.[2]);
   if (!match || (match[1] === '%' && count === 0)) {
@@ -68,16 +69,17 @@ function parseHitCondition(text: string): (hits: number) => boolean {
       `"${text}" is not a hit count. Write a number, with ==, >, >=, <, <= or % before it if you like.`,
     );
   }
-  const tests: Record<string, (hits: number) => boolean> = {
-    '=': (hits) => hits === count,
-    '==': (hits) => hits === count,
-    '>': (hits) => hits > count,
-    '>=': (hits) => hits >= count,
-    '<': (hits) => hits < count,
-    '<=': (hits) => hits <= count,
-    '%': (hits) => hits % count === 0,
+  const exactly = (hits: number): number => (hits < count ? count - hits - 1 : Infinity);
+  const gaps: Record<string, (hits: number) => number> = {
+    '=': exactly,
+    '==': exactly,
+    '>': (hits) => Math.max(count - hits, 0),
+    '>=': (hits) => Math.max(count - hits - 1, 0),
+    '<': (hits) => (hits + 1 < count ? 0 : Infinity),
+    '<=': (hits) => (hits < count ? 0 : Infinity),
+    '%': (hits) => count - 1 - (hits % count),
   };
-  return tests[match[1] ?? '>='];
+  return gaps[match[1] ?? '>='];
 }
 
 /** The same in every run, wherever the module is loaded. */
@@ -100,10 +102,12 @@ export class Breakpoint {
   wasEverBound = false;
   /** How a watchpoint is being watched, or why it is not. */
   watchMethod: string | undefined;
+  /** Set while the program counts hits by itself. It halts the program, which brings the counts up to date. */
+  collectHits: (() => void) | undefined;
   readonly bindings = new Map<AddressSpace, Binding>();
   private readonly locationsOff = new Set<string>();
   private current: BreakpointOptions = {};
-  private hitTest: ((hits: number) => boolean) | undefined;
+  private gapAfter: ((hits: number) => number) | undefined;
 
   constructor(
     readonly id: number,
@@ -118,7 +122,7 @@ export class Breakpoint {
   }
 
   set options(options: BreakpointOptions) {
-    this.hitTest = options.hitCondition ? parseHitCondition(options.hitCondition) : undefined;
+    this.gapAfter = options.hitCondition ? parseHitCondition(options.hitCondition) : undefined;
     this.current = options;
   }
 
@@ -142,11 +146,22 @@ export class Breakpoint {
     this.locationsOff[isOn ? 'delete' : 'add'](lastingKey(location));
   }
 
+  /** How many of the next hits are only to be counted. */
+  get quietHits(): number {
+    const { ignoreCount, hitCount } = this;
+    return Math.min(ignoreCount + (this.gapAfter?.(hitCount + ignoreCount) ?? 0), Number.MAX_SAFE_INTEGER);
+  }
+
+  countQuietHits(count: number): void {
+    this.hitCount += count;
+    this.ignoreCount = Math.max(this.ignoreCount - count, 0);
+  }
+
   /** Counts a hit, and says whether it is one to act on. */
   countHit(): boolean {
-    this.hitCount++;
-    if (this.ignoreCount === 0) return this.hitTest?.(this.hitCount) ?? true;
-    this.ignoreCount--;
-    return false;
+    this.collectHits?.();
+    const isQuiet = this.quietHits > 0;
+    this.countQuietHits(1);
+    return !isQuiet;
   }
 }

@@ -11,6 +11,8 @@ export type Reason = 'user' | 'step' | 'call' | 'loader' | 'watch-scope';
 export class Sites {
   private readonly reasons = new Map<bigint, Set<Reason>>();
   private readonly inHardware = new Set<bigint>();
+  /** Hears of an address whose reasons are about to change. */
+  beforeChange: ((address: bigint) => void) | undefined;
 
   constructor(
     private readonly target: LiveTarget,
@@ -32,6 +34,7 @@ export class Sites {
 
   /** An address that has a trap already keeps the kind that it has. */
   add(address: bigint, reason: Reason, isHardware = false): void {
+    this.beforeChange?.(address);
     const reasons = this.reasons.get(address);
     if (reasons) return void reasons.add(reason);
     this.restore(address, isHardware);
@@ -45,6 +48,7 @@ export class Sites {
   }
 
   remove(address: bigint, reason: Reason): void {
+    this.beforeChange?.(address);
     const reasons = this.reasons.get(address);
     if (!reasons?.delete(reason) || reasons.size > 0) return;
     this.reasons.delete(address);

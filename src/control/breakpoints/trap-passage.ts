@@ -75,6 +75,8 @@ function divert(thread: Thread, address: bigint, isStepping: boolean, isHalted: 
   const { systemCall } = thread.space.arch;
   // A handler would return into the copy; in place, the signal waits for the one step.
   if (thread.pendingSignal !== undefined) return false;
+  const passage = thread.inferior.live.detours?.passage(address);
+  if (passage !== undefined) return (thread.setRegister(thread.space.arch.pc, passage), true);
   const isRare = isHalted || !thread.inferior.sites.hasOtherThan(address, 'loader');
   const isCheapInPlace = isStepping || (isRare && !thread.inferior.outOfLine.isInUse);
   // A system call may wait for a thread that is being held.

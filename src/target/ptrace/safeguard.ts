@@ -37,12 +37,12 @@ export class Safeguard {
     return ours;
   }
 
-  /** `original` is the byte under a trap that is about to be set, and `undefined` for one that is gone. */
-  note(address: bigint, original: number | undefined): void {
+  /** `original` is the byte to put in place of a trap that is about to be set, and `undefined` for one that is gone. */
+  note(address: bigint, original: number | undefined, trap = this.trap): void {
     if (original === undefined && this.pipe === undefined) return;
     const record = Buffer.alloc(RECORD_BYTES);
     record.writeBigUInt64LE(address);
-    record.set([this.trap, original ?? 0, Number(original !== undefined)], 8);
+    record.set([trap, original ?? 0, Number(original !== undefined)], 8);
     const pipe = (this.pipe ??= this.start());
     // The guardian may have been killed, which debugging need not stop for.
     quietly(() => writeSync(pipe, record));

@@ -5,6 +5,7 @@ import { linuxSignalNumber } from '../signals.ts';
 import type { ResumeAction, ThreadId } from '../target.ts';
 import type { Family } from './children/family.ts';
 import { NO_CALL } from './cpus/kernel-abi.ts';
+import type { TracedDetours } from './detours/detours.ts';
 import { hasHandler } from './proc-files.ts';
 import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
 import type { TracedMemory } from './traced-memory.ts';
@@ -20,6 +21,7 @@ export interface Stopping extends Watched, Caller {
   readonly traced: TracedMemory;
   readonly watcher: Watcher;
   readonly family: Family;
+  readonly detours: TracedDetours;
   readonly isHalting: boolean;
   /** The system calls that the user wants to stop at. */
   readonly caughtCalls: ReadonlySet<number> | 'all' | undefined;
@@ -47,6 +49,7 @@ export function interpretStop(
       // Stopping now would leave the pc just past a trap, with the signal still to come.
       if (process.isHalting && thread.hasQueuedFault())
         thread.run(thread.isStepping ? Request.SingleStep : Request.Continue);
+      else if (thread.isLate) process.detours.bringBack(thread);
       else carryOn(process, thread);
   }
 }
@@ -79,6 +82,7 @@ function atSignal(process: Stopping, thread: TracedThread, signal: number): void
   const isGuest = process.family.isGuest(thread.id);
   const info = thread.signalInfo();
   const code = info.readInt32LE(SIGNAL_CODE_OFFSET);
+  if (process.detours.claimsSignal(thread, info)) return process.report({ kind: 'trap', thread: thread.id });
   if (signal === SIGTRAP && code === abi.trapCode) {
     const trap = thread.word('pc') - BigInt(abi.arch.remote.pcAfterTrap);
     if (process.traced.hadTrap(trap)) {

@@ -10,7 +10,7 @@ export class TracedMemory {
   private readonly everTrapped = new Set<bigint>();
   /** The bytes under traps that were removed while threads ran. A child that is being forked may still have those. */
   private readonly justRemoved = new Map<bigint, Buffer>();
-  private readonly safeguard: Safeguard | undefined;
+  readonly safeguard: Safeguard | undefined;
 
   /** `parent` is the memory that this is a copy of. */
   constructor(

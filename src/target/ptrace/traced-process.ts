@@ -15,6 +15,7 @@ import { lostPrivilege } from './children/privileges.ts';
 import type { KernelAbi } from './cpus/kernel-abi.ts';
 import { abiOfThread } from './cpus/known.ts';
 import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
+import { TracedDetours } from './detours/detours.ts';
 import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
 import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
 import { ProcessImage } from './process-image.ts';
@@ -38,6 +39,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   readonly system = localSystem(() => this.anyThread);
   readonly watcher: Watcher;
   readonly family: Family = new Family(this);
+  readonly detours: TracedDetours;
   isHalting = false;
   caughtCalls: Stopping['caughtCalls'];
   /** Set for a child of Node's own. */
@@ -66,6 +68,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   ) {
     this.watcher = new Watcher(this, debugRegistersFire);
     this.traced = new TracedMemory(image, abi.arch.trap, isAttached, copyOf);
+    this.detours = new TracedDetours(this, isAttached && !copyOf);
     for (const thread of threads) this.addThread(thread);
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
       this.unshield = shieldFromNode(pid, () => this.silenceLeader());
@@ -292,6 +295,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   halt(): TargetEvent[] {
     this.stopThreads();
     this.watcher.halted();
+    this.detours.halted();
     this.traced.halted();
     return this.events.splice(0);
   }
@@ -439,6 +443,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
       if (tracer.ownerOf(id) === this) tracer.disown(id);
       this.family.forget(id);
     }
+    this.detours.forget();
     this.watcher.forget();
     this.watcher.wanted = [];
     this.watcher.traps.clear();
@@ -470,6 +475,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
       () => this.watcher.set([], []),
       ({ message }) => this.onWarning(`a watchpoint could not be removed: ${message}`),
     );
+    this.detours.release();
     this.traced.removeAll();
     for (const thread of this.threads.values()) {
       if (thread.wait.isFollowed) attempt(() => thread.wait.shorten(this));

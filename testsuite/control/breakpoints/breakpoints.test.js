@@ -82,7 +82,7 @@ describe('breakpoints', () => {
 
   it('stops only where the condition holds, with one stop for each false hit', async () => {
     const session = await (await debug('stepping.c')).runTo(at('stepping.c', 'long loop'));
-    await session.run('break tick if sink == 2000');
+    await session.run('set breakpoint condition-evaluation host', 'break tick if sink == 2000');
     const counter = session.countStops();
     await session.run('continue');
     assert.deepEqual([await session.print('sink'), counter.stops], ['2000', 2001]);
@@ -97,6 +97,7 @@ describe('breakpoints', () => {
     const addresses = [...tool('objdump', ['-d', '-j', '.text', program]).matchAll(/^ +(\w+):\t[^\t]+\t/gm)].map(
       ([, address]) => BigInt(`0x${address}`) + bias,
     );
+    await session.run('set breakpoint condition-evaluation host');
     await session.run(...addresses.map((address) => `break *${address} if 0`));
     await session.runTo(at('frames.c', 'end'));
     assert.equal(await session.print('sink'), await plain.print('sink'));

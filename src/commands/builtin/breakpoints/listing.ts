@@ -1,5 +1,7 @@
 import { breakpointTitle, describeUnbound } from '../../../api/descriptions.ts';
 import type { Breakpoint, BreakpointSpec } from '../../../control/breakpoints/breakpoint.ts';
+import { type Checker, HITS_BEFORE_COMPILING } from '../../../control/breakpoints/compiled/compiled-conditions.ts';
+import { cached } from '../../../support/cache.ts';
 import { alignColumns, hex, plural } from '../../../support/text.ts';
 import { type CodeLocation, functionNameAt } from '../../../symbols/code/code-locations.ts';
 import { pickNumbered } from '../../arguments.ts';
@@ -34,10 +36,29 @@ function describeLocation(location: CodeLocation, { dbg }: CommandContext): [add
   return [paddedAddress(location.address, dbg.space.arch), what];
 }
 
-function detailsOf(breakpoint: Breakpoint): string[] {
+function describeChecker(checker: Checker): string {
+  if (checker.kind === 'lode') return `checked by Lode, with a stop at each hit: ${checker.because}`;
+  return `checked in the program${checker.kind === 'program' ? '' : `, after its first ${HITS_BEFORE_COMPILING} hits`}`;
+}
+
+/** One line where all locations agree, and else one for each group of them. */
+function describeCheckers(breakpoint: Breakpoint, { dbg }: CommandContext): string[] {
+  const checkers = dbg.breakpoints.checkers(breakpoint);
+  const groups = new Map<string, string[]>();
+  breakpoint.locations.forEach(({ address }, index) => {
+    const checker = checkers.get(address);
+    if (checker) cached(groups, describeChecker(checker), () => []).push(`${breakpoint.id}.${index + 1}`);
+  });
+  return [...groups].map(([text, numbers]) => (groups.size === 1 ? text : `${numbers.join(' ')} ${text}`));
+}
+
+function detailsOf(breakpoint: Breakpoint, context: CommandContext): string[] {
+  // This comes first, since it brings the counts up to date.
+  const checkers = describeCheckers(breakpoint, context);
   const { options, hitCount, ignoreCount, commands, watchMethod, stopsLeft = 0, spec } = breakpoint;
   const details = [
     watchMethod,
+    ...checkers,
     breakpoint.problem && describeUnbound(breakpoint),
     spec.kind === 'catch' && spec.matching && `matching: ${spec.matching.source}`,
     options.condition && `stop only if ${options.condition}`,
@@ -71,7 +92,7 @@ export function listBreakpoints(breakpoints: readonly Breakpoint[], context: Com
         isEnabled ? 'y' : 'n',
         ...place,
       ],
-      ...detailsOf(breakpoint).map((detail) => [detail]),
+      ...detailsOf(breakpoint, context).map((detail) => [detail]),
     );
     if (isOnCode && listsLocations)
       locations.forEach((location, index) =>

@@ -117,11 +117,11 @@ export const managingCommands: readonly Command[] = [
       const [number, condition] = splitFirst(args);
       const breakpoint = numbered(number, context);
       tokenize(condition);
-      breakpoint.options = {
+      context.dbg.breakpoints.setOptions(breakpoint, {
         ...breakpoint.options,
         condition: condition || undefined,
         isConditionForced: options.has('force'),
-      };
+      });
       warnOfUnknownNames(breakpoint, context);
       if (!condition) context.print(`Breakpoint ${breakpoint.id} now unconditional.`);
     },
@@ -133,7 +133,7 @@ export const managingCommands: readonly Command[] = [
     run(args, context) {
       const [number, count] = splitFirst(args);
       const breakpoint = numbered(number, context);
-      breakpoint.ignoreCount = parseNumber(count, 'a count', context.dbg);
+      context.dbg.breakpoints.setIgnoreCount(breakpoint, parseNumber(count, 'a count', context.dbg));
       const { id, ignoreCount } = breakpoint;
       const crossings = ignoreCount === 1 ? 'crossing' : plural(ignoreCount, 'crossing');
       context.print(

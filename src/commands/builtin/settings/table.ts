@@ -192,6 +192,16 @@ export const SETTINGS: readonly Setting[] = [
       state.pendingBreakpoints = parseChoice(text || 'on', ['auto', 'on', 'off']);
     },
   },
+  {
+    name: 'breakpoint condition-evaluation',
+    usage: 'auto|host|target',
+    summary: 'Whether conditions run in the program once they are hot, never, or from their first hit.',
+    get: ({ dbg }) => dbg.settings.conditionEvaluation,
+    set(text, { dbg }) {
+      const choice = parseChoice(text, ['auto', 'host', 'target']);
+      dbg.besideRun(() => (dbg.settings.conditionEvaluation = choice));
+    },
+  },
   secondsSetting(
     'call-timeout',
     'How long a function that an expression calls may run before the call is undone.',

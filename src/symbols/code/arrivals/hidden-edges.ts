@@ -14,7 +14,7 @@ const TABLE_ENTRY_BYTES = 4;
 
 const tables = new WeakMap<ElfFile, CallFrameTable | undefined>();
 
-function fdeAt({ elf }: Binary, address: bigint): Fde | undefined {
+export function fdeAt({ elf }: Binary, address: bigint): Fde | undefined {
   const table = cached(tables, elf, () => attempt(() => CallFrameTable.fromEhFrame(elf)));
   return attempt(() => table?.find(address));
 }

@@ -34,6 +34,7 @@ export const enum Call {
   IoUringEnter = 'io_uring_enter',
   Kill = 'kill',
   Lseek = 'lseek',
+  MemfdCreate = 'memfd_create',
   Mmap = 'mmap',
   Mprotect = 'mprotect',
   Mremap = 'mremap',

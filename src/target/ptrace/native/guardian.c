@@ -45,7 +45,9 @@ int main(void) {
   while (receive(&next)) {
     size_t at = count;
     while (at > 0 && traps[at - 1].address != next.address) at--;
-    if (at > 0) traps[at - 1] = traps[--count];
+    // The order stays, since a stub must lose its trap before its loads.
+    if (at > 0)
+      for (count--; at <= count; at++) traps[at - 1] = traps[at];
     if (!next.is_set) continue;
     if (count == room && !(traps = realloc(traps, (room = 2 * room + 64) * sizeof *traps))) return 1;
     traps[count++] = next;

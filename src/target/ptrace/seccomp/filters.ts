@@ -56,12 +56,20 @@ function hasOwnFilters(thread: number): boolean {
   return common === undefined ? count(1) === own && mounts(thread) === mounts(process.pid) : count(common) === own;
 }
 
+/** Given nothing to work on, these fail. */
+const FAIL_ON_TRIAL = [Call.Restart, Call.Mmap, Call.Munmap, Call.MemfdCreate];
+
 const trials = new Map<string, Verdict>();
 
 /** In a child of Lode's that is there to be killed. */
 function tryCall({ number, kind, args }: SystemCall, abi: KernelAbi): Verdict {
   // With no length it changes nothing, and a filter looks at the protection.
-  const harmless = kind === Call.Mprotect ? [0, 0, Number(args[2])] : kind === Call.Prctl ? args.map(Number) : [];
+  const harmless =
+    kind === Call.Mprotect || kind === Call.Mmap
+      ? [0, 0, Number(args[2])]
+      : kind === Call.Prctl
+        ? args.map(Number)
+        : [];
   const [first = 0, second = 0, third = 0] = harmless;
   return cached(
     trials,
@@ -84,8 +92,8 @@ export function filterObjection(
     return `thread ${thread} has a seccomp filter that Lode cannot read, and that might kill it`;
   const isRefused = (call: SystemCall): boolean => {
     const verdict = filters ? judge(filters, call, pc, abi) : tryCall(call, abi);
-    // No call at all is meant to fail, and so is a restart with nothing to restart.
-    const mayFail = call.kind === Call.None || (call.kind === Call.Restart && !filters);
+    // No call at all is meant to fail.
+    const mayFail = call.kind === Call.None || (!filters && FAIL_ON_TRIAL.includes(call.kind));
     return verdict !== 'allowed' && !(verdict === 'fails' && mayFail);
   };
   return calls.some(isRefused) ? `the seccomp filter of thread ${thread} forbids that` : undefined;

@@ -1,10 +1,11 @@
 import { decodeUnsigned } from '../../../support/cursor.ts';
-import { attempt, describeSystemError, LodeError } from '../../../support/errors.ts';
+import { describeSystemError, LodeError } from '../../../support/errors.ts';
 import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
 import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../../support/ranges.ts';
 import { hex } from '../../../support/text.ts';
 import type { MemoryArea } from '../../system-facts.ts';
 import type { Watch } from '../../target.ts';
+import { findSystemCall } from '../borrowed-call.ts';
 import { Call, callNamed, type KernelAbi, type SystemCall } from '../cpus/kernel-abi.ts';
 import { addsFilter, filterObjection } from '../seccomp/filters.ts';
 import { mayTouch } from './system-call-memory.ts';
@@ -91,14 +92,7 @@ export class PageGuard {
         }),
     );
     this.runs = [...new Map(runs.map((run) => [`${run.start} ${run.end} ${run.guarded}`, run])).values()];
-    const vdso = areas.find(({ name }) => name === '[vdso]');
-    for (const area of [...(vdso ? [vdso] : []), ...areas.filter(({ permissions }) => permissions[2] === 'x')]) {
-      if (this.systemCallAddress !== undefined) break;
-      const index =
-        attempt(() => this.memory.read(area.start, Number(area.end - area.start)).indexOf(this.abi.arch.systemCall)) ??
-        -1;
-      if (index >= 0) this.systemCallAddress = area.start + BigInt(index);
-    }
+    this.systemCallAddress ??= findSystemCall(this.abi.arch, this.memory, areas);
   }
 
   get isOpen(): boolean {
