@@ -66,7 +66,7 @@ function isInRustLibrary(location: CodeLocation): boolean {
   const { block, position } = location.place ?? {};
   if (block?.entry.unit.language !== 'rust') return false;
   // The crates that the library is built from have names of their own.
-  return isStandard(functionNameAt(location) ?? '') || /^\/rust\/deps\//.test(position?.file.path ?? '');
+  return isStandard(functionNameAt(location) ?? '') || (position?.file.path ?? '').startsWith('/rust/deps/');
 }
 
 /** Rust's standard library is linked into the program, where a bare name such as `load` would match much of it. */
