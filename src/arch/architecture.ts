@@ -180,6 +180,11 @@ export interface Architecture {
   readonly linkRegister?: number;
   /** Where a PLT entry expects the address of its caller's GOT. */
   readonly gotRegister?: number;
+  /** For a call that only puts the caller's own address in a register: that register. `read` gives bytes of code. */
+  readonly ownAddressRegister?: (
+    call: Pick<Instruction, 'flow' | 'target'>,
+    read: (address: bigint, size: number) => Buffer | undefined,
+  ) => number | undefined;
   /** Registers that keep their value across a call unless the unwind rules say otherwise. */
   readonly preserved: ReadonlySet<number>;
   /** The registers of a function's first integer arguments. Any others are on the stack. */

@@ -42,8 +42,6 @@ export interface Lifter {
   readonly resultRegister: number;
   /** Absent where the CPU treats a malformed address like any that is not mapped. */
   readonly isCanonical?: (address: bigint) => boolean;
-  /** The whole effect of a call, given the callee's first bytes, where that is a helper of the compiler's own. */
-  readonly inlined?: (callee: Buffer, call: Instruction) => Effects | undefined;
   lift(code: Buffer, instruction: Instruction): Effects;
 }
 

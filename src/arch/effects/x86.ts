@@ -2,10 +2,9 @@ import type * as Iced from 'iced-x86';
 import { builtFile, requireLater } from '../../support/installation.ts';
 import { type Architecture, registerNamed } from '../architecture.ts';
 import { wholeName } from '../x86/instructions.ts';
-import { pcThunkRegister } from '../x86/pc-thunks.ts';
 // prettier-ignore
 import {
-  type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, setting, shifted, sum, type Term, times, UNKNOWN,
+  type Access, constant, difference, type Effects, type Lifter, load, low, plus, product, register, shifted, sum, type Term, times, UNKNOWN,
 } from './effects.ts';
 
 const ADDRESS_BITS = 48;
@@ -168,13 +167,6 @@ export function loadX86Lifter(arch: Architecture): Lifter {
     resultRegister: RAX,
     isCanonical:
       wordSize === 8 ? (address) => BigInt.asUintN(64, BigInt.asIntN(ADDRESS_BITS, address)) === address : undefined,
-    inlined:
-      wordSize === 8
-        ? undefined
-        : (callee, { address, length }) => {
-            const filled = pcThunkRegister(callee);
-            return filled === undefined ? undefined : setting([filled, constant(address + BigInt(length))]);
-          },
     lift(code, { address }) {
       const decoder = new iced.Decoder(bits, code, iced.DecoderOptions.None);
       decoder.ip = address;

@@ -172,10 +172,13 @@ const [MAX_FIRST_STEPS, MAX_LENGTH] = [200, 15];
 /** What a 32-bit function does first with each register, as far as its first real call or jump. */
 export function firstUses(memory: Memory, start: bigint): Map<number, 'read' | 'written'> {
   const uses = new Map<number, 'read' | 'written'>();
-  const codeAt = (address: bigint): Buffer => readInstruction(memory, address, { maxLength: MAX_LENGTH });
+  const read = (address: bigint, size: number): Buffer | undefined => attempt(() => memory.read(address, size));
   for (let [address, count] = [start, 0]; count < MAX_FIRST_STEPS; count++) {
-    const [{ flow, target, next, reads, writes }] = steps({ address, bytes: codeAt(address) }, 32);
-    const filled = flow === 'away' && target !== undefined ? attempt(() => pcThunkRegister(codeAt(target))) : undefined;
+    const [{ flow, target, next, reads, writes }] = steps(
+      { address, bytes: readInstruction(memory, address, { maxLength: MAX_LENGTH }) },
+      32,
+    );
+    const filled = flow === 'away' ? pcThunkRegister({ flow: 'call', target }, read) : undefined;
     for (const register of reads) if (!uses.has(register)) uses.set(register, 'read');
     for (const register of filled === undefined ? writes : [filled])
       if (!uses.has(register)) uses.set(register, 'written');

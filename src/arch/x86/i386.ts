@@ -4,6 +4,7 @@ import { type Architecture, FIRST_PRIVATE_REGISTER, NoteType, type RegisterInfo,
 import { familyFacts, floatUnits, FXSAVE_BYTES, namesOf, X86_STUBS } from './family.ts';
 import { i386Calls } from './i386-calls.ts';
 import { I386_NUMBERS as NUMBERS } from './i386-numbers.ts';
+import { pcThunkRegister } from './pc-thunks.ts';
 
 const GENERAL = 'eax ecx edx ebx esp ebp esi edi eip eflags cs ss ds es fs gs'.split(' ');
 const USER_REGS = 'ebx ecx edx esi edi ebp eax ds es fs gs orig_eax eip cs eflags esp ss'.split(' ');
@@ -52,6 +53,7 @@ function describe(): Architecture {
     sp: NUMBERS.esp,
     fp: NUMBERS.ebp,
     gotRegister: NUMBERS.ebx,
+    ownAddressRegister: pcThunkRegister,
     preserved: new Set(
       (['ebx', 'ebp', 'esi', 'edi', 'cs', 'ss', 'ds', 'es', 'fs', 'gs', 'fs_base', 'gs_base'] as const).map(
         (name) => NUMBERS[name],

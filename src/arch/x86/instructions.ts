@@ -64,6 +64,8 @@ export function loadX86Instructions(wordSize: number): Rewriter {
     if (mnemonic === Mnemonic.Lea) return raw.isIpRelMemoryOperand || isOnStack() ? 'move' : 'work';
     if (mnemonic === Mnemonic.Xor || mnemonic === Mnemonic.Xorps || mnemonic === Mnemonic.Pxor)
       return raw.op0Kind === OpKind.Register && raw.op0Register === raw.op1Register ? 'move' : 'work';
+    // As x86-64 fills a register, i386 pushes an argument.
+    if (wordSize === 4 && (mnemonic === Mnemonic.Push || raw.op0Register === stackPointer)) return 'move';
     return moves.has(mnemonic) && (raw.op0Kind === OpKind.Register || isOnStack()) ? 'move' : 'work';
   }
 

@@ -1,5 +1,13 @@
 import { type Instruction, readInstruction } from '../../arch/architecture.ts';
-import { type Effects, evaluateTerm, type Lifter, type Term, UNKNOWN } from '../../arch/effects/effects.ts';
+import {
+  constant,
+  type Effects,
+  evaluateTerm,
+  type Lifter,
+  setting,
+  type Term,
+  UNKNOWN,
+} from '../../arch/effects/effects.ts';
 import { lifterFor } from '../../arch/effects/lifters.ts';
 import type { Thread } from '../../control/thread.ts';
 import { cached, lazy } from '../../support/cache.ts';
@@ -17,8 +25,6 @@ export type Step = Instruction & Effects;
 const MAX_FUNCTION_BYTES = 2n ** 20n;
 /** The most instructions that Thumb's `it` makes conditional. */
 const MAX_GOVERNED = 4;
-/** Enough to tell one of a compiler's helper functions by. */
-const HELPER_BYTES = 4;
 
 export function lifterAt({ space }: Thread, address: bigint): Lifter | undefined {
   return lifterFor(space.arch, codeModeAt(space, address));
@@ -111,8 +117,12 @@ export class FunctionCode {
   }
 
   private lift(instruction: Instruction, code: Buffer): Step {
-    const inlined = this.inlinedCall(instruction);
-    if (inlined) return { ...instruction, ...inlined, flow: 'next', target: undefined };
+    const { module } = this;
+    const filled = this.thread.space.arch.ownAddressRegister?.(instruction, (address, size) =>
+      module.binary.elf.readAddress(module.linkAddress(address), size),
+    );
+    const next = constant(instruction.address + BigInt(instruction.length));
+    if (filled !== undefined) return { ...instruction, ...setting([filled, next]), flow: 'next', target: undefined };
     const effects = this.lifter.lift(code, instruction);
     if (!this.isConditional(instruction)) return { ...instruction, ...effects };
     return {
@@ -122,13 +132,6 @@ export class FunctionCode {
       results: new Map([...effects.results.keys()].map((number) => [number, UNKNOWN])),
       accesses: effects.accesses.map((access) => ({ ...access, stored: UNKNOWN })),
     };
-  }
-
-  private inlinedCall(call: Instruction): Effects | undefined {
-    const { module, lifter } = this;
-    if (!lifter.inlined || call.flow !== 'call' || call.target === undefined) return undefined;
-    const callee = module.binary.elf.readAddress(module.linkAddress(call.target), HELPER_BYTES);
-    return callee && lifter.inlined(callee, call);
   }
 
   private isConditional({ address }: Instruction): boolean {

@@ -5,7 +5,7 @@ import { attempt } from '../../../support/errors.ts';
 import { type AddressRange, compareAddresses, contains, partitionPoint, RangeMap } from '../../../support/ranges.ts';
 import type { Binary } from '../../binary.ts';
 import type { Block } from '../blocks.ts';
-import { landingPadsOf, neverReturns, switchTargets } from './hidden-edges.ts';
+import { landingPadsOf, neverReturns, switchTargets, withoutPcThunks } from './hidden-edges.ts';
 
 export interface Loop {
   readonly head: BasicBlock;
@@ -203,7 +203,7 @@ export function flowGraphOf(binary: Binary, func: Block): FlowGraph | undefined 
       .flatMap((range) => stretchesOf(binary, range, SHORTEST_ARM_INSTRUCTION))
       .flatMap(({ start, end, mode }) => {
         const bytes = mode === 'data' ? undefined : binary.elf.readAddress(start, Number(end - start));
-        return bytes ? arch.decoder(mode).decode(bytes, start) : [];
+        return bytes ? withoutPcThunks(binary, arch, arch.decoder(mode).decode(bytes, start)) : [];
       });
     const isFinal = (call: Instruction): boolean =>
       neverReturns(binary, arch.decoder(binary.codeModeAt(call.target ?? call.address)), call);

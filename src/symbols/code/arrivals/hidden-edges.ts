@@ -1,5 +1,5 @@
 // What a function's instructions do not say about its flow: switches' tables, landing pads, and calls that never return.
-import type { Decoder, Instruction } from '../../../arch/architecture.ts';
+import type { Architecture, Decoder, Instruction } from '../../../arch/architecture.ts';
 import { CallFrameTable, type Fde } from '../../../dwarf/call-frames/table.ts';
 import type { ElfFile } from '../../../elf/elf-file.ts';
 import { gotAddress } from '../../../elf/plt.ts';
@@ -51,6 +51,23 @@ export function neverReturns(binary: Binary, decoder: Decoder, { target, targetS
   const key = target ?? targetSlot;
   const known = cached(finalByBinary, binary, () => new Map<bigint, boolean>());
   return key !== undefined && cached(known, key, () => attempt(judge) ?? false);
+}
+
+/** A call that only learns the code's own address is the work of no statement, nor is the sum that leads on to the GOT. */
+export function withoutPcThunks(
+  { elf }: Binary,
+  { ownAddressRegister }: Architecture,
+  instructions: Instruction[],
+): Instruction[] {
+  if (!ownAddressRegister) return instructions;
+  const isThunk = instructions.map(
+    (each) => ownAddressRegister(each, (address, size) => elf.readAddress(address, size)) !== undefined,
+  );
+  return instructions.map((each, index) =>
+    isThunk[index] || (isThunk[index - 1] && each.flow === 'next')
+      ? { ...each, flow: 'next', target: undefined, effect: 'move' }
+      : each,
+  );
 }
 
 function isInSection(elf: ElfFile, name: string, address: bigint): boolean {
