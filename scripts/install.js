@@ -15,6 +15,7 @@ export const TEST_PACKAGES = [
   ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'libclang-rt-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
   'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
+  'gcc-i686-linux-gnu', 'g++-i686-linux-gnu', 'libc6-dev-i386-cross', 'libc6-i386', 'lib32stdc++6',
   'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',
   'chromium', 'fonts-dejavu-core', 'libkrb5-dev', 'pkg-config', 'python3', 'bsdutils', 'git', 'libasan8', 'libubsan1',
   'libeigen3-dev', 'nlohmann-json3-dev', 'libabsl-dev', 'libboost-dev', 'qtbase5-dev', 'qt6-base-dev', 'libpython3.11-testsuite', 'strace',

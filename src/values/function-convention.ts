@@ -4,7 +4,7 @@ import type { Entry } from '../dwarf/entry.ts';
 import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
 import { readLocationList } from '../dwarf/location-lists.ts';
 import { contains } from '../support/ranges.ts';
-import { bare, sizeOf } from '../symbols/types/types.ts';
+import { bare, sizeOf, type Type } from '../symbols/types/types.ts';
 import type { ProgramState } from './program-state.ts';
 import { shapeOf } from './shapes.ts';
 
@@ -45,4 +45,12 @@ export function conventionAt({ space, memory }: ProgramState, address: bigint): 
     },
   });
   return convention;
+}
+
+/** Throws, with the reason, where the function's convention has no certain place for an argument or its result. */
+export function checkCanPass(program: ProgramState, address: bigint, args: readonly Type[], result: Type): void {
+  if (!program.space.arch.calls.forFunction) return;
+  const calls = conventionAt(program, address);
+  if (bare(result).kind !== 'void') calls.result(shapeOf(result));
+  calls.layOutCall?.(args.map(shapeOf));
 }

@@ -3,7 +3,7 @@ import { compile } from '../harness/programs.js';
 import { scratchFile } from '../harness/scratch.js';
 import { open } from '../harness/session.js';
 import { emulated } from '../harness/targets.js';
-import { C_COMPILERS } from '../harness/toolchains.js';
+import { C_COMPILERS, I386 } from '../harness/toolchains.js';
 import { judgeCauses, plantFaults } from './planted-faults.js';
 
 /** A longer round: LODE_FAULTS=500 LODE_SEED=7 npm test -- testsuite/causes/planted-faults.test.js */
@@ -27,7 +27,7 @@ describe('a null pointer that is planted among decoys', () => {
     ['-O0', 0.95],
     ['-O2', 0.7],
   ]) {
-    for (const compiler of C_COMPILERS) {
+    for (const compiler of [...C_COMPILERS, I386.c]) {
       it(`is named rightly or not at all, with ${compiler} ${level}`, () =>
         expectNames(`${compiler} ${level}`, COUNT, least, (path) => open(compile(path, [level], compiler), 'starti')));
     }

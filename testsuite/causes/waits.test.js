@@ -89,7 +89,7 @@ describe('waiting threads', () => {
     assert.deepEqual(waitsIn(remote), idleWaits(`${pipe} (descriptor 3)`));
   });
 
-  for (const cpu of ['aarch64', 'riscv64']) {
+  for (const cpu of ['aarch64', 'riscv64', 'i686']) {
     it(`are found deadlocked on ${cpu}, whose libc is stripped`, async () => {
       const session = await emulated(cpu).open([], compile('causes/deadlock.c', [], `${cpu}-linux-gnu-gcc`));
       // The program signals again and again, and the threads may not have reached their system calls the first time.

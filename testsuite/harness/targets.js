@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { compile, eventually, fixture, freePort, start, tool } from './programs.js';
 import { scratchFolder } from './scratch.js';
 import { open } from './session.js';
+import { I386 } from './toolchains.js';
 
 /** QEMU and lldb-server say nothing once they listen, and a probing connection would be taken for the debugger. */
 function isListening(port) {
@@ -59,6 +60,12 @@ async function onRiscv32(flags = []) {
   return connectTo(stub, program);
 }
 
+async function onPc(flags = []) {
+  const bare = ['-nostdlib', '-static', '-fno-pie', '-Wl,-N,-Ttext=0x100000,--build-id=none'];
+  const kernel = compile('portable.c', [fixture('i386/boot.c'), ...bare, ...flags], I386.c);
+  return connectTo(await machine('i386', '-S', '-kernel', kernel), kernel);
+}
+
 /** A whole machine in QEMU. */
 export const machine = (cpu, ...args) =>
   startStub((port) => [
@@ -111,12 +118,13 @@ export async function simulatedBoard(program, { rtos } = {}) {
 export const openocd = async (program, options) => startStub(await simulatedBoard(program, options));
 
 export function emulated(cpu) {
-  const sysroot = `/usr/${cpu}-linux-gnu`;
+  // The cross compiler's loader would find this machine's own 32-bit C library, which is another build.
+  const [qemu, sysroot] = cpu === 'i686' ? ['qemu-i386', '/'] : [`qemu-${cpu}`, `/usr/${cpu}-linux-gnu`];
   return {
-    name: `qemu-${cpu}`,
+    name: qemu,
     isHosted: true,
     async open(flags = [], program = hosted(`${cpu}-linux-gnu-gcc`, flags)) {
-      const stub = await startStub((port) => [`qemu-${cpu}`, '-L', sysroot, '-g', port, program]);
+      const stub = await startStub((port) => [qemu, '-L', sysroot, '-g', port, program]);
       return connectTo(stub, program, `set sysroot ${sysroot}`);
     },
   };
@@ -139,7 +147,14 @@ export const TARGETS = [
         hosted('gcc', flags),
       ),
   },
-  ...['aarch64', 'riscv64', 's390x'].map(emulated),
+  { name: 'ptrace, for i386', isHosted: true, open: (flags = []) => open(hosted(I386.c, flags), 'starti') },
+  {
+    name: 'gdbserver, for i386',
+    isHosted: true,
+    open: async (flags = []) => connectTo(await gdbserver(hosted(I386.c, flags)), hosted(I386.c, flags)),
+  },
+  ...['aarch64', 'riscv64', 's390x', 'i686'].map(emulated),
+  { name: 'qemu-system-i386', isHosted: false, open: onPc },
   {
     name: 'qemu-system-arm',
     isHosted: false,

@@ -23,3 +23,6 @@ export const CPP_TOOLCHAINS = [
   ['clang and libc++', 'clang++-22', ['-stdlib=libc++', '-static-libstdc++', '-l:libc++abi.a']],
   ...(HAS_GCC_16 ? [['g++ 16 and its libstdc++', 'g++-16', ['-static-libstdc++']]] : []),
 ];
+
+/** Builds for 32-bit x86. gcc-multilib cannot be installed beside the cross compilers. */
+export const I386 = { c: 'i686-linux-gnu-gcc', cpp: 'i686-linux-gnu-g++', clangFlag: '--target=i686-linux-gnu' };

@@ -2,7 +2,8 @@
 import { chmodSync, copyFileSync, cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { projectRoot } from './programs.js';
+import { batchArguments } from './command-line.js';
+import { projectRoot, start } from './programs.js';
 
 const NOBODY = 65_534;
 let folder;
@@ -33,4 +34,12 @@ export function publicLode() {
 export function asOrdinaryUser() {
   const user = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
   return { cwd: publicFolder(), env: { PATH: process.env.PATH, LODE_CACHE: 'off' }, ...user };
+}
+
+/** What Lode prints for some commands as an ordinary user, under a `wrapper` command if there is one. */
+export async function unprivileged(commands, program, wrapper = []) {
+  const [command, ...args] = [...wrapper, ...publicLode(), ...batchArguments(commands, program)];
+  const lode = start(command, args, asOrdinaryUser());
+  await lode.ended;
+  return lode.output.text;
 }

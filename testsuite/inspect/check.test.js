@@ -124,8 +124,8 @@ describe('lode check', () => {
         ['-gdwarf-4', '-fdebug-types-section', '-O2'],
         ['-gdwarf64', '-gz'],
       ].map((flags) => forms(flags)),
-      ...['aarch64-linux-gnu-gcc', 'riscv64-linux-gnu-gcc', 's390x-linux-gnu-gcc'].map((compiler) =>
-        compile('ledger.c', ['-O2'], compiler),
+      ...['i686-linux-gnu-gcc', 'aarch64-linux-gnu-gcc', 'riscv64-linux-gnu-gcc', 's390x-linux-gnu-gcc'].map(
+        (compiler) => compile('ledger.c', ['-O2'], compiler),
       ),
       compile('ledger.c', ['-O2', '-Wa,--gsframe'], 'aarch64-linux-gnu-gcc'),
       compile('portable.c', ['-O2', '-c'], 'arm-none-eabi-gcc'),

@@ -12,6 +12,15 @@ const hosted = (prefix, ...flags) => [prefix, () => compile('stacks.c', ['-O2', 
 const BUILDS = {
   'x86-64': hosted(''),
   'x86-64 with IBT': hosted('', '-fcf-protection', '-Wl,-z,ibtplt'),
+  i386: hosted('i686-linux-gnu-'),
+  'i386 at a fixed address, with IBT': hosted(
+    'i686-linux-gnu-',
+    '-no-pie',
+    '-fno-pie',
+    '-fcf-protection',
+    '-Wl,-z,ibtplt',
+  ),
+  'i386 bound at its start': hosted('i686-linux-gnu-', '-Wl,-z,now'),
   aarch64: hosted('aarch64-linux-gnu-'),
   'aarch64 with BTI and PAC': hosted(
     'aarch64-linux-gnu-',
@@ -114,7 +123,7 @@ describe('disassembly', () => {
     assert.match(await session.run('show disassembler-options'), /are 'intel'\n/);
   });
 
-  for (const title of ['x86-64', 'aarch64', 'riscv64', 'ARM']) {
+  for (const title of ['x86-64', 'i386', 'aarch64', 'riscv64', 'ARM']) {
     it(`offers only options that change the output on ${title}`, async () => {
       const session = await open(title === 'ARM' ? armLibrary('-O0') : BUILDS[title][1]());
       const options = Object.keys(session.dbg.space.arch.disassembly.options).filter((option) => option !== 'att');

@@ -20,6 +20,7 @@ const readobj = (file, ...flags) => JSON.parse(tool('llvm-readobj-22', ['--elf-o
 const COMPILERS = [
   'gcc',
   'clang-22',
+  'i686-linux-gnu-gcc',
   'aarch64-linux-gnu-gcc',
   'riscv64-linux-gnu-gcc',
   's390x-linux-gnu-gcc',

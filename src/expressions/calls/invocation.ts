@@ -3,6 +3,7 @@ import { At } from '../../dwarf/constants.ts';
 import { attempt, LodeError } from '../../support/errors.ts';
 import { bare, type RecordType, type Type, VOID } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
+import { checkCanPass } from '../../values/function-convention.ts';
 import { checkFollowsAbi } from '../../values/returned-value.ts';
 import { shapeOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
@@ -46,13 +47,16 @@ export function run(
     ? program.call!(machineCall(name, address, [], pointerTo(space.arch, VOID), temporaries)).bits()
     : address;
   const module = space.moduleAt(code);
-  if (entry && module)
-    attempt(
-      () => checkFollowsAbi(entry, module, code, [result, ...args.map(({ type }) => type)]),
-      ({ message }) => {
-        throw new LodeError(`Cannot call ${name}: ${message}.`);
-      },
-    );
+  const types = args.map(({ type }) => type);
+  attempt(
+    () => {
+      if (entry && module) checkFollowsAbi(entry, module, code, [result, ...types]);
+      checkCanPass(program, code, types, result);
+    },
+    ({ message }) => {
+      throw new LodeError(`Cannot call ${name}: ${message}.`);
+    },
+  );
   const value = program.call!(machineCall(name, code, args, result, temporaries));
   return value.bare.kind === 'record' ? owned(value, context) : yielded(value);
 }

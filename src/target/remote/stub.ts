@@ -4,7 +4,7 @@
  * - All-stop mode only: when one thread reports, every thread has stopped.
  * - Only `?`, `g`, `G`, `m`, `M`, `c` and `s` are taken for granted. An empty reply to anything else selects its fallback.
  * - gdbserver lists libraries, serves files, steps through ranges and reports forks. It gives x86 registers in XML only
- *   to a client that says `xmlRegisters=i386`.
+ *   to a client that says `xmlRegisters=i386`. For i386 it gives no thread pointer.
  * - lldb-server numbers signals as its system does, gives each register's offset, stops with SIGSTOP when it is
  *   interrupted, and refuses the library list until the loader has made it.
  * - qemu-user 7 serves no files and no library list, so that is read from memory. It cannot be interrupted, and has no watchpoints.

@@ -9,7 +9,7 @@ import { compareReals } from '../../../src/values/floats.ts';
 import { tool } from '../../harness/programs.js';
 import { scratchFolder } from '../../harness/scratch.js';
 import { open } from '../../harness/session.js';
-import { HAS_GCC_16 } from '../../harness/toolchains.js';
+import { HAS_GCC_16, I386 } from '../../harness/toolchains.js';
 import { cProgram } from './c-programs.js';
 import { cppProgram } from './cpp-programs.js';
 
@@ -46,6 +46,9 @@ export const BUILDS = [
         [cppProgram, 'g++-16', [...GNU, '-static-libstdc++']],
       ]
     : []),
+  // The x87 would keep more digits between two operations than their type has.
+  [cProgram, I386.c, [...C, '-msse2', '-mfpmath=sse']],
+  [cppProgram, I386.cpp, [...GNU, '-m32']],
 ];
 
 const FIRST_EXPRESSION = /^SHOW\(/;

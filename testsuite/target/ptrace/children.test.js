@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict';
 import { chmodSync } from 'node:fs';
-import { batchArguments } from '../../harness/command-line.js';
 import { compile, eventually, processState, start } from '../../harness/programs.js';
 import { open, Session } from '../../harness/session.js';
 import { gdbserver } from '../../harness/targets.js';
-import { asOrdinaryUser, publicLode, published } from '../../harness/unprivileged.js';
+import { published, unprivileged } from '../../harness/unprivileged.js';
 
 const relatives = () => compile('process/relatives.c');
 
@@ -14,13 +13,6 @@ async function visitors(session, first) {
     names.push(/"(\w+)/.exec(await session.print('who'))[1]);
   assert.deepEqual([session.stop.status, session.warnings], [{ code: 0 }, []]);
   return names;
-}
-
-async function unprivileged(commands, program, wrapper = []) {
-  const [command, ...args] = [...wrapper, ...publicLode(), ...batchArguments(commands, program)];
-  const lode = start(command, args, asOrdinaryUser());
-  await lode.ended;
-  return lode.output.text;
 }
 
 describe('a child', () => {

@@ -169,7 +169,7 @@ describe('symbol files', () => {
 });
 
 describe('a process behind a stub', () => {
-  for (const cpu of ['aarch64', 'riscv64', 's390x', 'x86_64'])
+  for (const cpu of ['aarch64', 'riscv64', 's390x', 'x86_64', 'i686'])
     it(`has thread-local variables through qemu-${cpu}`, async () => {
       const compiler = `${cpu}-linux-gnu-gcc`;
       const library = compile('firmware/thread-locals.c', ['-DLIBRARY', '-shared', '-fPIC'], compiler);

@@ -4,6 +4,9 @@ import type { RegisterMap } from './register-map.ts';
 import { describeRefusal, isRefusal } from '../replies.ts';
 import type { Stub } from '../stub.ts';
 
+/** Where the second byte of the x87's status has the number of its top register. */
+const X87_TOP_SHIFT = 3;
+
 /** A stub writes `x` for the bytes that it cannot get. */
 function decode(digits: string): Buffer | undefined {
   return /^([\da-f]{2})+$/i.test(digits) ? Buffer.from(digits, 'hex') : undefined;
@@ -13,6 +16,7 @@ function decode(digits: string): Buffer | undefined {
 export class RemoteRegisters {
   private readonly known = new Map<StubRegister, Buffer | undefined>();
   private block: string | undefined;
+  private hasUnrotatedStack = false;
 
   /** `select` makes the thread the one that register packets are about. `isOnCpu` is false for a task that is switched out. */
   constructor(
@@ -63,9 +67,33 @@ export class RemoteRegisters {
     return bytes;
   }
 
+  /**
+   * QEMU 7 numbers the x87's registers as the chip does, and not from the top of their stack. With the top at 0 the
+   * two agree, so they are fetched that way and counted here.
+   */
+  private actual(register: StubRegister): StubRegister {
+    const named = (name: string): StubRegister | undefined => this.map.all.find((each) => each.name === name);
+    const status = /^st[0-7]$/.test(register.name) && this.stub.isQemu() ? named('fstat') : undefined;
+    const word = status && this.fetch(status);
+    const top = word ? (word[1] >> X87_TOP_SHIFT) & 7 : 0;
+    if (!status || !word || top === 0) return register;
+    if (!this.hasUnrotatedStack) {
+      const atZero = Buffer.from(word);
+      atZero[1] -= top << X87_TOP_SHIFT;
+      this.store(status, atZero);
+      this.known.clear();
+      this.block = undefined;
+      this.wholeBlock();
+      this.store(status, word);
+      this.hasUnrotatedStack = true;
+    }
+    return named(`st${(Number(register.name[2]) + top) % 8}`) ?? register;
+  }
+
   read(number: number): Buffer | undefined {
     const source = this.map.sources.get(number);
-    const bytes = source && this.fetch(source.register)?.subarray(source.offset, source.offset + source.info.size);
+    const bytes =
+      source && this.fetch(this.actual(source.register))?.subarray(source.offset, source.offset + source.info.size);
     if (!source || !bytes) return undefined;
     // Some stubs give flags and segment registers fewer bits.
     const padding = Buffer.alloc(source.info.size - bytes.length);
@@ -77,13 +105,17 @@ export class RemoteRegisters {
     if (!source) throw new LodeError(`${this.stub.name} does not have that register.`);
     if (!this.isOnCpu)
       throw new LodeError("This task is switched out, and the stub would change the running task's register instead.");
-    const { register, offset } = source;
+    const [register, { offset }] = [this.actual(source.register), source];
     const whole = Buffer.from(
       register.size > bytes.length
         ? (this.fetch(register) ?? Buffer.alloc(register.size))
         : Buffer.alloc(register.size),
     );
     bytes.copy(whole, offset, this.map.arch.littleEndian ? 0 : Math.max(bytes.length - register.size, 0));
+    this.store(register, whole);
+  }
+
+  private store(register: StubRegister, whole: Buffer): void {
     this.select();
     const digits = whole.toString('hex');
     const replaced = (block: string): string =>
