@@ -40,6 +40,7 @@ const { metafile } = await build({
     'proxy-client': 'undici',
     'decompress-worker': 'src/elf/decompress-worker.ts',
     'inflate-worker': 'src/elf/inflate-worker.ts',
+    'unit-worker': 'src/symbols/workers/unit-worker.ts',
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
   outExtension: { '.js': '.cjs' },

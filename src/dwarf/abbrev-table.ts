@@ -1,7 +1,7 @@
 import { type PagedRegion, readOpenEnded } from '../elf/paged-section.ts';
 import { cached } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
-import { At, Form, type Tag } from './constants.ts';
+import { At, Form, Tag } from './constants.ts';
 import { type Encoding, stepOver } from './forms.ts';
 
 export interface AttributeSpec {
@@ -11,6 +11,20 @@ export interface AttributeSpec {
   /** From the first attribute, or -1 where one before it varies in size. */
   readonly offset: number;
   readonly implicitValue: number | bigint;
+}
+
+function hidesNames(tag: Tag, name: At, form: Form): boolean {
+  switch (name) {
+    case At.Name:
+      return form !== Form.Strp && form !== Form.String && tag !== Tag.CompileUnit;
+    case At.AbstractOrigin:
+    case At.Specification:
+      return form < Form.Ref1 || form > Form.RefUdata;
+    case At.Import:
+      return tag === Tag.ImportedUnit;
+    default:
+      return name === At.IdentifierCase || name === At.DwoName || name === At.GnuDwoName;
+  }
 }
 
 /** What a pass over entries needs is worked out at once; the list of attributes, when an entry is read. */
@@ -27,6 +41,8 @@ export class Abbrev {
   readonly nameAt: number = -1;
   readonly originAt: number = -1;
   readonly siblingAt: number = -1;
+  /** Whether its unit can have a name whose text, or offset in .debug_str, is not among the unit's own bytes. */
+  readonly hidesNames: boolean = false;
   /** Kept here by the name index. */
   nameKind: number | undefined = undefined;
   private specs: AttributeSpec[] | undefined = undefined;
@@ -60,6 +76,7 @@ export class Abbrev {
       else if (name === At.Sibling && form === Form.Ref4) this.siblingAt = offset;
       else if (name === At.Declaration) this.isDeclaration = true;
       else if ((name === At.AbstractOrigin || name === At.Specification) && form === Form.Ref4) this.originAt = offset;
+      if (hidesNames(this.tag, name, form)) this.hidesNames = true;
       const step = stepOver(form, encoding);
       if (step < 0) {
         steps.push(run, step);

@@ -2,7 +2,7 @@
 // cheap view of bytes that is decoded on a visit. Nothing here knows of a process.
 import type { ElfFile } from '../elf/elf-file.ts';
 import type { Section } from '../elf/headers.ts';
-import { type PagedRegion, wholeRegion } from '../elf/paged-section.ts';
+import { type PagedRegion, type SharedSection, wholeRegion } from '../elf/paged-section.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type Region } from '../support/cursor.ts';
 import type { Diagnostics } from '../support/diagnostics/diagnostics.ts';
@@ -62,6 +62,10 @@ export class DwarfFile {
     return `.debug_${name}${this.isSplit ? '.dwo' : ''}`;
   }
 
+  has(name: SectionName): boolean {
+    return this.elf.section(this.fullName(name)) !== undefined;
+  }
+
   section(name: SectionName): Region | undefined {
     return cached(this.regions, name, () => this.elf.readNamed(this.fullName(name)));
   }
@@ -96,13 +100,29 @@ export class DwarfFile {
     return (section && attempt(() => this.openInfo(section).bytes.length)) ?? 0;
   }
 
-  /** What is needed with a large .debug_info is inflated beside it. */
+  /** Whether a worker is still inflating the units. */
+  get isArriving(): boolean {
+    const section = this.elf.section(this.fullName('info'));
+    return (section && attempt(() => this.openInfo(section).isArriving?.())) ?? false;
+  }
+
+  /** Whether another thread can open the file, and find a unit by its offset. */
+  get canBeShared(): boolean {
+    const { elf } = this;
+    return elf.source.file !== undefined && !elf.isObject && elf.sectionsNamed('.debug_info').length === 1;
+  }
+
+  /** The units and some other sections for another thread, by their places in the table of sections. */
+  share(names: readonly SectionName[]): Map<number, SharedSection | undefined> {
+    const { elf } = this;
+    const sections = ['info', ...names].flatMap((name) => elf.section(this.fullName(name)) ?? []);
+    return new Map(sections.map((section) => [elf.sections().indexOf(section), elf.paged(section).share()]));
+  }
+
+  /** The strings of a large .debug_info are inflated beside it. */
   private openInfo(section: Section): PagedRegion {
     const region = this.elf.paged(section);
-    for (const name of region.bytes.buffer instanceof SharedArrayBuffer ? ['str', 'line', 'rnglists'] : []) {
-      const other = this.elf.section(this.fullName(name));
-      if (other) attempt(() => this.elf.paged(other, true));
-    }
+    if (region.isArriving?.()) attempt(() => this.paged('str'));
     return region;
   }
 

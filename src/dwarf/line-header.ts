@@ -1,7 +1,9 @@
 import { posix } from 'node:path';
+import { cached } from '../support/cache.ts';
 import { Cursor, type Span } from '../support/cursor.ts';
-import { At, type Form } from './constants.ts';
-import { type Encoding, readValue, stepOver } from './forms.ts';
+import { At, Form } from './constants.ts';
+import type { DwarfFile } from './dwarf-file.ts';
+import { type Encoding, type RawValue, readValue, stepOver } from './forms.ts';
 import type { Unit } from './unit.ts';
 
 export interface SourceFile {
@@ -36,7 +38,8 @@ interface PathEntry {
   directory: number;
 }
 
-export function readLineHeader(unit: Unit, offset: number): LineHeader {
+/** With `isWanted`, the files whose stored names it refuses are left out, which spares making their paths. */
+export function readLineHeader(unit: Unit, offset: number, isWanted?: (name: string) => boolean): LineHeader {
   const region = unit.file.paged('line');
   region.load(offset, offset + LARGEST_LENGTH_BYTES);
   const { body, offsetSize } = new Cursor(region, offset).lengthPrefixed();
@@ -62,7 +65,7 @@ export function readLineHeader(unit: Unit, offset: number): LineHeader {
   const unitName = unit.root.string(At.Name);
   const unitPath = unitName && join(buildDirectory, unitName);
   const files = entries.map((entry): SourceFile | undefined => {
-    if (!entry) return undefined;
+    if (!entry || isWanted?.(entry.path) === false) return undefined;
     // Directory 0 is the build directory itself.
     const name = entry.directory === 0 ? entry.path : join(directories[entry.directory] ?? '', entry.path);
     const base = entry.directory === 0 && posix.isAbsolute(directories[0] ?? '') ? directories[0] : buildDirectory;
@@ -86,6 +89,9 @@ function join(directory: string, path: string): string {
   return directory === '' || posix.isAbsolute(path) ? path : `${directory.replace(/\/$/, '')}/${path}`;
 }
 
+/** By their offsets in .debug_line_str. Thousands of units name the same headers. */
+const lineStrings = new WeakMap<DwarfFile, Map<RawValue, string>>();
+
 function readEntries(cursor: Cursor, unit: Unit, encoding: Encoding): PathEntry[] {
   const fields = Array.from({ length: cursor.u8() }, (): { content: Content; form: Form } => ({
     content: cursor.uleb(),
@@ -93,15 +99,23 @@ function readEntries(cursor: Cursor, unit: Unit, encoding: Encoding): PathEntry[
   }));
   const count = cursor.uleb();
   if (count > cursor.end - cursor.offset) throw cursor.error(`${count} paths do not fit the line header`);
-  return Array.from({ length: count }, () => {
+  const steps = fields.map(({ form }) => stepOver(form, encoding));
+  const known = cached(lineStrings, unit.file, () => new Map<RawValue, string>());
+  const entries: PathEntry[] = [];
+  while (entries.length < count) {
     const entry = { path: '', directory: 0 };
-    for (const { content, form } of fields) {
-      const value = readValue(cursor, form, stepOver(form, encoding));
-      if (content === Content.Path) entry.path = Cursor.over(unit.locateString(form, value)).string();
-      else if (content === Content.DirectoryIndex) entry.directory = Number(value);
+    for (let index = 0; index < fields.length; index++) {
+      const { content, form } = fields[index];
+      const value = readValue(cursor, form, steps[index]);
+      if (content === Content.DirectoryIndex) entry.directory = Number(value);
+      if (content !== Content.Path) continue;
+      const path = form === Form.LineStrp ? known.get(value) : undefined;
+      entry.path = path ?? Cursor.over(unit.locateString(form, value)).string();
+      if (path === undefined && form === Form.LineStrp) known.set(value, entry.path);
     }
-    return entry;
-  });
+    entries.push(entry);
+  }
+  return entries;
 }
 
 function readOldDirectories(cursor: Cursor): string[] {

@@ -1,6 +1,10 @@
-import { hashName, hashNameAt, type NameTable } from '../support/name-table.ts';
+import { loadString, type PagedRegion } from '../elf/paged-section.ts';
+import { cached } from '../support/cache.ts';
+import { attempt } from '../support/errors.ts';
+import { baseNameEnd, hashName, hashNameAt, type NameTable } from '../support/name-table.ts';
 import type { Abbrev } from './abbrev-table.ts';
 import { At, Form, Tag } from './constants.ts';
+import type { DwarfFile } from './dwarf-file.ts';
 import { type Entry, MAX_ORIGIN_LINKS } from './entry.ts';
 import type { Unit } from './unit.ts';
 
@@ -17,6 +21,7 @@ export function nameKey(kind: NameKind, hash: number): number {
 }
 
 const NO_NAME = hashName('');
+const NO_FUNCTION = 2 ** 20;
 
 export function hashEntryName(start: Entry): number {
   let entry = start;
@@ -53,59 +58,92 @@ function kindOf(abbrev: Abbrev): NameKind | 0 {
   }
 }
 
-/**
- * One quick pass over a unit that adds what it defines to `table`, without making a string. Returns the units that it
- * imports. Nearly every name is a 4-byte offset at a place that its abbreviation fixes, and is read right there.
- */
-export function skimUnit(unit: Unit, table: NameTable): Unit[] {
-  const { region, offset: unitOffset, end, offsetSize } = unit.header;
-  const { abbrevs } = unit;
-  const { bytes } = region;
-  const strings = region.littleEndian && offsetSize === 4 ? unit.file.section('str')?.bytes : undefined;
-  const wordAt = (at: number): number =>
-    (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
-  const originOf = ({ originAt }: Abbrev, attributes: number): number =>
-    strings && originAt >= 0 ? unitOffset + wordAt(attributes + originAt) : -1;
+/** Under this key are the entries that import other units. A name's key can be the same. */
+export const IMPORTS = 0;
 
-  function quickHash(abbrev: Abbrev | undefined, attributes: number): number | undefined {
-    for (let links = 0; strings && abbrev && links < MAX_ORIGIN_LINKS; links++) {
-      if (abbrev.nameForm === Form.String && abbrev.nameAt >= 0) return hashNameAt(bytes, attributes + abbrev.nameAt);
-      if (abbrev.nameForm === Form.Strp && abbrev.nameAt >= 0)
-        return hashNameAt(strings, wordAt(attributes + abbrev.nameAt));
-      const origin = originOf(abbrev, attributes);
-      if (abbrev.nameForm !== 0 || origin < 0 || origin >= end) break;
-      const isShort = bytes[origin] < 0x80;
-      abbrev = isShort
-        ? abbrevs[bytes[origin]]
-        : bytes[origin + 1] < 0x80
-          ? abbrevs[(bytes[origin] & 0x7f) | (bytes[origin + 1] << 7)]
-          : undefined;
-      attributes = origin + (isShort ? 1 : 2);
+const USUAL_NAME_BYTES = 128;
+const RECENT_NAMES = 2 ** 14;
+
+/** Hashes the names in .debug_str. Units repeat their headers' names, so it remembers the recent ones. */
+class StringHashes {
+  private readonly offsets = new Int32Array(RECENT_NAMES).fill(-1);
+  private readonly hashes = new Int32Array(RECENT_NAMES);
+
+  constructor(private readonly strings: PagedRegion) {}
+
+  /** Both numbers are 32 bits taken as signed, which V8 handles without boxing. */
+  at(offset: number): number {
+    const slot = offset & (RECENT_NAMES - 1);
+    if (this.offsets[slot] !== offset) {
+      const { strings } = this;
+      const start = offset >>> 0;
+      strings.load(start, start + USUAL_NAME_BYTES);
+      if (baseNameEnd(strings.bytes, start) >= start + USUAL_NAME_BYTES) loadString(strings, start);
+      this.hashes[slot] = hashNameAt(strings.bytes, start);
+      this.offsets[slot] = offset;
     }
-    return undefined;
+    return this.hashes[slot];
   }
+}
 
-  const imports: Unit[] = [];
+const stringHashes = new WeakMap<DwarfFile, StringHashes>();
+
+function wordAt(bytes: Buffer, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+/** Nearly every name is a 4-byte offset at a place that its abbreviation fixes, and is read right there. */
+function hashNameOf(unit: Unit, strings: StringHashes | undefined, entryOffset: number): number {
+  const { bytes } = unit.header.region;
+  const { abbrevs } = unit;
+  for (let links = 0, at = entryOffset; strings && links < MAX_ORIGIN_LINKS && at >= 0 && at < unit.header.end; links++) {
+    let code = bytes[at++];
+    if (code >= 0x80) code = bytes[at] < 0x80 ? (code & 0x7f) | (bytes[at++] << 7) : 0;
+    const abbrev = abbrevs[code];
+    if (!abbrev) break;
+    const { nameForm, nameAt, originAt } = abbrev;
+    if (nameForm === Form.Strp && nameAt >= 0) return strings.at(wordAt(bytes, at + nameAt));
+    if (nameForm === Form.String && nameAt >= 0) return hashNameAt(bytes, at + nameAt) | 0;
+    if (nameForm !== 0 || originAt < 0) break;
+    const origin = wordAt(bytes, at + originAt);
+    at = origin < 0 ? -1 : unit.header.offset + origin;
+  }
+  return hashEntryName(unit.peekAt(entryOffset)) | 0;
+}
+
+function addNames(unit: Unit, table: NameTable): void {
+  const { file, header } = unit;
+  const isUsual = header.region.littleEndian && header.offsetSize === 4 && file.has('str');
+  const strings = isUsual ? cached(stringHashes, file, () => new StringHashes(file.paged('str'))) : undefined;
   /** One row for each inlined function is enough to lead to this unit. */
   const inlined = new Set<number>();
   /** The depth of the outermost function around the walker; its variables are not global. */
-  let functionDepth = Infinity;
+  let functionDepth = NO_FUNCTION;
   for (const walker = unit.walk(); walker.next();) {
-    const { abbrev, depth } = walker;
-    if (depth <= functionDepth) functionDepth = abbrev.tag === Tag.Subprogram ? depth : Infinity;
+    const { abbrev, depth, offset } = walker;
+    if (depth <= functionDepth) functionDepth = abbrev.tag === Tag.Subprogram ? depth : NO_FUNCTION;
     const kind = (abbrev.nameKind ??= kindOf(abbrev));
-    if (abbrev.tag === Tag.ImportedUnit) {
-      const imported = walker.peek().locateReference(At.Import);
-      if (imported) imports.push(imported.unit);
-    }
-    if (kind === 0 || (kind === NameKind.Data && functionDepth !== Infinity)) continue;
-    const hash = quickHash(abbrev, walker.attributesOffset) ?? hashEntryName(walker.peek());
-    if (hash === NO_NAME) continue;
+    if (abbrev.tag === Tag.ImportedUnit) table.add(IMPORTS, offset - header.offset);
+    if (kind === 0 || (kind === NameKind.Data && functionDepth !== NO_FUNCTION)) continue;
+    const hash = hashNameOf(unit, strings, offset);
+    if (hash === (NO_NAME | 0)) continue;
     if (abbrev.tag === Tag.InlinedSubroutine) {
-      if (inlined.has(hash | 0)) continue;
-      inlined.add(hash | 0);
+      if (inlined.has(hash)) continue;
+      inlined.add(hash);
     }
-    table.add(nameKey(kind, hash), walker.offset);
+    table.add(nameKey(kind, hash), offset - header.offset);
   }
-  return imports;
+}
+
+/** One quick pass that adds what a unit defines to `table`, as offsets from the unit's start. It makes no string. */
+export function skimUnit(unit: Unit, table: NameTable): void {
+  const { size } = table;
+  attempt(
+    () => addNames(unit.borrow(), table),
+    () => {
+      // Again in place, so that the error has the right offset.
+      table.size = size;
+      addNames(unit, table);
+    },
+  );
 }

@@ -1,5 +1,6 @@
-import { loadString, readOpenEnded } from '../elf/paged-section.ts';
+import { loadString, readOpenEnded, wholeRegion } from '../elf/paged-section.ts';
 import { Cursor, formatError, type Span } from '../support/cursor.ts';
+import { attempt } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 import type { AbbrevTable } from './abbrev-table.ts';
 import { At, Form, Tag, UnitType } from './constants.ts';
@@ -7,7 +8,7 @@ import type { DwarfFile } from './dwarf-file.ts';
 import { EntryTree } from './entry-tree.ts';
 import { EntryWalker } from './entry-walker.ts';
 import { Entry } from './entry.ts';
-import { isStringIndexForm, type RawValue } from './forms.ts';
+import { isStringIndexForm, type RawValue, takeStep } from './forms.ts';
 import { type LineHeader, readLineHeader } from './line-header.ts';
 import type { Contributions } from './package-index.ts';
 import { isTypeUnit, type UnitHeader } from './unit-header.ts';
@@ -22,11 +23,15 @@ const LANGUAGES: Readonly<Record<number, Language | undefined>> = {
 
 const LANG_C_PLUS_PLUS = 0x04;
 const ID_CASE_SENSITIVE = 0;
+const USUAL_ROOT_BYTES = 256;
 
 /** One unit of debug info. Nothing is decoded until it is asked for. */
 export class Unit {
   /** For a split unit, the stub in the program that holds its addresses and line table. */
   skeleton: Unit | undefined;
+  /** Itself, unless it is a borrowed twin. */
+  original: Unit = this;
+  private isLoaded = false;
   private table: AbbrevTable | undefined;
   private entries: Map<number, Entry> | undefined;
   private entryTree: EntryTree | undefined;
@@ -43,10 +48,25 @@ export class Unit {
   ) {}
 
   get abbrevs(): AbbrevTable {
-    if (this.table) return this.table;
-    // Nothing reads an entry without its abbreviation.
-    this.header.region.load(this.header.offset, this.header.end);
-    return (this.table = this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
+    return (this.table ??= this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
+  }
+
+  private load(): void {
+    if (!this.isLoaded) this.header.region.load(this.header.offset, this.header.end);
+    this.isLoaded = true;
+  }
+
+  /** Many questions need the root of every unit, and no other entry. */
+  private loadRoot(): void {
+    const { header } = this;
+    const passRoot = (cursor: Cursor): void => {
+      for (const step of this.abbrevs[cursor.uleb()]?.steps ?? []) takeStep(cursor, step, header);
+    };
+    header.region.load(header.rootOffset, header.rootOffset + USUAL_ROOT_BYTES);
+    attempt(
+      () => passRoot(new Cursor(header.region, header.rootOffset, header.rootOffset + USUAL_ROOT_BYTES)),
+      () => this.load(),
+    );
   }
 
   get root(): Entry {
@@ -68,6 +88,8 @@ export class Unit {
   /** An entry that is not remembered, for passes over a whole file. */
   peekAt(offset: number): Entry {
     const { region, rootOffset, end } = this.header;
+    if (offset === rootOffset) this.loadRoot();
+    else this.load();
     const cursor = new Cursor(region, offset, end);
     const abbrev = offset >= rootOffset && offset < end ? this.abbrevs[cursor.uleb()] : undefined;
     if (!abbrev) throw formatError(region, offset, 'no entry starts here');
@@ -75,7 +97,19 @@ export class Unit {
   }
 
   walk(offset = this.header.rootOffset): EntryWalker {
+    this.load();
     return new EntryWalker(this, offset);
+  }
+
+  /** A twin for one quick pass, which starts at offset 0 and takes no lasting room. It is valid until the next is made. */
+  borrow(): Unit {
+    const { region, offset, rootOffset, end } = this.header;
+    const bytes = this.isLoaded ? region.bytes.subarray(offset, end) : region.borrow(offset, end);
+    const moved = { region: wholeRegion({ ...region, bytes }), offset: 0, rootOffset: rootOffset - offset, end: end - offset };
+    const twin = new Unit(this.file, { ...this.header, ...moved }, this.contributions);
+    twin.skeleton = this.skeleton;
+    twin.original = this;
+    return twin;
   }
 
   /** Whether the unit can describe code, as type units and dwz's partial units cannot. */
@@ -124,10 +158,13 @@ export class Unit {
 
   get lineHeader(): LineHeader | undefined {
     if (this.skeleton) return this.skeleton.lineHeader;
-    if (this.lines) return this.lines;
+    return (this.lines ??= this.readLineHeader());
+  }
+
+  /** A header that is not remembered, with only the files that are wanted. */
+  readLineHeader(isWanted?: (name: string) => boolean): LineHeader | undefined {
     const offset = this.root.number(At.StmtList);
-    if (offset !== undefined) this.lines = readLineHeader(this, this.contributions.line + offset);
-    return this.lines;
+    return offset === undefined ? undefined : readLineHeader(this, this.contributions.line + offset, isWanted);
   }
 
   /** An entry of .debug_addr. */

@@ -1,11 +1,10 @@
 import { rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type * as Threads from 'node:worker_threads';
-import { prepareToFill } from '../support/addon.ts';
 import { partialPath } from '../support/disk-cache/cache-folder.ts';
 import { quietly } from '../support/errors.ts';
 import { builtFile, threads } from '../support/installation.ts';
-import { type InflationJob, Stage, StatusField } from './inflation-job.ts';
+import { type InflationJob, Stage, StatusField } from './inflation.ts';
 
 /** A worker that shows no progress for this long is taken for dead. */
 const PATIENCE_MS = 20_000;
@@ -15,7 +14,7 @@ const MAX_WORKERS = 4;
 const jobs = new Set<Pick<InflationJob, 'status' | 'cachePath'> & { readonly size: number }>();
 
 /** Waits until `isDone` or the job fails, and says which. */
-function waitFor(status: Int32Array, patience: number, isDone: () => boolean): boolean {
+function waitFor(status: BigInt64Array, patience: number, isDone: () => boolean): boolean {
   for (;;) {
     const changes = Atomics.load(status, StatusField.Changes);
     if (Atomics.load(status, StatusField.Stage) === Stage.Failed) return false;
@@ -27,7 +26,7 @@ function waitFor(status: Int32Array, patience: number, isDone: () => boolean): b
 /** A section that is all but in the cache is worth a moment. Any other leaves nothing behind. */
 function settleCache(): void {
   for (const { status, size, cachePath } of jobs) {
-    if (Atomics.load(status, StatusField.Ready) === size)
+    if (Atomics.load(status, StatusField.Ready) === BigInt(size))
       waitFor(status, EXIT_PATIENCE_MS, () => Atomics.load(status, StatusField.Stage) === Stage.Cached);
     if (cachePath) quietly(() => rmSync(partialPath(cachePath), { force: true }));
   }
@@ -45,24 +44,18 @@ function nextWorker(): Threads.Worker {
   return workers[index];
 }
 
-/** Starts inflating a zlib stream into shared memory. `load` waits only for the bytes that it is asked for. */
+/**
+ * Starts inflating a zlib stream into shared memory. The result waits for the bytes up to `end`, and tells how many
+ * there are: too few where the worker has failed.
+ */
 export function inflateInBackground(
   input: InflationJob['input'],
-  size: number,
+  output: SharedArrayBuffer,
   cachePath: string | undefined,
-  fallback: () => Buffer,
-): { bytes: Buffer; load: (start: number, end: number) => void } {
-  const output = new SharedArrayBuffer(size);
-  const bytes = Buffer.from(output);
-  prepareToFill(bytes);
-  const status = new Int32Array(new SharedArrayBuffer(4 * StatusField.Count));
+): (end: number) => number {
+  const status = new BigInt64Array(new SharedArrayBuffer(8 * StatusField.Count));
   nextWorker().postMessage({ input, output, status, cachePath } satisfies InflationJob);
-  jobs.add({ status, size, cachePath });
-  let ready = 0;
-  const load = (_: number, end: number): void => {
-    if (end <= ready || ready === size) return;
-    const hasCome = (): boolean => (ready = Atomics.load(status, StatusField.Ready)) >= Math.min(end, size);
-    if (!waitFor(status, PATIENCE_MS, hasCome)) ready = fallback().copy(bytes);
-  };
-  return { bytes, load };
+  jobs.add({ status, size: output.byteLength, cachePath });
+  const ready = (): number => Number(Atomics.load(status, StatusField.Ready));
+  return (end) => (waitFor(status, PATIENCE_MS, () => ready() >= end) ? ready() : 0);
 }

@@ -1,6 +1,6 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import { prepareToFill } from '../support/addon.ts';
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { describeSystemError, LodeError } from '../support/errors.ts';
+import { readFully } from '../support/files.ts';
 
 /** Where an ELF file's bytes are. Files are read by range, so their size costs nothing. */
 export interface ByteSource {
@@ -19,17 +19,21 @@ export interface ByteSource {
   };
 }
 
-const MAX_READ_BYTES = 2 ** 30;
-
 /** The descriptor stays open, so that a rebuild cannot mix two files' bytes. */
 export function openFile(path: string, name = path): ByteSource {
-  let descriptor: number | undefined;
+  let descriptor: number;
   try {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   } catch (error) {
     throw new LodeError(`cannot open ${name}: ${describeSystemError(error)}.`);
   }
+  return openDescriptor(descriptor, name);
+}
+
+/** For a file that is open already, as a worker gets it. */
+export function openDescriptor(opened: number, name: string): ByteSource {
+  let descriptor: number | undefined = opened;
   const stats = fstatSync(descriptor);
   if (!stats.isFile()) {
     closeSync(descriptor);
@@ -39,13 +43,7 @@ export function openFile(path: string, name = path): ByteSource {
     if (descriptor === undefined) throw new LodeError(`${name} is no longer open.`);
     return descriptor;
   };
-  const readInto = (bytes: Buffer, offset: number): number => {
-    prepareToFill(bytes);
-    let filled = 0;
-    for (let count = 1; count > 0 && filled < bytes.length; filled += count)
-      count = readSync(requireOpen(), bytes, filled, Math.min(bytes.length - filled, MAX_READ_BYTES), offset + filled);
-    return filled;
-  };
+  const readInto = (bytes: Buffer, offset: number): number => readFully(requireOpen(), bytes, offset);
   return {
     name,
     size: stats.size,

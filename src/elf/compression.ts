@@ -7,6 +7,8 @@ const ZLIB = 1;
 const ZSTD = 2;
 /** No stream of either format expands more than this, so a larger claim is false. */
 const MAX_EXPANSION = 2 ** 15;
+/** It is held in memory, and zlib counts its output in 32 bits. */
+const MAX_INFLATED_BYTES = 2 ** 32 - 1;
 const MIN_CHUNK_BYTES = 64;
 
 type Inflate = (input: Buffer, options: { chunkSize: number; maxOutputLength: number }) => Buffer;
@@ -17,7 +19,7 @@ interface Zlib {
 }
 
 function checkClaim(region: Region, storedSize: number, size: number): void {
-  if (size > MAX_REGION_BYTES) throw formatError(region, 0, 'sections over 2 GB are not supported');
+  if (size > MAX_INFLATED_BYTES) throw formatError(region, 0, 'it inflates to over 4 GB, which is not supported');
   if (size > storedSize * MAX_EXPANSION)
     throw formatError(region, 0, `an inflated size of ${size} bytes is not credible`);
 }
@@ -63,6 +65,7 @@ export function decompressXz(region: Region): Buffer {
 function expand(region: Region, start: number, method: number, size: number): Region {
   const input = region.bytes.subarray(start);
   checkClaim(region, input.length, size);
+  if (size > MAX_REGION_BYTES) throw formatError(region, 0, 'it inflates to over 2 GB, which only a sound zlib stream may');
   if (size === 0) return { ...region, bytes: Buffer.alloc(0) };
   const zlib = requireLater('node:zlib') as Zlib;
   const inflate = method === ZLIB ? zlib.inflateSync : zlib.zstdDecompressSync;

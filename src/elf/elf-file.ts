@@ -18,7 +18,7 @@ import {
 } from './headers.ts';
 import { type Note, readNotes } from './notes.ts';
 import { layOutSections, relocateSection } from './object-files.ts';
-import { type PagedRegion, pagedSection, wholeRegion } from './paged-section.ts';
+import { type PagedRegion, pagedSection, type SharedSection, wholeRegion } from './paged-section.ts';
 
 const NT_GNU_BUILD_ID = 3;
 const MAX_KEY_DIGITS = 40;
@@ -111,20 +111,20 @@ export class ElfFile {
     return region;
   }
 
-  /** The same, for a reader that loads just the parts that it needs. */
-  paged(section: Section, inBackground = false): PagedRegion {
+  /** The same, for a reader that loads just the parts that it needs. `shared` is what another thread has of it. */
+  paged(section: Section, shared?: SharedSection): PagedRegion {
     const readWhole = (): PagedRegion => {
       let region = readRegion(this.source, this.header, section.name, section.offset, section.size);
       if (section.flags & SectionFlag.Compressed) region = decompressSection(region, this.header);
       else if (section.name.startsWith('.zdebug_')) region = decompressGnuSection(region);
       return wholeRegion(this.isObject ? relocateSection(this, section, region) : region);
     };
-    const isPaged = !this.isObject && section.name.startsWith('.debug_');
+    const isPaged = shared !== undefined || (!this.isObject && section.name.startsWith('.debug_'));
     const key = (): string => `${this.cacheKey}-${section.offset}`;
     return cached(
       this.contents,
       section,
-      () => (isPaged && pagedSection(this.source, this.header, section, key, inBackground)) || readWhole(),
+      () => (isPaged && pagedSection(this.source, this.header, section, key, shared)) || readWhole(),
     );
   }
 

@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { Cursor, type Region, stringAt } from '../support/cursor.ts';
 import { FormatError, LodeError } from '../support/errors.ts';
 import type { ByteSource } from './byte-source.ts';
@@ -54,7 +55,7 @@ const IDENT_SIZE = 16;
 const LARGEST_HEADER = 64;
 /** A count or index that does not fit the header stands in section 0 instead. */
 const EXTENDED = 0xffff;
-/** Buffer offsets and the engine's typed arrays are 32-bit. */
+/** For what is read in one piece. A debug section that is read by pages can be as long as Node lets a buffer be. */
 export const MAX_REGION_BYTES = 2 ** 31 - 1;
 
 export function checkRegion(source: ByteSource, name: string, offset: number, size: number): void {
@@ -66,11 +67,13 @@ export function checkRegion(source: ByteSource, name: string, offset: number, si
       `the file is truncated: it ends ${offset + size - source.size} bytes early`,
     );
   }
-  if (size > MAX_REGION_BYTES) throw new FormatError(source.name, name, 0, 'sections over 2 GB are not supported');
+  if (size > constants.MAX_LENGTH)
+    throw new FormatError(source.name, name, 0, 'a section over 4 GB needs Node 22 or later');
 }
 
 export function readRegion(source: ByteSource, layout: Layout, name: string, offset: number, size: number): Region {
   checkRegion(source, name, offset, size);
+  if (size > MAX_REGION_BYTES) throw new FormatError(source.name, name, 0, 'it is over 2 GB, and cannot be read by pages');
   return { bytes: source.read(offset, size), file: source.name, name, littleEndian: layout.littleEndian };
 }
 

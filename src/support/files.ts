@@ -1,7 +1,8 @@
-import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
+import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFileSync , readSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { describeSystemError, LodeError, quietly } from './errors.ts';
+import { prepareToFill } from './addon.ts';
 import { decodeTextFile } from './text.ts';
 
 export function isFile(path: string): boolean {
@@ -50,4 +51,17 @@ export function userFolder(kind: keyof typeof USER_FOLDERS): string {
 
 export function isFolder(path: string): boolean {
   return quietly(() => statSync(path, { throwIfNoEntry: false }))?.isDirectory() ?? false;
+}
+
+const MAX_READ_BYTES = 2 ** 30;
+
+/** Fills `bytes` from a place in a file, and returns how many there were. */
+export function readFully(descriptor: number, bytes: Uint8Array, position: number): number {
+  prepareToFill(bytes);
+  let filled = 0;
+  for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+    const part = bytes.subarray(filled, filled + MAX_READ_BYTES);
+    count = readSync(descriptor, part, 0, part.length, position + filled);
+  }
+  return filled;
 }

@@ -20,6 +20,12 @@ export function hashNameAt(bytes: Uint8Array, offset: number): number {
   return hash >>> 0;
 }
 
+export function baseNameEnd(bytes: Uint8Array, offset: number): number {
+  let at = offset;
+  while (at < bytes.length && !ENDS_BASE_NAME[bytes[at]]) at++;
+  return at;
+}
+
 export function hashName(name: string): number {
   return hashNameAt(Buffer.from(name), 0);
 }
@@ -39,8 +45,23 @@ export class NameTable {
     public size = 0,
   ) {}
 
+  /** Room that is never used costs nothing, while growing costs a copy. */
+  reserve(rows: number): void {
+    if (this.size + rows <= this.hashes.length) return;
+    const length = Math.max(this.size + rows, 2 * this.size);
+    [this.hashes, this.values] = this.columns().map((column) => enlarged(column, length));
+  }
+
+  append(hashes: Uint32Array, values: Uint32Array): void {
+    this.reserve(hashes.length);
+    this.hashes.set(hashes, this.size);
+    this.values.set(values, this.size);
+    this.size += hashes.length;
+    this.sorted = undefined;
+  }
+
   add(hash: number, value: number): void {
-    if (this.size === this.hashes.length) [this.hashes, this.values] = [this.hashes, this.values].map(doubled);
+    if (this.size === this.hashes.length) this.reserve(1);
     this.hashes[this.size] = hash;
     this.values[this.size++] = value;
     this.sorted = undefined;
@@ -59,23 +80,26 @@ export class NameTable {
     return [...new Set(this.rows(hash).map((row) => this.values[row]))];
   }
 
-  /** Where this hash is, counting the additions from 0. */
-  rows(hash: number): number[] {
+  scan(hash: number, firstRow: number): number[] {
     const [hashes] = this.columns();
     const rows: number[] = [];
-    if (this.scans++ < SCANS_BEFORE_SORTING) {
-      for (let row = hashes.indexOf(hash); row >= 0; row = hashes.indexOf(hash, row + 1)) rows.push(row);
-      return rows;
-    }
-    const pairs = (this.sorted ??= sortedPairs(hashes));
+    for (let row = hashes.indexOf(hash, firstRow); row >= 0; row = hashes.indexOf(hash, row + 1)) rows.push(row);
+    return rows;
+  }
+
+  /** Where this hash is, counting the additions from 0. */
+  rows(hash: number): number[] {
+    if (this.scans++ < SCANS_BEFORE_SORTING) return this.scan(hash, 0);
+    const rows: number[] = [];
+    const pairs = (this.sorted ??= sortedPairs(this.columns()[0]));
     for (let at = partitionPoint(this.size, (index) => pairs[index * 2 + 1] >= hash); pairs[at * 2 + 1] === hash; at++)
       rows.push(pairs[at * 2]);
     return rows;
   }
 }
 
-function doubled(numbers: Uint32Array): Uint32Array {
-  const larger = new Uint32Array(numbers.length * 2);
+function enlarged(numbers: Uint32Array, length: number): Uint32Array {
+  const larger = new Uint32Array(new SharedArrayBuffer(4 * length));
   prepareToFill(new Uint8Array(larger.buffer));
   larger.set(numbers);
   return larger;

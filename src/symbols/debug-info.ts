@@ -11,6 +11,7 @@ import { type RangeEntry, RangeMap } from '../support/ranges.ts';
 import { type Block, codeRangesOf } from './code/blocks.ts';
 import { CodeUnit } from './code/code-unit.ts';
 import { demangle } from './names/demangle.ts';
+import { FileIndex } from './names/file-index.ts';
 import { NameIndex } from './names/name-index.ts';
 import { type NamePattern, normalise, qualifiedName, splitName } from './names/qualified-names.ts';
 import { rustAliases } from './names/rust-names.ts';
@@ -26,6 +27,7 @@ const UNIT_IGNORED = 'that unit is ignored';
 /** Answers questions about one file's DWARF, in link-time addresses, decoding only the units that they touch. */
 export class DebugInfo {
   readonly names: NameIndex;
+  readonly files: FileIndex;
   private readonly codeUnits = new Map<Unit, CodeUnit | undefined>();
 
   constructor(
@@ -35,6 +37,7 @@ export class DebugInfo {
     name: string,
   ) {
     this.names = new NameIndex(dwarf, progress, `Indexing ${name}`);
+    this.files = new FileIndex(dwarf);
   }
 
   private tolerate<T>(action: () => T): T | undefined {
@@ -95,17 +98,6 @@ export class DebugInfo {
     return this.compileUnits().flatMap(
       (unit) => this.tolerate(() => unit.lineHeader)?.files.filter((file) => file !== undefined) ?? [],
     );
-  }
-
-  /** The source files that a predicate accepts, each with the units that mention it. Reads line headers only. */
-  filesMatching(accepts: (file: SourceFile) => boolean): { unit: Unit; numbers: Set<number> }[] {
-    return this.compileUnits().flatMap((unit) => {
-      const numbers = new Set<number>();
-      this.tolerate(() => unit.lineHeader)?.files.forEach(
-        (file, number) => file && accepts(file) && numbers.add(number),
-      );
-      return numbers.size > 0 ? [{ unit, numbers }] : [];
-    });
   }
 }
 

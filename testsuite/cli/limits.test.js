@@ -48,7 +48,7 @@ describe('past a limit, Lode refuses quickly and names it:', () => {
       /inflated size of 1073741824 bytes is not credible/,
     );
     for (const claim of [100, 2 ** 24]) assert.match(capped(['check', compressed(claim, zeros)]), /cannot decompress/);
-    assert.match(capped(['check', compressed(2 ** 40, zeros)]), /over 2 GB/);
+    assert.match(capped(['check', compressed(2 ** 40, zeros)]), /over 4 GB/);
   });
 
   it('entries nested too deep', () => {

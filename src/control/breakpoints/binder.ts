@@ -89,7 +89,7 @@ export class Binder {
     const pattern = new NamePattern(spec.name);
     const isInFile = ({ place, module }: CodeLocation): boolean => {
       const file = place?.block && declaredPosition(place.block.frame.entry)?.file;
-      return spec.file === undefined || (file !== undefined && this.sources.matcher(spec.file, module!)(file));
+      return spec.file === undefined || (file !== undefined && this.sources.matcher(spec.file, module!).accepts(file));
     };
     const search = (module: Module): CodeLocation[] =>
       this.once(spec, module, () => functionLocations(module, pattern).filter(isInFile));

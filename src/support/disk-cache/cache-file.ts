@@ -1,16 +1,16 @@
 // A file of the debug info cache: its bytes, then a checksum for each page. Each checksum covers the file's key too.
 import { closeSync, fstatSync, futimesSync, openSync, readSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { prepareToFill } from '../addon.ts';
 import { quietly } from '../errors.ts';
+import { readFully } from '../files.ts';
 import { zlib } from '../installation.ts';
 import { cacheFolder, writeAtomically } from './cache-folder.ts';
 
 export const PAGE_BYTES = 2 ** 14;
 /** Raised whenever what is cached, or how, changes. */
-const VERSION = 1;
+const VERSION = 2;
 
-export function pageCount(size: number): number {
+function pageCount(size: number): number {
   return Math.ceil(size / PAGE_BYTES);
 }
 
@@ -51,8 +51,7 @@ export class CacheReader {
 
   /** Reads whole pages into their places. Where they are damaged, removes the file and returns false. */
   read(bytes: Uint8Array, start: number, end: number): boolean {
-    prepareToFill(bytes.subarray(start, end));
-    const isWhole = quietly(() => readSync(this.descriptor, bytes, start, end - start, start)) === end - start;
+    const isWhole = quietly(() => readFully(this.descriptor, bytes.subarray(start, end), start)) === end - start;
     if (
       isWhole &&
       checksums(this.path, bytes, start, end).every((sum, page) => this.sums[start / PAGE_BYTES + page] === sum)
@@ -73,16 +72,19 @@ export function writeCacheFile(path: string, bytes: Uint8Array): void {
 }
 
 const IDLE_MS = 1000;
-const postponed = new Map<string, () => Uint8Array>();
+const postponed = new Map<string, () => Uint8Array | undefined>();
 
 function writePostponed(): void {
   process.off('exit', writePostponed);
-  for (const [path, contents] of postponed) writeCacheFile(path, contents());
+  for (const [path, contents] of postponed) {
+    const bytes = contents();
+    if (bytes) writeCacheFile(path, bytes);
+  }
   postponed.clear();
 }
 
 /** Writes a file once the user has had the answer that it was made for: in a moment, or as Lode ends. */
-export function cacheLater(path: string | undefined, contents: () => Uint8Array): void {
+export function cacheLater(path: string | undefined, contents: () => Uint8Array | undefined): void {
   if (path === undefined) return;
   if (postponed.size === 0) {
     process.on('exit', writePostponed);

@@ -41,6 +41,18 @@ export function finish(steps: Iterator<void>): void {
   if (!advance(steps, deadline)) throw new Unfinished(steps);
 }
 
+/** Gives what some steps return, finishing them first if need be. */
+export function resumable<T>(work: Generator<void, T>): () => T {
+  let result: T;
+  const steps = (function* () {
+    result = yield* work;
+  })();
+  return () => {
+    finish(steps);
+    return result;
+  };
+}
+
 export async function finishInSlices(steps: Iterator<void>, isCancelled = (): boolean => false): Promise<void> {
   do await new Promise(setImmediate);
   while (!isCancelled() && !advance(steps, now() + SLICE_MS));

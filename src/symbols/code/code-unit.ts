@@ -1,7 +1,7 @@
 // From addresses to the source and back. A `CodeUnit` has one unit's line table and its blocks, read a function at a
 // time and repaired as they are read. A `Place` is a position in one frame at one address, and arrivals/ says at which
 // of them a pass through a line begins.
-import { At, Form, Tag } from '../../dwarf/constants.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { hashEntryName } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
@@ -11,12 +11,9 @@ import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '..
 import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
 import { LineTable } from './line-table.ts';
+import { isLocationList, visitRowlessLines } from './unit-lines.ts';
 
 const VARIABLE_SAMPLE = 500;
-
-function isLocationList({ name, form }: { readonly name: At; readonly form: Form }): boolean {
-  return name === At.Location && (form === Form.SecOffset || form === Form.Loclistx);
-}
 
 function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly AddressRange[]): RangeMap<T> {
   const entries: RangeEntry<T>[] = [];
@@ -105,10 +102,7 @@ export class CodeUnit {
     return calls;
   });
 
-  /**
-   * A line can run and have no row: it makes an inlined call, or declares a variable. These are the offsets of the
-   * scopes that have such lines, by the number of the file and by line.
-   */
+  /** The offsets of the scopes that have lines without rows, by the number of the file and by line. */
   private readonly scopesByLine = lazy(() =>
     this.unit.file.diagnostics.tolerate("that unit's lines are known by their rows alone", () =>
       this.readScopesByLine(),
@@ -117,20 +111,10 @@ export class CodeUnit {
 
   private readScopesByLine(): Map<number, Map<number, number[]>> {
     const files = new Map<number, Map<number, number[]>>();
-    const scopes: number[] = [];
-    const note = (entry: Entry, file: At, line: At, scope: number): void => {
-      const lines = cached(files, entry.number(file) ?? -1, () => new Map<number, number[]>());
-      cached(lines, entry.number(line) ?? 0, () => []).push(scope);
-    };
-    const withVariables = this.omitsEmptyStatements();
-    for (const walker = this.unit.walk(); walker.next();) {
-      const { abbrev, depth } = walker;
-      scopes[depth] = walker.offset;
-      if (abbrev.tag === Tag.InlinedSubroutine) note(walker.peek(), At.CallFile, At.CallLine, scopes[depth - 1]);
-      const isListed = withVariables && abbrev.tag === Tag.Variable && abbrev.attributes.some(isLocationList);
-      const declared = isListed ? walker.peek().holderOf(At.DeclFile) : undefined;
-      if (declared?.unit === this.unit) note(declared, At.DeclFile, At.DeclLine, scopes[depth - 1]);
-    }
+    visitRowlessLines(this.unit, this.omitsEmptyStatements(), (file, line, scope) => {
+      const lines = cached(files, file, () => new Map<number, number[]>());
+      cached(lines, line, () => []).push(scope);
+    });
     return files;
   }
 

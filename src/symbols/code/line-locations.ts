@@ -1,6 +1,8 @@
-import type { SourceFile } from '../../dwarf/line-header.ts';
+import type { Unit } from '../../dwarf/unit.ts';
 import { cached } from '../../support/cache.ts';
+import type { DebugInfo } from '../debug-info.ts';
 import type { Module } from '../module.ts';
+import type { Candidate, FileMatcher } from '../names/file-index.ts';
 import { firstArrival, lineArrivals } from './arrivals/arrivals.ts';
 import { type Block, declaredPosition } from './blocks.ts';
 import { type CodeLocation, located } from './code-locations.ts';
@@ -32,15 +34,37 @@ interface UnitLine extends Mention {
   readonly rowless: readonly Omit<Place, 'address'>[];
 }
 
-function mentionsOf(module: Module, accepts: (file: SourceFile) => boolean): Mention[] {
-  const { debugInfo } = module.binary;
-  // Hundreds of units can name one header.
-  const verdicts = new Map<string, boolean>();
-  const isMeant = (file: SourceFile): boolean => cached(verdicts, file.path, () => accepts(file));
-  return (debugInfo?.filesMatching(isMeant) ?? []).flatMap(({ unit, numbers }) => {
-    const code = debugInfo?.codeOf(unit);
-    return code ? [{ code, numbers }] : [];
-  });
+/** The units that know a source file. Each is decoded only once a line that it may have is come to. */
+class Mentions {
+  private readonly candidates: readonly Candidate[];
+  private readonly decoded = new Map<Unit, Mention | undefined>();
+
+  constructor(
+    private readonly debugInfo: DebugInfo | undefined,
+    private readonly matcher: FileMatcher,
+  ) {
+    this.candidates = debugInfo?.files.candidates(matcher) ?? [];
+  }
+
+  private decode(unit: Unit): Mention | undefined {
+    return cached(this.decoded, unit, () => {
+      const mention = this.debugInfo?.files.mentionBy(unit, this.matcher);
+      const code = mention && this.debugInfo?.codeOf(unit);
+      return code && { code, numbers: mention.numbers };
+    });
+  }
+
+  get isEmpty(): boolean {
+    return !this.candidates.some(({ unit }) => this.debugInfo?.files.mentionBy(unit, this.matcher));
+  }
+
+  /** All that can have anything on the lines from `first` to `last`. */
+  from(first: number): { mentions: Mention[]; last: number } {
+    let last = Infinity;
+    for (const { lines } of this.candidates) for (const line of lines ?? []) if (line >= first && line < last) last = line;
+    const near = this.candidates.filter(({ lines }) => lines?.includes(last) ?? true);
+    return { mentions: near.flatMap(({ unit }) => this.decode(unit) ?? []), last };
+  }
 }
 
 function rowlessPlaces({ code, numbers }: Mention, line: number): Omit<Place, 'address'>[] {
@@ -51,8 +75,9 @@ function rowlessPlaces({ code, numbers }: Mention, line: number): Omit<Place, 'a
 }
 
 /** The lines from `first` on that may have arrivals. */
-function* linesFrom(mentions: readonly Mention[], first: number): Generator<[line: number, units: UnitLine[]]> {
-  for (let from = first; ;) {
+function* linesFrom(all: Mentions, first: number): Generator<[line: number, units: UnitLine[]]> {
+  for (let from = first, unsearched = first; ;) {
+    const { mentions, last } = all.from(unsearched);
     const rows = mentions.map(({ code, numbers }) => code.lines.rowsFrom(numbers, from));
     // gcc gives a statement its row wherever it has code, so then the search for calls would add nothing.
     const isMarked = rows.some((own) => own.some(({ line, isStatement }) => line === from && isStatement));
@@ -63,6 +88,8 @@ function* linesFrom(mentions: readonly Mention[], first: number): Generator<[lin
       (best, own, index) => Math.min(best, own.at(0)?.line ?? Infinity, rowlessLines[index]),
       Infinity,
     );
+    unsearched = Math.min(line, last) + 1;
+    if (line > last) continue;
     if (line === Infinity) return;
     yield [
       line,
@@ -139,12 +166,12 @@ function beginsAfter({ block, position }: Place, line: number): boolean {
 /** Where control arrives at a line in one module. Gives `undefined` if the module knows no such file. */
 export function lineLocations(
   module: Module,
-  accepts: (file: SourceFile) => boolean,
+  matcher: FileMatcher,
   wanted: number,
   column?: number,
 ): LineLocations | undefined {
-  const mentions = mentionsOf(module, accepts);
-  if (mentions.length === 0) return undefined;
+  const mentions = new Mentions(module.binary.debugInfo, matcher);
+  if (mentions.isEmpty) return undefined;
   const at = (line: number, places: Place[]): LineLocations => ({
     line,
     locations: places.sort(comparePlaces).map((place) => located(module, place)),
@@ -163,12 +190,12 @@ export function lineLocations(
 /** Where statements start on some lines of a file, in the order of the source. */
 export function statementPositions(
   module: Module,
-  accepts: (file: SourceFile) => boolean,
+  matcher: FileMatcher,
   first: number,
   last: number,
 ): SourcePosition[] {
   const positions: SourcePosition[] = [];
-  for (const [line, units] of linesFrom(mentionsOf(module, accepts), first)) {
+  for (const [line, units] of linesFrom(new Mentions(module.binary.debugInfo, matcher), first)) {
     if (line > last) break;
     const marked = units.flatMap(({ rows }) => rows.filter(({ isStatement }) => isStatement));
     const starts = marked.length > 0 ? marked : placesOfLine(module, units).flatMap(({ position }) => position ?? []);

@@ -112,6 +112,15 @@ export class LineTable {
     return [...numbers].flatMap((number) => this.header?.files[number] ?? []);
   }
 
+  /** The lines that have rows, in the files with these numbers. */
+  linesOf(fileNumbers: ReadonlySet<number>): Set<number> {
+    const lines = new Set<number>();
+    for (const { firstRow, endRow } of this.sequences)
+      for (let index = firstRow; index < endRow; index++)
+        if (fileNumbers.has(this.field(index, RowField.File))) lines.add(this.field(index, RowField.Line));
+    return lines;
+  }
+
   /** The rows of one line that have some of these ranges. */
   rowsOnLine(ranges: readonly AddressRange[], { file, line }: SourcePosition): LineRow[] {
     const rows: LineRow[] = [];

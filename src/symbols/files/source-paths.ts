@@ -5,6 +5,7 @@ import type { SourceFile } from '../../dwarf/line-header.ts';
 import { cached } from '../../support/cache.ts';
 import { entriesOf, isFile, realPath } from '../../support/files.ts';
 import type { Module } from '../module.ts';
+import type { FileMatcher } from '../names/file-index.ts';
 
 /** Bounds the search of a workspace that is really a home folder. */
 const MAX_WORKSPACE_ENTRIES = 200_000;
@@ -95,16 +96,22 @@ export class SourcePaths {
   }
 
   /** Accepts the recorded files of a module that a user means by `typed`: a whole path, or the last parts of one. */
-  matcher(typed: string, module: Module): (file: SourceFile) => boolean {
+  matcher(typed: string, module: Module): FileMatcher {
     const wanted = posix.normalize(typed);
     const real = realPath(resolve(typed));
-    const names = [basename(wanted), basename(real)];
-    return (file) => {
-      if (!names.some((name) => file.path.endsWith(name))) return false;
+    const baseNames = [...new Set([basename(wanted), basename(real)])];
+    const isMeant = (file: SourceFile): boolean => {
       if (file.path === wanted || (!isAbsolute(wanted) && file.path.endsWith(`/${wanted}`))) return true;
       const local = this.local(file, module);
       // A build that mapped its folder to `.` recorded only the end of each path.
       return realPath(local) === real || (!isAbsolute(file.path) && !isFile(local) && wanted.endsWith(`/${file.path}`));
+    };
+    // Hundreds of units can name one header.
+    const verdicts = new Map<string, boolean>();
+    return {
+      baseNames,
+      accepts: (file) =>
+        baseNames.some((name) => file.path.endsWith(name)) && cached(verdicts, file.path, () => isMeant(file)),
     };
   }
 }

@@ -1,25 +1,33 @@
 // Finding things by name. The index maps the hash of a name's last part to the entries that may bear it, from the
 // file's own tables where they are sound and otherwise from one skim of the units. A `NamePattern` then compares the
-// whole name.
+// whole name. Many sessions need only a name or two, so the first few are searched for, with no index.
 import { readAccelerator } from '../../dwarf/accelerator-tables.ts';
 import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
 import type { Entry } from '../../dwarf/entry.ts';
+import { searchUnits } from '../../dwarf/name-search.ts';
 import { nameKey, NameKind } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { cacheLater, cachePath, CacheReader } from '../../support/disk-cache/cache-file.ts';
 import { checkInterrupt } from '../../support/interruption/interruption.ts';
-import { finish } from '../../support/interruption/long-work.ts';
+import { finish, resumable } from '../../support/interruption/long-work.ts';
 import { hashName } from '../../support/name-table.ts';
 import { NO_PROGRESS, type ProgressSink } from '../../support/progress.ts';
+import { NO_HELP, startHelp } from '../workers/unit-workers.ts';
 import { SkimmedUnits } from './skimmed-units.ts';
 
-/** Sizes of .debug_info from which the index is worth caching, and takes long enough to be seen. */
+/** Sizes of .debug_info from which the index is worth caching or avoiding, and takes long enough to be seen. */
 const [CACHED_FROM, LONG_FROM] = [2 ** 20, 2 ** 25];
+
+const MAX_SEARCHES = 3;
+/** Few programs have more names than this makes room for. */
+const BYTES_PER_NAME = 32;
 
 /** From a base name to the entries that may bear it. Callers compare the names in full. */
 export class NameIndex {
   private readonly singleUnits = new Map<Unit, SkimmedUnits>();
+  private readonly searches = new Map<string, () => Unit[] | undefined>();
+  private isBegun = false;
   private complete: SkimmedUnits | undefined;
 
   constructor(
@@ -32,31 +40,40 @@ export class NameIndex {
     this.dwarf.diagnostics.tolerate('Lode builds its own index instead', () => readAccelerator(this.dwarf)),
   );
 
-  private fromCache(path: string | undefined): SkimmedUnits | undefined {
-    const cache = CacheReader.open(path);
-    const words = new Uint32Array(Math.max((cache?.size ?? 0) >> 2, 0));
-    const isSound = words.length > 0 && cache?.read(new Uint8Array(words.buffer), 0, words.byteLength);
+  private readonly cachePath = lazy(() => {
+    const key = this.dwarf.infoSize >= CACHED_FROM ? this.dwarf.elf.cacheKey : undefined;
+    return key && cachePath(`${key}-names`);
+  });
+
+  private readonly fromCache = lazy((): SkimmedUnits | undefined => {
+    const cache = CacheReader.open(this.cachePath());
+    const bytes = new Uint8Array(new SharedArrayBuffer(Math.max(cache?.size ?? 0, 0)));
+    const isSound = bytes.length > 0 && cache?.read(bytes, 0, bytes.length);
     cache?.close();
-    return isSound ? SkimmedUnits.deserialise(this.dwarf, words) : undefined;
-  }
+    return isSound ? SkimmedUnits.deserialise(this.dwarf, bytes.buffer) : undefined;
+  });
 
   /** Pauses after each unit, and can be taken up by whoever next needs the index. */
   private *build(): Generator<void, void> {
     const { dwarf } = this;
     const size = dwarf.infoSize;
-    const key = size >= CACHED_FROM ? dwarf.elf.cacheKey : undefined;
-    const path = key && cachePath(`${key}-names`);
-    this.complete = this.fromCache(path);
+    const path = this.cachePath();
+    this.isBegun = true;
+    this.complete = this.fromCache();
     if (this.complete) return;
     const skimmed = new SkimmedUnits();
+    skimmed.table.reserve(Math.ceil(size / BYTES_PER_NAME));
     const task = (size >= LONG_FROM ? this.progress : NO_PROGRESS)(this.title);
+    // One thread skims more quickly than another inflates.
+    const help = dwarf.isArriving ? NO_HELP : startHelp(dwarf, { kind: 'names' }, size, () => dwarf.infoUnits());
     try {
       for (const unit of dwarf.eachUnit()) {
-        skimmed.add(unit);
+        skimmed.add(unit, help.resultOf);
         task.update(unit.header.end, size);
         yield;
       }
     } finally {
+      help.stop();
       task.end();
       this.complete = skimmed;
     }
@@ -88,11 +105,22 @@ export class NameIndex {
     return this.accelerator() !== undefined;
   }
 
+  /** The units that may have a name, while a search is quicker than the index. */
+  private search(baseName: string): Unit[] | undefined {
+    const { dwarf, searches } = this;
+    const isWorthIt = searches.has(baseName) || searches.size < MAX_SEARCHES;
+    if (this.isBegun || !isWorthIt || dwarf.infoSize < CACHED_FROM || dwarf.isArriving || this.fromCache()) return undefined;
+    return cached(searches, baseName, () => resumable(searchUnits(dwarf, baseName)))();
+  }
+
   find(kind: NameKind, baseName: string, scopes: readonly string[] = []): Entry[] {
     checkInterrupt();
     const key = nameKey(kind, hashName(baseName));
     const accelerator = this.accelerator();
-    if (!accelerator) return this.everything().find(key);
+    if (!accelerator) {
+      const found = this.search(baseName)?.flatMap((unit) => this.findIn(unit, kind, baseName));
+      return found ? [...new Set(found)] : this.everything().find(key);
+    }
     const listed = accelerator
       .unitsNaming(baseName, kind === NameKind.Type, scopes)
       .flatMap((unit) => this.findIn(unit, kind, baseName));

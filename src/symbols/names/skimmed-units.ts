@@ -1,23 +1,22 @@
+import { At, Tag } from '../../dwarf/constants.ts';
 import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
 import type { Entry } from '../../dwarf/entry.ts';
-import { skimUnit } from '../../dwarf/skim.ts';
+import { IMPORTS, skimUnit } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { NameTable } from '../../support/name-table.ts';
 import { partitionPoint } from '../../support/ranges.ts';
-
-/** Marks a unit of the dwz file among the offsets in the cache. */
-const IN_SUPPLEMENT = 2 ** 31;
 
 /** The names of some units, and of those they import. Each unit is skimmed once, however often it is imported. */
 export class SkimmedUnits {
   /** Whether every unit could be read to its end. */
   isSound = true;
+  private hasSkeletons = false;
   private readonly seen = new Set<Unit>();
   private readonly splitFiles = new Set<DwarfFile>();
 
   constructor(
-    /** Gives offsets of entries. */
-    private readonly table = new NameTable(),
+    /** Gives offsets of entries from their unit's start. */
+    readonly table = new NameTable(),
     private readonly units: (() => Unit | undefined)[] = [],
     /** Where each unit's rows start. */
     private readonly firstRows: number[] = [],
@@ -29,45 +28,57 @@ export class SkimmedUnits {
     return skimmed;
   }
 
-  add(first: Unit): void {
+  /** `rowsOf` gives what a worker has made of a unit: its keys, and then its offsets. */
+  add(first: Unit, rowsOf?: (unit: Unit) => Uint32Array | undefined): void {
     for (const pending = [first]; pending.length > 0;) {
       const root = pending.pop()!;
       if (this.seen.has(root)) continue;
       this.seen.add(root);
-      const imports = root.file.diagnostics.tolerate("that unit's names cannot all be looked up", () => {
-        const unit = root.full;
-        this.units.push(() => unit);
-        this.firstRows.push(this.table.size);
-        // The units of a package share its type units, which the first of them brings in.
-        const isNewFile = unit !== root && !this.splitFiles.has(unit.file);
-        this.splitFiles.add(unit.file);
-        return [...skimUnit(unit, this.table), ...(isNewFile ? unit.file.typeUnits().values() : [])];
-      });
+      const imports = root.file.diagnostics.tolerate("that unit's names cannot all be looked up", () =>
+        this.addOne(root, rowsOf?.(root)),
+      );
       this.isSound &&= imports !== undefined;
       for (const unit of imports?.reverse() ?? []) pending.push(unit);
     }
   }
 
+  /** Returns the units that it imports. */
+  private addOne(root: Unit, rows: Uint32Array | undefined): Unit[] {
+    const { table } = this;
+    const unit = rows ? root : root.full;
+    const firstRow = table.size;
+    this.units.push(() => unit);
+    this.firstRows.push(firstRow);
+    this.hasSkeletons ||= !rows && root.splitName !== undefined;
+    if (rows) table.append(rows.subarray(0, rows.length / 2), rows.subarray(rows.length / 2));
+    else skimUnit(unit, table);
+    const imports = table.scan(IMPORTS, firstRow).flatMap((row) => {
+      const entry = unit.peekAt(unit.header.offset + table.valueAt(row));
+      return (entry.tag === Tag.ImportedUnit && entry.locateReference(At.Import)?.unit) || [];
+    });
+    // The units of a package share its type units, which the first of them brings in.
+    const isNewFile = unit !== root && !this.splitFiles.has(unit.file);
+    this.splitFiles.add(unit.file);
+    return [...imports, ...(isNewFile ? unit.file.typeUnits().values() : [])];
+  }
+
   find(key: number): Entry[] {
     const { firstRows, table, units } = this;
-    return table
-      .rows(key)
-      .flatMap(
-        (row) =>
-          units[partitionPoint(firstRows.length, (index) => firstRows[index] > row) - 1]()?.entryAt(
-            table.valueAt(row),
-          ) ?? [],
-      );
+    return table.rows(key).flatMap((row) => {
+      const unit = units[partitionPoint(firstRows.length, (index) => firstRows[index] > row) - 1]();
+      return unit?.entryAt(unit.header.offset + table.valueAt(row)) ?? [];
+    });
   }
 
   /** Gives `undefined` unless an offset finds every unit again. A .dwo file can also change while its program does not. */
   serialiser(dwarf: DwarfFile): (() => Uint8Array) | undefined {
     const units = this.units.map((unit) => unit()!);
-    if (units.some((unit) => unit.skeleton ?? unit.splitName ?? unit.file.unitStartingAt(unit.header.offset) !== unit))
+    if (this.hasSkeletons || units.some((unit) => unit.file.unitStartingAt(unit.header.offset) !== unit))
       return undefined;
-    const head = Uint32Array.from([
+    // The offsets in the dwz file are inverted, so that they are negative.
+    const head = Float64Array.from([
       units.length,
-      ...units.map(({ file, header }) => header.offset + (file === dwarf ? 0 : IN_SUPPLEMENT)),
+      ...units.map(({ file, header }) => (file === dwarf ? header.offset : -1 - header.offset)),
       ...this.firstRows,
     ]);
     return () =>
@@ -76,17 +87,17 @@ export class SkimmedUnits {
       );
   }
 
-  static deserialise(dwarf: DwarfFile, words: Uint32Array): SkimmedUnits {
-    const [count] = words;
-    const rows = words.subarray(1 + 2 * count);
+  static deserialise(dwarf: DwarfFile, memory: ArrayBufferLike): SkimmedUnits {
+    const [count] = new Float64Array(memory, 0, 1);
+    const head = new Float64Array(memory, 0, 1 + 2 * count);
+    const rows = new Uint32Array(memory, head.byteLength);
     const size = rows.length / 2;
     const units = Array.from(
-      words.subarray(1, 1 + count),
-      (offset) => () =>
-        (offset < IN_SUPPLEMENT ? dwarf : dwarf.links.supplement())?.unitStartingAt(offset % IN_SUPPLEMENT),
+      head.subarray(1, 1 + count),
+      (offset) => () => (offset >= 0 ? dwarf.unitStartingAt(offset) : dwarf.links.supplement()?.unitStartingAt(-1 - offset)),
     );
     return new SkimmedUnits(new NameTable(rows.subarray(0, size), rows.subarray(size), size), units, [
-      ...words.subarray(1 + count, 1 + 2 * count),
+      ...head.subarray(1 + count),
     ]);
   }
 }

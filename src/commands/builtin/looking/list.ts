@@ -14,7 +14,7 @@ type Candidate = SourcePlace & { readonly symbol?: string };
 /** Unlike a breakpoint, a listing wants the very line that was named, with or without code. */
 function findLine(typed: string, line: number, { dbg }: CommandContext): Candidate[] {
   for (const module of dbg.space.searchOrder(dbg.scope().location?.module)) {
-    const mentions = module.binary.debugInfo?.filesMatching(dbg.sources.paths.matcher(typed, module)) ?? [];
+    const mentions = module.binary.debugInfo?.files.mentions(dbg.sources.paths.matcher(typed, module)) ?? [];
     const files = mentions.flatMap(({ unit, numbers }) =>
       [...numbers].map((number) => unit.lineHeader!.files[number]!),
     );
