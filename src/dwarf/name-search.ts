@@ -25,7 +25,8 @@ function patternsOf(file: DwarfFile, text: Buffer): Buffer[] | undefined {
 
 function mayHold(unit: Unit, patterns: readonly Buffer[]): boolean {
   const { region, offset, end } = unit.header;
-  if (end - offset > MAX_SEARCHED_BYTES || Object.values(unit.abbrevs).some((abbrev) => abbrev?.hidesNames)) return true;
+  if (end - offset > MAX_SEARCHED_BYTES || Object.values(unit.abbrevs).some((abbrev) => abbrev?.hidesNames))
+    return true;
   const bytes = region.borrow(offset, end);
   return patterns.some((pattern) => bytes.includes(pattern));
 }

@@ -96,7 +96,11 @@ function wordAt(bytes: Buffer, at: number): number {
 function hashNameOf(unit: Unit, strings: StringHashes | undefined, entryOffset: number): number {
   const { bytes } = unit.header.region;
   const { abbrevs } = unit;
-  for (let links = 0, at = entryOffset; strings && links < MAX_ORIGIN_LINKS && at >= 0 && at < unit.header.end; links++) {
+  for (
+    let links = 0, at = entryOffset;
+    strings && links < MAX_ORIGIN_LINKS && at >= 0 && at < unit.header.end;
+    links++
+  ) {
     let code = bytes[at++];
     if (code >= 0x80) code = bytes[at] < 0x80 ? (code & 0x7f) | (bytes[at++] << 7) : 0;
     const abbrev = abbrevs[code];

@@ -105,7 +105,12 @@ export class Unit {
   borrow(): Unit {
     const { region, offset, rootOffset, end } = this.header;
     const bytes = this.isLoaded ? region.bytes.subarray(offset, end) : region.borrow(offset, end);
-    const moved = { region: wholeRegion({ ...region, bytes }), offset: 0, rootOffset: rootOffset - offset, end: end - offset };
+    const moved = {
+      region: wholeRegion({ ...region, bytes }),
+      offset: 0,
+      rootOffset: rootOffset - offset,
+      end: end - offset,
+    };
     const twin = new Unit(this.file, { ...this.header, ...moved }, this.contributions);
     twin.skeleton = this.skeleton;
     twin.original = this;

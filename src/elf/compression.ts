@@ -65,7 +65,8 @@ export function decompressXz(region: Region): Buffer {
 function expand(region: Region, start: number, method: number, size: number): Region {
   const input = region.bytes.subarray(start);
   checkClaim(region, input.length, size);
-  if (size > MAX_REGION_BYTES) throw formatError(region, 0, 'it inflates to over 2 GB, which only a sound zlib stream may');
+  if (size > MAX_REGION_BYTES)
+    throw formatError(region, 0, 'it inflates to over 2 GB, which only a sound zlib stream may');
   if (size === 0) return { ...region, bytes: Buffer.alloc(0) };
   const zlib = requireLater('node:zlib') as Zlib;
   const inflate = method === ZLIB ? zlib.inflateSync : zlib.zstdDecompressSync;

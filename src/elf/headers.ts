@@ -73,7 +73,8 @@ export function checkRegion(source: ByteSource, name: string, offset: number, si
 
 export function readRegion(source: ByteSource, layout: Layout, name: string, offset: number, size: number): Region {
   checkRegion(source, name, offset, size);
-  if (size > MAX_REGION_BYTES) throw new FormatError(source.name, name, 0, 'it is over 2 GB, and cannot be read by pages');
+  if (size > MAX_REGION_BYTES)
+    throw new FormatError(source.name, name, 0, 'it is over 2 GB, and cannot be read by pages');
   return { bytes: source.read(offset, size), file: source.name, name, littleEndian: layout.littleEndian };
 }
 

@@ -96,7 +96,12 @@ function byPages(
 
 let borrowed: Buffer = Buffer.alloc(0);
 
-function plainSection(file: NonNullable<ByteSource['file']>, head: Region, section: Section, shared?: SharedSection): PagedRegion {
+function plainSection(
+  file: NonNullable<ByteSource['file']>,
+  head: Region,
+  section: Section,
+  shared?: SharedSection,
+): PagedRegion {
   const { offset, size } = section;
   const memory = shared?.memory ?? reserve(head, size);
   const isFilled = shared?.isFilled ?? new Uint8Array(reserve(head, Math.ceil(size / FILE_PAGE_BYTES)));
@@ -118,7 +123,13 @@ function plainSection(file: NonNullable<ByteSource['file']>, head: Region, secti
 }
 
 /** `inflated` takes over where the stream fails, and gives the reason. */
-function zlibSection(input: StoredStream, head: Region, size: number, path: string | undefined, inflated: () => Buffer): PagedRegion {
+function zlibSection(
+  input: StoredStream,
+  head: Region,
+  size: number,
+  path: string | undefined,
+  inflated: () => Buffer,
+): PagedRegion {
   const memory = reserve(head, size);
   const bytes = Buffer.from(memory);
   const isLarge = size >= WORKER_FROM;
@@ -133,7 +144,8 @@ function zlibSection(input: StoredStream, head: Region, size: number, path: stri
       filled = value;
     }
     // A short start is inflated again as quickly as it is read from the cache.
-    if (filled >= CACHED_FROM) cacheLater(path, () => (ready === size || inflateHere(size) === size ? bytes : undefined));
+    if (filled >= CACHED_FROM)
+      cacheLater(path, () => (ready === size || inflateHere(size) === size ? bytes : undefined));
     return (ready = filled);
   };
   const inflateTo = isLarge ? inflateInBackground(input, memory, path) : inflateHere;
@@ -158,7 +170,8 @@ export function pagedSection(
   checkRegion(source, name, offset, size);
   const head = readRegion(source, layout, name, offset, Math.min(size, LARGEST_COMPRESSION_HEADER));
   if (shared && !shared.isFilled) return wholeRegion({ ...head, bytes: Buffer.from(shared.memory) });
-  if (!(flags & SectionFlag.Compressed)) return size < PAGED_FROM ? undefined : plainSection(file, head, section, shared);
+  if (!(flags & SectionFlag.Compressed))
+    return size < PAGED_FROM ? undefined : plainSection(file, head, section, shared);
 
   const compression = compressionOf(head, layout, size);
   if (compression.size < CACHED_FROM) return undefined;

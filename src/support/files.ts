@@ -1,4 +1,4 @@
-import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFileSync , readSync } from 'node:fs';
+import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFileSync, readSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { describeSystemError, LodeError, quietly } from './errors.ts';

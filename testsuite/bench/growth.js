@@ -10,10 +10,7 @@ export const GROWTH = [
   {
     title: 'units: break by name and by line, run',
     size: 300,
-    contender: (size) => ({
-      ...lode(['break f1', `break u${size - 1}.c:2`, 'run'], manyUnits(size)),
-      env: { LODE_CACHE: 'off' },
-    }),
+    contender: (size) => lode(['break f1', `break u${size - 1}.c:2`, 'run'], manyUnits(size)),
     answer: (output) => output.includes('Breakpoint 1, f1 (n=-1)'),
   },
   {

@@ -23,6 +23,22 @@ export const cephFolder = () =>
     }
   });
 
+/** The kernel that Debian's package of that name leads to today, without the modules. */
+export function vmlinux() {
+  const built = kept('vmlinux', (folder, run) => {
+    const [, name] = /Depends: (\S+)/.exec(run('apt-cache', 'depends', 'linux-image-cloud-amd64-dbg'));
+    run('apt-get', 'download', name);
+    run('sh', '-c', 'dpkg --fsys-tarfile *.deb | tar -xO --wildcards "*/boot/vmlinux-*" >vmlinux && rm *.deb');
+  });
+  return join(built, 'vmlinux');
+}
+
+/** The line of a function's first code, which differs from one version of a package to the next. */
+export function firstLineOf(name, program) {
+  const [, address] = new RegExp(`^(\\w+) [tT] ${name}$`, 'm').exec(tool('nm', [program]));
+  return /[^/]+\/[^/]+:\d+/.exec(tool('llvm-addr2line-22', ['-e', program, address]))[0];
+}
+
 const cppUnit = (number) => `#include <string>
 #include <vector>
 namespace part${number} {

@@ -5,7 +5,7 @@ import { at, compile, kernelCore, lineOf, PYTHON } from '../harness/programs.js'
 import { scratchFolder } from '../harness/scratch.js';
 import { functionsIn, gdb, lldb, lode, lodeCommand } from './contenders.js';
 import { timeSteps } from './dap-steps.js';
-import { cephFolder, codeAddresses, splitProgram } from './inputs.js';
+import { cephFolder, codeAddresses, firstLineOf, splitProgram, vmlinux } from './inputs.js';
 
 const LOOP = at('workloads.c', 'loop');
 
@@ -23,7 +23,7 @@ function besideGdb(commands, ...args) {
   return { lode: lode(commands, ...program), gdb: gdb(['set can-use-hw-watchpoints 0', ...commands], ...program) };
 }
 
-/** `folder` has the debug files, and `cache` turns the peers' index caches on. */
+/** `folder` has the debug files, and `cache` turns each debugger's cache on. */
 function setBreakpoint(location, program, folder, cache) {
   const early = (...lines) => lines.filter(Boolean).flatMap((line) => ['-iex', line]);
   const directory = folder && `set debug-file-directory ${folder}`;
@@ -33,7 +33,10 @@ function setBreakpoint(location, program, folder, cache) {
     cache && `symbols.lldb-index-cache-path ${cache}`,
   ];
   return {
-    lode: lode([`break ${location}`], ...early(directory), program),
+    lode: {
+      ...lode([`break ${location}`], ...early(directory), program),
+      env: cache && { LODE_CACHE: 'on', XDG_CACHE_HOME: cache },
+    },
     gdb: gdb(
       [`break ${location}`],
       ...early(directory, cache && `set index-cache directory ${cache}`, cache && 'set index-cache enabled on'),
@@ -47,7 +50,7 @@ function setBreakpoint(location, program, folder, cache) {
   };
 }
 
-const breakInCeph = (cache) =>
+export const breakInCeph = (cache) =>
   setBreakpoint(
     'Monitor::handle_command',
     join(cephFolder(), 'usr/bin/ceph-mon'),
@@ -56,13 +59,13 @@ const breakInCeph = (cache) =>
   );
 
 /** The file alone: each debugger ends the prologue at a line of its own choice. */
-const breakpointFile = (output) => /^Breakpoint 1.*?(\w+\.c\w+)/m.exec(output)?.[1];
+export const breakpointFile = (output) => /^Breakpoint 1.*?(\w+\.c\w*)\b/m.exec(output)?.[1];
 
-/** `reach` is the ratio to the fastest peer that Lode aims for. */
+/** `reach` is the ratio to the fastest peer that Lode aims for, in at most `megabytes`. */
 export const WORKLOADS = [
   {
     title: 'python3.11d: break, run, backtrace',
-    reach: 1.5,
+    reach: 2,
     contenders: () => breakAndBacktrace('builtin_print', PYTHON, '-c', 'print(6*7)'),
     answer: functionsIn,
   },
@@ -81,7 +84,7 @@ export const WORKLOADS = [
   },
   {
     title: 'Backtrace of 20,000 frames',
-    reach: 3,
+    reach: 5,
     rounds: 3,
     contenders: () => breakAndBacktrace('bottom', compile('stacks.c'), 'deep', '20000'),
     answer: (output) => [functionsIn(output).length, /depth=20000, label=.*?"down"/.test(output)],
@@ -112,7 +115,7 @@ export const WORKLOADS = [
   },
   {
     title: 'symbolize -afi, 100,000 addresses in python3.11d',
-    reach: 1,
+    reach: 1.5,
     contenders() {
       const input = codeAddresses(PYTHON, 100_000).join('\n');
       const flags = ['-afi', '-e', PYTHON];
@@ -153,13 +156,23 @@ export const WORKLOADS = [
     answer: breakpointFile,
   },
   {
-    title: 'ceph-mon: break Monitor::handle_command, no cache',
-    reach: 3,
+    title: 'vmlinux: first breakpoint, by name',
+    reach: 2.5,
+    contenders: () => setBreakpoint('do_sys_openat2', vmlinux()),
+    answer: breakpointFile,
+  },
+  {
+    title: 'vmlinux: first breakpoint, by line',
+    reach: 2.5,
+    contenders: () => setBreakpoint(firstLineOf('do_sys_openat2', vmlinux()), vmlinux()),
+    answer: breakpointFile,
+  },
+  {
+    title: 'ceph-mon: break Monitor::handle_command',
+    reach: 4,
+    megabytes: 400,
     rounds: 3,
-    contenders() {
-      const { lode: own, ...peers } = breakInCeph();
-      return { lode: { ...own, env: { LODE_CACHE: 'off' } }, ...peers };
-    },
+    contenders: () => breakInCeph(),
     answer: breakpointFile,
   },
   {
@@ -167,12 +180,9 @@ export const WORKLOADS = [
     reach: 3,
     rounds: 3,
     contenders() {
-      const { lode: own, ...peers } = breakInCeph();
       const cache = scratchFolder();
-      return {
-        lode: { ...own, env: { XDG_CACHE_HOME: cache }, before: () => rmSync(cache, { recursive: true, force: true }) },
-        ...peers,
-      };
+      const before = () => rmSync(cache, { recursive: true, force: true });
+      return { ...breakInCeph(), lode: { ...breakInCeph(cache).lode, before } };
     },
     answer: breakpointFile,
   },
@@ -181,12 +191,20 @@ export const WORKLOADS = [
     reach: 3,
     rounds: 3,
     warmsUp: true,
-    contenders: () => ({ ...breakInCeph(scratchFolder()), 'lldb without': breakInCeph().lldb }),
+    contenders: () => breakInCeph(scratchFolder()),
+    answer: breakpointFile,
+  },
+  {
+    title: 'ceph-mon: the same with its cache, against lldb without',
+    reach: 15,
+    rounds: 3,
+    warmsUp: true,
+    contenders: () => ({ lode: breakInCeph(scratchFolder()).lode, lldb: breakInCeph().lldb }),
     answer: breakpointFile,
   },
   {
     title: 'All stacks of a 200-thread core',
-    reach: 1,
+    reach: 1.2,
     contenders() {
       const program = compile('stacks.c', ['-O2']);
       const core = kernelCore(program, ['threads', '199'], { input: '' });

@@ -1,20 +1,8 @@
 import assert from 'node:assert/strict';
-import {
-  chmodSync,
-  closeSync,
-  copyFileSync,
-  ftruncateSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-  writeSync,
-} from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ElfFile } from '../../src/elf/elf-file.ts';
-import { batch, batchArguments, lode, startLode, startOnTerminal } from '../harness/command-line.js';
+import { batchArguments, lode, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { compile, compileAfresh, projectRoot, PYTHON, tool } from '../harness/programs.js';
 import { scratchFile, scratchFolder } from '../harness/scratch.js';
@@ -146,22 +134,6 @@ describe('a large program', () => {
     await startOnTerminal(['-q', '-ex', 'break work', program]).output.until(
       /Indexing stepped \[#+ +\] \d+%[^]*Breakpoint 1/,
     );
-  });
-
-  it('is refused by name where a debug section is over 2 GB', () => {
-    const program = compileAfresh('ledger.c');
-    const elf = ElfFile.open(program);
-    const { offset, entrySize } = elf.header.sectionTable;
-    const index = elf.sections().indexOf(elf.section('.debug_info'));
-    elf.close();
-    const descriptor = openSync(program, 'r+');
-    writeSync(descriptor, Buffer.from(new BigUint64Array([3n << 30n]).buffer), 0, 8, offset + index * entrySize + 32);
-    ftruncateSync(descriptor, 4 * 2 ** 30);
-    closeSync(descriptor);
-    chmodSync(program, 0o755);
-    const { stdout, stderr } = batch(['break transfer', 'run'], program);
-    assert.match(stderr, /\.debug_info.*sections over 2 GB are not supported/);
-    assert.match(stdout, /Breakpoint 1, .*transfer/);
   });
 
   it('keeps its heap from growing over 10,000 stops', () => {

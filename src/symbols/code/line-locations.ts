@@ -61,7 +61,8 @@ class Mentions {
   /** All that can have anything on the lines from `first` to `last`. */
   from(first: number): { mentions: Mention[]; last: number } {
     let last = Infinity;
-    for (const { lines } of this.candidates) for (const line of lines ?? []) if (line >= first && line < last) last = line;
+    for (const { lines } of this.candidates)
+      for (const line of lines ?? []) if (line >= first && line < last) last = line;
     const near = this.candidates.filter(({ lines }) => lines?.includes(last) ?? true);
     return { mentions: near.flatMap(({ unit }) => this.decode(unit) ?? []), last };
   }

@@ -109,7 +109,8 @@ export class NameIndex {
   private search(baseName: string): Unit[] | undefined {
     const { dwarf, searches } = this;
     const isWorthIt = searches.has(baseName) || searches.size < MAX_SEARCHES;
-    if (this.isBegun || !isWorthIt || dwarf.infoSize < CACHED_FROM || dwarf.isArriving || this.fromCache()) return undefined;
+    if (this.isBegun || !isWorthIt || dwarf.infoSize < CACHED_FROM || dwarf.isArriving || this.fromCache())
+      return undefined;
     return cached(searches, baseName, () => resumable(searchUnits(dwarf, baseName)))();
   }
 

@@ -94,7 +94,8 @@ export class SkimmedUnits {
     const size = rows.length / 2;
     const units = Array.from(
       head.subarray(1, 1 + count),
-      (offset) => () => (offset >= 0 ? dwarf.unitStartingAt(offset) : dwarf.links.supplement()?.unitStartingAt(-1 - offset)),
+      (offset) => () =>
+        offset >= 0 ? dwarf.unitStartingAt(offset) : dwarf.links.supplement()?.unitStartingAt(-1 - offset),
     );
     return new SkimmedUnits(new NameTable(rows.subarray(0, size), rows.subarray(size), size), units, [
       ...head.subarray(1 + count),

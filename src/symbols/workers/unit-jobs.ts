@@ -43,7 +43,7 @@ export interface SharedFile {
 }
 
 export const enum Counter {
-  /** How many units the engine has come to, from the first. */
+  /** The unit that the engine has come to. */
   Reached,
   /** How many the workers have taken, from the last. */
   Taken,

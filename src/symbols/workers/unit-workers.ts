@@ -67,7 +67,7 @@ function helpFrom({ counters, places, results }: Order, units: readonly Unit[]):
     resultOf(unit) {
       const index = indexes.get(unit);
       if (index === undefined) return undefined;
-      Atomics.store(counters, Counter.Reached, (reached = Math.max(reached, index + 1)));
+      Atomics.store(counters, Counter.Reached, (reached = Math.max(reached, index)));
       const start = Atomics.load(places, 2 * index);
       return start > 0 ? results.subarray(start - 1, places[2 * index + 1]) : undefined;
     },
@@ -76,7 +76,12 @@ function helpFrom({ counters, places, results }: Order, units: readonly Unit[]):
 }
 
 /** A job's result for each of some units; `undefined` for a damaged one, which is warned of if there is a `consequence`. */
-export function mapUnits(dwarf: DwarfFile, units: readonly Unit[], job: UnitJob, consequence?: string): (Uint32Array | undefined)[] {
+export function mapUnits(
+  dwarf: DwarfFile,
+  units: readonly Unit[],
+  job: UnitJob,
+  consequence?: string,
+): (Uint32Array | undefined)[] {
   const size = units.reduce((sum, { header }) => sum + header.end - header.offset, 0);
   const help = startHelp(dwarf, job, size, () => units);
   try {

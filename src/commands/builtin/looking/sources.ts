@@ -85,7 +85,11 @@ async function infoSource(_: string, context: CommandContext): Promise<void> {
   if (!state.listing && !(dbg.stoppedThread && dbg.frame.position)) return print('No current source file.');
   const { file, module } = defaultSource(context);
   const here = state.listing ? undefined : dbg.frame.place?.block?.function.entry.unit;
-  const unit = here ?? module?.binary.debugInfo?.files.mentions({ baseNames: [basename(file.path)], accepts: ({ path }) => path === file.path }).at(0)?.unit.full;
+  const unit =
+    here ??
+    module?.binary.debugInfo?.files
+      .mentions({ baseNames: [basename(file.path)], accepts: ({ path }) => path === file.path })
+      .at(0)?.unit.full;
   const [path, buildFolder] = [
     await dbg.sources.locate(file, module),
     (unit?.skeleton ?? unit)?.root.string(At.CompDir),
