@@ -130,8 +130,9 @@ export interface HitCounter {
 export interface Detours {
   /** Why there must be none at present. */
   readonly objection: string | undefined;
-  /** Throws the reason why `add` would refuse, as far as that can be foreseen. */
+  /** Throws the reason why a jump over these instructions is unsafe now, or will find no memory. */
   check(displaced: Displaced): void;
+  /** Only for what has passed `check`. */
   add(request: StubRequest): void;
   /** A counter for stubs, which lets `allowance` true hits pass. */
   addCounter(near: bigint, allowance: number): HitCounter;

@@ -6,7 +6,7 @@ import { scratchFolder } from '../harness/scratch.js';
 const folder = scratchFolder();
 
 /** Runs one whole process. Its output goes to a file, so that no reader slows it down. */
-function runOnce({ command, input = '', env, before }) {
+export function runOnce({ command, input = '', env, before }) {
   before?.();
   const [inputPath, outputPath, memoryPath] = ['input', 'output', 'memory'].map((name) => join(folder, name));
   writeFileSync(inputPath, input);

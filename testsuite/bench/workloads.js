@@ -6,6 +6,7 @@ import { scratchFolder } from '../harness/scratch.js';
 import { functionsIn, gdb, lldb, lode, lodeCommand } from './contenders.js';
 import { timeSteps } from './dap-steps.js';
 import { cephFolder, codeAddresses, firstLineOf, splitProgram, vmlinux } from './inputs.js';
+import { runOnce } from './measure.js';
 
 const LOOP = at('workloads.c', 'loop');
 
@@ -21,6 +22,20 @@ function breakAndBacktrace(location, ...program) {
 function besideGdb(commands, ...args) {
   const program = ['--args', compile('workloads.c'), ...args];
   return { lode: lode(commands, ...program), gdb: gdb(['set can-use-hw-watchpoints 0', ...commands], ...program) };
+}
+
+/** What many false hits add to a run that has none. It includes compiling, and the program's own work between hits. */
+function perMillionHits(name, count) {
+  const run = (hits) => {
+    const commands = [`break visit if n == ${hits}`, 'run', `print sink == ${(BigInt(hits) * BigInt(hits - 1)) / 2n}`];
+    return runOnce(besideGdb(commands, 'calls', String(hits + 1))[name]);
+  };
+  return {
+    measure() {
+      const [none, many] = [run(0), run(count)];
+      return { ...many, seconds: ((many.seconds - none.seconds) / count) * 1e6 };
+    },
+  };
 }
 
 /** `folder` has the debug files, and `cache` turns each debugger's cache on. */
@@ -81,6 +96,13 @@ export const WORKLOADS = [
     rounds: 3,
     contenders: () => besideGdb(['break visit if n == 20000', 'run', 'print sink'], 'calls', '20001'),
     answer: (output) => /\$1 = (\d+)/.exec(output)?.[1],
+  },
+  {
+    title: 'False hits of a condition, per million',
+    reach: 5000,
+    rounds: 3,
+    contenders: () => ({ lode: perMillionHits('lode', 200_000_000), gdb: perMillionHits('gdb', 20_000) }),
+    answer: (output) => /\$1 = (1)$/m.exec(output)?.[1],
   },
   {
     title: 'Backtrace of 20,000 frames',

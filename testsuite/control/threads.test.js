@@ -3,14 +3,24 @@ import { at } from '../harness/programs.js';
 import { debug } from '../harness/session.js';
 
 describe('threads', () => {
-  it('counts exactly 16,000 hits from 16 threads', async () => {
-    const session = await debug('threads.c');
-    await session.run('break pass', 'ignore 1 1000000', 'run count 1000');
-    assert.deepEqual(
-      [session.dbg.breakpoints.get(1).hitCount, session.output.text, session.stop.status],
-      [16000, 'passes 16000\n', { code: 0 }],
-    );
-  });
+  for (const evaluation of ['host', 'auto']) {
+    const setting = `set breakpoint condition-evaluation ${evaluation}`;
+
+    it(`counts exactly 16,000 hits from 16 threads, with evaluation ${evaluation}`, async () => {
+      const session = await debug('threads.c');
+      await session.run(setting, 'break pass', 'ignore 1 1000000', 'run count 1000');
+      assert.deepEqual(
+        [session.dbg.breakpoints.get(1).hitCount, session.output.text, session.stop.status],
+        [16000, 'passes 16000\n', { code: 0 }],
+      );
+    });
+
+    it(`counts exactly while signals keep arriving, with evaluation ${evaluation}`, async () => {
+      const session = await debug('signals.c');
+      await session.run(setting, 'break work', 'ignore 1 1000000', 'run storm');
+      assert.equal(session.dbg.breakpoints.get(1).hitCount, 3002);
+    });
+  }
 
   it('reports each hit exactly once when every one stops the program', async () => {
     const session = await debug('threads.c');
@@ -24,12 +34,6 @@ describe('threads', () => {
       seen.add(`${await session.print('id')} ${await session.print('round')}`);
     }
     assert.deepEqual([stops, seen.size], [800, 800]);
-  });
-
-  it('counts exactly while signals keep arriving', async () => {
-    const session = await debug('signals.c');
-    await session.run('break work', 'ignore 1 1000000', 'run storm');
-    assert.equal(session.dbg.breakpoints.get(1).hitCount, 3002);
   });
 
   it('names threads, and announces their start and end', async () => {

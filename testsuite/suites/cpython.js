@@ -34,14 +34,18 @@ function outcomesIn(report) {
   );
 }
 
-/** Gives how each test ended, and all that was printed. `selection` is arguments for `python -m test`. */
-export async function runSuite(selection, isTraced) {
+/**
+ * Gives how each test ended, and all that was printed. `selection` is arguments for `python -m test`. With `evaluation`,
+ * the setting for where conditions are checked, it runs under Lode.
+ */
+export async function runSuite(selection, evaluation) {
   const cwd = scratchFolder();
   const report = join(cwd, 'report.xml');
   const ignored = OUTWARD.flatMap((pattern) => ['--ignore', pattern]);
   const python = [PYTHON, '-m', 'test', '-W', '--timeout=900', '--junit-xml', report, ...ignored, ...selection];
   const commands = [
     'set breakpoint pending on',
+    `set breakpoint condition-evaluation ${evaluation}`,
     'handle all nostop noprint pass',
     'handle SIGINT SIGTRAP nostop noprint pass',
     ...CONDITIONS.map((condition) => `break ${condition}`),
@@ -49,7 +53,7 @@ export async function runSuite(selection, isTraced) {
     'info breakpoints',
     'continue',
   ];
-  const line = isTraced ? [process.execPath, LODE, ...batchArguments(commands, '--args', ...python)] : python;
+  const line = evaluation ? [process.execPath, LODE, ...batchArguments(commands, '--args', ...python)] : python;
   const isolation = ['--net', ...(process.getuid() === 0 ? [] : ['--map-root-user']), PYTHON, '-c', RAISE_LOOPBACK];
   const child = spawn('unshare', [...isolation, ...line], { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
   const output = new Transcript(child.stdout, child.stderr);

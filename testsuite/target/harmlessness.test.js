@@ -195,6 +195,7 @@ describe('under stress', () => {
       await session.run('break half if x < 0');
       await runForAWhile(session, random, () => session.dbg.interrupt());
     },
+    (session) => session.run('break half if x < 0', 'break square if n == 7', 'ignore $bpnum 20', 'continue', 'next'),
   ];
 
   it('300 rounds of attach, break, step, watch, call, pause and detach leave no mark', async function () {
@@ -204,10 +205,12 @@ describe('under stress', () => {
       readdirSync('/proc/self/fd').length,
       childrenOf(process.pid).length,
       readdirSync(`/proc/${child.pid}/fd`).length,
+      textOf(child.pid, 'maps').match(/ r-xp | rw-s /g).length,
     ];
     let before;
     for (let round = 0; round < 300; round++) {
-      await session.run(`attach ${child.pid}`);
+      const evaluation = random.pick(['auto', 'host', 'target']);
+      await session.run(`set breakpoint condition-evaluation ${evaluation}`, `attach ${child.pid}`);
       for (let left = 2; left > 0; left--) {
         await session.run('delete');
         await random.pick(ACTIONS)(session, random);

@@ -184,6 +184,7 @@ describe('breakpoints', () => {
 
   it('can be paused in a stream of false conditions', async () => {
     const session = await debug('threads.c');
+    await session.run('set breakpoint condition-evaluation host');
     const running = session.run('break pass if round < 0', 'run count 1000000000 1');
     await eventually(() => session.dbg.isRunning && Number(session.dbg.evaluate('passes').integer()) > 100);
     session.dbg.interrupt();

@@ -114,6 +114,24 @@ describe('a condition in the program', () => {
     }
   });
 
+  it('stops in a child that is followed', async () => {
+    const session = await begin('children 50000', 'set follow-children on', 'break visit if n == 99');
+    const processes = [];
+    while ((await session.run('continue'), session.stop.reason === 'breakpoint' && processes.length < 3))
+      processes.push(session.dbg.thread.inferior.number);
+    assert.deepEqual(processes, [1, 2, 1]);
+    await session.finishes();
+  });
+
+  it('comes and goes with its library', async () => {
+    const library = compile('plugin.c', ['-shared', '-fPIC']);
+    const session = await (await open(compile('conditions/reloading.c'))).runTo('main', library);
+    await session.run('set breakpoint pending on', 'break plugin_run if n % 2', 'ignore $bpnum 1000000');
+    const counter = session.countStops();
+    await endsWell(session);
+    assert.deepEqual([lastBreakpoint(session).hitCount, counter.stops < FEW_STOPS], [75000, true]);
+  });
+
   it('stops on the hits that a hit condition names', async () => {
     for (const [hitCondition, expected] of Object.entries({
       '% 40000': [39999, 79999],

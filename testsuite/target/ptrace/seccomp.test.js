@@ -3,6 +3,7 @@ import { batchArguments } from '../../harness/command-line.js';
 import { compile, start } from '../../harness/programs.js';
 import { asOrdinaryUser, publicLode, published } from '../../harness/unprivileged.js';
 
+const [MMAP, MEMFD_CREATE] = ['9', '319'];
 const [MPROTECT, RESTART_SYSCALL, NO_CALL, UNUSED] = ['10', '219', '-1', '999'];
 const WATCH_LATE = ['tbreak confined', 'continue', 'watch table', 'continue', 'delete', 'continue'];
 const WATCH_EARLY = ['tbreak started', 'continue', 'watch table', 'continue', 'continue', 'continue'];
@@ -47,6 +48,16 @@ describe('a program with a seccomp filter', () => {
       await debugConfined(WATCH_EARLY, MPROTECT),
       /New value[^]*watchpoints no longer work.*seccomp[^]*exited normally/,
     );
+  });
+
+  it('maps memory for a condition only where that is known to be allowed', async () => {
+    const compiling = ['tbreak confined', 'continue', 'set breakpoint condition-evaluation target'];
+    const commands = [...compiling, 'break nanosleep if table[100]', 'ignore $bpnum 5', 'info breakpoints', 'continue'];
+    const [compiled, left] = [/checked in the program[^]*exited normally/, /by Lode.*seccomp[^]*exited normally/];
+    assert.match(await debugConfined(commands, MMAP, { user: {} }), left);
+    assert.match(await debugConfined(commands, MEMFD_CREATE, { user: {} }), isRoot ? compiled : left);
+    assert.match(await debugConfined(commands, '', { container: UNUSED }), compiled);
+    assert.match(await debugConfined(commands, '', { container: MEMFD_CREATE }), compiled);
   });
 
   it('is not made to issue restart_syscall', async () => {

@@ -25,7 +25,7 @@ interface Heat {
   /** What that was at first. It doubles with each try that fails. */
   patience: number;
   isHot: boolean;
-  /** Why the last try failed. */
+  /** Why the last try failed, where only trying could show that. */
   refusal?: string;
 }
 
@@ -109,24 +109,33 @@ export class CompiledConditions {
       for (const site of this.table.addressesIn(inferior.space)) {
         if (!isEager && !this.heatsIn(inferior).get(site)?.isHot) continue;
         const heat = this.heatAt(inferior, site);
-        heat.refusal = attempt(
-          () => this.installAt(site, thread, installed),
-          ({ message }) => message,
-        );
-        if (heat.refusal === undefined) heat.left = heat.patience = HITS_BEFORE_COMPILING;
+        const filter = attempt(() => this.plan(site, thread));
+        heat.refusal =
+          filter &&
+          attempt(
+            () => this.add(filter, inferior, installed),
+            ({ message }) => message,
+          );
+        if (filter && heat.refusal === undefined) heat.left = heat.patience = HITS_BEFORE_COMPILING;
       }
       if (installed.ranges.length + installed.counters.size === 0) this.installed.delete(inferior);
       else inferior.sites.beforeChange = (address): void => this.makeWay(inferior, address);
     }
   }
 
-  private installAt(site: bigint, thread: Thread, installed: Installed): undefined {
-    const { inferior } = thread;
-    const planted = this.table.plantedAt(inferior.space, site);
-    const filter = filterAt(site, planted, thread);
+  /** Throws any reason for keeping a trap that can be told without changing the program. */
+  private plan(site: bigint, thread: Thread): Filter {
+    const filter = filterAt(site, this.table.plantedAt(thread.space, site), thread);
+    thread.inferior.live.detours!.check(filter.displaced);
+    if (!filter.counted || this.inferiors.length === 1) return filter;
+    if (!hasTest(filter.counted)) throw new LodeError('its hits are counted over several processes');
+    return { ...filter, counted: undefined };
+  }
+
+  private add(filter: Filter, inferior: Inferior, installed: Installed): undefined {
     installed.detours.add({ ...filter, counter: this.counterFor(filter, installed)?.address });
     installed.ranges.push(filter.range);
-    for (const { breakpoint } of planted) {
+    for (const { breakpoint } of this.table.plantedAt(inferior.space, filter.range.start)) {
       const number = breakpoint.options.thread;
       if (number !== undefined) installed.threads.set(number, hasThread(inferior, number));
     }
@@ -137,7 +146,6 @@ export class CompiledConditions {
   private counterFor({ counted, range }: Filter, { detours, counters }: Installed): HitCounter | undefined {
     if (!counted) return undefined;
     const add = (): HitCounter => {
-      if (this.inferiors.length > 1) throw new LodeError('its hits are counted over several processes');
       const counter = cached(counters, counted, () => detours.addCounter(range.start, counted.quietHits));
       counted.collectHits = this.haltAll;
       return counter;
@@ -184,8 +192,7 @@ export class CompiledConditions {
     const foresee = (): undefined => {
       const thread = stoppedThread(inferior);
       if (!thread) throw new LodeError('a thread cannot be stopped');
-      const filter = filterAt(site, this.table.plantedAt(inferior.space, site), thread);
-      inferior.live.detours!.check(filter.displaced);
+      this.plan(site, thread);
     };
     const because = attempt(foresee, ({ message }) => message) ?? heat?.refusal;
     if (because !== undefined) return { kind: 'lode', because };

@@ -35,7 +35,7 @@ export class TracedDetours implements Detours {
   /** Those that a thread can be in, which for a late one includes some whose jump is gone. */
   private stubs: PlacedStub[] = [];
   private readonly memory: StubMemory;
-  /** Where the stopped threads will go on from, once that has been worked out. */
+  /** Where the threads' signal handlers will return to, as of a halt. */
   private returns: bigint[] | undefined;
 
   constructor(
@@ -59,7 +59,7 @@ export class TracedDetours implements Detours {
     if (instructions.length > 1) {
       if (threads.some((thread) => contains(inside, thread.word('pc'))))
         throw new LodeError('a thread is among the instructions that a jump would replace');
-      if ((this.returns ?? this.handlerReturns()).some((pc) => contains(inside, pc)))
+      if ((this.returns ??= this.handlerReturns()).some((pc) => contains(inside, pc)))
         throw new LodeError('a signal handler will return among the instructions that a jump would replace');
     }
     this.memory.check(site);
@@ -93,9 +93,6 @@ export class TracedDetours implements Detours {
     const { abi, traced } = this.process;
     const { instructions, code } = request.displaced;
     const [{ address: site }] = instructions;
-    // Until the next halt, no thread moves between one call of this and another.
-    if (instructions.length > 1) this.returns ??= this.handlerReturns();
-    this.check(request.displaced);
     for (let size = 0n; ;) {
       const arena = this.memory.arenaFor(site, size);
       const start = arena.next + BigInt(HEADER_BYTES);
