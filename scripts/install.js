@@ -6,6 +6,11 @@ import { root, run, succeeds } from './shell.js';
 
 /** Debian 12 packages. */
 export const BUILD_PACKAGES = ['gcc', 'libc6-dev'];
+/** To build the addon for the CPU that this machine is not. */
+export const CROSS_PACKAGES =
+  process.arch === 'arm64'
+    ? ['gcc-x86-64-linux-gnu', 'libc6-dev-amd64-cross']
+    : ['gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross'];
 // prettier-ignore
 export const BENCH_PACKAGES = [
   ...BUILD_PACKAGES, 'g++', 'gdb', 'lldb-22', 'llvm-22', 'elfutils', 'python3.11-dbg', 'libc6-dbg', 'time', 'clang-22', 'lld-22', 'make',
@@ -13,7 +18,7 @@ export const BENCH_PACKAGES = [
 // prettier-ignore
 export const TEST_PACKAGES = [
   ...BENCH_PACKAGES, 'libc++-22-dev', 'libc++abi-22-dev', 'libclang-rt-22-dev', 'dwz', 'debuginfod', 'xz-utils', 'unzip',
-  'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
+  'gcc-aarch64-linux-gnu', 'g++-aarch64-linux-gnu', 'cpio', 'libc6-dev-arm64-cross', 'gcc-s390x-linux-gnu', 'libc6-dev-s390x-cross', 'gcc-arm-none-eabi',
   'gcc-riscv64-linux-gnu', 'libc6-dev-riscv64-cross', 'gdbserver', 'gdb-multiarch', 'qemu-user', 'qemu-system-arm',
   'gcc-i686-linux-gnu', 'g++-i686-linux-gnu', 'libc6-dev-i386-cross', 'libc6-i386', 'lib32stdc++6',
   'openocd', 'python3-unicorn', 'qemu-system-misc', 'qemu-system-x86', 'qemu-utils',

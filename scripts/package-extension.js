@@ -1,7 +1,9 @@
-// `npm run package` writes lode-VERSION.vsix, or the file named as its argument, with the adapter and addon inside.
-import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// `npm run package` writes a .vsix for each CPU that has an addon, and one without for all other systems.
+// Its argument is the folder for them, or the name of a .vsix, to write only the one for this machine.
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { BUILD_PACKAGES, installAndBuild } from './install.js';
+import { CROSS_COMPILERS, nativeFolder } from './build-addon.js';
+import { BUILD_PACKAGES, CROSS_PACKAGES, installAndBuild } from './install.js';
 import { root, run } from './shell.js';
 
 /** These load their WebAssembly from their own folders, so they cannot be bundled. */
@@ -10,7 +12,9 @@ const UNBUNDLED = ['gecko-profiler-demangle', '@alexaltea/capstone-js'];
 /** Every field has a setting for its default, except those that say what to debug, and other debuggers' spellings. */
 const NO_DEFAULT = ['program', 'cargo', 'pid', 'core', 'remote', 'server', 'workspaceFolder', 'pipeTransport'];
 
-installAndBuild(BUILD_PACKAGES);
+const destination = resolve(process.argv[2] ?? root);
+const isOneFile = destination.endsWith('.vsix');
+installAndBuild([...BUILD_PACKAGES, ...(isOneFile ? [] : CROSS_PACKAGES)]);
 const readJson = (path) => JSON.parse(readFileSync(join(root, path), 'utf8'));
 const { version } = readJson('package.json');
 const stage = join(root, '.cache/extension');
@@ -21,7 +25,7 @@ const copy = (from, to) =>
   cpSync(join(root, from), join(stage, to), {
     recursive: true,
     // VS Code has its own V8, which would refuse this one's compiled code.
-    filter: (path) => !/\.d\.ts$|\/(tests|include|\w+\.cache)$/.test(path),
+    filter: (path) => !/\.d\.ts$|\/(tests|include|\w+\.cache|dist\/linux-\w+)$/.test(path),
   });
 copy('dist', 'dist');
 copy('LICENSE', 'LICENSE');
@@ -52,9 +56,22 @@ await build({
   platform: 'node',
   external: ['vscode'],
 });
-const output = resolve(process.argv[2] ?? join(root, `lode-${version}.vsix`));
-run(
-  join(root, 'node_modules/.bin/vsce'),
-  ['package', '--no-dependencies', '--allow-missing-repository', '--out', output],
-  { cwd: stage },
-);
+
+/** `cpu` is `undefined` for the one without an addon. */
+function pack(cpu, output) {
+  if (cpu) cpSync(nativeFolder(join(root, 'dist'), cpu), nativeFolder(join(stage, 'dist'), cpu), { recursive: true });
+  const flags = ['--no-dependencies', '--allow-missing-repository', ...(cpu ? ['--target', `linux-${cpu}`] : [])];
+  run(join(root, 'node_modules/.bin/vsce'), ['package', ...flags, '--out', output], { cwd: stage });
+  if (cpu) rmSync(nativeFolder(join(stage, 'dist'), cpu), { recursive: true });
+}
+
+const hasAddon = (cpu) => existsSync(join(nativeFolder(join(root, 'dist'), cpu), 'lode.node'));
+if (isOneFile) pack(hasAddon(process.arch) ? process.arch : undefined, destination);
+else {
+  mkdirSync(destination, { recursive: true });
+  for (const [cpu, compiler] of Object.entries(CROSS_COMPILERS)) {
+    if (hasAddon(cpu)) pack(cpu, join(destination, `lode-${version}-linux-${cpu}.vsix`));
+    else console.error(`No extension for linux-${cpu} is written: it takes Linux and ${compiler}.`);
+  }
+  pack(undefined, join(destination, `lode-${version}.vsix`));
+}

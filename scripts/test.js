@@ -1,5 +1,6 @@
 // `npm test`: installs, builds, lints, type-checks and runs mocha, which gets any further arguments.
 import { availableParallelism } from 'node:os';
+import { installGuest } from './install-guest.js';
 import { installNewTools } from './install-new-tools.js';
 import { installVsCode } from './install-vscode.js';
 import { installAndBuild, TEST_PACKAGES } from './install.js';
@@ -11,6 +12,7 @@ const REBUILDING_TESTS = ['testsuite/cli/installing.test.js', 'testsuite/extensi
 installAndBuild(TEST_PACKAGES);
 installNewTools();
 installVsCode();
+installGuest();
 run('npm', ['run', '--silent', 'lint']);
 run('npm', ['run', '--silent', 'typecheck']);
 const mocha = (...args) => run('node_modules/.bin/mocha', args);

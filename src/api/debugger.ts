@@ -316,7 +316,8 @@ export class Debugger {
 
   /** The program as its file has it, or an empty one. */
   private idleProgram(): ProgramState {
-    return unstartedProgram(this.file.space ?? (hostArchitecture ? new AddressSpace(hostArchitecture) : this.space));
+    const host = hostArchitecture();
+    return unstartedProgram(this.file.space ?? (host ? new AddressSpace(host) : this.space));
   }
 
   /** What names mean in the selected frame, or outside any while there is none. */

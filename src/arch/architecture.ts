@@ -98,6 +98,14 @@ export interface Rewriter extends Decoder {
   relocate(code: Buffer, from: bigint, to: bigint): Relocation | undefined;
 }
 
+/** Instructions from a load-exclusive to its store-exclusive, which get nowhere unless they run without a stop. */
+export interface ExclusiveSequence extends AddressRange {
+  /** Where control can leave it. */
+  readonly exits: readonly bigint[];
+  /** Whether it can go round until another thread has done something. */
+  readonly mayWait: boolean;
+}
+
 /** The code that the kernel makes a signal handler return to, and where the interrupted registers are then. */
 export interface SignalTrampoline {
   readonly code: Buffer;
@@ -206,6 +214,8 @@ export interface Architecture {
   ) => ExceptionFrame | undefined;
   /** Clears what is not address from a return address: a signature, or an instruction-set bit. */
   codeAddress(returnAddress: bigint): bigint;
+  /** Clears the tag from a pointer, where the CPU ignores one. */
+  readonly dataAddress?: (pointer: bigint) => bigint;
 
   readonly trap: Buffer;
   /** Where the trap depends on the instruction that it replaces. */
@@ -215,7 +225,9 @@ export interface Architecture {
   readonly fastSystemCalls?: readonly Buffer[];
   /** For x86, the first call is slow. */
   decoder(mode: CodeMode): Decoder;
-  /** Only for the CPU that Lode runs programs on itself. */
+  /** The one that `pc` is at, or is in and may go back to the start of. */
+  readonly exclusiveSequence?: (memory: Memory, pc: bigint) => ExclusiveSequence | undefined;
+  /** Only for the CPUs that Lode runs programs on itself. */
   readonly rewriter?: () => Rewriter;
   /** Only for a CPU that Lode compiles conditions for. */
   readonly detours?: DetourWriter;
@@ -335,5 +347,6 @@ export const enum NoteType {
   X86Extended = 0x202,
   ArmVfp = 0x400,
   ArmTls = 0x401,
+  ArmSve = 0x405,
   I386Fxsave = 0x46e62b7f,
 }

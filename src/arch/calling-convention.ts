@@ -4,6 +4,8 @@ import type { Memory } from '../support/memory.ts';
 export interface Shape {
   readonly size: number;
   readonly alignment: number;
+  /** For a record: the alignment that its members alone would give it. */
+  readonly memberAlignment?: number;
   readonly isAggregate: boolean;
   /** A C++ class that cannot be copied bit by bit, and so always travels by address. */
   readonly isNonTrivial: boolean;
@@ -39,9 +41,13 @@ export type ResultPlace =
   /** The caller passes a buffer. Only some conventions hand its address back. */
   | { readonly kind: 'memory'; readonly addressIn: number | undefined };
 
-export type ArgumentPlace =
+export type ArgumentPlace = (
   | { readonly kind: 'registers'; readonly parts: readonly RegisterPart[] }
-  | { readonly kind: 'stack'; readonly offset: number };
+  | { readonly kind: 'stack'; readonly offset: number }
+) & {
+  /** The caller makes a copy, and this is the place of its address. */
+  readonly isCopied?: boolean;
+};
 
 export interface CallLayout {
   /** One for each argument, after the result's buffer if there is one. */
@@ -70,6 +76,8 @@ export interface CallingConvention {
   result(shape: Shape): ResultPlace;
   /** Absent where Lode cannot call functions. */
   readonly layOutCall?: (shapes: readonly Shape[]) => CallLayout;
+  /** The register for the address of a result's buffer, where that is not passed as a first argument. */
+  readonly resultBufferIn?: number;
   /** How far below the stack pointer a function may keep live data. */
   readonly redZone: bigint;
   /** Where the convention varies with the compiler, its flags and the function. */
@@ -82,7 +90,7 @@ export interface CallingConvention {
 export const LARGEST_IN_REGISTERS = 64;
 
 /** An object cut into equal parts, each at the start of the next register. */
-export function inConsecutiveRegisters(first: number, size: number, partSize: number): ResultPlace {
+export function inConsecutiveRegisters(first: number, size: number, partSize: number): ResultPlace & ArgumentPlace {
   const parts = Array.from({ length: Math.ceil(size / partSize) }, (_, index) => {
     const offset = index * partSize;
     return { register: first + index, offset, size: Math.min(partSize, size - offset), registerOffset: 0 };

@@ -2,7 +2,7 @@ import { machineName } from '../elf/constants.ts';
 import type { ElfFile } from '../elf/elf-file.ts';
 import { lazy } from '../support/cache.ts';
 import { LodeError } from '../support/errors.ts';
-import { aarch64 } from './aarch64.ts';
+import { aarch64 } from './aarch64/aarch64.ts';
 import type { Architecture } from './architecture.ts';
 import { arm } from './arm.ts';
 import { riscv } from './riscv.ts';
@@ -17,9 +17,11 @@ function find(fits: (known: Architecture) => boolean): Architecture | undefined 
   return fits(x86_64) ? x86_64 : others().find(fits);
 }
 
-/** The CPU of the programs that Lode can run itself, on this machine. */
-export const hostArchitecture: Architecture | undefined =
-  process.platform === 'linux' && process.arch === 'x64' ? x86_64 : undefined;
+/** This machine's own CPU, if Lode runs programs on it. */
+export function hostArchitecture(): Architecture | undefined {
+  const name = ({ x64: 'x86-64', arm64: 'aarch64' } as Record<string, string | undefined>)[process.arch];
+  return process.platform === 'linux' && name ? architectureCalled(name) : undefined;
+}
 
 export function architectureOf(elf: ElfFile): Architecture {
   const { machine, wordSize, littleEndian, flags } = elf.header;

@@ -78,7 +78,9 @@ class Call {
     for (const address of [this.returnAddress, ...this.hazards.keys(), ...this.throwers]) this.trap(address);
     const { sp, registers } = call.prepare(thread, thread.sp - arch.calls.redZone);
     for (const [register, bytes] of registers) thread.writeRegister(register, bytes);
-    thread.writeMemory(sp - arch.entryCfaOffset, encodeInteger(this.returnAddress, arch.wordSize, arch.littleEndian));
+    if (arch.linkRegister !== undefined) thread.setRegister(arch.linkRegister, this.returnAddress);
+    else
+      thread.writeMemory(sp - arch.entryCfaOffset, encodeInteger(this.returnAddress, arch.wordSize, arch.littleEndian));
     thread.setRegister(arch.sp, sp - arch.entryCfaOffset);
     thread.setRegister(arch.pc, call.address);
     return this.runToReturn() ?? call.result(thread);

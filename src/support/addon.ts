@@ -3,12 +3,12 @@ import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { lazy } from './cache.ts';
 import { quietly } from './errors.ts';
-import { builtFile, requireLater } from './installation.ts';
+import { builtFile, nativeFile, requireLater } from './installation.ts';
 
 /** The C addon's exports, or why there are none. Each user declares the functions that it calls. */
 export const loadAddon = lazy((): { readonly exports: unknown } | { readonly failure: string } => {
   try {
-    return { exports: requireLater(builtFile('lode.node')) };
+    return { exports: requireLater(nativeFile('lode.node')) };
   } catch (error) {
     return { failure: error instanceof Error ? error.message.split('\n')[0] : String(error) };
   }
@@ -22,7 +22,7 @@ export function rebuildAdvice(): string {
   const compile = (how: string): string => `With a C compiler installed, run ${how}.`;
   if (has('scripts/build.js')) return compile(`\`npm run build\` in ${root}`);
   if (!has('scripts/build-addon.js'))
-    return "This extension was packaged for another system. Make one here with `npm run package` in Lode's sources, and install that.";
+    return `This extension was packaged for another system. Install the one for linux-${process.arch}, which \`npm run package\` makes in Lode's sources.`;
   // A global package has no project around its node_modules.
   if (has('../../package.json')) return compile(`\`npm rebuild lode-debugger\` in ${dirname(dirname(root))}`);
   return compile('`npm rebuild --global lode-debugger`');

@@ -12,6 +12,11 @@ export function builtFile(name: string): string {
   return join(distDirectory, name);
 }
 
+/** The same for the addon and the guardian, of which there is one for each CPU. */
+export function nativeFile(name: string): string {
+  return builtFile(`${process.platform}-${process.arch}/${name}`);
+}
+
 /** For modules too heavy to load at start: the synchronous engine loads each when it first needs it. */
 export const requireLater: NodeJS.Require = isBundled
   ? require

@@ -26,6 +26,7 @@ export class PatchedMemory implements RawMemory {
   constructor(
     private readonly raw: RawMemory,
     private readonly onChange?: (patch: Patch, isSet: boolean) => void,
+    private readonly dataAddress?: (pointer: bigint) => bigint,
   ) {}
 
   /** Takes the patches out of the program, or puts them back, and goes on keeping track of them. */
@@ -38,7 +39,7 @@ export class PatchedMemory implements RawMemory {
 
   /** The same patches over a copy of the memory, as after a fork. `onChange` hears only of later ones: a child is let go or patched anew at once. */
   copyOnto(raw: RawMemory, onChange?: PatchedMemory['onChange']): PatchedMemory {
-    const copy = new PatchedMemory(raw, onChange);
+    const copy = new PatchedMemory(raw, onChange, this.dataAddress);
     for (const [line, patches] of this.lines)
       copy.lines.set(
         line,
@@ -59,7 +60,8 @@ export class PatchedMemory implements RawMemory {
     }
   }
 
-  read(address: bigint, size: number): Buffer {
+  read(pointer: bigint, size: number): Buffer {
+    const address = this.dataAddress?.(pointer) ?? pointer;
     const bytes = this.raw.read(address, size);
     this.overlapping(address, size, ({ original }, offset) =>
       original.copy(bytes, Math.max(offset, 0), Math.max(-offset, 0)),
@@ -68,7 +70,8 @@ export class PatchedMemory implements RawMemory {
   }
 
   /** A write under a patch changes what will be put back, and the patch stays. */
-  write(address: bigint, bytes: Buffer): void {
+  write(pointer: bigint, bytes: Buffer): void {
+    const address = this.dataAddress?.(pointer) ?? pointer;
     const patched = Buffer.from(bytes);
     this.overlapping(address, bytes.length, (patch, offset) => {
       bytes.copy(patch.original, Math.max(-offset, 0), Math.max(offset, 0));

@@ -67,13 +67,14 @@ export function describeSignal({ name }: Signal): string {
 }
 
 /** Reads a `siginfo_t`, from ptrace or a core file. */
-export function parseSignalInfo(bytes: Buffer, { wordSize, littleEndian }: Architecture): Signal {
+export function parseSignalInfo(bytes: Buffer, { wordSize, littleEndian, dataAddress }: Architecture): Signal {
   const cursor = new Cursor({ bytes, littleEndian, file: 'the target', name: 'siginfo' });
   const name = linuxSignalName(cursor.i32());
   cursor.i32(); // si_errno
   const code = cursor.i32();
   if (code <= 0 || !FAULT_SIGNALS.includes(name)) return { name };
   cursor.offset = wordSize === 8 ? 16 : 12;
-  const address = code === SI_KERNEL ? undefined : cursor.big(wordSize);
+  const pointer = code === SI_KERNEL ? undefined : cursor.big(wordSize);
+  const address = pointer === undefined ? undefined : (dataAddress?.(pointer) ?? pointer);
   return { name, fault: { address, isProtection: name === 'SIGSEGV' && code === SEGV_ACCERR, code } };
 }

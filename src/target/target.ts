@@ -201,6 +201,7 @@ export interface LiveTarget extends Target {
 
 export const enum Auxiliary {
   ProgramHeaders = 3,
+  PageSize = 6,
   LoaderBase = 7,
   Entry = 9,
   Vdso = 33,

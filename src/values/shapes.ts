@@ -65,6 +65,14 @@ export function alignmentOf(type: Type, depth = 0): number {
   );
 }
 
+function memberAlignmentOf(type: Type): number | undefined {
+  if (type.kind !== 'record') return undefined;
+  return storedMembers(type).reduce(
+    (most, { type: member, entry }) => Math.max(most, entry?.number(At.Alignment) ?? alignmentOf(member)),
+    1,
+  );
+}
+
 interface SpecialMember {
   readonly role: 'destructor' | '&' | '&&';
   readonly entry: Entry;
@@ -156,6 +164,7 @@ export function shapeOf(type: Type): Shape {
   return {
     size,
     alignment: alignmentOf(type),
+    memberAlignment: memberAlignmentOf(actual),
     isAggregate: kind === 'record' || kind === 'array' || isMethodPointer,
     isNonTrivial: isNonTrivial(type),
     scalars,

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, copyFileSync, cpSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { compileNative } from '../../scripts/build-addon.js';
+import { compileNative, nativeFolder } from '../../scripts/build-addon.js';
 import { installNode } from '../../scripts/install-node.js';
 import { batchArguments, lode } from '../harness/command-line.js';
 import { compile, kernelCore, projectRoot, start, tool } from '../harness/programs.js';
@@ -92,7 +92,7 @@ describe('the installed package', function () {
 
   it('does all but run local programs without its addon, and compiles one that does not load', async () => {
     const { folder, dist, run } = copyOfInstalled();
-    writeFileSync(join(dist, 'lode.node'), 'for another system');
+    writeFileSync(join(nativeFolder(dist), 'lode.node'), 'for another system');
     const [program, crashing] = [compile('ledger.c'), compile('crashing.cpp')];
     assert.match(run(batchArguments(['run'], program)).stderr, /native addon did not load .*npm rebuild/);
     assert.match(run(['stack', kernelCore(crashing)]).stdout, /area/);
@@ -130,7 +130,7 @@ describe('the installed package', function () {
 
   it('has an addon and a guardian that pass under the sanitizers', async () => {
     const { dist, run } = copyOfInstalled();
-    assert.ok(compileNative(dist, ['-g', '-fsanitize=address,undefined', '-fno-sanitize-recover=all']));
+    assert.ok(compileNative(nativeFolder(dist), ['-g', '-fsanitize=address,undefined', '-fno-sanitize-recover=all']));
     const options = {
       env: {
         ...env,

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { CROSS_COMPILERS, nativeFolder } from '../../scripts/build-addon.js';
 import { projectRoot, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 
@@ -17,8 +18,9 @@ function installAt(root, ...files) {
 }
 
 describe('what the build makes', () => {
-  it('needs no glibc newer than 2.28', () => {
-    for (const name of ['lode.node', 'lode-guardian']) {
+  it('needs no glibc newer than 2.28, on either CPU', () => {
+    const folders = Object.keys(CROSS_COMPILERS).map((cpu) => nativeFolder('', cpu));
+    for (const name of folders.flatMap((folder) => [join(folder, 'lode.node'), join(folder, 'lode-guardian')])) {
       const versions = tool('readelf', ['--version-info', join(projectRoot, 'dist', name)]).match(/(?<=GLIBC_)[\w.]+/g);
       assert.deepEqual(
         versions.filter((version) => !(Number(/^2\.(\d+)/.exec(version)?.[1]) <= 28)),
@@ -60,7 +62,7 @@ describe('the advice for an addon that does not load', () => {
   for (const [name, [layout, advice]] of Object.entries(WAYS)) {
     it(`fits ${name}`, () => {
       const dist = installAt(...layout);
-      writeFileSync(join(dist, 'lode.node'), 'for another system');
+      writeFileSync(join(nativeFolder(dist), 'lode.node'), 'for another system');
       assert.match(
         spawnSync(process.execPath, [join(dist, 'lode.cjs'), 'doctor'], { encoding: 'utf8' }).stdout,
         advice,

@@ -8,15 +8,24 @@ import { afterThisTest, scratchFolder } from './scratch.js';
 
 export const projectRoot = join(import.meta.dirname, '../..');
 export const PYTHON = '/usr/bin/python3.11d';
-export const LIBC = '/usr/lib/x86_64-linux-gnu/libc.so.6';
+/** True in the guest of testsuite/arm64. */
+export const IS_ARM64 = process.arch === 'arm64';
+export const LIBC = IS_ARM64 ? '/lib/aarch64-linux-gnu/libc.so.6' : '/usr/lib/x86_64-linux-gnu/libc.so.6';
 
 export function fixture(name) {
   return isAbsolute(name) ? name : join(projectRoot, 'fixtures', name);
 }
 
+let runTool = execFileSync;
+
+/** For a machine whose compilers are on another. */
+export function runToolsWith(run) {
+  runTool = run;
+}
+
 /** Runs a tool and returns its output. A tool that is missing or fails, fails the test. */
 export function tool(program, args, options = {}) {
-  return execFileSync(program, args, {
+  return runTool(program, args, {
     encoding: 'utf8',
     maxBuffer: 2 ** 30,
     timeout: 300_000,

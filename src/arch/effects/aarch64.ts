@@ -9,6 +9,11 @@ import {
 const [LINK, SP] = [30, 31];
 const NOP = 0xd503201f;
 
+/** Loads and stores ignore an address's top byte. Bit 55 says whether the address is the kernel's, whose top is ones. */
+export function withoutTag(pointer: bigint): bigint {
+  return BigInt.asUintN(64, BigInt.asIntN(56, pointer));
+}
+
 const orZero = (number: number): Term => (number === SP ? constant(0) : register(number));
 const unlessZero = (number: number, term: Term): [number, Term][] => (number === SP ? [] : [[number, term]]);
 
@@ -112,7 +117,64 @@ function transfer(base: number, { registers, size, isLoad, isVector, signedTo, o
 
 const INDEXING = [undefined, 'after', undefined, 'before'] as const;
 
+/** An instruction that may write what it reads. */
+function exchange(base: number, size: number, results: readonly number[]): Effects {
+  const access = { address: register(base), size, alignment: size };
+  return {
+    results: new Map(results.flatMap((each) => unlessZero(each, UNKNOWN))),
+    accesses: [
+      { ...access, kind: 'read' },
+      { ...access, kind: 'write', stored: UNKNOWN },
+    ],
+  };
+}
+
+/** Exclusive loads and stores, those that acquire and release, and compare-and-swap. */
+function ordered(word: number): Effects {
+  const [first, base, second, status] = [0, 5, 10, 16].map((at) => bits(word, at, 5));
+  const [size, isPair, isLoad, isExclusive] = [
+    1 << bits(word, 30, 2),
+    bits(word, 21, 1),
+    bits(word, 22, 1),
+    !bits(word, 23, 1),
+  ];
+  if (isPair && !isExclusive) return exchange(base, size, [status]);
+  if (isPair && size < 4) return exchange(base, 8 * size, [status, status + 1]);
+  const registers = isPair ? [first, second] : [first];
+  const { results, accesses } = transfer(base, {
+    registers,
+    size,
+    isLoad: isLoad === 1,
+    isVector: false,
+    offset: constant(0),
+  });
+  const mayFail = isExclusive && !isLoad;
+  return {
+    results: mayFail ? new Map(unlessZero(status, UNKNOWN)) : results,
+    accesses: accesses.map((each) => ({ ...each, alignment: size, stored: mayFail ? UNKNOWN : each.stored })),
+  };
+}
+
+/** By their operation's code, how many registers `ld1` to `ld4` and `st1` to `st4` move. */
+const STRUCTURE_REGISTERS: Readonly<Record<number, number | undefined>> = { 0: 4, 2: 4, 4: 3, 6: 3, 7: 1, 8: 2, 10: 2 };
+
+function wholeVectors(word: number): Effects {
+  const [count, step, isIndexed] = [STRUCTURE_REGISTERS[bits(word, 12, 4)], bits(word, 16, 5), bits(word, 23, 1) === 1];
+  if (!count) return OPAQUE;
+  const size = count * (8 << bits(word, 30, 1));
+  return transfer(bits(word, 5, 5), {
+    registers: [bits(word, 0, 5)],
+    size,
+    isLoad: bits(word, 22, 1) === 1,
+    isVector: true,
+    offset: !isIndexed ? constant(0) : step === SP ? constant(size) : register(step),
+    indexing: isIndexed ? 'after' : undefined,
+  });
+}
+
 function loadOrStore(word: number): Effects {
+  if (bits(word, 24, 6) === 0b001000) return ordered(word);
+  if (bits(word, 24, 6) === 0b001100 && word >>> 31 === 0) return wholeVectors(word);
   const [first, base, width, isVector] = [
     bits(word, 0, 5),
     bits(word, 5, 5),
@@ -133,6 +195,13 @@ function loadOrStore(word: number): Effects {
   }
   const [operation, mode, hasLongOffset] = [bits(word, 22, 2), bits(word, 10, 2), bits(word, 24, 1) === 1];
   const hasIndex = !hasLongOffset && bits(word, 21, 1) === 1;
+  // The atomic operations, among which ldapr only loads.
+  if (bits(word, 28, 2) === 0b11 && hasIndex && mode === 0 && !isVector && bits(word, 12, 4) <= 0b1100) {
+    const size = 1 << width;
+    if (bits(word, 12, 4) <= 0b1000) return exchange(base, size, [first]);
+    if (bits(word, 12, 4) === 0b1100)
+      return transfer(base, { registers: [first], size, isLoad: true, isVector, offset: constant(0) });
+  }
   if (bits(word, 28, 2) !== 0b11 || (hasIndex && mode !== 2)) return OPAQUE;
   if (!isVector && width === 3 && operation === 2) return NO_EFFECTS; // prfm
   const scale = isVector && operation >= 2 ? 4 : width;

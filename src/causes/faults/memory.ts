@@ -17,6 +17,8 @@ import { explainStackOverflow } from './stack-overflow.ts';
 
 export interface Attempted {
   readonly access: Access;
+  /** As the program has it, and without any tag. */
+  readonly pointer: bigint;
   readonly start: bigint;
 }
 
@@ -24,13 +26,15 @@ export interface Attempted {
 export function attemptedAccesses(thread: Thread, frame: Frame, step: Step | undefined): Attempted[] {
   const state = stateOf(thread, frame.machine);
   return (step?.accesses ?? []).flatMap((access) => {
-    const start = evaluateTerm(access.address, state);
-    return start === undefined ? [] : [{ access, start }];
+    const pointer = evaluateTerm(access.address, state);
+    return pointer === undefined
+      ? []
+      : [{ access, pointer, start: thread.space.arch.dataAddress?.(pointer) ?? pointer }];
   });
 }
 
-export function blameAccess(thread: Thread, frame: Frame, { access, start }: Attempted): Blame | undefined {
-  const use = { address: start, size: access.size, shown: frame };
+export function blameAccess(thread: Thread, frame: Frame, { access, pointer }: Attempted): Blame | undefined {
+  const use = { address: pointer, size: access.size, shown: frame };
   return attempt(() => blamePointer(Tracer.at(thread, frame), access.address, use));
 }
 

@@ -60,6 +60,9 @@ export class OutOfLine {
     const module = this.space.moduleAt(original);
     const instructions = this.target.patchCode && module && this.space.arch.rewriter?.();
     if (!module || !instructions || module.path === '[vdso]') return undefined;
+    // The stop has already made its store fail, so the whole sequence must run again.
+    if ((this.space.arch.exclusiveSequence?.(this.target.memory, original)?.start ?? original) !== original)
+      return undefined;
     const code = readInstruction(this.target.memory, original, instructions);
     const [instruction] = instructions.decode(code, original);
     if (instruction.flow === 'call' && instruction.target !== undefined) this.directCalls.set(original, instruction);
@@ -76,15 +79,13 @@ export class OutOfLine {
   private imitateCall(thread: Thread, pc: bigint): boolean {
     const call = this.directCalls.get(pc);
     const { arch } = this.space;
-    if (
-      !call ||
-      arch.linkRegister !== undefined ||
-      cached(this.shadowStacks, thread, () => this.target.hasShadowStack(thread.id))
-    )
-      return false;
-    const sp = thread.sp - BigInt(arch.wordSize);
-    thread.writeMemory(sp, encodeInteger(pc + BigInt(call.length), arch.wordSize, arch.littleEndian));
-    thread.setRegister(arch.sp, sp);
+    if (!call || cached(this.shadowStacks, thread, () => this.target.hasShadowStack(thread.id))) return false;
+    const returnAddress = pc + BigInt(call.length);
+    if (arch.linkRegister === undefined) {
+      const sp = thread.sp - BigInt(arch.wordSize);
+      thread.writeMemory(sp, encodeInteger(returnAddress, arch.wordSize, arch.littleEndian));
+      thread.setRegister(arch.sp, sp);
+    } else thread.setRegister(arch.linkRegister, returnAddress);
     thread.setRegister(arch.pc, call.target!);
     return true;
   }

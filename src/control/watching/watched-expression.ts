@@ -58,7 +58,8 @@ export class WatchedExpression {
   constructor(text: string, isLocation: boolean, original: Scope, history: History, object?: Value) {
     const { program } = original;
     let isFirstLook = true;
-    const read = (start: bigint, size: number): Buffer => {
+    const read = (pointer: bigint, size: number): Buffer => {
+      const start = program.space.arch.dataAddress?.(pointer) ?? pointer;
       // A pointer on the way may still be null. Zeros behind it let every name be met, and the type be found.
       if (isFirstLook) return attempt(() => program.memory.read(start, size)) ?? Buffer.alloc(size);
       const bytes = program.memory.read(start, size);

@@ -22,7 +22,7 @@ export function withoutRunning(name: string, result: Type, { scope, mode }: Cont
   if (mode === 'type') return yielded(asRvalue(new Value(scope.program, result, PLACEHOLDER)));
   if (!scope.program.call) throw new LodeError(`Cannot call ${name}: there is no running program to do it in.`);
   if (!scope.program.space.arch.calls.layOutCall)
-    throw new LodeError(`Cannot call ${name}: Lode calls functions on x86-64 only.`);
+    throw new LodeError(`Cannot call ${name}: Lode calls functions only on x86 and arm64.`);
   return undefined;
 }
 

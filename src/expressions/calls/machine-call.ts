@@ -5,7 +5,7 @@ import { pointerTo } from '../../values/builtin-types.ts';
 import { conventionAt } from '../../values/function-convention.ts';
 import type { MachineCall, ProgramState } from '../../values/program-state.ts';
 import { fillRegisters, presetRegisters, readResult } from '../../values/returned-value.ts';
-import { shapeOf } from '../../values/shapes.ts';
+import { alignmentOf, shapeOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
 
 const STACK_ALIGNMENT = 16n;
@@ -23,17 +23,27 @@ export function machineCall(
     const { arch } = thread.space;
     const calls = conventionAt(thread, address);
     let sp = taken.lowest !== undefined && taken.lowest < top ? taken.lowest : top;
-    const reserve = (size: number): bigint => (sp = alignDown(sp - BigInt(size), STACK_ALIGNMENT));
+    const reserve = (size: number, alignment = 1): bigint =>
+      (sp = alignDown(alignDown(sp - BigInt(size), BigInt(alignment)), STACK_ALIGNMENT));
     const isInMemory = bare(resultType).kind !== 'void' && calls.result(shapeOf(resultType)).kind === 'memory';
     if (isInMemory) taken.lowest = resultAddress = reserve(sizeOf(resultType));
-    const values = [...(isInMemory ? [Value.ofInteger(thread, pointerTo(arch, VOID), sp)] : []), ...args];
-    const { places, stackSize, presets } = calls.layOutCall!(values.map(({ type }) => shapeOf(type)));
+    const pointer = (target: bigint): Value => Value.ofInteger(thread, pointerTo(arch, VOID), target);
+    const { resultBufferIn } = calls;
+    const given = [...(isInMemory && resultBufferIn === undefined ? [pointer(sp)] : []), ...args];
+    const { places, stackSize, presets } = calls.layOutCall!(given.map(({ type }) => shapeOf(type)));
+    const values = given.map((value, index) => {
+      if (!places[index].isCopied) return value;
+      thread.writeMemory(reserve(sizeOf(value.type), alignmentOf(value.type)), value.bytes());
+      return pointer(sp);
+    });
     reserve(stackSize);
     const registers = places.flatMap((place, index) => {
       if (place.kind === 'registers') return fillRegisters(thread, values[index], place.parts);
       thread.writeMemory(sp + BigInt(place.offset), values[index].bytes());
       return [];
     });
+    if (resultAddress !== undefined && resultBufferIn !== undefined)
+      registers.push([resultBufferIn, pointer(resultAddress).bytes()]);
     return {
       sp,
       registers: [...registers, ...presetRegisters(thread, presets)],

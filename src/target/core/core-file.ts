@@ -23,7 +23,7 @@ export type FileContents = (address: bigint, size: number, isWritable: boolean) 
 export class CoreFile implements Target {
   readonly live = undefined;
   readonly arch: Architecture;
-  readonly memory: Memory = { read: (address, size) => this.read(address, size) };
+  readonly memory: Memory = { read: (address, size) => this.read(this.arch.dataAddress?.(address) ?? address, size) };
   /** A core leaves out the pages that a file still has; whoever finds those files sets this. */
   fileContents: FileContents = () => undefined;
   readonly system: Target['system'] = { memoryAreas: () => segmentAreas(this.elf.loadSegments(), this.notes.mappings) };

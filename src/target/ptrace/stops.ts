@@ -6,10 +6,11 @@ import type { ResumeAction, ThreadId } from '../target.ts';
 import type { Family } from './children/family.ts';
 import { NO_CALL } from './cpus/kernel-abi.ts';
 import type { TracedDetours } from './detours/detours.ts';
+import { runExclusive } from './exclusive-step.ts';
 import { hasHandler } from './proc-files.ts';
 import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
-import type { TracedMemory } from './traced-memory.ts';
 import { SIGNAL_CODE_OFFSET, type TracedThread } from './traced-thread.ts';
+import { tracer } from './tracer.ts';
 import type { Caller } from './waits/waiting-calls.ts';
 import type { Watched, Watcher } from './watching/watcher.ts';
 
@@ -18,7 +19,6 @@ const TRAP_HWBKPT = 4;
 
 /** What this needs of the thread's process. */
 export interface Stopping extends Watched, Caller {
-  readonly traced: TracedMemory;
   readonly watcher: Watcher;
   readonly family: Family;
   readonly detours: TracedDetours;
@@ -91,6 +91,9 @@ function atSignal(process: Stopping, thread: TracedThread, signal: number): void
     }
   } else if (signal === SIGTRAP && code === TRAP_HWBKPT && !isGuest && watcher.takeHardwareTrap(thread)) {
     return process.report({ kind: 'trap', thread: thread.id });
+  } else if (signal === SIGTRAP && code === TRAP_HWBKPT && abi.debugRegisters.stopsEarly) {
+    // As with a fault on a guarded page, below.
+    return process.isHalting ? undefined : watcher.completeWatchedAccess(thread);
   } else if (signal === SIGTRAP && code > 0 && (watcher.checkDebugRegisters(thread) || thread.isStepping)) {
     if (thread.wait.isFollowed) thread.wait.stopped(process, true);
     watcher.afterStep(thread);
@@ -129,13 +132,29 @@ export function resumeThread(process: Stopping, thread: TracedThread, { step, de
   thread.isStepping = step;
   const holdsSignals = thread.unlessKilled(() => prepareToRun(process, thread, step));
   if (holdsSignals === undefined) return;
+  if (step && holdsSignals && thread.unlessKilled(() => runExclusive(process, thread))) return announceStop(thread);
+  if (thread.isRunning) return;
+  // This may have the thread followed.
+  if (!holdsSignals) thread.unlessKilled(() => thread.call.beforeRunning?.(thread.nextSignal(false)));
   const stopsAtCalls =
     process.caughtCalls !== undefined ||
     process.watcher.isGuarding ||
+    thread.call.isFollowed ||
     thread.wait.isFollowed ||
     thread.transfer.isFollowed;
   thread.resume(step ? Request.SingleStep : stopsAtCalls ? Request.ToSystemCall : Request.Continue, holdsSignals);
   thread.wait.resumed();
+}
+
+/** Has the signal that a thread has stopped with dealt with in the usual way, as if it were yet to come. */
+function announceStop(thread: TracedThread): void {
+  thread.isRunning = true;
+  tracer.putBack({
+    thread: thread.id,
+    kind: 'stopped',
+    event: PtraceEvent.None,
+    signal: thread.signalInfo().readInt32LE(),
+  });
 }
 
 /** Returns whether signals are to be kept from the thread while it runs. */

@@ -43,6 +43,7 @@ export const system = lazy((): SystemCalls => {
 });
 
 export const enum Request {
+  PeekText = 1,
   PeekUser = 3,
   PokeUser = 6,
   Continue = 7,

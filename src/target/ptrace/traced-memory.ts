@@ -1,3 +1,4 @@
+import type { Architecture } from '../../arch/architecture.ts';
 import { attempt } from '../../support/errors.ts';
 import { type Patch, PatchedMemory } from '../patches.ts';
 import type { ProcessImage } from './process-image.ts';
@@ -11,22 +12,24 @@ export class TracedMemory {
   /** The bytes under traps that were removed while threads ran. A child that is being forked may still have those. */
   private readonly justRemoved = new Map<bigint, Buffer>();
   readonly safeguard: Safeguard | undefined;
+  private readonly trap: Buffer;
 
   /** `parent` is the memory that this is a copy of. */
   constructor(
     readonly image: ProcessImage,
-    private readonly trap: Buffer,
+    { trap, dataAddress }: Architecture,
     isAttached: boolean,
     parent?: TracedMemory,
   ) {
-    this.safeguard = isAttached ? new Safeguard(image.descriptor, trap[0]) : undefined;
+    this.trap = trap;
+    this.safeguard = isAttached ? new Safeguard(image.descriptor, trap) : undefined;
     const onChange = ({ address, code, original }: Patch, isSet: boolean): void => {
       // A copy that runs out of line must stay: a thread may be in it, and it does no harm.
       if (code !== trap) return;
-      this.safeguard?.note(address, isSet ? original[0] : undefined);
+      this.safeguard?.note(address, isSet ? original : undefined);
       if (!isSet) this.justRemoved.set(address, original);
     };
-    this.patched = parent?.patched.copyOnto(image, onChange) ?? new PatchedMemory(image, onChange);
+    this.patched = parent?.patched.copyOnto(image, onChange) ?? new PatchedMemory(image, onChange, dataAddress);
     for (const [address, original] of parent?.justRemoved ?? [])
       if (!this.patched.has(address) && attempt(() => this.holdsTrap(address))) image.write(address, original);
   }

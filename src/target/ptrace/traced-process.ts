@@ -67,7 +67,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     copyOf?: TracedMemory,
   ) {
     this.watcher = new Watcher(this, debugRegistersFire);
-    this.traced = new TracedMemory(image, abi.arch.trap, isAttached, copyOf);
+    this.traced = new TracedMemory(image, abi.arch, isAttached, copyOf);
     this.detours = new TracedDetours(this, isAttached && !copyOf);
     for (const thread of threads) this.addThread(thread);
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
@@ -147,11 +147,13 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   }
 
   readRegister(thread: ThreadId, register: number): Buffer | undefined {
-    return this.thread(thread).registers.read(register);
+    const { call, registers } = this.thread(thread);
+    return call.hides?.(register) ? undefined : registers.read(register);
   }
 
   writeRegister(thread: ThreadId, register: number, bytes: Buffer, isSamePlace = false): void {
     const traced = this.thread(thread);
+    if (traced.call.hides?.(register)) throw new LodeError('That register cannot be changed at a system call.');
     if (register === this.arch.pc && !isSamePlace && !bytes.equals(traced.registers.read(register)!))
       traced.call.abandon();
     traced.registers.write(register, bytes);
@@ -419,7 +421,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     const image = ProcessImage.open([this.pid]);
     const thread = this.threadAfterExec(this.pid);
     this.abi = thread.abi;
-    this.traced = new TracedMemory(image, this.arch.trap, this.isAttached);
+    this.traced = new TracedMemory(image, this.arch, this.isAttached);
     this.addThread(thread);
     if (image.problem && !thread.wasKilled()) this.onWarning(`${image.problem}. Its new program cannot be debugged.`);
     this.warnOfLostPrivilege();

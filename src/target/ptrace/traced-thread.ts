@@ -1,6 +1,7 @@
+import { now } from '../../support/clock.ts';
 import { attempt, describeSystemError, LodeError } from '../../support/errors.ts';
 import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
-import { CallState } from './cpus/call-state.ts';
+import { CallState, type StopKind } from './cpus/call-state.ts';
 import { callNumbered, type KernelAbi, type SystemCall } from './cpus/kernel-abi.ts';
 import { hostAbi } from './cpus/known.ts';
 import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, type WaitStatus } from './system-calls.ts';
@@ -12,6 +13,7 @@ import { RestartedWait } from './waits/restarted-wait.ts';
 const SIGNAL_INFO_SIZE = 128;
 export const SIGNAL_CODE_OFFSET = 8;
 const SIGNAL_SENDER_OFFSET = 16;
+const [SI_USER, TRAP_TRACE] = [0, 2];
 const SIGNAL_MASK_SIZE = 8;
 const SIGTRAP = linuxSignalNumber('SIGTRAP');
 /** `struct ptrace_syscall_info`. */
@@ -65,7 +67,7 @@ export class TracedThread {
           ? 'is running'
           : 'has ended',
     );
-    this.call = new CallState(abi, this.registers);
+    this.call = abi.callState?.(this) ?? new CallState(this);
   }
 
   private request(request: Request, address: number | Buffer = 0, data: number | Buffer = 0): number {
@@ -81,6 +83,21 @@ export class TracedThread {
     this.isInsideCall = event !== PtraceEvent.None && event !== PtraceEvent.Stop;
     if (this.maskBeforeStep) this.request(Request.SetSignalMask, SIGNAL_MASK_SIZE, this.maskBeforeStep);
     this.maskBeforeStep = undefined;
+    // This fails only for a thread that has been killed.
+    if (this.call.stopped) attempt(() => this.call.stopped?.(this.kindOfStop(event, signal)));
+  }
+
+  private kindOfStop(event: PtraceEvent, signal: number): StopKind {
+    if (signal === SYSTEM_CALL_STOP) return this.enteringCall() ? 'entry' : 'exit';
+    if (this.isInsideCall) return 'event';
+    const isTrap = event === PtraceEvent.None && signal === SIGTRAP;
+    return isTrap && !(this.wasStepped && this.isStepOverCall(this.rawSignalInfo())) ? 'trap' : 'signal';
+  }
+
+  /** Some kernels end a step over a system call with a SIGTRAP that nobody has sent. */
+  private isStepOverCall(info: Buffer): boolean {
+    const [signal, code, sender] = [0, SIGNAL_CODE_OFFSET, SIGNAL_SENDER_OFFSET].map((at) => info.readInt32LE(at));
+    return this.wasStepped && signal === SIGTRAP && code === SI_USER && sender === 0;
   }
 
   word(name: string): bigint {
@@ -101,10 +118,26 @@ export class TracedThread {
     return bytes.readInt32LE();
   }
 
-  signalInfo(): Buffer {
+  private rawSignalInfo(): Buffer {
     const bytes = Buffer.allocUnsafe(SIGNAL_INFO_SIZE).fill(0);
     this.request(Request.GetSignalInfo, 0, bytes);
     return bytes;
+  }
+
+  signalInfo(): Buffer {
+    const info = this.rawSignalInfo();
+    if (this.isStepOverCall(info)) info.writeInt32LE(TRAP_TRACE, SIGNAL_CODE_OFFSET);
+    return info;
+  }
+
+  faultAddress(): bigint {
+    return readSignal(this.rawSignalInfo()).fault?.address ?? 0n;
+  }
+
+  /** Makes the SIGTRAP that the thread has stopped with read as the end of a step. */
+  markAsStep(info: Buffer): void {
+    info.writeInt32LE(TRAP_TRACE, SIGNAL_CODE_OFFSET);
+    this.request(Request.SetSignalInfo, 0, info);
   }
 
   /** Keeps the signal, sender and all, until it is known whether the program is to have it. */
@@ -128,14 +161,57 @@ export class TracedThread {
     return true;
   }
 
-  /** Brings the thread to where it can run code of Lode's choosing. */
-  private leaveKernel(): void {
+  /** Brings the thread to where it can run code of Lode's choosing. The result is for when its registers are back. */
+  private leaveKernel(): (() => void) | undefined {
     if (this.isEnteringCall)
       throw new LodeError(
         `thread ${this.id} is entering a system call, and can run nothing else before that is done; \`stepi\` makes it.`,
       );
     // At an event the thread is still inside a call of its own, whose result would land on Lode's registers.
     if (this.isInsideCall) this.stepNow();
+    return this.call.setAside?.();
+  }
+
+  leaveCallStop(): void {
+    this.interrupt();
+    this.run(Request.Continue);
+    this.awaitStop();
+  }
+
+  breakCallAgain(): void {
+    do this.resume(Request.ToSystemCall, true);
+    while (this.awaitPlainStop().signal !== SYSTEM_CALL_STOP);
+    this.interrupt();
+    // The step's own signal comes first, so that another can be given in its place.
+    do this.run(Request.SingleStep);
+    while (!this.isOwnSignal(this.awaitStop()));
+  }
+
+  /** For a thread whose signals are held. Only SIGSTOP still comes, and is kept. */
+  private awaitPlainStop(): { signal: number } {
+    const status = this.awaitStop();
+    if (status.signal !== SYSTEM_CALL_STOP) this.isOwnSignal(status);
+    return status;
+  }
+
+  /** Whether a stop is for a trap or a fault. Any other signal is kept for later. */
+  private isOwnSignal({ event }: { event: PtraceEvent }): boolean {
+    if (event !== PtraceEvent.None) return false;
+    const info = this.signalInfo();
+    if (!readSignal(info).fault) this.owe(info);
+    return readSignal(info).fault !== undefined;
+  }
+
+  /** Runs with signals held up to a trap or a fault, which it returns. Gives `undefined` if the patience ends first. */
+  runToSignal(patienceMs = Infinity): Buffer | undefined {
+    for (const deadline = now() + patienceMs; now() < deadline;) {
+      this.resume(Request.Continue, true);
+      const status = tracer.waitUntil((thread) => thread === this.id, deadline, false);
+      if (status) tracer.putBack(status);
+      else this.interrupt();
+      if (this.isOwnSignal(this.awaitStop())) return this.signalInfo();
+    }
+    return undefined;
   }
 
   /** Every register set at its full size, the general one first. */
@@ -150,8 +226,8 @@ export class TracedThread {
     query.writeInt32LE(MAX_PEEKED_SIGNALS, 12);
     const queue = Buffer.allocUnsafe(SIGNAL_INFO_SIZE * MAX_PEEKED_SIGNALS);
     const count = this.request(Request.PeekSignalInfo, query, queue);
-    return Array.from({ length: Math.max(count, 0) }).some(
-      (_, index) => readSignal(queue.subarray(index * SIGNAL_INFO_SIZE)).fault,
+    return Array.from({ length: Math.max(count, 0) }, (_, index) => queue.subarray(index * SIGNAL_INFO_SIZE)).some(
+      (info) => readSignal(info).fault ?? this.isStepOverCall(info),
     );
   }
 
@@ -217,6 +293,7 @@ export class TracedThread {
       throw new LodeError(
         `thread ${this.id} cannot run until its vfork child, process ${this.awaitedChild}, calls exec.`,
       );
+    if (intoHandler) this.call.beforeRunning?.(this.nextSignal(false));
     for (let holdsSignals = !intoHandler; ; holdsSignals = true) {
       this.resume(Request.SingleStep, holdsSignals);
       const { event, signal } = this.awaitStop();
@@ -232,19 +309,20 @@ export class TracedThread {
 
   /** Makes a system call on the thread's behalf, through the instruction at `address`, and puts its registers back. */
   callSystem(address: bigint, call: SystemCall): bigint {
-    this.leaveKernel();
+    const restoreCall = this.leaveKernel();
     const restore = this.registers.keepGeneral();
     this.call.aim(address, call);
     const fault = this.stepNow();
     const { result } = this.call;
     restore();
+    restoreCall?.();
     if (fault) throw new LodeError(`thread ${this.id} got ${readSignal(fault).name} in a system call of Lode's.`);
     return result;
   }
 
   /** Returns a function that puts back every register, wide vector registers too, and the signals that are owed. */
   save(): () => void {
-    this.leaveKernel();
+    const restoreCall = this.leaveKernel();
     const sets = this.wholeRegisterSets();
     const [reported, owed] = [this.reported, this.owed.splice(0)];
     this.reported = undefined;
@@ -252,6 +330,7 @@ export class TracedThread {
     return () => {
       restoreWait();
       this.registers.restore(sets);
+      restoreCall?.();
       this.reported = reported;
       this.owed.unshift(...owed);
     };
@@ -294,6 +373,7 @@ export class TracedThread {
     this.wait.stopTimer();
     if (this.isLate && this.isRunning) return tracer.letGo(this.id, 0);
     this.settleReported(deliverSignal);
+    attempt(() => this.call.beforeRunning?.(this.nextSignal(false)));
     // Registers that the kernel refuses stay as they were.
     attempt(() => this.flushRegisters());
     this.run(Request.Detach, this.takeOwedSignal());

@@ -94,7 +94,11 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
       kindOf: (range) => this.kindOf(range),
       checkIsStopped: () => this.checkIsStopped(),
     }));
-    const patched = (this.patched = new PatchedMemory(raw));
+    const patched = (this.patched = new PatchedMemory(
+      raw,
+      undefined,
+      this.isProcess ? this.arch.dataAddress : undefined,
+    ));
     this.memory = this.isProcess
       ? patched
       : { read: (address, size) => patched.read(address, size), kindAt: (address) => raw.kindAt(address) };

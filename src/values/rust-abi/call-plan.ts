@@ -109,7 +109,7 @@ export function planCall(
 ): CallPlan {
   const { arch } = program.space;
   const { parameters, result } = signature;
-  if (!arch.calls.layOutCall) throw new LodeError('Lode calls functions on x86-64 only');
+  if (!arch.calls.layOutCall) throw new LodeError('Lode calls functions only on x86 and arm64');
   if (![...parameters, result].some(isCompound)) return plansFor('rust', parameters, result, arch)[0];
   if (!entry) throw new LodeError('it has no debug info, which would tell how it takes compound values');
   const plans = plausiblePlans(program, requireKnownAbi(entry, arch), address, entry, signature);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { batchArguments, startLode } from '../../harness/command-line.js';
-import { compile, eventually, start, tool } from '../../harness/programs.js';
+import { at, compile, eventually, start, tool } from '../../harness/programs.js';
 import { open, Session } from '../../harness/session.js';
 
 const LIMIT = 3000;
@@ -93,4 +93,18 @@ describe('a blocking transfer', () => {
       assert.equal((await open(program, `run ${args.join('')}`)).output.text, alone);
     });
   }
+});
+
+describe('a wait that a handler breaks off', () => {
+  for (const mode of ['pause', 'epoll', 'sleep', 'read', 'restart'])
+    it(`ends as it does alone, after a call and under page protection too: ${mode}`, async () => {
+      const program = compile('process/woken.c');
+      const alone = tool(program, [mode]);
+      assert.equal(alone, mode === 'restart' ? '1\n' : '-4\n');
+      for (const commands of [[], ['handle SIGALRM stop', 'continue', 'print twice(2)'], ['watch large']]) {
+        const session = await (await open(program)).runTo(at('process/woken.c', 'start'), mode);
+        await session.run(...commands, 'continue');
+        assert.deepEqual([commands, session.stop.status, session.output.text], [commands, { code: 0 }, alone]);
+      }
+    });
 });

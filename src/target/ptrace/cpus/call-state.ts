@@ -17,12 +17,43 @@ export const RESTART_CODES: readonly number[] = [
   Broken.Resume,
 ];
 
+/** At an `event` a thread is inside a call of its own. A `trap` is one that an instruction other than a call raised. */
+export type StopKind = 'entry' | 'exit' | 'event' | 'trap' | 'signal';
+
+/** What this needs of a thread. */
+export interface CallingThread {
+  readonly id: number;
+  readonly abi: KernelAbi;
+  readonly registers: ThreadRegisters;
+  /** Goes on from the stop after a system call to one before the next instruction. */
+  leaveCallStop(): void;
+  /** Has the thread make the call that it is at, and breaks that off at once. */
+  breakCallAgain(): void;
+}
+
 /** The system call that a stopped thread is in, or has just left, as its registers have it. */
 export class CallState {
-  constructor(
-    protected readonly abi: KernelAbi,
-    protected readonly registers: ThreadRegisters,
-  ) {}
+  protected readonly abi: KernelAbi;
+  protected readonly registers: ThreadRegisters;
+
+  constructor(protected readonly thread: CallingThread) {
+    [this.abi, this.registers] = [thread.abi, thread.registers];
+  }
+
+  // These five are for a kernel that keeps less in the registers.
+
+  stopped?(stop: StopKind): void;
+  /** `signal` is the one that the thread is about to get. */
+  beforeRunning?(signal: number | undefined): void;
+  /** Before the thread runs code of Lode's choosing. The result is for when its registers are back. */
+  setAside?(): () => void;
+  /** Whether the kernel shows something else than the program's value. */
+  hides?(register: number): boolean;
+
+  /** Whether the thread must stop at system calls. */
+  get isFollowed(): boolean {
+    return false;
+  }
 
   get number(): number {
     return Number(BigInt.asIntN(32, this.registers.word(this.abi.registers.currentCall)));

@@ -5,6 +5,7 @@ import { systemCallNames } from '../../../arch/system-call-names.ts';
 import { cached } from '../../../support/cache.ts';
 import type { Memory } from '../../../support/memory.ts';
 import type { DebugRegisters } from '../watching/debug-registers.ts';
+import type { CallingThread, CallState } from './call-state.ts';
 
 /** The system calls that Lode knows something of, by the kernel's names. */
 export const enum Call {
@@ -109,6 +110,8 @@ export interface KernelAbi {
     readonly result: string;
     readonly args: readonly string[];
   };
+  /** Where the registers alone do not tell of the call that a thread is in. */
+  readonly callState?: (thread: CallingThread) => CallState;
   /** Calls that do another's job under a name of their own. */
   readonly synonyms?: Readonly<Record<string, Call>>;
   readonly multiplexed?: (name: string, args: readonly bigint[]) => Multiplexed | undefined;

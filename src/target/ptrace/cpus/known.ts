@@ -2,6 +2,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import type { Architecture } from '../../../arch/architecture.ts';
 import { lazy } from '../../../support/cache.ts';
 import { LodeError, quietly } from '../../../support/errors.ts';
+import { aarch64Abi } from './aarch64.ts';
 import { i386Abi } from './i386.ts';
 import type { KernelAbi } from './kernel-abi.ts';
 import { x86_64Abi } from './x86-64.ts';
@@ -9,6 +10,7 @@ import { x86_64Abi } from './x86-64.ts';
 /** By Node's name for a machine, the programs that it runs. Its own kind comes first. */
 const BY_MACHINE: Readonly<Record<string, readonly (() => KernelAbi)[] | undefined>> = {
   x64: [(): KernelAbi => x86_64Abi, i386Abi],
+  arm64: [lazy(aarch64Abi)],
 };
 
 const local = lazy(() => (process.platform === 'linux' ? BY_MACHINE[process.arch] : undefined) ?? []);
@@ -20,7 +22,7 @@ function find(fits: (arch: Architecture) => boolean): KernelAbi | undefined {
 /** That of Lode itself, in whose layout ptrace gives a `siginfo_t`. */
 export function hostAbi(): KernelAbi {
   const abi = local().at(0)?.();
-  if (!abi) throw new LodeError('Lode runs programs itself only on x86-64 Linux.');
+  if (!abi) throw new LodeError('Lode runs programs itself only on x86-64 and arm64 Linux.');
   return abi;
 }
 

@@ -60,5 +60,5 @@ function takeBreakpoint(thread: DebuggedThread): boolean {
 
 /** `longest` is the size of the largest piece that one register is to watch. */
 export function x86DebugRegisters(longest: number): DebugRegisters {
-  return { fit: (watches) => fit(watches, BigInt(longest)), arm, takeFired, takeBreakpoint };
+  return { stopsEarly: false, fit: (watches) => fit(watches, BigInt(longest)), arm, takeFired, takeBreakpoint };
 }

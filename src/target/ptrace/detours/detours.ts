@@ -111,7 +111,11 @@ export class TracedDetours implements Detours {
 
   private guard({ start, code, defusing }: PlacedStub, isSet: boolean): void {
     for (const [offset, byte] of defusing)
-      this.process.traced.safeguard?.note(start + BigInt(offset), isSet ? byte : undefined, code[offset]);
+      this.process.traced.safeguard?.note(
+        start + BigInt(offset),
+        isSet ? Buffer.of(byte) : undefined,
+        code.subarray(offset, offset + 1),
+      );
   }
 
   passage(site: bigint): bigint | undefined {

@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "old-glibc.h"
@@ -22,7 +23,8 @@ int __libc_start_main(void *main, int argc, char **argv, void *init, void *fini,
 // As safeguard.ts writes it.
 struct record {
   uint64_t address;
-  uint8_t trap, original, is_set, unused[5];
+  // A length of 0 is for a trap that is gone.
+  uint8_t trap[4], original[4], length, unused[7];
 };
 
 static int receive(struct record *record) {
@@ -48,16 +50,18 @@ int main(void) {
     // The order stays, since a stub must lose its trap before its loads.
     if (at > 0)
       for (count--; at <= count; at++) traps[at - 1] = traps[at];
-    if (!next.is_set) continue;
+    if (next.length == 0 || next.length > sizeof next.trap) continue;
     if (count == room && !(traps = realloc(traps, (room = 2 * room + 64) * sizeof *traps))) return 1;
     traps[count++] = next;
   }
 
   int status = 0;
   for (size_t at = 0; at < count; at++) {
-    uint8_t byte;
-    if (pread(STDOUT_FILENO, &byte, 1, traps[at].address) != 1 || byte != traps[at].trap) continue;
-    if (pwrite(STDOUT_FILENO, &traps[at].original, 1, traps[at].address) != 1) status = 1;
+    const struct record *trap = &traps[at];
+    uint8_t now[sizeof trap->trap];
+    if (pread(STDOUT_FILENO, now, trap->length, trap->address) != trap->length) continue;
+    if (memcmp(now, trap->trap, trap->length) != 0) continue;
+    if (pwrite(STDOUT_FILENO, trap->original, trap->length, trap->address) != trap->length) status = 1;
   }
   free(traps);
   return status;

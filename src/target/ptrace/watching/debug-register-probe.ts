@@ -1,6 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { Diagnostics } from '../../../support/diagnostics/diagnostics.ts';
 import { attempt } from '../../../support/errors.ts';
+import { linuxSignalNumber } from '../../signals.ts';
 import type { Watch } from '../../target.ts';
 import { hostAbi } from '../cpus/known.ts';
 import { launchProcess } from '../launch.ts';
@@ -12,7 +13,7 @@ let answer: boolean | undefined;
 
 /**
  * Some virtual machines accept the debug registers and never fire them. So one is tried, once, on a process of
- * Lode's own: every loader's first act is a call, which writes just below the stack pointer.
+ * Lode's own: every program starts by reading the count of its arguments, which is at the stack pointer.
  */
 export function debugRegistersFire(): boolean {
   return (answer ??= attempt(() => probeDebugRegisters()) ?? false);
@@ -36,12 +37,16 @@ export function probeDebugRegisters(): boolean {
     closeSync(nothing);
   }
   const thread = new TracedThread(pid, abi);
-  const slots: Watch[] = [{ start: thread.word('sp') - 8n, end: thread.word('sp'), access: 'write' }];
+  const slots: Watch[] = [{ start: thread.word('sp'), end: thread.word('sp') + 8n, access: 'access' }];
   const isArmed = abi.debugRegisters.arm(pid, slots);
   // With no input, the shell runs to its end if nothing fires.
   thread.run(Request.Continue);
   let status = tracer.waitUntil((id) => id === pid);
-  const hasFired = isArmed && status?.kind === 'stopped' && abi.debugRegisters.takeFired(thread, slots).length > 0;
+  const hasFired =
+    isArmed &&
+    status?.kind === 'stopped' &&
+    status.signal === linuxSignalNumber('SIGTRAP') &&
+    abi.debugRegisters.takeFired(thread, slots).length > 0;
   if (status?.kind === 'stopped') process.kill(pid, 'SIGKILL');
   for (; status?.kind === 'stopped'; status = tracer.waitUntil((id) => id === pid))
     system().ptrace(Request.Continue, pid, 0, 0);

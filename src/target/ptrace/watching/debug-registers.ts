@@ -8,10 +8,14 @@ export interface DebuggedThread {
   readonly id: number;
   word(name: string): bigint;
   setWord(name: string, value: bigint): void;
+  /** That of the signal which it has stopped with. */
+  faultAddress(): bigint;
 }
 
 /** A CPU's hardware breakpoints and watchpoints. */
 export interface DebugRegisters {
+  /** Whether a watchpoint stops a thread before the access, and again each time that it tries. */
+  readonly stopsEarly: boolean;
   /** Cuts watches into the pieces that the registers can hold; `undefined` where there are too many. */
   fit(watches: readonly Slot[]): Slot[] | undefined;
   /** Returns whether the kernel accepted them. */

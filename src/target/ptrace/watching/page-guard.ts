@@ -1,6 +1,6 @@
 import { decodeUnsigned } from '../../../support/cursor.ts';
 import { describeSystemError, LodeError } from '../../../support/errors.ts';
-import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
+import type { Memory } from '../../../support/memory.ts';
 import { type AddressRange, alignDown, alignUp, anyContains, overlaps } from '../../../support/ranges.ts';
 import { hex } from '../../../support/text.ts';
 import type { MemoryArea } from '../../system-facts.ts';
@@ -27,7 +27,7 @@ function protection(abi: KernelAbi, run: GuardedRun, which: 'original' | 'guarde
   return callNamed(abi, Call.Mprotect, [run.start, run.end - run.start, BigInt(run[which])]);
 }
 
-/** glibc's `struct pthread`, which starts at the thread pointer, and holds the words that the kernel writes unasked. */
+/** glibc's `struct pthread`, which starts or ends at the thread pointer, and holds the words that the kernel writes unasked. */
 const THREAD_BLOCK_BYTES = 2560n;
 
 /**
@@ -44,6 +44,7 @@ export class PageGuard {
     private readonly abi: KernelAbi,
     private readonly memory: Memory,
     private readonly areas: () => readonly MemoryArea[],
+    private readonly pageSize: bigint,
     readonly watches: readonly Watch[],
     threads: readonly TracedThread[],
   ) {
@@ -51,10 +52,12 @@ export class PageGuard {
     const objection = this.objection(threads);
     if (objection) throw new LodeError(`Cannot watch that: debug registers cannot be used, and ${objection}.`);
     for (const thread of threads) {
-      const start = abi.arch.threadLocal.threadPointer((register) =>
+      const pointer = abi.arch.threadLocal.threadPointer((register) =>
         decodeUnsigned(thread.registers.read(register) ?? Buffer.alloc(8), true),
       );
-      if (start === 0n || !this.runs.some((run) => overlaps(run, { start, end: start + THREAD_BLOCK_BYTES }))) continue;
+      const start = abi.arch.threadLocal.blocksBelow ? pointer : pointer - THREAD_BLOCK_BYTES;
+      if (pointer === 0n || !this.runs.some((run) => overlaps(run, { start, end: start + THREAD_BLOCK_BYTES })))
+        continue;
       throw new LodeError(
         `Cannot watch that: debug registers cannot be used, and its page also holds the control block of thread ${thread.id}, which the kernel must be able to write at any time.`,
       );
@@ -65,8 +68,8 @@ export class PageGuard {
   private plan(): void {
     const areas = this.areas();
     const pages = this.watches.map(({ start, end, access }) => ({
-      start: alignDown(start, PAGE_SIZE),
-      end: alignUp(end, PAGE_SIZE),
+      start: alignDown(start, this.pageSize),
+      end: alignUp(end, this.pageSize),
       access,
     }));
     // Watches on reads go last, so that theirs is the protection that a shared page ends up with.

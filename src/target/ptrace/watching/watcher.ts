@@ -1,13 +1,16 @@
-import { type MemoryAccess, readInstruction, registerNamed } from '../../../arch/architecture.ts';
+import { type Architecture, type MemoryAccess, readInstruction, registerNamed } from '../../../arch/architecture.ts';
 import { decodeUnsigned } from '../../../support/cursor.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
-import type { Memory } from '../../../support/memory.ts';
+import { overlaps } from '../../../support/ranges.ts';
+import { type Memory, PAGE_SIZE } from '../../../support/memory.ts';
 import { linuxSignalNumber } from '../../signals.ts';
 import type { MemoryArea } from '../../system-facts.ts';
-import type { TargetEvent, Watch, WatchMethod } from '../../target.ts';
+import { Auxiliary, type TargetEvent, type Watch, type WatchMethod } from '../../target.ts';
 import type { DebugRegisters, Slot } from './debug-registers.ts';
 import { PageGuard } from './page-guard.ts';
 import type { KernelAbi, SystemCall } from '../cpus/kernel-abi.ts';
+import { stepWhole } from '../exclusive-step.ts';
+import type { TracedMemory } from '../traced-memory.ts';
 import { hasHandler, statusField } from '../proc-files.ts';
 import { addsFilter } from '../seccomp/filters.ts';
 import { CHANGE_MAPPINGS } from './system-call-memory.ts';
@@ -16,7 +19,10 @@ import { readSignal, type TracedThread } from '../traced-thread.ts';
 /** What watching needs of its process. */
 export interface Watched {
   readonly abi: KernelAbi;
+  readonly arch: Architecture;
   readonly memory: Memory;
+  readonly traced: TracedMemory;
+  auxiliaryVector(): ReadonlyMap<number, bigint>;
   /** Those that can be made to run come first. */
   allThreads(): TracedThread[];
   memoryAreas(): MemoryArea[];
@@ -32,6 +38,8 @@ const SIGSEGV = linuxSignalNumber('SIGSEGV');
 const MAX_REPEATS = 4096;
 const LOOK_MS = 3;
 const CHANGED_UNSEEN = 'changed a moment ago, while a thread was blocked in a system call that needs the page';
+
+const accessOf = ({ start, end, access }: Slot): MemoryAccess => ({ start, end, reads: access !== 'write' });
 
 /** The watched memory of one process, by debug registers where they work and suffice, and else by page protection. */
 export class Watcher {
@@ -79,6 +87,7 @@ export class Watcher {
       this.process.abi,
       this.process.memory,
       () => this.process.memoryAreas(),
+      this.process.auxiliaryVector().get(Auxiliary.PageSize) ?? PAGE_SIZE,
       watches,
       threads,
     );
@@ -91,7 +100,10 @@ export class Watcher {
     this.guard = guard;
     return {
       kind: 'page protection',
-      because: slots ? "this machine's debug registers do not fire" : 'it is too much for the debug registers',
+      because:
+        slots && !this.debugRegistersFire()
+          ? "this machine's debug registers do not fire"
+          : 'it is too much for the debug registers',
     };
   }
 
@@ -124,14 +136,14 @@ export class Watcher {
   /** After a debug exception. Returns whether a debug register raised it. */
   checkDebugRegisters(thread: TracedThread): boolean {
     const fired =
-      this.slots.length > 0
+      this.slots.length > 0 && !this.registers.stopsEarly
         ? this.registers.takeFired(thread, this.slots).filter(({ access }) => access !== 'execute')
         : [];
     if (fired.length > 0)
       this.process.report({
         kind: 'accessed',
         thread: thread.id,
-        accesses: fired.map(({ start, end, access }) => ({ start, end, reads: access !== 'write' })),
+        accesses: fired.map(accessOf),
       });
     return fired.length > 0;
   }
@@ -149,11 +161,29 @@ export class Watcher {
     const pc = thread.word('pc');
     const accesses = guard.watchesReads ? this.accessesOf(thread) : [];
     guard.hold(thread);
-    let fault = thread.stepNow();
+    let fault = stepWhole(process, thread);
     for (let turns = 0; !fault && !guard.watchesReads && turns < MAX_REPEATS && thread.word('pc') === pc; turns++)
       fault = thread.stepNow();
     guard.release(thread);
     if (!fault && guard.watchesReads) this.avoidFastEntry(thread);
+    this.reportAccess(thread, accesses, fault);
+  }
+
+  /** The same for an instruction that a debug register has stopped before it ran. */
+  completeWatchedAccess(thread: TracedThread): void {
+    const { process, registers, slots } = this;
+    const fired = registers.takeFired(thread, slots);
+    process.stopThreads();
+    // Decoding tells a read from a write, and finds each slot that is touched.
+    const decoded = this.accessesOf(thread).filter((access) => slots.some((slot) => overlaps(slot, access)));
+    registers.arm(thread.id, []);
+    const fault = stepWhole(process, thread);
+    registers.arm(thread.id, slots);
+    this.reportAccess(thread, decoded.length > 0 ? decoded : fired.map(accessOf), fault);
+  }
+
+  private reportAccess(thread: TracedThread, accesses: readonly MemoryAccess[], fault: Buffer | undefined): void {
+    const { process } = this;
     // With the program's own protections in place, a fault is its own.
     if (fault) return process.report({ kind: 'signal', thread: thread.id, signal: thread.report(fault) });
     process.report({ kind: 'accessed', thread: thread.id, accesses });
@@ -271,7 +301,7 @@ export class Watcher {
   /** Runs one instruction with the program's own protections in place. Returns the fault, if there is one. */
   stepUnguarded(thread: TracedThread): Buffer | undefined {
     this.guard?.hold(thread);
-    const fault = thread.stepNow();
+    const fault = stepWhole(this.process, thread);
     this.guard?.release(thread);
     return fault;
   }

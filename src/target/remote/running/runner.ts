@@ -4,6 +4,7 @@ import type { AddressRange } from '../../../support/ranges.ts';
 import type { ExitStatus, Target, TargetEvent, ThreadId, Recording, ResumeAction } from '../../target.ts';
 import { ConnectionError } from '../link.ts';
 import { isRefusal, STOP_REPLY } from '../replies.ts';
+import { beginExclusiveStep, type ExclusiveStep } from './exclusive-step.ts';
 import { HISTORY_BEGINS, type Rewind, rewind } from './rewinding.ts';
 import { explainStop, signalOf, type StoppedTarget } from './stop-reader.ts';
 import { parseStopReply, parseThreadId, type ThreadStopReply } from './stop-replies.ts';
@@ -36,6 +37,7 @@ export class Runner {
   /** An interrupt has been sent, and its signal is not the program's. */
   private isInterrupted = false;
   private rewinding: Rewind | undefined;
+  private exclusive: ExclusiveStep | undefined;
 
   constructor(private readonly target: RunnableTarget) {}
 
@@ -58,6 +60,8 @@ export class Runner {
     if (holdsOthers)
       for (const [thread, action] of actions)
         if (thread !== stepping) actions.set(thread, resumer.hold(thread, action));
+    this.exclusive = stepping === undefined ? undefined : beginExclusiveStep(target, stepping);
+    if (this.exclusive) actions.set(stepping!, { step: false, deliverSignal: actions.get(stepping!)!.deliverSignal });
     resumer.send(actions);
     this.setState('running');
   }
@@ -121,7 +125,11 @@ export class Runner {
   }
 
   private explain(thread: ThreadId, reply: ThreadStopReply): TargetEvent[] | undefined {
-    const { target } = this;
+    const { target, exclusive } = this;
+    this.exclusive = undefined;
+    exclusive?.end();
+    const isAtExit = exclusive?.thread === thread && exclusive.exits.includes(target.pcOf(thread));
+    if (isAtExit && signalOf(reply, target.stub) === 'SIGTRAP') return [{ kind: 'stepped', thread }];
     if (this.isInterrupted && [undefined, 'SIGINT', 'SIGSTOP'].includes(signalOf(reply, target.stub))) {
       this.isInterrupted = false;
       return [];
@@ -151,14 +159,17 @@ export class Runner {
     const { connection } = stub;
     const { watched } = traps;
     traps.setWatches([]);
+    traps.flush();
+    const exclusive = beginExclusiveStep(this.target, thread);
     resumer.send(
-      new Map(threads.ids().map((id) => [id, id === thread ? { step: true, deliverSignal: false } : undefined])),
+      new Map(threads.ids().map((id) => [id, id === thread ? { step: !exclusive, deliverSignal: false } : undefined])),
     );
     const deadline = connection.deadline();
     let packet = connection.receive(deadline);
     while (packet && !answersResume(packet.toString('latin1'))) packet = connection.receive(deadline);
     if (!packet) connection.close('it did not finish a single step');
     this.setState('stopped');
+    exclusive?.end();
     traps.setWatches(watched);
   }
 

@@ -94,6 +94,21 @@ export class RemoteTraps {
     return addresses.length > 0;
   }
 
+  /** Takes the traps in `range` out and puts others in, until the result is called. Gives `undefined` where it cannot. */
+  replaceFor(range: AddressRange, others: readonly bigint[]): (() => void) | undefined {
+    const inside = [...this.traps].filter(([address]) => contains(range, address));
+    const added = others.filter((address) => !this.traps.has(address));
+    const undo = (): void => {
+      for (const address of added) this.remove(address);
+      for (const [address, { method }] of inside) this.insert(address, undefined, method === '1');
+    };
+    for (const [address] of inside) this.remove(address);
+    this.flush();
+    const areIn = added.every((address) => attempt(() => (this.insert(address, undefined), true)));
+    if (!areIn) undo();
+    return areIn ? undo : undefined;
+  }
+
   removeAll(): void {
     for (const address of this.traps.keys()) this.unwanted.add(address);
     this.flush();

@@ -1,4 +1,4 @@
-import { Machine } from '../elf/constants.ts';
+import { Machine } from '../../elf/constants.ts';
 import {
   type Architecture,
   FIRST_PRIVATE_REGISTER,
@@ -7,10 +7,13 @@ import {
   registerBank,
   type RegisterInfo,
   slots,
-} from './architecture.ts';
-import { inConsecutiveRegisters, type ResultPlace, type Shape } from './calling-convention.ts';
-import { capstoneWriter, renameRegisters } from './capstone.ts';
-import { aarch64Flow } from './flow.ts';
+} from '../architecture.ts';
+import { capstoneWriter, renameRegisters } from '../capstone.ts';
+import { withoutTag } from '../effects/aarch64.ts';
+import { aarch64Flow } from '../flow.ts';
+import { aarch64Calls } from './calls.ts';
+import { exclusiveSequence } from './exclusive.ts';
+import { aarch64Rewriter } from './rewriter.ts';
 
 const [FP, LR, SP, PC] = [29, 30, 31, 32];
 const TPIDR = FIRST_PRIVATE_REGISTER + 1;
@@ -26,20 +29,11 @@ const general: RegisterInfo[] = [
   { name: 'cpsr', number: FIRST_PRIVATE_REGISTER, size: 4, group: 'general' },
 ];
 const vectors = registerBank('v', 32, 64, 16, 'vector');
+const floatControls: RegisterInfo[] = [
+  { name: 'fpsr', number: FIRST_PRIVATE_REGISTER + 2, size: 4, group: 'vector' },
+  { name: 'fpcr', number: FIRST_PRIVATE_REGISTER + 3, size: 4, group: 'vector' },
+];
 const generalNames = general.map(({ name }) => name);
-
-/** AAPCS64 §6.9: up to four floats of one size go in vector registers, and anything else of 16 bytes in x0 and x1. */
-function result({ size, scalars, isNonTrivial }: Shape): ResultPlace {
-  const [first] = scalars;
-  const isHomogeneous =
-    scalars.length > 0 &&
-    scalars.length <= 4 &&
-    scalars.every(({ kind, size: each }) => kind !== 'integer' && each === first.size);
-  if (isNonTrivial || (size > 16 && !isHomogeneous)) return { kind: 'memory', addressIn: undefined };
-  return isHomogeneous
-    ? inConsecutiveRegisters(vectors[0].number, size, first.size)
-    : inConsecutiveRegisters(0, size, 8);
-}
 
 export const aarch64 = (): Architecture => ({
   name: 'aarch64',
@@ -48,7 +42,7 @@ export const aarch64 = (): Architecture => ({
   littleEndian: true,
   charIsSigned: false,
   longDouble: 'quad',
-  registers: [...general, ...vectors, { name: 'tpidr', number: TPIDR, size: 8, group: 'system' }],
+  registers: [...general, ...vectors, ...floatControls, { name: 'tpidr', number: TPIDR, size: 8, group: 'system' }],
   aliases: [{ ...general[LR], name: 'lr' }],
   pc: PC,
   sp: SP,
@@ -56,7 +50,7 @@ export const aarch64 = (): Architecture => ({
   linkRegister: LR,
   preserved: new Set([...numbersFrom(19, FP), ...numbersFrom(72, 79), TPIDR]),
   argumentRegisters: numbersFrom(0, 7),
-  calls: { result, redZone: 0n },
+  calls: aarch64Calls,
   entryCfaOffset: 0n,
   callerSpOffset: 0n,
   frameRecord: {
@@ -77,9 +71,12 @@ export const aarch64 = (): Architecture => ({
   codeAddress: (address) =>
     BigInt.asUintN(ADDRESS_BITS, address) |
     ((address >> 55n) & 1n ? BigInt.asUintN(64, -1n << BigInt(ADDRESS_BITS)) : 0n),
+  dataAddress: withoutTag,
   trap: Buffer.from('000020d4', 'hex'),
   systemCall: Buffer.from('010000d4', 'hex'),
   decoder: () => aarch64Flow,
+  exclusiveSequence,
+  rewriter: () => aarch64Rewriter,
   disassembly: {
     options: { 'reg-names-abi': 'fp and lr rather than x29 and x30' },
     async writer(options) {
@@ -90,11 +87,7 @@ export const aarch64 = (): Architecture => ({
   },
   remote: {
     name: /^(aarch64|arm64)/,
-    defaultLayout: [
-      ...[...general, ...vectors].map(({ name, size }) => [name, size] as const),
-      ['fpsr', 4],
-      ['fpcr', 4],
-    ],
+    defaultLayout: [...general, ...vectors, ...floatControls].map(({ name, size }) => [name, size] as const),
     // With SVE, a vector register is the start of a longer one.
     otherNames: (name) => [[{ x29: 'fp', x30: 'lr', tpidr: 'tpidr_el0' }[name] ?? name.replace(/^v/, 'z'), 0]],
     pcAfterTrap: 0,
@@ -105,9 +98,14 @@ export const aarch64 = (): Architecture => ({
     {
       noteType: NoteType.FloatRegisters,
       size: 528,
-      layout: new Map(vectors.map(({ number }, index) => [number, index * 16])),
+      layout: new Map([
+        ...vectors.map(({ number }, index) => [number, index * 16] as const),
+        ...slots(floatControls, ['fpsr', 'fpcr'], 512, 4),
+      ]),
     },
     { noteType: NoteType.ArmTls, size: 8, layout: new Map([[TPIDR, 0]]) },
+    // Lode shows nothing of these longer vectors, but must put them back after a call.
+    { noteType: NoteType.ArmSve, size: 16, layout: new Map(), isExtension: true },
   ],
   threadLocal: { threadPointer: (read) => read(TPIDR), blocksBelow: false, headerSize: 16n, vectorOffset: 0n },
 });

@@ -1,0 +1,34 @@
+import assert from 'node:assert/strict';
+import { compile, tool } from '../harness/programs.js';
+import { afterThisTest } from '../harness/scratch.js';
+import { emulated } from '../harness/targets.js';
+import { expectCallsAsCompiled, expectWholeSequences, PLAIN_ATOMICS } from './expectations.js';
+import { runInGuest } from './guest.js';
+import { QUICK } from './selection.js';
+
+describe('on an arm64 kernel', () => {
+  it('the packed package passes the tables of steps, stacks, values and watchpoints', async function () {
+    this.timeout(900_000);
+    const ending = new AbortController();
+    afterThisTest(() => ending.abort());
+    const { status, output } = await runInGuest({ ...QUICK, signal: ending.signal });
+    assert.equal(status, 0, output);
+  });
+});
+
+describe("through QEMU's stub for aarch64", () => {
+  const begin = (program) => emulated('aarch64').open([], program);
+
+  for (const compiler of [['aarch64-linux-gnu-gcc'], ['clang-22', '--target=aarch64-linux-gnu']])
+    it(`calls have the results that the program prints, built by ${compiler[0]}`, async () => {
+      const program = compile('arm64/calls.c', compiler.slice(1), compiler[0]);
+      await expectCallsAsCompiled(
+        await begin(program),
+        tool('qemu-aarch64', ['-L', '/usr/aarch64-linux-gnu', program]),
+      );
+    });
+
+  it('an exclusive sequence is one step', async () => {
+    await expectWholeSequences(await begin(compile('arm64/atomics.c', PLAIN_ATOMICS, 'aarch64-linux-gnu-gcc')));
+  });
+});
