@@ -62,6 +62,7 @@ export interface ParameterHome {
   readonly registers: readonly number[] | undefined;
   /** Whether that is said of this instruction, and not of the function as a whole. */
   readonly isExact: boolean;
+  readonly isKnown: boolean;
 }
 
 export interface CompiledFunction {

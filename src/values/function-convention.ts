@@ -16,7 +16,11 @@ function homeAt(parameter: Entry | undefined, address: bigint): ParameterHome {
   const places = operations.filter(({ op }) => op !== Op.BitPiece);
   const isInRegisters =
     places.length > 0 && places.length * 2 >= operations.length && places.every(({ op }) => op === Op.Regx);
-  return { registers: isInRegisters ? places.map(({ index }) => index) : undefined, isExact: range !== undefined };
+  return {
+    registers: isInRegisters ? places.map(({ index }) => index) : undefined,
+    isExact: range !== undefined,
+    isKnown: expression !== undefined,
+  };
 }
 
 /** The calling convention of the function that has code at an address. */

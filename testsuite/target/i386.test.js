@@ -47,7 +47,11 @@ describe("i386's calling conventions", () => {
     ['gcc -O2', () => build(SOURCE, '-O2')],
     ['gcc -freg-struct-return', () => build(SOURCE, '-O1', '-freg-struct-return', '-no-pie', '-fno-pie')],
     ['clang -O0', () => byClang(SOURCE), UNSTATED],
-    ['clang -O2', () => byClang(SOURCE, '-O2'), UNSTATED],
+    [
+      'clang -O2',
+      () => byClang(SOURCE, '-O2'),
+      { ...UNSTATED, 'split(1, 8589934596, 3)': /Cannot call split: it takes/ },
+    ],
     ['gdbserver', () => build(SOURCE, '-O2'), {}, behindGdbserver],
     ['qemu-i386', () => build(SOURCE, '-O2'), {}, (path) => emulated('i686').open([], path)],
   ]) {

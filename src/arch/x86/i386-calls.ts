@@ -19,6 +19,7 @@ const { eax: EAX, ecx: ECX, edx: EDX, st0: ST0, xmm0: XMM0, fstat: FSTAT, ftag: 
 /** What `regparm`, `fastcall` and their SSE forms pass arguments in. */
 const PASSING_REGISTERS = [EAX, ECX, EDX, XMM0, XMM0 + 1, XMM0 + 2];
 const WORD = 4;
+const UNSTATED = 'it takes arguments in registers, and the debug info does not say which goes where';
 const [TOP_SHIFT, LAST_SLOT, EMPTY_TAG, ALL_EMPTY] = [11n, 7n, 3n, 0xffffn];
 
 const X87_STACK: RegisterStack = {
@@ -72,6 +73,8 @@ function layOutCall(
   const places = shapes.map((shape, index): ArgumentPlace => {
     refuseUnsettled(shape);
     const registers = registersOf(shape, index);
+    // LLVM may put half of a 64-bit number in the last free register, and the rest on the stack.
+    if (registers?.length && registers[0] < XMM0 && registers.length * WORD < shape.size) throw new LodeError(UNSTATED);
     if (registers) return { kind: 'registers', parts: spread(registers, shape.size) };
     const isWide = shape.scalars.some(({ size }) => size >= 16);
     if (isWide && shape.isAggregate) throw new LodeError('on i386 compilers differ on how to pass such a struct');
@@ -94,7 +97,8 @@ function layOutCall(
 /** For each parameter, the registers that it arrives in. Throws where the code uses a register that none accounts for. */
 function parameterRegisters(func: CompiledFunction): (readonly number[] | undefined)[] {
   const uses = firstUses(func.memory, func.address);
-  const found = func.parameters().map(({ registers, isExact }) =>
+  const homes = func.parameters();
+  const found = homes.map(({ registers, isExact }) =>
     // A compiler may name one register for the whole function, though the prologue has yet to load it.
     registers?.every((each) => PASSING_REGISTERS.includes(each) && (isExact || uses.get(each) !== 'written'))
       ? registers
@@ -102,8 +106,11 @@ function parameterRegisters(func: CompiledFunction): (readonly number[] | undefi
   );
   const isUnexplained = (register: number): boolean =>
     uses.get(register) === 'read' && !found.some((registers) => registers?.includes(register));
-  if (PASSING_REGISTERS.some(isUnexplained) || (found.some(Boolean) && func.hasResultBuffer()))
-    throw new LodeError('it takes arguments in registers, and the debug info does not say which goes where');
+  // A parameter with no place may or may not take room on the stack before the next that is there.
+  const unplaced = homes.findIndex(({ isKnown }) => !isKnown);
+  const isOrderOpen = unplaced >= 0 && found.findLastIndex((registers) => !registers) > unplaced;
+  if (PASSING_REGISTERS.some(isUnexplained) || (found.some(Boolean) && (isOrderOpen || func.hasResultBuffer())))
+    throw new LodeError(UNSTATED);
   return found;
 }
 

@@ -5,7 +5,7 @@ import type { ControlSettings } from '../settings.ts';
 
 /** Headers of the system and of compilers, and the sources that runtimes linked into a program name. */
 const LIBRARY_SOURCE =
-  /^\/usr\/(local\/|\w+-linux-\w+\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/rust\/deps\/|\/lib\/rustlib\/src\/|\/(libsanitizer|compiler-rt|libsupc\+\+|libstdc\+\+-v3|libcxxabi)\/|\/lib\/(gcc|clang)\/.*\/include\//;
+  /^\/usr\/(local\/|\w+-linux-\w+\/)?(include|lib)\/|\/include\/c\+\+\/|^\/rustc\/|^\/usr\/src\/rustc-|^\/rust\/deps\/|\/lib\/rustlib\/src\/|\/(libsanitizer|compiler-rt|libsupc\+\+|libstdc\+\+-v3|libcxxabi)\/|\/lib\/(gcc|clang)\/.*\/include\//;
 
 export const isLibrarySource = (path: string): boolean => LIBRARY_SOURCE.test(path);
 

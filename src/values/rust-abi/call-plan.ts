@@ -4,8 +4,10 @@ import type { CallLayout } from '../../arch/calling-convention.ts';
 import type { CallEvidence } from '../../arch/x86/call-evidence.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { LodeError } from '../../support/errors.ts';
-import type { FunctionType, Type } from '../../symbols/types/types.ts';
+import { bare, type FunctionType, type Type } from '../../symbols/types/types.ts';
+import { conventionAt } from '../function-convention.ts';
 import type { ProgramState } from '../program-state.ts';
+import { shapeOf } from '../shapes.ts';
 import { conventionsOf } from './declaration.ts';
 import {
   codeAround,
@@ -110,7 +112,13 @@ export function planCall(
   const { arch } = program.space;
   const { parameters, result } = signature;
   if (!arch.calls.layOutCall) throw new LodeError('Lode calls functions only on x86 and arm64');
-  if (![...parameters, result].some(isCompound)) return plansFor('rust', parameters, result, arch)[0];
+  if (![...parameters, result].some(isCompound)) {
+    const calls = conventionAt(program, address);
+    const place = bare(result).kind === 'float' ? calls.result(shapeOf(result)) : undefined;
+    if (place?.kind === 'registers' && place.stack)
+      throw new LodeError(`on ${arch.name}, where Rust returns a float depends on the compiler's version and flags`);
+    return plansFor('rust', parameters, result, { ...arch, calls })[0];
+  }
   if (!entry) throw new LodeError('it has no debug info, which would tell how it takes compound values');
   const plans = plausiblePlans(program, requireKnownAbi(entry, arch), address, entry, signature);
   if (plans.length !== 1) throw new LodeError(UNCERTAIN);
