@@ -55,7 +55,8 @@ export class Thread implements ThreadState, ProgramState {
   }
 
   get memory(): Memory {
-    return this.inferior.target.memory;
+    const { target } = this.inferior;
+    return target.memoryOf?.(this.id) ?? target.memory;
   }
 
   get printers(): readonly Printer[] {

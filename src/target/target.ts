@@ -44,6 +44,8 @@ export interface Target {
   readonly pid: number | undefined;
   /** Never shows a byte that Lode patched. */
   readonly memory: Memory;
+  /** Where each thread is a CPU with a view of its own. */
+  readonly memoryOf?: (thread: ThreadId) => Memory;
   /** This same object, where the target can run. */
   readonly live: LiveTarget | undefined;
 

@@ -3,10 +3,10 @@ import type { Location, Piece } from '../dwarf/expressions/expression.ts';
 import { LodeError, UnavailableError } from '../support/errors.ts';
 import type { MachineFrame } from '../unwind/machine-frame.ts';
 import { byteWindow, copyBits } from './bits.ts';
+import { asHeld, asStored } from './floats.ts';
 import type { ProgramState } from './program-state.ts';
 import { memoryStorage, type OptimizedOutError, type Storage } from './storage.ts';
 import type { Value } from './value.ts';
-import { asHeld, asStored } from './x87.ts';
 
 export interface PieceContext {
   readonly program: ProgramState;

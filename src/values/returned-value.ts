@@ -7,6 +7,7 @@ import { attempt, LodeError } from '../support/errors.ts';
 import type { Module } from '../symbols/module.ts';
 import { bare, type Type } from '../symbols/types/types.ts';
 import type { ThreadState } from '../unwind/unwinder.ts';
+import { asHeld, asStored } from './floats.ts';
 import { conventionAt } from './function-convention.ts';
 import type { ProgramState } from './program-state.ts';
 import { isCompound } from './rust-abi/passing.ts';
@@ -14,7 +15,6 @@ import { readRustResult } from './rust-abi/result.ts';
 import { shapeOf } from './shapes.ts';
 import { failingStorage } from './storage.ts';
 import { Value } from './value.ts';
-import { asHeld, asStored } from './x87.ts';
 
 const CC_NOCALL = 3;
 /** gcc's names for copies of a function whose parameters or result it has changed. */

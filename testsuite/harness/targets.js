@@ -60,10 +60,11 @@ async function onRiscv32(flags = []) {
   return connectTo(stub, program);
 }
 
-async function onPc(flags = []) {
+/** A 32-bit kernel on a PC. */
+export async function onPc(flags = [], source = 'portable.c', ...options) {
   const bare = ['-nostdlib', '-static', '-fno-pie', '-Wl,-N,-Ttext=0x100000,--build-id=none'];
-  const kernel = compile('portable.c', [fixture('i386/boot.c'), ...bare, ...flags], I386.c);
-  return connectTo(await machine('i386', '-S', '-kernel', kernel), kernel);
+  const kernel = compile(source, [fixture('i386/boot.c'), ...bare, ...flags], I386.c);
+  return connectTo(await machine('i386', '-S', '-kernel', kernel, ...options), kernel);
 }
 
 /** A whole machine in QEMU. */

@@ -9,7 +9,7 @@ import { batch, batchArguments, framesIn, gdb, lode, startLode } from '../harnes
 import { allThreadsSleep, at, compile, eventually, processState, start, tool } from '../harness/programs.js';
 import { scratchFolder } from '../harness/scratch.js';
 import { open, Session } from '../harness/session.js';
-import { connectTo, emulated, gdbserver } from '../harness/targets.js';
+import { connectTo, emulated, gdbserver, onPc } from '../harness/targets.js';
 import { I386 } from '../harness/toolchains.js';
 import { published, unprivileged } from '../harness/unprivileged.js';
 
@@ -201,6 +201,18 @@ describe('a 32-bit process', () => {
       await unprivileged(['break visit', 'run forks secret'], program, container),
       /^child\n[^]*Breakpoint 1, visit/m,
     );
+  });
+});
+
+describe('a 32-bit kernel', () => {
+  it("has its memory read through the page tables of the selected CPU, whichever's registers were read last", async () => {
+    const session = await (await onPc([], 'i386/paging.c', '-smp', '2')).runTo('paged');
+    await session.run('info threads');
+    await session.expectValues({ '*high': '42' });
+    await session.run('thread 2');
+    assert.notEqual(await session.print('*high').catch(() => 'unreadable'), '42');
+    await session.run('thread 1');
+    await session.expectValues({ '*high': '42' });
   });
 });
 

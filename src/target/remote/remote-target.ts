@@ -53,6 +53,7 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
   readonly live: LiveTarget = this;
   arch: Architecture;
   readonly memory: Memory;
+  readonly memoryOf: LiveTarget['memoryOf'];
   readonly files: RemoteFiles;
   readonly system: LiveTarget['system'];
   readonly recording: Recording | undefined;
@@ -67,6 +68,8 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
   private readonly registers = new Map<ThreadId, RemoteRegisters>();
   private readonly memoryMap = lazy(() => readMemoryMap(this.stub));
   private vector: ReadonlyMap<number, bigint> | undefined;
+  /** The CPU whose view of memory is being read, and remembered. */
+  private viewer: ThreadId | undefined;
   private readonly runner = new Runner(this);
 
   /** `firstReply` says where the process is stopped. */
@@ -92,16 +95,23 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     const raw = (this.raw = new RemoteMemory(stub, {
       isProcess: () => this.isProcess,
       kindOf: (range) => this.kindOf(range),
-      checkIsStopped: () => this.checkIsStopped(),
+      beforeAccess: () => {
+        this.checkIsStopped();
+        if (this.viewer !== undefined) this.threads.select(this.viewer);
+      },
     }));
     const patched = (this.patched = new PatchedMemory(
       raw,
       undefined,
       this.isProcess ? this.arch.dataAddress : undefined,
     ));
-    this.memory = this.isProcess
-      ? patched
-      : { read: (address, size) => patched.read(address, size), kindAt: (address) => raw.kindAt(address) };
+    const seenBy = (cpu: () => ThreadId): Memory => ({
+      read: (address, size) => this.readOn(cpu(), address, size),
+      kindAt: (address) => raw.kindAt(address),
+    });
+    const views = new Map<ThreadId, Memory>();
+    this.memory = this.isProcess ? patched : seenBy(() => this.threads.current);
+    this.memoryOf = this.isProcess ? undefined : (thread) => cached(views, thread, () => seenBy(() => thread));
     this.traps = new RemoteTraps(stub, this.arch, { patched, raw }, this.memoryMap);
     this.resumer = new Resumer(stub, this.threads);
     this.files = remoteFiles(stub, () => this.pid);
@@ -186,6 +196,15 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
         return [...expected.plain(), { start: sp, end: alignUp(sp + 1n, PAGE_SIZE) }];
       },
     });
+  }
+
+  /** Each CPU of a machine has its own page tables, or none yet, and a stub reads through those of the selected one. */
+  private readOn(cpu: ThreadId, address: bigint, size: number): Buffer {
+    const { threads } = this;
+    const viewer = !threads.areTasks && threads.ids().length > 1 && threads.has(cpu) ? cpu : undefined;
+    if (viewer !== this.viewer) this.raw.forget();
+    this.viewer = viewer;
+    return this.patched.read(address, size);
   }
 
   private registersOf(thread: ThreadId): RemoteRegisters {

@@ -13,7 +13,8 @@ export interface MemoryHost {
   /** In a process, reading has no effect anywhere, so whole lines are read ahead. */
   isProcess(): boolean;
   kindOf(range: AddressRange): MemoryKind;
-  checkIsStopped(): void;
+  /** Throws unless the target is stopped. */
+  beforeAccess(): void;
 }
 
 /** A stub's memory. What is known to be plain is remembered until the program runs; the rest is read just as it is asked for. */
@@ -30,7 +31,7 @@ export class RemoteMemory implements RawMemory {
   }
 
   private fetch(address: bigint, size: number): Buffer {
-    this.host.checkIsStopped();
+    this.host.beforeAccess();
     let bytes = Buffer.alloc(0);
     while (bytes.length < size) {
       const at = address + BigInt(bytes.length);
@@ -76,7 +77,7 @@ export class RemoteMemory implements RawMemory {
   }
 
   write(address: bigint, bytes: Buffer): void {
-    this.host.checkIsStopped();
+    this.host.beforeAccess();
     this.forget();
     // Hexadecimal and escapes both double the size at worst.
     const size = this.stub.payloadSize >> 1;
