@@ -5,8 +5,9 @@ import type { Encoding } from '../dwarf/forms.ts';
 import type { ElfFile } from '../elf/elf-file.ts';
 import { cached } from '../support/cache.ts';
 import type { Span } from '../support/cursor.ts';
-import { UnavailableError } from '../support/errors.ts';
+import { attempt, UnavailableError } from '../support/errors.ts';
 import type { Binary } from '../symbols/binary.ts';
+import type { Module } from '../symbols/module.ts';
 import type { MachineFrame } from './machine-frame.ts';
 import { type CallerHome, LOST, type Unwinder, type Unwound } from './unwinder.ts';
 
@@ -115,12 +116,30 @@ class CfiFrame implements Unwound {
   }
 }
 
+/**
+ * glibc ends the rules of `clone` just before its system call, since two threads come out of that. They still hold for
+ * the thread that made the call. The new one gets a result of 0, and has no caller.
+ */
+function atCloneCall(frame: MachineFrame, module: Module): Unwound | undefined {
+  const { arch, pc, thread } = frame;
+  const { systemCall, wordSize: size } = arch;
+  const call = frame.isAt(systemCall) ? pc : pc - BigInt(systemCall.length);
+  const isAtCall = frame.isInterrupted && attempt(() => thread.memory.read(call, systemCall.length).equals(systemCall));
+  if (!isAtCall || findFde(module.binary, module.linkAddress(call))) return undefined;
+  const rules = rulesAt(module.binary, module.linkAddress(call - 1n));
+  const scalars = [{ offset: 0, size, kind: 'integer' }] as const;
+  const result = arch.calls.result({ size, alignment: size, isAggregate: false, isNonTrivial: false, scalars });
+  if (!rules || result.kind !== 'registers') return undefined;
+  if (call === pc || frame.register(result.parts[0].register) !== 0n) return new CfiFrame(frame, rules);
+  return { cfa: frame.register(arch.sp), returnAddress: undefined, isSignalFrame: false, home: () => undefined };
+}
+
 /** Unwinds by DWARF call frame information, from .eh_frame or .debug_frame. */
 export const cfiUnwinder: Unwinder = {
   name: 'cfi',
   unwind(frame) {
     const { module } = frame;
     const rules = module && rulesAt(module.binary, module.linkAddress(frame.address));
-    return rules && new CfiFrame(frame, rules);
+    return rules ? new CfiFrame(frame, rules) : module && atCloneCall(frame, module);
   },
 };

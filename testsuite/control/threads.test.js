@@ -48,6 +48,14 @@ describe('threads', () => {
     assert.match(await session.run('continue'), /\[Thread 3 \(LWP \d+\) exited\]/);
   });
 
+  it('has the whole stack of a thread that is starting another', async () => {
+    const session = await debug('threads.c');
+    await session.run('catch syscall clone clone3', 'run count 1 1');
+    assert.equal(session.functions.at(-1), 'main');
+    await session.run('continue');
+    assert.equal(session.functions.at(-1), 'main');
+  });
+
   it('stops only the thread that a breakpoint is for', async () => {
     const session = await debug('threads.c');
     await session.run('tbreak pass if id == 2', 'run count 200 4', 'break pass thread 4');
