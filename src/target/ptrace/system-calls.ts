@@ -79,6 +79,7 @@ export const enum PtraceEvent {
 /** Report every event from `Fork` to `Exit`, and mark system call stops. */
 export const TRACE_EVERYTHING = 0x7f;
 export const TRACE_EXEC = 0x10;
+export const TRACE_EXIT = 0x40;
 /** Kill the program when Lode ends, however it ends. */
 export const KILL_ON_EXIT = 0x100000;
 

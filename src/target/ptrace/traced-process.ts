@@ -71,7 +71,10 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.detours = new TracedDetours(this, isAttached && !copyOf);
     for (const thread of threads) this.addThread(thread);
     if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
-      this.unshield = shieldFromNode(pid, () => this.silenceLeader());
+      this.unshield = shieldFromNode(pid, () => {
+        this.silenceLeader();
+        this.threads.get(pid)?.skipExitStop();
+      });
   }
 
   /** For a program that is stopped before its first instruction. */
@@ -235,6 +238,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     // These fail only for a thread that was killed, or is late, and leave it marked as it is.
     attempt(() => this.watcher.set([], []));
     for (const thread of this.threads.values()) if (!thread.isRunning) attempt(() => thread.rest());
+    if (this.unshield) this.threads.get(this.pid)?.skipExitStop();
   }
 
   private wake(): void {
@@ -282,16 +286,20 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   receiveNext(deadline: number, isInterruptible = true): boolean {
     const status = tracer.waitUntil((_, owner) => owner === this, deadline, isInterruptible);
     if (status) this.interpret(status);
-    else if (!tracer.isAnyTraced) {
-      for (const id of this.threads.keys()) tracer.disown(id);
-      this.threads.clear();
-      this.release();
-      this.report({
-        kind: 'exited',
-        status: { lost: `Process ${this.pid} has ended, and its status went elsewhere.` },
-      });
-    }
+    else if (!tracer.isAnyTraced) this.reportLost();
     return status !== undefined;
+  }
+
+  private reportLost(): void {
+    for (const id of [...this.threads.keys(), ...this.unreaped]) tracer.disown(id);
+    this.threads.clear();
+    this.release();
+    this.report({ kind: 'exited', status: { lost: `Process ${this.pid} has ended, and its status went elsewhere.` } });
+  }
+
+  vanished(): void {
+    this.reportLost();
+    this.flushEvents();
   }
 
   halt(): TargetEvent[] {
@@ -407,7 +415,13 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.unreaped.delete(status.thread);
     tracer.disown(status.thread);
     // Where the main thread had ended before Lode attached, the last thread's end is the process's.
-    if (status.thread !== this.pid && this.unreaped.size > 0) return this.dropThread(status.thread);
+    if (status.thread !== this.pid && this.unreaped.size > 0) {
+      this.dropThread(status.thread);
+      // A killed main thread can be collected from now on, and Lode must hear of it before Node does.
+      const isOnlyLeaderLeft = this.unreaped.size === 1 && this.unreaped.has(this.pid);
+      if (this.unshield && status.kind === 'killed' && isOnlyLeaderLeft) this.receiveNext(now() + LATE_MS, false);
+      return;
+    }
     this.release();
     this.report({
       kind: 'exited',

@@ -8,6 +8,8 @@ export interface Tracee {
   /** Whether it has a thread that should stop again soon, which is worth polling for. */
   readonly isRunning: boolean;
   receive(status: WaitStatus): void;
+  /** Something else in this process has collected it. */
+  vanished?(): void;
 }
 
 /** Sleeping and waking costs more than a whole stop, so a thread that was just resumed is polled this long. */
@@ -32,7 +34,6 @@ export async function nodeHasLooked(): Promise<void> {
 class Tracer {
   /** Changes whenever a thread starts or stops, or memory is written. */
   epoch = 0;
-  isSuspended = false;
   /** As of the last wait. False with a thread still known means that something else in this process has reaped it. */
   isAnyTraced = true;
   /** A child of Node's own, which Node must reap or it would wait for it for ever; else 0. */
@@ -44,6 +45,11 @@ class Tracer {
   private keepAlive: NodeJS.Timeout | undefined;
   private isScheduled = false;
   private isPumping = false;
+  private looksAwaited = 0;
+
+  get isSuspended(): boolean {
+    return this.looksAwaited > 0;
+  }
 
   own(thread: number, tracee: Tracee): void {
     if (!this.keepAlive) {
@@ -81,9 +87,9 @@ class Tracer {
 
   /** Leaves statuses waiting until Node has looked at its own children. */
   giveWayToNode(): void {
-    this.isSuspended = true;
+    this.looksAwaited++;
     void nodeHasLooked().then(() => {
-      this.isSuspended = false;
+      this.looksAwaited--;
       this.schedule();
     });
   }
@@ -182,6 +188,7 @@ class Tracer {
         else if (status.kind === 'stopped') this.setAside(status);
         patience = owner?.isRunning ? POLL_MICROSECONDS : 0;
       }
+      if (isDrained && !this.isAnyTraced) for (const owner of new Set(this.owners.values())) owner.vanished?.();
     } finally {
       this.isPumping = false;
       if (count >= STREAM_FROM) system().signalStops(true);
