@@ -55,12 +55,15 @@ export async function printStacks(
   else standardOutput.write(formatStackReport(report));
 }
 
+/** The more addresses come at once, the more of them share a unit. */
+const BATCH_BYTES = 2 ** 20;
+
 export async function symbolize(
   addresses: readonly string[],
   options: SearchOptions & SymbolizeOptions & { exe: string },
 ): Promise<void> {
   const symbolizer = new Symbolizer(await openBinary(findProgram(options.exe), options), options);
   // Each batch is answered before the next is read, so a caller can wait for one answer at a time.
-  for await (const lines of addresses.length > 0 ? [addresses] : inputLines())
-    writeFully(1, lines.map((line) => symbolizer.describe(line)).join(''));
+  for await (const lines of addresses.length > 0 ? [addresses] : inputLines(BATCH_BYTES))
+    writeFully(1, symbolizer.describe(lines));
 }

@@ -31,6 +31,8 @@ function hidesNames(tag: Tag, name: At, form: Form): boolean {
 export class Abbrev {
   readonly tag: Tag;
   readonly hasChildren: boolean;
+  /** Of its attributes, in order. */
+  readonly names: At[] = [];
   /** Passes all the attributes: a count of bytes, then by turns a `Skip` and another count. */
   readonly steps: number[] = [];
   readonly hasCode: boolean = false;
@@ -68,6 +70,7 @@ export class Abbrev {
       name || form;
       name = cursor.uleb(), form = cursor.uleb()
     ) {
+      this.names.push(name);
       if (form === Form.ImplicitConst) cursor.uleb();
       if (name === At.Name) {
         this.nameForm = form;

@@ -149,15 +149,15 @@ export class DwarfFile {
 
   /** For an offset that a table gives as a unit's, which spares reading the headers before it. */
   unitStartingAt(offset: number): Unit | undefined {
+    const known = this.byOffset.get(offset);
+    if (known) return known;
     const sections = this.elf.sectionsNamed('.debug_info');
     const read = (): Unit | undefined => {
       const region = this.openInfo(sections[0]);
       const header = readUnitHeader(region, new Cursor(region, offset), false);
       return header && cached(this.byOffset, offset, () => new Unit(this, header, NO_CONTRIBUTIONS));
     };
-    return (
-      this.byOffset.get(offset) ?? (sections.length === 1 ? attempt(read) : undefined) ?? this.unitContaining(offset)
-    );
+    return (sections.length === 1 ? attempt(read) : undefined) ?? this.unitContaining(offset);
   }
 
   /** The unit that holds an offset into .debug_info. */

@@ -1,5 +1,6 @@
 import { Cursor, formatError, type Span } from '../support/cursor.ts';
 import type { FormatError } from '../support/errors.ts';
+import { addKeys, type AddressKey, keyOf } from '../support/ranges.ts';
 import { hex } from '../support/text.ts';
 import type { Abbrev } from './abbrev-table.ts';
 import { At, Form, type Tag } from './constants.ts';
@@ -41,18 +42,12 @@ export class Entry {
     return formatError(this.unit.header.region, this.offset, problem);
   }
 
-  private indexOf(name: At): number {
-    const specs = this.abbrev.attributes;
-    for (let index = 0; index < specs.length; index++) if (specs[index].name === name) return index;
-    return -1;
-  }
-
   has(name: At): boolean {
-    return this.indexOf(name) >= 0;
+    return this.abbrev.names.includes(name);
   }
 
   attribute(name: At): Attribute | undefined {
-    const position = this.indexOf(name);
+    const position = this.abbrev.names.indexOf(name);
     if (position < 0) return undefined;
     const specs = this.abbrev.attributes;
     const { form, step, offset, implicitValue } = specs[position];
@@ -86,10 +81,15 @@ export class Entry {
 
   /** A link-time address. An attribute of class constant counts from `base`, as DW_AT_high_pc does. */
   address(name: At, base = 0n): bigint | undefined {
+    const key = this.addressKey(name, base);
+    return key === undefined ? undefined : BigInt(key);
+  }
+
+  addressKey(name: At, base: AddressKey): AddressKey | undefined {
     const attribute = this.attribute(name);
     if (!attribute || typeof attribute.value === 'object') return undefined;
-    if (!isAddressForm(attribute.form)) return base + BigInt(attribute.value);
-    return attribute.form === Form.Addr ? BigInt(attribute.value) : this.unit.addressAt(Number(attribute.value));
+    if (!isAddressForm(attribute.form)) return addKeys(base, attribute.value);
+    return attribute.form === Form.Addr ? attribute.value : keyOf(this.unit.addressAt(Number(attribute.value)));
   }
 
   locateString(name: At): Span | undefined {
@@ -150,7 +150,10 @@ export class Entry {
 
   /** The nearest entry of the lineage that has the attribute. */
   holderOf(name: At): Entry | undefined {
-    return this.has(name) ? this : this.lineage().find((entry) => entry.has(name));
+    if (this.has(name)) return this;
+    return this.has(At.AbstractOrigin) || this.has(At.Specification)
+      ? this.lineage().find((entry) => entry.has(name))
+      : undefined;
   }
 
   get name(): string | undefined {

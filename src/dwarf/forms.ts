@@ -97,11 +97,11 @@ function smallIfExact(value: bigint): number | bigint {
 /** `step` is `stepOver(form, encoding)`, which abbreviations work out beforehand. */
 export function readValue(cursor: Cursor, form: Form, step: number): RawValue {
   switch (form) {
-    case Form.Addr:
     case Form.RefSig8:
       return cursor.big(step);
+    case Form.Addr:
     case Form.Data8:
-      return smallIfExact(cursor.big(step));
+      return cursor.exact(step);
     case Form.Data16:
       return cursor.span(step);
     case Form.FlagPresent:

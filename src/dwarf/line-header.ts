@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { cached } from '../support/cache.ts';
+import { cached, lazy } from '../support/cache.ts';
 import { Cursor, type Span } from '../support/cursor.ts';
 import { At, Form } from './constants.ts';
 import type { DwarfFile } from './dwarf-file.ts';
@@ -16,7 +16,9 @@ export interface SourceFile {
 /** The head of a line program (DWARF 5 §6.2.4). File names are needed far more often than rows. */
 export interface LineHeader {
   /** Indexed by file number, whichever number the version starts at. */
-  readonly files: readonly (SourceFile | undefined)[];
+  readonly files: () => readonly (SourceFile | undefined)[];
+  /** One of `files`, which spares making the paths of the others. */
+  readonly file: (number: number) => SourceFile | undefined;
   readonly minimumInstructionLength: number;
   readonly defaultIsStatement: boolean;
   readonly lineBase: number;
@@ -61,20 +63,26 @@ export function readLineHeader(unit: Unit, offset: number, isWanted?: (name: str
   const encoding = { version, offsetSize, addressSize: unit.header.addressSize };
   const directories =
     version >= 5 ? readEntries(cursor, unit, encoding).map((entry) => entry.path) : readOldDirectories(cursor);
-  const entries = version >= 5 ? readEntries(cursor, unit, encoding) : readOldFiles(cursor);
+  const listed = version >= 5 ? readEntries(cursor, unit, encoding) : readOldFiles(cursor);
+  const entries = isWanted ? listed.map((entry) => (entry && isWanted(entry.path) ? entry : undefined)) : listed;
   const unitName = unit.root.string(At.Name);
   const unitPath = unitName && join(buildDirectory, unitName);
-  const files = entries.map((entry): SourceFile | undefined => {
-    if (!entry || isWanted?.(entry.path) === false) return undefined;
+  const describe = (entry: PathEntry | undefined): SourceFile | undefined => {
+    if (!entry) return undefined;
     // Directory 0 is the build directory itself.
     const name = entry.directory === 0 ? entry.path : join(directories[entry.directory] ?? '', entry.path);
     const base = entry.directory === 0 && posix.isAbsolute(directories[0] ?? '') ? directories[0] : buildDirectory;
     const path = join(base, name);
     return { name: unitName && path === unitPath ? unitName : name, path: posix.normalize(path) };
-  });
+  };
+  const known = new Map<number, SourceFile | undefined>();
+  const file = (number: number): SourceFile | undefined =>
+    known.get(number) ?? cached(known, number, () => describe(entries[number]));
+  const files = lazy(() => entries.map((_, number) => file(number)));
   const program = body.span(body.end - body.offset);
   return {
     files,
+    file,
     minimumInstructionLength,
     defaultIsStatement,
     lineBase,

@@ -1,6 +1,6 @@
 import { readOpenEnded } from '../elf/paged-section.ts';
 import type { Cursor } from '../support/cursor.ts';
-import type { AddressRange } from '../support/ranges.ts';
+import { type AddressRange, asAddresses, keyOf, type KeyRange } from '../support/ranges.ts';
 import { At, Form } from './constants.ts';
 import type { Attribute, Entry } from './entry.ts';
 import type { Unit } from './unit.ts';
@@ -75,11 +75,20 @@ export class ListReader {
 
 /** An entry's code, in the order written and with empty ranges kept: both carry meaning for inlined calls. */
 export function readRanges(entry: Entry): AddressRange[] {
-  const list = entry.attribute(At.Ranges);
-  if (list) return entry.unit.header.version >= 5 ? readRangeList(entry.unit, list) : readRangePairs(entry.unit, list);
-  const start = entry.address(At.LowPc);
-  const end = start === undefined ? undefined : entry.address(At.HighPc, start);
+  return readList(entry) ?? asAddresses(readKeyRanges(entry));
+}
+
+/** The same, for those who read the ranges of a whole unit. */
+export function readKeyRanges(entry: Entry): KeyRange[] {
+  if (entry.has(At.Ranges)) return readList(entry)!.map(({ start, end }) => ({ start: keyOf(start), end: keyOf(end) }));
+  const start = entry.addressKey(At.LowPc, 0);
+  const end = start === undefined ? undefined : entry.addressKey(At.HighPc, start);
   return start === undefined || end === undefined ? [] : [{ start, end }];
+}
+
+function readList(entry: Entry): AddressRange[] | undefined {
+  const list = entry.attribute(At.Ranges);
+  return list && (entry.unit.header.version >= 5 ? readRangeList : readRangePairs)(entry.unit, list);
 }
 
 function readRangePairs(unit: Unit, { value }: Attribute): AddressRange[] {

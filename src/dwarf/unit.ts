@@ -27,19 +27,20 @@ const USUAL_ROOT_BYTES = 256;
 
 /** One unit of debug info. Nothing is decoded until it is asked for. */
 export class Unit {
+  // Every field is set from the start, so that all units have one shape for V8.
   /** For a split unit, the stub in the program that holds its addresses and line table. */
-  skeleton: Unit | undefined;
+  skeleton: Unit | undefined = undefined;
   /** Itself, unless it is a borrowed twin. */
   original: Unit = this;
   private isLoaded = false;
-  private table: AbbrevTable | undefined;
-  private entries: Map<number, Entry> | undefined;
-  private entryTree: EntryTree | undefined;
-  private lines: LineHeader | undefined;
-  private addressBase: number | undefined;
-  private stringOffsetsBase: number | undefined;
-  private base: bigint | undefined;
-  private knownLanguage: Language | undefined;
+  private table: AbbrevTable | undefined = undefined;
+  private entries: Map<number, Entry> | undefined = undefined;
+  private entryTree: EntryTree | undefined = undefined;
+  private lines: LineHeader | undefined = undefined;
+  private addressBase: number | undefined = undefined;
+  private stringOffsetsBase: number | undefined = undefined;
+  private base: bigint | undefined = undefined;
+  private knownLanguage: Language | undefined = undefined;
 
   constructor(
     readonly file: DwarfFile,

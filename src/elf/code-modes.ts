@@ -26,7 +26,7 @@ export function hasCodeModes({ header }: ElfFile): boolean {
 export function readCodeModes(files: readonly ElfFile[]): (address: bigint) => CodeMode {
   const [{ header }] = files;
   const isArm = header.machine === Machine.Arm;
-  const [marks, functions]: RangeEntry<CodeMode>[][] = [[], []];
+  const [marks, functions]: (AddressRange & RangeEntry<CodeMode>)[][] = [[], []];
   for (const elf of files) {
     for (const table of symbolTables(elf)) {
       const strings = symbolStrings(elf, table);

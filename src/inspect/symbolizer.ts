@@ -1,11 +1,19 @@
 import { basename } from 'node:path';
+import { At } from '../dwarf/constants.ts';
+import type { Entry } from '../dwarf/entry.ts';
+import { RowField } from '../dwarf/line-program.ts';
+import { readRanges } from '../dwarf/range-lists.ts';
+import type { Unit } from '../dwarf/unit.ts';
+import { ByteText, Phrases } from '../support/byte-text.ts';
 import { cached } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
-import { hex, oneLine } from '../support/text.ts';
+import type { AddressKey } from '../support/ranges.ts';
+import { oneLine } from '../support/text.ts';
 import type { Binary } from '../symbols/binary.ts';
-import type { Block } from '../symbols/code/blocks.ts';
-import type { LineRow, SourcePosition } from '../symbols/code/line-table.ts';
-import { instructionPlace } from '../symbols/code/places.ts';
+import { Block, callPositionOf } from '../symbols/code/blocks.ts';
+import type { CodeUnit } from '../symbols/code/code-unit.ts';
+import { FrameMap } from '../symbols/code/frame-map.ts';
+import { NO_SCOPE } from '../symbols/code/outline.ts';
 import { demangle } from '../symbols/names/demangle.ts';
 
 /** addr2line's flags. */
@@ -18,70 +26,211 @@ export interface SymbolizeOptions {
   readonly basenames?: boolean;
 }
 
+/** What is known of a unit's text so far, as phrases; 0 for what has not been needed. */
+interface UnitText {
+  readonly code: CodeUnit;
+  readonly frames: FrameMap;
+  /** By scope: its label, or `NAMELESS`, and the path and line of its call. */
+  readonly labels: Int32Array;
+  readonly callPaths: Int32Array;
+  readonly callLines: Float64Array;
+  /** Inlined calls of one function share its label. */
+  readonly labelsByOrigin: Map<number, number>;
+  /** By the file's number. */
+  readonly paths: Map<number, number>;
+}
+
+const ADDRESS = /^\s*(?:0x)?[\da-f]{1,16}\s*$/i;
+/** Twice a usual answer, since they are written once and then again in order. */
+const USUAL_BYTES = 256;
+const [NAMELESS, NO_PATH, NO_ADDRESS] = [-1, -1, -1];
+
+/** `text` is hexadecimal, with or without `0x`. As in addr2line, anything else is an unknown address. */
+function parseAddress(text: string): AddressKey {
+  if (!ADDRESS.test(text)) return NO_ADDRESS;
+  const address = parseInt(text, 16);
+  return Number.isSafeInteger(address) ? address : BigInt(text.trim().replace(/^(0x)?/i, '0x'));
+}
+
 /** Turns link-time addresses into functions and lines, written as addr2line writes them. */
 export class Symbolizer {
-  private readonly names = new Map<Block, string | undefined>();
-  private readonly paths = new Map<string, string>();
-  private readonly callers = new Map<Block, string>();
+  private readonly units = new Map<Unit | undefined, UnitText | undefined>();
+  private readonly phrases = new Phrases();
+  private readonly symbolLabels = new Map<string | undefined, number>();
+  private readonly output = new ByteText();
+  private readonly words;
 
   constructor(
     private readonly binary: Binary,
     private readonly options: SymbolizeOptions,
-  ) {}
-
-  /** `text` is hexadecimal, with or without `0x`. As in addr2line, anything else is an unknown address. */
-  describe(text: string): string {
-    const digits = /^\s*(?:0x)?([\da-f]{1,16})\s*$/i.exec(text)?.[1];
-    const address = BigInt(`0x${digits ?? 0}`);
-    const { addresses, prettyPrint, inlines } = this.options;
-    const heading = addresses ? hex(address, this.binary.elf.header.wordSize * 2) + (prettyPrint ? ': ' : '\n') : '';
-    const code = digits === undefined ? undefined : this.binary.debugInfo?.codeAt(address);
-    const place = code && attempt(() => instructionPlace(code, address));
-    const frame = place?.block?.frame;
-    const name =
-      (frame && this.nameOf(frame)) ??
-      (digits === undefined ? undefined : this.shown(this.binary.symbols.containing(address)?.name));
-    return heading + this.frameText(name, place?.position) + (inlines && frame ? this.callersOf(frame) : '');
+  ) {
+    const { functions, prettyPrint } = options;
+    const add = (text: string): number => this.phrases.add(text);
+    this.words = {
+      beforeAddress: add('0x'),
+      afterAddress: add(prettyPrint ? ': ' : '\n'),
+      beforeCaller: add(prettyPrint ? ' (inlined by) ' : ''),
+      noName: add(!functions ? '' : prettyPrint ? '?? ' : '??\n'),
+      nothingKnown: add('??:0'),
+      noPosition: add('??:?'),
+      noLine: add('?'),
+      beforeDiscriminator: add(' (discriminator '),
+      afterDiscriminator: add(')'),
+      newLine: add('\n'),
+    };
   }
 
-  private callersOf(frame: Block): string {
-    const caller = frame.parent?.frame;
-    if (!caller) return '';
-    const prefix = this.options.prettyPrint ? ' (inlined by) ' : '';
-    return cached(
-      this.callers,
-      frame,
-      () =>
-        prefix +
-        this.frameText(
-          this.nameOf(caller),
-          attempt(() => frame.callPosition),
-        ) +
-        this.callersOf(caller),
+  /** Answers a unit at a time, while its tables are in the CPU's cache, and then puts the answers in order. */
+  describe(lines: readonly string[]): Buffer {
+    const addresses = lines.map(parseAddress);
+    const [starts, ends] = [new Uint32Array(lines.length), new Uint32Array(lines.length)];
+    const { output } = this;
+    output.clear(lines.length * USUAL_BYTES);
+    for (const [unit, indexes] of this.groupByUnit(addresses)) {
+      const text = cached(this.units, unit, () => unit && this.readUnit(unit));
+      indexes.forEach((index) => {
+        starts[index] = output.length;
+        this.writeAnswer(addresses[index], text);
+        ends[index] = output.length;
+      });
+    }
+    return output.rearranged(starts, ends);
+  }
+
+  private groupByUnit(addresses: readonly AddressKey[]): Map<Unit | undefined, number[]> {
+    const groups = new Map<Unit | undefined, number[]>();
+    const { debugInfo } = this.binary;
+    addresses.forEach((address, index) => {
+      const unit = address === NO_ADDRESS ? undefined : debugInfo?.unitAt(address);
+      const group = groups.get(unit);
+      if (group) group.push(index);
+      else groups.set(unit, [index]);
+    });
+    return groups;
+  }
+
+  private readUnit(unit: Unit): UnitText | undefined {
+    const code = this.binary.debugInfo!.codeOf(unit);
+    const count = code?.outline.offsets.length ?? 0;
+    return (
+      code && {
+        code,
+        frames: new FrameMap(code),
+        labels: new Int32Array(count),
+        callPaths: new Int32Array(count),
+        callLines: new Float64Array(count),
+        labelsByOrigin: new Map(),
+        paths: new Map(),
+      }
     );
   }
 
-  private nameOf(frame: Block): string | undefined {
-    return cached(this.names, frame, () => this.shown(attempt(() => this.linkageNameOf(frame) ?? frame.entry.name)));
+  private write(phrase: number): void {
+    this.phrases.write(phrase, this.output);
   }
 
-  /** gcc writes none for a static C++ function, whose symbol then says more than its bare name. */
-  private linkageNameOf({ entry, kind, entryAddress }: Block): string | undefined {
-    if (entry.linkageName || kind !== 'function' || entry.unit.language !== 'c++') return entry.linkageName;
-    return this.binary.symbols.containing(entryAddress ?? 0n)?.name;
+  private writeAnswer(address: AddressKey, text: UnitText | undefined): void {
+    if (this.options.addresses) this.writeAddress(address === NO_ADDRESS ? 0 : address);
+    const scope = text?.frames.frameAt(address) ?? NO_SCOPE;
+    let label = scope === NO_SCOPE ? NAMELESS : this.labelOf(text!, scope);
+    if (label === NAMELESS && address !== NO_ADDRESS) label = this.symbolLabel(BigInt(address));
+    const lines = text?.code.lines;
+    const row = lines?.indexFor(address) ?? -1;
+    if (row < 0) this.writeFrame(label, NO_PATH, 0, 0);
+    else {
+      const path = this.pathOf(text!, lines!.field(row, RowField.File));
+      this.writeFrame(label, path, lines!.field(row, RowField.Line), lines!.field(row, RowField.Discriminator));
+    }
+    if (this.options.inlines && scope !== NO_SCOPE) this.writeCallers(text!, scope);
   }
 
-  private shown(name: string | undefined): string | undefined {
-    return name && oneLine(this.options.demangle ? demangle(name) : name);
+  private writeAddress(address: AddressKey): void {
+    const width = this.binary.elf.header.wordSize * 2;
+    this.write(this.words.beforeAddress);
+    this.output.hexadecimal(address, width);
+    this.write(this.words.afterAddress);
   }
 
-  private frameText(name: string | undefined, position: SourcePosition | LineRow | undefined): string {
-    const { functions, prettyPrint, basenames } = this.options;
-    const label = !functions ? '' : prettyPrint ? (name ? `${name} at ` : '?? ') : `${name ?? '??'}\n`;
-    if (!position) return `${label}??:${name ? '?' : 0}\n`;
-    const path = cached(this.paths, position.file.path, (whole) => oneLine(basenames ? basename(whole) : whole));
-    const discriminator =
-      'discriminator' in position && position.discriminator ? ` (discriminator ${position.discriminator})` : '';
-    return `${label}${path}:${position.line || '?'}${discriminator}\n`;
+  private writeCallers(text: UnitText, innermost: number): void {
+    const { outline } = text.code;
+    for (let call = innermost; outline.parents[call] !== NO_SCOPE;) {
+      const caller = outline.frameOf(outline.parents[call]);
+      if (text.callPaths[call] === 0) this.readCall(text, call);
+      this.write(this.words.beforeCaller);
+      this.writeFrame(this.labelOf(text, caller), text.callPaths[call], text.callLines[call], 0);
+      call = caller;
+    }
+  }
+
+  private writeFrame(label: number, path: number, line: number, discriminator: number): void {
+    const { words, output } = this;
+    this.write(label === NAMELESS ? words.noName : label);
+    if (path === NO_PATH) this.write(label === NAMELESS ? words.nothingKnown : words.noPosition);
+    else {
+      this.write(path);
+      if (line) output.decimal(line);
+      else this.write(words.noLine);
+    }
+    if (discriminator) {
+      this.write(words.beforeDiscriminator);
+      output.decimal(discriminator);
+      this.write(words.afterDiscriminator);
+    }
+    this.write(words.newLine);
+  }
+
+  private readCall(text: UnitText, call: number): void {
+    const { unit, outline } = text.code;
+    const entry = unit.peekAt(outline.offsets[call]);
+    const position = attempt(() => callPositionOf(entry));
+    text.callPaths[call] = position ? this.pathOf(text, entry.number(At.CallFile)!) : NO_PATH;
+    text.callLines[call] = position?.line ?? 0;
+  }
+
+  private pathOf(text: UnitText, file: number): number {
+    return text.paths.get(file) ?? this.addPath(text, file);
+  }
+
+  private addPath({ paths, code }: UnitText, file: number): number {
+    const { path } = code.lines.fileNumbered(file);
+    return cached(paths, file, () => this.phrases.add(`${oneLine(this.options.basenames ? basename(path) : path)}:`));
+  }
+
+  private labelOf(text: UnitText, scope: number): number {
+    return text.labels[scope] || this.noteLabel(text, scope);
+  }
+
+  private noteLabel(text: UnitText, scope: number): number {
+    return (text.labels[scope] = attempt(() => this.readLabel(text, scope)) ?? NAMELESS);
+  }
+
+  private readLabel({ code, labelsByOrigin }: UnitText, scope: number): number {
+    const { unit, outline } = code;
+    const entry = unit.peekAt(outline.offsets[scope]);
+    if (outline.parents[scope] === NO_SCOPE) return this.addLabel(this.functionName(code, entry));
+    const isNamed = entry.has(At.Name) || entry.has(At.LinkageName) || entry.has(At.MipsLinkageName);
+    const origin = isNamed ? undefined : entry.locateOrigin();
+    const read = (): number => this.addLabel(entry.linkageName ?? entry.name);
+    return origin?.unit === unit ? cached(labelsByOrigin, origin.offset, read) : read();
+  }
+
+  /** gcc writes no linkage name for a static C++ function, whose symbol then says more than its bare name. */
+  private functionName(code: CodeUnit, entry: Entry): string | undefined {
+    const { linkageName } = entry;
+    if (linkageName || code.unit.language !== 'c++') return linkageName ?? entry.name;
+    const ranges = readRanges(entry).filter(({ start, end }) => start < end && this.binary.isCode(start));
+    const { entryAddress } = new Block('function', entry, undefined, ranges);
+    return this.binary.symbols.containing(entryAddress ?? 0n)?.name ?? entry.name;
+  }
+
+  private symbolLabel(address: bigint): number {
+    return cached(this.symbolLabels, this.binary.symbols.containing(address)?.name, (name) => this.addLabel(name));
+  }
+
+  private addLabel(name: string | undefined): number {
+    const { functions, prettyPrint } = this.options;
+    if (!name) return NAMELESS;
+    const shown = oneLine(this.options.demangle ? demangle(name) : name);
+    return this.phrases.add(!functions ? '' : prettyPrint ? `${shown} at ` : `${shown}\n`);
   }
 }

@@ -19,6 +19,7 @@ export type OffsetSize = 4 | 8;
 
 const DWARF64_ESCAPE = 0xffffffff;
 const MAX_LEB_BYTES = 19;
+const SAFE_HIGH_WORDS = 2 ** 21;
 
 export function spanBytes(span: Span): Buffer {
   return span.region.bytes.subarray(span.start, span.end);
@@ -109,14 +110,18 @@ export class Cursor {
 
   /** An exact unsigned number: an address or a constant. */
   big(size: number): bigint {
-    if (size !== 8) {
-      return size <= 4 ? BigInt(this.uint(size)) : decodeUnsigned(this.take(size), this.littleEndian);
-    }
+    return size <= 4 || size === 8 ? BigInt(this.exact(size)) : decodeUnsigned(this.take(size), this.littleEndian);
+  }
+
+  /** As `big`, but a number where that is exact, which is quicker to make and to compare. */
+  exact(size: number): number | bigint {
+    if (size !== 8) return size <= 4 ? this.uint(size) : this.big(size);
     const first = this.u32();
     const second = this.u32();
-    const low = this.littleEndian ? first : second;
     const high = this.littleEndian ? second : first;
-    return high === 0 ? BigInt(low) : (BigInt(high) << 32n) | BigInt(low);
+    const low = this.littleEndian ? first : second;
+    if (high === 0) return low;
+    return high < SAFE_HIGH_WORDS ? high * 2 ** 32 + low : (BigInt(high) << 32n) | BigInt(low);
   }
 
   signedBig(size: number): bigint {

@@ -41,24 +41,45 @@ export function partitionPoint(count: number, isAfter: (index: number) => boolea
   return low;
 }
 
-export interface RangeEntry<T> extends AddressRange {
+export interface RangeEntry<T> extends KeyRange {
   readonly value: T;
 }
 
-/** The same address, as a number where that is exact: numbers compare many times faster, and exactly with bigints too. */
-function keyOf(address: bigint): number | bigint {
+/** An address, as a number where that is exact: numbers compare many times faster, and exactly with bigints too. */
+export type AddressKey = number | bigint;
+
+export function keyOf(address: AddressKey): AddressKey {
+  if (typeof address === 'number') return address;
   const key = Number(address);
   return key <= Number.MAX_SAFE_INTEGER ? key : address;
 }
 
+export function addKeys(a: AddressKey, b: AddressKey): AddressKey {
+  const isExact = typeof a === 'number' && typeof b === 'number' && a + b <= Number.MAX_SAFE_INTEGER;
+  return isExact ? a + b : keyOf(BigInt(a) + BigInt(b));
+}
+
+export interface KeyRange {
+  readonly start: AddressKey;
+  readonly end: AddressKey;
+}
+
+export function asAddresses(ranges: readonly KeyRange[]): AddressRange[] {
+  return ranges.map(({ start, end }) => ({ start: BigInt(start), end: BigInt(end) }));
+}
+
 /** Maps addresses to values by binary search. Where ranges overlap, the one listed first wins. */
 export class RangeMap<T> {
-  private readonly starts: (number | bigint)[] = [];
+  private readonly starts: AddressKey[] = [];
   private readonly values: (T | undefined)[] = [];
 
   constructor(entries: readonly RangeEntry<T>[]) {
-    const [starts, ends] = [entries.map(({ start }) => keyOf(start)), entries.map(({ end }) => keyOf(end))];
-    const byStart = entries.map((_, index) => index).filter((index) => starts[index] < ends[index]);
+    const [starts, ends, byStart]: [AddressKey[], AddressKey[], number[]] = [[], [], []];
+    for (let index = 0; index < entries.length; index++) {
+      starts.push(keyOf(entries[index].start));
+      ends.push(keyOf(entries[index].end));
+      if (starts[index] < ends[index]) byStart.push(index);
+    }
     byStart.sort((a, b) => (starts[a] < starts[b] ? -1 : starts[a] > starts[b] ? 1 : 0));
 
     // The ranges that cover the sweep's position, with the winner last.
@@ -83,7 +104,7 @@ export class RangeMap<T> {
     }
   }
 
-  get(address: bigint): T | undefined {
+  get(address: AddressKey): T | undefined {
     const { starts } = this;
     const key = keyOf(address);
     let low = 0;

@@ -25,7 +25,7 @@ export function escapeControls(text: string): string {
 
 /** For a table's cell, or output whose lines are counted. */
 export function oneLine(text: string): string {
-  return escapeControls(text).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
+  return /^[ -~]*$/.test(text) ? text : escapeControls(text).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
 }
 
 /** Escaped as JSON, controls are safe on a terminal and still read back exactly. */

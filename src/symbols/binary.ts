@@ -12,7 +12,7 @@ import { type ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
-import { anyContains } from '../support/ranges.ts';
+import { type AddressKey, anyContains, RangeMap } from '../support/ranges.ts';
 import { DebugInfo } from './debug-info.ts';
 import { DebugFiles, hasDwarf } from './files/debug-files.ts';
 import type { SearchContext } from './files/search-places.ts';
@@ -146,10 +146,14 @@ export class Binary {
     };
   }
 
+  private readonly code = lazy(
+    () => new RangeMap(this.elf.codeRanges().map(({ start, end }) => ({ start, end, value: true }))),
+  );
+
   /** Linkers give discarded code the address 0 or one outside all code. Only firmware has real code at 0. */
-  isCode(address: bigint): boolean {
-    if (!anyContains(this.elf.codeRanges(), address)) return false;
-    return address !== 0n || this.symbols.containing(0n)?.kind === 'function';
+  isCode(address: AddressKey): boolean {
+    if (!this.code().get(address)) return false;
+    return address > 0 || this.symbols.containing(0n)?.kind === 'function';
   }
 
   close(): void {

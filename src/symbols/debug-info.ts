@@ -7,7 +7,7 @@ import { NameKind } from '../dwarf/skim.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { cached, lazy } from '../support/cache.ts';
 import type { ProgressSink } from '../support/progress.ts';
-import { type RangeEntry, RangeMap } from '../support/ranges.ts';
+import { type AddressKey, type RangeEntry, RangeMap } from '../support/ranges.ts';
 import { type Block, codeRangesOf } from './code/blocks.ts';
 import { CodeUnit } from './code/code-unit.ts';
 import { demangle } from './names/demangle.ts';
@@ -32,7 +32,7 @@ export class DebugInfo {
 
   constructor(
     readonly dwarf: DwarfFile,
-    private readonly isCode: (address: bigint) => boolean,
+    private readonly isCode: (address: AddressKey) => boolean,
     progress: ProgressSink,
     name: string,
   ) {
@@ -71,10 +71,13 @@ export class DebugInfo {
     );
   }
 
-  codeAt(address: bigint): CodeUnit | undefined {
+  unitAt(address: AddressKey): Unit | undefined {
     const listed = this.listedRanges().get(address);
-    const unit =
-      (listed === undefined ? undefined : this.dwarf.unitStartingAt(listed)) ?? this.ownRanges().get(address);
+    return (listed === undefined ? undefined : this.dwarf.unitStartingAt(listed)) ?? this.ownRanges().get(address);
+  }
+
+  codeAt(address: bigint): CodeUnit | undefined {
+    const unit = this.unitAt(address);
     return unit && this.codeOf(unit);
   }
 
@@ -96,7 +99,10 @@ export class DebugInfo {
   /** Every unit's, so with many repeats. */
   sourceFiles(): SourceFile[] {
     return this.compileUnits().flatMap(
-      (unit) => this.tolerate(() => unit.lineHeader)?.files.filter((file) => file !== undefined) ?? [],
+      (unit) =>
+        this.tolerate(() => unit.lineHeader)
+          ?.files()
+          .filter((file) => file !== undefined) ?? [],
     );
   }
 }

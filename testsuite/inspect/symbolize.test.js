@@ -71,6 +71,27 @@ describe('lode symbolize', () => {
     }
   });
 
+  for (const base of ['0x7f0000000000', '0xffffffff81000000']) {
+    it(`is exact in code that is linked at ${base}`, () => {
+      const program = compile('stacks.c', ['-O2', '-fPIC', '-shared', '-nostartfiles', `-Wl,-Ttext-segment=${base}`]);
+      const binary = openBinary(program);
+      const { address, size } = binary.elf.section('.text');
+      const addresses = Array.from({ length: size }, (_, index) => address + BigInt(index));
+      const input = addresses.map((each) => `${each.toString(16)}\n`).join('');
+      const outputs = [
+        lode(['symbolize', '-afi', '-e', program], { input }).stdout,
+        tool('llvm-addr2line-22', ['-afi', '-e', program], { input }),
+      ];
+      const [ours, theirs] = outputs.map(parse);
+      assert.deepEqual(outputs[0].match(/^0x\w+$/gm).map(BigInt), addresses);
+      assert.ok(ours.some((frames) => frames.length > 1));
+      assert.deepEqual(
+        addresses.filter((each, index) => !agrees(binary, each, ours[index], theirs[index])),
+        [],
+      );
+    });
+  }
+
   it('answers each line of its input at once, however it ends', async () => {
     const program = compile('frames.c');
     const address = /^(\w+) T leaf/m.exec(tool('nm', [program]))[1];

@@ -44,11 +44,11 @@ function readImport({ file, offset }: Import, unit: Unit): MacroTable {
 
 /** A split unit's macros number their files by the line table of its own file, not by its skeleton's. */
 function filesOf(unit: Unit, { lineOffset }: MacroTable): readonly (SourceFile | undefined)[] {
-  if (!unit.skeleton) return unit.lineHeader?.files ?? [];
+  if (!unit.skeleton) return unit.lineHeader?.files() ?? [];
   const directory = unit.skeleton.root.string(At.CompDir) ?? '';
-  return readLineHeader(unit, unit.contributions.line + (lineOffset ?? 0)).files.map(
-    (file) => file && (posix.isAbsolute(file.path) ? file : { ...file, path: posix.join(directory, file.path) }),
-  );
+  return readLineHeader(unit, unit.contributions.line + (lineOffset ?? 0))
+    .files()
+    .map((file) => file && (posix.isAbsolute(file.path) ? file : { ...file, path: posix.join(directory, file.path) }));
 }
 
 function lostInSplitting({ file }: Unit): LodeError {

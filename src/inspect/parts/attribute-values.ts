@@ -99,7 +99,7 @@ export function attributeValue(entry: Entry, name: At, { form, value }: Attribut
     return `${hex(reference.offset)} (${target.string(At.Name) ?? tagName(target.tag)})`;
   }
   if (form === Form.Flag || form === Form.FlagPresent) return value !== 0;
-  if (name === At.DeclFile || name === At.CallFile) return lineHeader?.files[Number(value)]?.path ?? Number(value);
+  if (name === At.DeclFile || name === At.CallFile) return lineHeader?.file(Number(value))?.path ?? Number(value);
   if (name === At.Language || name === At.Encoding)
     return (name === At.Language ? languageName : encodingName)(Number(value));
   return !isConstantForm(form) ? hex(value) : typeof value === 'bigint' ? String(value) : value;

@@ -59,7 +59,7 @@ function lineItems(unit: Unit): Item[] {
         column: field(RowField.Column),
         discriminator: field(RowField.Discriminator),
         flags: flags.filter(Boolean).join(' '),
-        file: header.files[field(RowField.File)]?.path,
+        file: header.file(field(RowField.File))?.path,
       };
     }),
     { address: hex(end), flags: 'end_sequence' },

@@ -1,11 +1,10 @@
-import { At, Tag } from '../../dwarf/constants.ts';
+import { At } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { readRanges } from '../../dwarf/range-lists.ts';
 import type { Unit } from '../../dwarf/unit.ts';
-import { type AddressRange, anyContains } from '../../support/ranges.ts';
+import { type AddressKey, type AddressRange, anyContains, asAddresses, type KeyRange } from '../../support/ranges.ts';
 import type { SourcePosition } from './line-table.ts';
-
-export type BlockKind = 'function' | 'inline' | 'lexical';
+import { type BlockKind, type FunctionHead, Outline, readFunctionHeads } from './outline.ts';
 
 /** A stretch of code with its own scope. Its addresses are link-time ones. */
 export class Block {
@@ -63,14 +62,7 @@ export class Block {
 
   /** Where an inlined call stands in its caller. */
   get callPosition(): SourcePosition | undefined {
-    const { entry } = this;
-    if (this.call) return this.call;
-    const file = entry.unit.lineHeader?.files[entry.number(At.CallFile) ?? -1];
-    return (this.call = file && {
-      file,
-      line: entry.number(At.CallLine) ?? 0,
-      column: entry.number(At.CallColumn) ?? 0,
-    });
+    return (this.call ??= callPositionOf(this.entry));
   }
 
   /** gcc splits a function and can inline the second part again, as a call of itself. Gives the frame of the whole. */
@@ -98,11 +90,16 @@ export class Block {
   }
 }
 
+export function callPositionOf(call: Entry): SourcePosition | undefined {
+  const file = call.unit.lineHeader?.file(call.number(At.CallFile) ?? -1);
+  return file && { file, line: call.number(At.CallLine) ?? 0, column: call.number(At.CallColumn) ?? 0 };
+}
+
 /** gcc gives a lambda's `operator()` no position, so its class's stands in. */
 export function declaredPosition(entry: Entry): SourcePosition | undefined {
   const placed = entry.holderOf(At.DeclFile) || entry.unit.language !== 'c++' ? entry : closureOf(entry);
   const holder = placed?.holderOf(At.DeclFile);
-  const file = holder?.unit.lineHeader?.files[holder.number(At.DeclFile) ?? -1];
+  const file = holder?.unit.lineHeader?.file(holder.number(At.DeclFile) ?? -1);
   const read = (name: At): number => placed?.holderOf(name)?.number(name) ?? 0;
   return file && { file, line: read(At.DeclLine), column: read(At.DeclColumn) };
 }
@@ -111,70 +108,35 @@ function closureOf(entry: Entry): Entry | undefined {
   return entry.name?.startsWith('operator()') ? entry.lineage().at(-1)?.parent : undefined;
 }
 
-/** Where a function's entries and code are, which is all that is known of it until it is needed. */
-export interface FunctionHead {
-  readonly offset: number;
-  end: number;
-  readonly ranges: readonly AddressRange[];
-  /** The function that it is nested in, as a lambda can be. */
-  readonly outer: FunctionHead | undefined;
-}
-
 export interface FunctionBlocks {
   readonly root: Block;
   /** Inline blocks by the end of each range, which is where the fix-ups look. */
   readonly inlineEnds: ReadonlyMap<bigint, readonly Block[]>;
 }
 
-function blockKind(tag: Tag): BlockKind | undefined {
-  if (tag === Tag.InlinedSubroutine) return 'inline';
-  return tag === Tag.LexicalBlock || tag === Tag.TryBlock || tag === Tag.CatchBlock ? 'lexical' : undefined;
-}
-
-/** The functions that the linker kept, in the order of their entries. */
-export function readFunctionHeads(unit: Unit, isCode: (address: bigint) => boolean): FunctionHead[] {
-  const heads: FunctionHead[] = [];
-  const depths: number[] = [];
-  let open: FunctionHead | undefined;
-  for (const walker = unit.walk(); walker.next();) {
-    for (; open && walker.depth <= depths[depths.length - 1]; open = open.outer, depths.pop()) open.end = walker.offset;
-    if (walker.abbrev.tag !== Tag.Subprogram || !walker.abbrev.hasCode) continue;
-    const ranges = readRanges(walker.peek()).filter(({ start, end }) => start < end && isCode(start));
-    if (ranges.length === 0) continue;
-    heads.push((open = { offset: walker.offset, end: unit.header.end, ranges, outer: open }));
-    depths.push(walker.depth);
-  }
-  return heads;
-}
-
 /** DWARF 5 §3.1.1 lets a unit leave its ranges out; its functions' then stand for them. */
-export function codeRangesOf(unit: Unit, isCode: (address: bigint) => boolean): AddressRange[] {
+export function codeRangesOf(unit: Unit, isCode: (address: AddressKey) => boolean): KeyRange[] {
   const own = readRanges(unit.root);
   // A unit with no code, which most such units are, has no line rows either.
   const hasRows = (): boolean => (unit.lineHeader?.program.end ?? 0) > (unit.lineHeader?.program.start ?? 0);
-  return own.length > 0 || !hasRows() ? own : readFunctionHeads(unit.full, isCode).flatMap(({ ranges }) => ranges);
+  return own.length > 0 || !hasRows()
+    ? own
+    : readFunctionHeads(unit.full, Outline.read(unit.full), isCode).flatMap(({ ranges }) => ranges);
 }
 
-export function readFunctionBlocks(unit: Unit, { offset, ranges }: FunctionHead): FunctionBlocks {
-  const root = new Block('function', unit.entryAt(offset), undefined, ranges);
+export function readFunctionBlocks(unit: Unit, outline: Outline, head: FunctionHead): FunctionBlocks {
+  const root = new Block('function', unit.entryAt(head.offset), undefined, asAddresses(head.ranges));
   const inlineEnds = new Map<bigint, Block[]>();
-  /** The block that an entry at each depth belongs to. */
-  const enclosing: (Block | undefined)[] = [undefined, root];
-  const walker = unit.walk(offset);
-  for (walker.next(); walker.next();) {
-    const parent = enclosing[walker.depth];
-    const kind = blockKind(walker.abbrev.tag);
-    let block: Block | undefined;
-    if (kind && parent) {
-      const entry = unit.entryAt(walker.offset);
-      block = new Block(kind, entry, parent, readRanges(entry));
-      for (const { end } of kind === 'inline' ? block.writtenRanges : []) {
-        const others = inlineEnds.get(end);
-        if (!others) inlineEnds.set(end, [block]);
-        else if (others.at(-1) !== block) others.push(block);
-      }
+  const blocks = new Map([[head.scope, root]]);
+  for (const scope of outline.blocksOf(head.scope)) {
+    const entry = unit.entryAt(outline.offsets[scope]);
+    const block = new Block(outline.kindOf(scope), entry, blocks.get(outline.parents[scope]), readRanges(entry));
+    for (const { end } of block.kind === 'inline' ? block.writtenRanges : []) {
+      const others = inlineEnds.get(end);
+      if (!others) inlineEnds.set(end, [block]);
+      else if (others.at(-1) !== block) others.push(block);
     }
-    enclosing[walker.depth + 1] = block;
+    blocks.set(scope, block);
   }
   return { root, inlineEnds };
 }

@@ -7,15 +7,16 @@ import { hashEntryName } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { attempt } from '../../support/errors.ts';
-import { type AddressRange, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
-import { type Block, type FunctionBlocks, type FunctionHead, readFunctionBlocks, readFunctionHeads } from './blocks.ts';
+import { type AddressKey, type KeyRange, partitionPoint, type RangeEntry, RangeMap } from '../../support/ranges.ts';
+import { type Block, type FunctionBlocks, readFunctionBlocks } from './blocks.ts';
 import { fixInlineRanges } from './inline-fixups.ts';
 import { LineTable } from './line-table.ts';
+import { FUNCTION_LOST, type FunctionHead, NO_SCOPE, Outline, readFunctionHeads } from './outline.ts';
 import { isLocationList, visitRowlessLines } from './unit-lines.ts';
 
 const VARIABLE_SAMPLE = 500;
 
-function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly AddressRange[]): RangeMap<T> {
+function mapRanges<T>(values: readonly T[], rangesOf: (value: T) => readonly KeyRange[]): RangeMap<T> {
   const entries: RangeEntry<T>[] = [];
   for (const value of values) for (const { start, end } of rangesOf(value)) entries.push({ start, end, value });
   return new RangeMap(entries);
@@ -29,6 +30,7 @@ interface MappedFunction extends FunctionBlocks {
 /** A compile unit's code: its lines, and each function's blocks, which are read and repaired when first needed. */
 export class CodeUnit {
   readonly lines: LineTable;
+  readonly outline: Outline;
   private readonly heads: readonly FunctionHead[];
   private readonly byAddress: RangeMap<FunctionHead>;
   private readonly mapped = new Map<FunctionHead, MappedFunction | undefined>();
@@ -36,15 +38,15 @@ export class CodeUnit {
 
   constructor(
     readonly unit: Unit,
-    isCode: (address: bigint) => boolean,
+    isCode: (address: AddressKey) => boolean,
   ) {
     const { diagnostics } = unit.file;
     const noLines = "that unit's code has no line numbers";
     const header = diagnostics.tolerate(noLines, () => unit.lineHeader);
-    this.heads =
-      diagnostics.tolerate("that unit's functions are known by their symbols alone", () =>
-        readFunctionHeads(unit, isCode),
-      ) ?? [];
+    [this.outline, this.heads] = diagnostics.tolerate("that unit's functions are known by their symbols alone", () => {
+      const outline = Outline.read(unit);
+      return [outline, readFunctionHeads(unit, outline, isCode)] as const;
+    }) ?? [new Outline(), []];
     this.byAddress = mapRanges(this.heads, ({ ranges }) => ranges);
     this.lines = diagnostics.tolerate(noLines, () => new LineTable(header, isCode)) ?? new LineTable(undefined, isCode);
     this.needsRepair = header !== undefined && unit.isFromGcc;
@@ -52,7 +54,7 @@ export class CodeUnit {
 
   private map(head: FunctionHead | undefined): MappedFunction | undefined {
     const read = (): MappedFunction => {
-      const blocks = readFunctionBlocks(this.unit, head!);
+      const blocks = readFunctionBlocks(this.unit, this.outline, head!);
       if (this.needsRepair) fixInlineRanges(blocks, this.lines);
       const innermostFirst = blocks.root.innermostFirst();
       return {
@@ -66,10 +68,12 @@ export class CodeUnit {
     return (
       head &&
       (this.mapped.get(head) ??
-        cached(this.mapped, head, () =>
-          this.unit.file.diagnostics.tolerate('that function is known by its symbol alone', read),
-        ))
+        cached(this.mapped, head, () => this.unit.file.diagnostics.tolerate(FUNCTION_LOST, read)))
     );
+  }
+
+  functionAt(address: AddressKey): FunctionHead | undefined {
+    return this.byAddress.get(address);
   }
 
   get functions(): Block[] {
@@ -136,12 +140,12 @@ export class CodeUnit {
   }
 
   private blocksAt(offsets: readonly number[]): Block[] {
-    const { heads } = this;
+    const { heads, outline } = this;
     const around = offsets.map((offset) => {
-      let head: FunctionHead | undefined =
-        heads[partitionPoint(heads.length, (index) => heads[index].offset > offset) - 1];
-      while (head && head.end <= offset) head = head.outer;
-      return head;
+      const scope = partitionPoint(outline.offsets.length, (index) => outline.offsets[index] >= offset);
+      const func = outline.offsets[scope] === offset ? outline.functions[scope] : NO_SCOPE;
+      const head = heads.at(partitionPoint(heads.length, (index) => heads[index].scope >= func));
+      return head?.scope === func ? head : undefined;
     });
     const wanted = new Set(offsets);
     return [...new Set(around)].flatMap(
@@ -154,7 +158,7 @@ export class CodeUnit {
 
   /** The innermost block that contains an address. A repair takes addresses from callers only, never from another call. */
   blockAt(address: bigint): Block | undefined {
-    const func = this.map(this.byAddress.get(address));
+    const func = this.map(this.functionAt(address));
     const written = func?.written.get(address);
     const repaired = func?.repaired?.get(address);
     return repaired && written?.frame !== repaired && written?.frame.encloses(repaired) ? repaired : written;
@@ -162,12 +166,12 @@ export class CodeUnit {
 
   /** The innermost block that the instruction itself belongs to: what a crash or a return address is blamed on. */
   blockExecuting(address: bigint): Block | undefined {
-    return this.map(this.byAddress.get(address))?.written.get(address);
+    return this.map(this.functionAt(address))?.written.get(address);
   }
 
   /** Of the function that has the address. */
   inlinesEndingAt(address: bigint): readonly Block[] {
-    return this.map(this.byAddress.get(address))?.inlineEnds.get(address) ?? [];
+    return this.map(this.functionAt(address))?.inlineEnds.get(address) ?? [];
   }
 
   /** Optimising gcc gives every statement a row of its own, even one with no instruction, and repeats none. */

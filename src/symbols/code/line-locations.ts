@@ -70,7 +70,7 @@ class Mentions {
 
 function rowlessPlaces({ code, numbers }: Mention, line: number): Omit<Place, 'address'>[] {
   return [...numbers].flatMap((number) => {
-    const position = { file: code.unit.lineHeader!.files[number]!, line, column: 0 };
+    const position = { file: code.unit.lineHeader!.file(number)!, line, column: 0 };
     return code.scopesOnLine(number, line).map((block) => ({ block, position }));
   });
 }

@@ -1,6 +1,6 @@
 import type { LineHeader, SourceFile } from '../../dwarf/line-header.ts';
 import { RowField, RowFlag, runLineProgram, type Sequence } from '../../dwarf/line-program.ts';
-import { type AddressRange, partitionPoint, RangeMap } from '../../support/ranges.ts';
+import { type AddressKey, type AddressRange, RangeMap } from '../../support/ranges.ts';
 
 export interface SourcePosition {
   readonly file: SourceFile;
@@ -38,7 +38,7 @@ export class LineTable {
     );
   }
 
-  private field(index: number, field: RowField): number {
+  field(index: number, field: RowField): number {
     return this.rows[index * RowField.Count + field];
   }
 
@@ -50,7 +50,7 @@ export class LineTable {
     return {
       address: sequence.start + BigInt(offset),
       view,
-      file: this.header?.files[this.field(index, RowField.File)] ?? UNKNOWN_FILE,
+      file: this.fileNumbered(this.field(index, RowField.File)),
       line: this.field(index, RowField.Line),
       column: this.field(index, RowField.Column),
       discriminator: this.field(index, RowField.Discriminator),
@@ -60,11 +60,26 @@ export class LineTable {
   }
 
   /** The first row of the sequence whose address is above `address`. */
-  private indexAfter({ start, firstRow, endRow }: Sequence, address: bigint): number {
-    const offset = Number(address - start);
-    return (
-      firstRow + partitionPoint(endRow - firstRow, (index) => this.field(firstRow + index, RowField.Offset) > offset)
-    );
+  private indexAfter({ start, firstRow, endRow }: Sequence, address: AddressKey): number {
+    const offset = typeof address === 'number' ? address - Number(start) : Number(address - start);
+    let low = firstRow;
+    let high = endRow;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.field(middle, RowField.Offset) > offset) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  /** The index of `rowFor`'s row, for `field`; -1 where there is none. */
+  indexFor(address: AddressKey): number {
+    const sequence = this.byAddress.get(address);
+    return sequence ? this.indexAfter(sequence, address) - 1 : -1;
+  }
+
+  fileNumbered(number: number): SourceFile {
+    return this.header?.file(number) ?? UNKNOWN_FILE;
   }
 
   /** The row that the instruction at `address` belongs to: the last one at or before it. */
@@ -109,7 +124,7 @@ export class LineTable {
     const numbers = new Set<number>();
     for (const { firstRow, endRow } of this.sequences)
       for (let index = firstRow; index < endRow; index++) numbers.add(this.field(index, RowField.File));
-    return [...numbers].flatMap((number) => this.header?.files[number] ?? []);
+    return [...numbers].flatMap((number) => this.header?.file(number) ?? []);
   }
 
   /** The lines that have rows, in the files with these numbers. */

@@ -47,7 +47,7 @@ export function fileNameHashes(unit: Unit): Uint32Array {
 /** The lines that a unit may have a place on, in any file with one of these names. */
 export function linesInFiles(unit: Unit, baseNames: readonly string[]): Uint32Array {
   const header = unit.readLineHeader((name) => baseNames.includes(baseNameOf(name)));
-  const numbers = new Set(header?.files.flatMap((file, number) => (file ? [number] : [])));
+  const numbers = new Set(header?.files().flatMap((file, number) => (file ? [number] : [])));
   const lines = new LineTable(header, () => true).linesOf(numbers);
   const { full } = unit;
   visitRowlessLines(full.borrow(), !full.isFromGcc, (file, line) => numbers.has(file) && lines.add(line));

@@ -44,7 +44,7 @@ export class FileIndex {
   mentionBy(unit: Unit, { accepts }: FileMatcher): FileMention | undefined {
     const numbers = new Set<number>();
     const header = this.dwarf.diagnostics.tolerate(UNIT_IGNORED, () => unit.lineHeader);
-    header?.files.forEach((file, number) => file && accepts(file) && numbers.add(number));
+    header?.files().forEach((file, number) => file && accepts(file) && numbers.add(number));
     return numbers.size > 0 ? { unit, numbers } : undefined;
   }
 

@@ -15,9 +15,7 @@ type Candidate = SourcePlace & { readonly symbol?: string };
 function findLine(typed: string, line: number, { dbg }: CommandContext): Candidate[] {
   for (const module of dbg.space.searchOrder(dbg.scope().location?.module)) {
     const mentions = module.binary.debugInfo?.files.mentions(dbg.sources.paths.matcher(typed, module)) ?? [];
-    const files = mentions.flatMap(({ unit, numbers }) =>
-      [...numbers].map((number) => unit.lineHeader!.files[number]!),
-    );
+    const files = mentions.flatMap(({ unit, numbers }) => [...numbers].map((number) => unit.lineHeader!.file(number)!));
     if (files.length > 0) return files.map((file) => ({ file, line, module }));
   }
   throw new LodeError(`No source file named ${typed}.`);
