@@ -5,6 +5,5 @@ import { run } from './shell.js';
 
 installAndBuild(TEST_PACKAGES);
 installNewTools();
-run(process.execPath, ['--import=tsx', 'testsuite/fuzz/macro-round.js', ...process.argv.slice(2)]);
-run(process.execPath, ['--import=tsx', 'testsuite/fuzz/expression-round.js', ...process.argv.slice(2)]);
-run(process.execPath, ['--import=tsx', 'testsuite/fuzz/long.js', ...process.argv.slice(2)]);
+for (const round of ['macro-round', 'expression-round', 'condition-round', 'long'])
+  run(process.execPath, ['--import=tsx', `testsuite/fuzz/${round}.js`, ...process.argv.slice(2)]);

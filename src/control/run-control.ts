@@ -469,6 +469,7 @@ export class RunControl {
     this.isHalted = false;
     for (const inferior of this.inferiors) {
       inferior.generation++;
+      this.compiled.inStubs.update(inferior);
       inferior.live.resume((id): ResumeAction | undefined => {
         const thread = inferior.threads.get(id);
         if (thread ? isHeld(thread) : run.alone) return undefined;

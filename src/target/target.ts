@@ -2,6 +2,7 @@
 // these in, and know nothing of source lines; all that does is written once, above them.
 import type { Architecture, CodeMode, MemoryAccess } from '../arch/architecture.ts';
 import type { Displaced, StubRequest } from '../arch/detours/detour.ts';
+import type { Formula } from '../arch/formula.ts';
 import type { ByteSource } from '../elf/byte-source.ts';
 import type { Memory } from '../support/memory.ts';
 import type { AddressRange } from '../support/ranges.ts';
@@ -143,6 +144,16 @@ export interface Detours {
   removeAll(): void;
 }
 
+/** Conditions that a stub checks at its traps. It reports a hit unless all of that trap's are false. */
+export interface TrapConditions {
+  /** By address. They are sent when the target next runs. */
+  readonly wanted: Map<bigint, readonly Buffer[]>;
+  /** Throws the reason why the stub could not work it out. */
+  encode(formula: Formula): Buffer;
+  /** Throws the reason why a trap cannot take these. */
+  check(address: bigint, conditions: readonly Buffer[]): void;
+}
+
 /** A target that can run. Stepping, breakpoints and the rest are written once, above this. */
 export interface LiveTarget extends Target {
   /** Receives every event except those that `halt` returns. It is never called from inside another method. */
@@ -180,6 +191,7 @@ export interface LiveTarget extends Target {
   /** Writes code of Lode's own, hidden and undone like a trap. Absent where that costs more than a step. */
   readonly patchCode?: (address: bigint, code: Buffer) => void;
   readonly detours?: Detours;
+  readonly trapConditions?: TrapConditions;
 
   /** Chooses which system calls the halted target reports, as it enters and leaves them. Throws where it cannot. */
   catchSystemCalls(numbers: ReadonlySet<number> | 'all'): void;

@@ -18,6 +18,10 @@ import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type S
 import { threadLocalAddress, undescribedThreadLocal } from './thread-local.ts';
 import { Value } from './value.ts';
 
+function noFrame(): never {
+  throw new LodeError('That variable exists only while the program runs.');
+}
+
 /** Reads the variables of one module, as one frame sees them. Globals need no frame. */
 export class VariableReader {
   private nesting = 0;
@@ -53,9 +57,6 @@ export class VariableReader {
 
   private get host(): ExpressionHost {
     const { frame, module, program } = this;
-    const noFrame = (): never => {
-      throw new LodeError('That variable exists only while the program runs.');
-    };
     // Spreading an object of closures is many times slower than adding to it.
     const host: ExpressionHost = frame
       ? frameHost(frame.activation)
@@ -102,7 +103,7 @@ export class VariableReader {
     if (pieces[0].location.kind === 'memory') checkMemory();
     return pieceStorage(pieces, () => sizeOf(type), {
       program: this.program,
-      frame: () => ownFrame(this.frame!.activation),
+      frame: () => ownFrame((this.frame ?? noFrame()).activation),
       readVariable: (target) => this.read(target),
       missing: (reason) => this.missing(holder, reason),
     });

@@ -83,13 +83,13 @@ export class Session {
     assert.deepEqual(this.stop.status, { code: 0 }, this.output.text);
   }
 
-  /** Counts the times that the target reports anything from now on. */
-  countStops() {
+  /** Counts the times that the target reports anything from now on, or with a `kind` such an event. */
+  countStops(kind) {
     const target = this.dbg.thread.inferior.live;
     const { onEvents } = target;
     const counter = { stops: 0 };
     target.onEvents = (events) => {
-      counter.stops++;
+      if (!kind || events.some((event) => event.kind === kind)) counter.stops++;
       onEvents(events);
     };
     return counter;

@@ -61,6 +61,14 @@ export type ExpressionOwner = Unit | Encoding;
 const MAX_STEPS = 100_000;
 const MAX_NESTING = 32;
 
+export function stackTypeOf(entry: Entry): StackType {
+  const encoding: BaseEncoding | undefined = entry.number(At.Encoding);
+  const size = entry.number(At.ByteSize) ?? 0;
+  if (size < 1 || size > 64) throw entry.error('an expression uses a type with no usable size');
+  const isSigned = encoding === BaseEncoding.Signed || encoding === BaseEncoding.SignedChar;
+  return { size, kind: encoding === BaseEncoding.Float ? 'float' : isSigned ? 'signed' : 'unsigned' };
+}
+
 class Evaluation {
   readonly stack: StackValue[] = [];
   /** Set by the operations that say where an object is, other than in memory. */
@@ -156,13 +164,7 @@ class Evaluation {
   }
 
   private typeAt(offset: number): StackType {
-    if (offset === 0) return this.generic;
-    const entry = this.localEntry(offset);
-    const encoding: BaseEncoding | undefined = entry.number(At.Encoding);
-    const size = entry.number(At.ByteSize) ?? 0;
-    if (size < 1 || size > 64) throw entry.error('an expression uses a type with no usable size');
-    const isSigned = encoding === BaseEncoding.Signed || encoding === BaseEncoding.SignedChar;
-    return { size, kind: encoding === BaseEncoding.Float ? 'float' : isSigned ? 'signed' : 'unsigned' };
+    return offset === 0 ? this.generic : stackTypeOf(this.localEntry(offset));
   }
 
   private load(size: number): bigint {

@@ -3,6 +3,7 @@ import type { Architecture } from '../../arch/architecture.ts';
 import { registerInfo } from '../../arch/architecture.ts';
 import type { Formula } from '../../arch/formula.ts';
 import { At } from '../../dwarf/constants.ts';
+import { stackTypeOf } from '../../dwarf/expressions/expression.ts';
 import { decodeOperations, Op, type Operation } from '../../dwarf/expressions/operations.ts';
 import type { Encoding } from '../../dwarf/forms.ts';
 import { expressionAt, readLocationList } from '../../dwarf/location-lists.ts';
@@ -30,6 +31,17 @@ function tooHard(): never {
 
 function ofNumber(number: Formula, size: number): Trace {
   return { bits: (offset, width) => (offset + width > size * 8 ? tooHard() : bitsFrom(number, offset, width)) };
+}
+
+/** A number that goes through some integer types, and is then the value. */
+function converted(number: Formula, operations: readonly Operation[], unit: Unit): Trace {
+  let size = 0;
+  for (const { op, index } of operations.slice(0, -1)) {
+    const type = op === Op.Convert && index !== 0 ? stackTypeOf(unit.entryAt(unit.header.offset + index)) : tooHard();
+    size = type.kind === 'float' || type.size > 8 ? tooHard() : type.size;
+    number = extend(number, size * 8, type.kind === 'signed');
+  }
+  return operations.at(-1)!.op === Op.StackValue ? ofNumber(number, size) : tooHard();
 }
 
 /** Where things are for any thread that reaches one breakpoint's location. */
@@ -109,7 +121,7 @@ export class Locator {
     return expression && !isCircular ? this.number(expression, entry.unit.header) : tooHard();
   }
 
-  /** Every number on the stack has the generic type: any other is refused. */
+  /** Every number on the stack has the generic type. */
   private run(operations: readonly Operation[], module: Module, unit?: Unit): Trace {
     const { wordBits } = this;
     const stack: Formula[] = [];
@@ -119,6 +131,7 @@ export class Locator {
     for (const [position, { op, index, operand, block }] of operations.entries()) {
       const isLast = position === operations.length - 1;
       if (op === Op.Regx && isLast) return this.inRegister(index);
+      if (op === Op.Convert) return converted(pop(), operations.slice(position), unit ?? tooHard());
       if (op === Op.StackValue && isLast) return ofNumber(pop(), this.arch.wordSize);
       if (op === Op.ImplicitValue && isLast) {
         const bytes = spanBytes(block!).subarray(0, 8);

@@ -31,6 +31,7 @@ import { remoteSystem } from './process-folder.ts';
 import { chooseArchitecture, readDescription } from './registers/description.ts';
 import { mapRegisters, type RegisterMap } from './registers/register-map.ts';
 import { RemoteRegisters } from './registers/registers.ts';
+import { agentExpression } from './running/agent-expression.ts';
 import { Resumer } from './running/resumer.ts';
 import { type RunnableTarget, Runner } from './running/runner.ts';
 import { parseStopReply } from './running/stop-replies.ts';
@@ -59,6 +60,7 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
   readonly recording: Recording | undefined;
   readonly threads: RemoteThreads;
   readonly traps: RemoteTraps;
+  readonly trapConditions: LiveTarget['trapConditions'];
   readonly resumer: Resumer;
   onEvents: (events: readonly TargetEvent[]) => void = () => {};
   private readonly raw: RemoteMemory;
@@ -113,6 +115,13 @@ export class RemoteTarget implements LiveTarget, RunnableTarget {
     this.memory = this.isProcess ? patched : seenBy(() => this.threads.current);
     this.memoryOf = this.isProcess ? undefined : (thread) => cached(views, thread, () => seenBy(() => thread));
     this.traps = new RemoteTraps(stub, this.arch, { patched, raw }, this.memoryMap);
+    // Going backwards looks at every trap on the way.
+    if (stub.has('ConditionalBreakpoints') && !stub.isReplaying)
+      this.trapConditions = {
+        wanted: this.traps.wantedConditions,
+        encode: (formula) => agentExpression(formula, this.registerMap),
+        check: (address, conditions) => this.traps.checkConditions(address, conditions),
+      };
     this.resumer = new Resumer(stub, this.threads);
     this.files = remoteFiles(stub, () => this.pid);
     this.system = remoteSystem(stub, () => (this.isProcess ? this.pid : undefined));

@@ -38,6 +38,7 @@ function describeLocation(location: CodeLocation, { dbg }: CommandContext): [add
 
 function describeChecker(checker: Checker): string {
   if (checker.kind === 'lode') return `checked by Lode, with a stop at each hit: ${checker.because}`;
+  if (checker.kind === 'stub') return 'checked by the stub';
   return `checked in the program${checker.kind === 'program' ? '' : `, after its first ${HITS_BEFORE_COMPILING} hits`}`;
 }
 

@@ -11,13 +11,14 @@ import type { Thread } from '../../thread.ts';
 import type { BreakpointTable } from '../breakpoint-table.ts';
 import type { Breakpoint } from '../breakpoint.ts';
 import { checkFilterable, type Filter, filterAt, hasTest } from './filter.ts';
+import { StubConditions } from './stub-conditions.ts';
 
 /** Compiling loads a decoder and stops every thread, which a few hits are not worth. */
 export const HITS_BEFORE_COMPILING = 32;
 
 /** Who checks a breakpoint's hits at one address. */
 export type Checker =
-  { readonly kind: 'program' | 'program, once hot' } | { readonly kind: 'lode'; readonly because: string };
+  { readonly kind: 'program' | 'program, once hot' | 'stub' } | { readonly kind: 'lode'; readonly because: string };
 
 interface Heat {
   /** The hits to pass by the trap before the next try. */
@@ -46,6 +47,7 @@ function stoppedThread({ threads }: Inferior): Thread | undefined {
 }
 
 export class CompiledConditions {
+  readonly inStubs: StubConditions;
   private heats = new WeakMap<Inferior['space'], Map<bigint, Heat>>();
   private readonly installed = new Map<Inferior, Installed>();
   private isWanted = false;
@@ -55,7 +57,9 @@ export class CompiledConditions {
     private readonly table: BreakpointTable,
     private readonly inferiors: readonly Inferior[],
     private readonly haltAll: () => void,
-  ) {}
+  ) {
+    this.inStubs = new StubConditions(table);
+  }
 
   get isInstalled(): boolean {
     return this.installed.size > 0;
@@ -190,12 +194,14 @@ export class CompiledConditions {
   checkerAt(inferior: Inferior, site: bigint): Checker {
     const heat = this.heatsIn(inferior).get(site);
     const foresee = (): undefined => {
+      if (inferior.live.trapConditions) return void this.inStubs.at(inferior, site);
       const thread = stoppedThread(inferior);
       if (!thread) throw new LodeError('a thread cannot be stopped');
       this.plan(site, thread);
     };
     const because = attempt(foresee, ({ message }) => message) ?? heat?.refusal;
     if (because !== undefined) return { kind: 'lode', because };
+    if (inferior.live.trapConditions) return { kind: 'stub' };
     return {
       kind: heat?.isHot || inferior.settings.conditionEvaluation === 'target' ? 'program' : 'program, once hot',
     };

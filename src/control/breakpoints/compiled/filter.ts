@@ -3,6 +3,7 @@ import type { Formula } from '../../../arch/formula.ts';
 import { readWord } from '../../../arch/architecture.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { AddressRange } from '../../../support/ranges.ts';
+import type { Inferior } from '../../inferior.ts';
 import type { Thread } from '../../thread.ts';
 import type { Planted } from '../breakpoint-table.ts';
 import type { Breakpoint } from '../breakpoint.ts';
@@ -55,19 +56,24 @@ function testOf({ breakpoint: { options }, location }: Planted, thread: Thread):
   return { kind: 'choose', test: isInThread(options.thread, thread), whenTrue: condition, whenFalse: NEVER };
 }
 
-/** Throws the reason why the breakpoints at an address need a trap, as far as it can be told while threads run. */
-export function checkFilterable(planted: readonly Planted[], { inferior, space }: Thread): void {
-  if (inferior.settings.conditionEvaluation === 'host')
-    throw new LodeError('`breakpoint condition-evaluation` is host');
-  if (!inferior.live.detours || !space.arch.detours)
-    throw new LodeError('Lode compiles conditions only into local x86-64 programs');
-  if (inferior.live.detours.objection) throw new LodeError(inferior.live.detours.objection);
+/** Throws the reason why Lode must see every hit of the breakpoints at an address. */
+export function checkNeedsNoHit(planted: readonly Planted[], { settings }: Inferior): void {
+  if (settings.conditionEvaluation === 'host') throw new LodeError('`breakpoint condition-evaluation` is host');
   for (const { breakpoint, location } of planted) {
-    if (breakpoint.options.isHardware) throw new LodeError('a hardware breakpoint leaves the code as it is');
     if (!passesHits(breakpoint) || (planted.length > 1 && !hasTest(breakpoint)))
       throw new LodeError('a breakpoint at the same address needs every hit');
     if (location.place?.continues) throw new LodeError('whether a hit begins its line depends on the hit before');
   }
+}
+
+/** Throws the reason why the breakpoints at an address need a trap, as far as it can be told while threads run. */
+export function checkFilterable(planted: readonly Planted[], { inferior, space }: Thread): void {
+  checkNeedsNoHit(planted, inferior);
+  if (!inferior.live.detours) throw new LodeError('the stub cannot check conditions');
+  if (!space.arch.detours) throw new LodeError('Lode compiles conditions only into x86-64 programs');
+  if (inferior.live.detours.objection) throw new LodeError(inferior.live.detours.objection);
+  if (planted.some(({ breakpoint }) => breakpoint.options.isHardware))
+    throw new LodeError('a hardware breakpoint leaves the code as it is');
 }
 
 /** Throws the reason why there can be none. `thread` is any that is stopped. */

@@ -2,6 +2,7 @@
 // The stub reports the hit unless the result is zero.
 import type { Formula, IntegerOperator } from '../../../arch/formula.ts';
 import { LodeError } from '../../../support/errors.ts';
+import type { RegisterMap } from '../registers/register-map.ts';
 
 // prettier-ignore
 const enum Code {
@@ -19,17 +20,10 @@ const OPERATORS: Readonly<Record<IntegerOperator, number>> = {
 const MAX_DEPTH = 90;
 const MAX_JUMP = 0xffff;
 
-export interface AgentRegisters {
-  readonly pc: number;
-  readonly sp: number;
-  /** The stub's number for a register. Throws where it has none that an expression can read. */
-  numberOf(register: number): number;
-}
-
 class Writer {
   readonly code: number[] = [];
 
-  constructor(private readonly registers: AgentRegisters) {}
+  constructor(private readonly registers: RegisterMap) {}
 
   private constant(bits: bigint): void {
     const scale = [8n, 16n, 32n, 64n].findIndex((width) => bits >> width === 0n);
@@ -37,7 +31,11 @@ class Writer {
   }
 
   private register(register: number): void {
-    const number = this.registers.numberOf(register);
+    const source = this.registers.sources.get(register);
+    // gdbserver aborts over a register of another size.
+    if (!source || source.offset !== 0 || ![4, 8].includes(source.register.size))
+      throw new LodeError('it needs a register that the stub cannot use');
+    const { number } = source.register;
     this.code.push(Code.Reg, number >> 8, number & 0xff);
   }
 
@@ -63,7 +61,7 @@ class Writer {
     const { code, registers } = this;
     const read = Code.Ref8 + Math.log2(size);
     const narrow = size < 8 ? [Code.ZeroExtend, size * 8] : [];
-    const exits = [registers.pc, registers.sp].map((marker) => {
+    const exits = [registers.arch.pc, registers.arch.sp].map((marker) => {
       code.push(Code.Dup);
       this.register(marker);
       code.push(Code.Pop, read, Code.Dup);
@@ -113,7 +111,7 @@ class Writer {
 }
 
 /** Throws with the reason where the stub could not run it. */
-export function agentExpression(formula: Formula, registers: AgentRegisters): Buffer {
+export function agentExpression(formula: Formula, registers: RegisterMap): Buffer {
   const writer = new Writer(registers);
   writer.write(formula, 0);
   return Buffer.from([...writer.code, Code.End]);

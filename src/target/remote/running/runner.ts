@@ -48,6 +48,7 @@ export class Runner {
     if (stepping !== undefined && !threads.isOnCpu(stepping))
       throw new LodeError('This task is switched out, so it cannot take a step until the scheduler runs it.');
     traps.flush();
+    traps.sendConditions();
     this.rewinding = target.recording?.journey?.isBackwards
       ? rewind(target, stepping ?? threads.current, stepping !== undefined)
       : undefined;

@@ -13,6 +13,8 @@ interface Trap {
   readonly method: '0' | '1' | 'own';
   readonly kind: number;
   readonly code: Buffer;
+  /** As they were last sent. */
+  conditions?: string;
 }
 
 const WATCH_PACKETS = { write: '2', read: '3', access: '4' };
@@ -21,12 +23,17 @@ function watchFields({ start, end }: Watch): string {
   return `,${start.toString(16)},${(end - start).toString(16)}`;
 }
 
+function conditionFields(conditions: readonly Buffer[]): string {
+  return conditions.map((code) => `;X${code.length.toString(16)},${code.toString('hex')}`).join('');
+}
+
 /** Breakpoints and watchpoints: the stub's where it has them, and otherwise traps of Lode's own. */
 export class RemoteTraps {
   private readonly traps = new Map<bigint, Trap>();
   /** Removal waits until the program runs, since a step often wants the same trap straight back. */
   private readonly unwanted = new Set<bigint>();
   private watches: readonly Watch[] = [];
+  readonly wantedConditions = new Map<bigint, readonly Buffer[]>();
 
   constructor(
     private readonly stub: Stub,
@@ -109,6 +116,21 @@ export class RemoteTraps {
     return areIn ? undo : undefined;
   }
 
+  checkConditions(address: bigint, conditions: readonly Buffer[]): void {
+    if (this.has(address, 'own')) throw new LodeError('the trap is not one of the stub');
+    if (conditionFields(conditions).length > this.stub.payloadSize) throw new LodeError('it is too long for the stub');
+  }
+
+  /** Inserting a trap again replaces its conditions. */
+  sendConditions(): void {
+    for (const [address, trap] of this.traps) {
+      const wanted = conditionFields(this.wantedConditions.get(address) ?? []);
+      if (wanted === (trap.conditions ?? '')) continue;
+      this.stub.expectOk(`Z${trap.method},${address.toString(16)},${trap.kind}${wanted}`, 'take a condition');
+      trap.conditions = wanted;
+    }
+  }
+
   removeAll(): void {
     for (const address of this.traps.keys()) this.unwanted.add(address);
     this.flush();
@@ -117,8 +139,10 @@ export class RemoteTraps {
 
   /** Puts every trap in, or takes it out, in the process that the stub has selected, without changing Lode's own list. */
   applyAll(isIn: boolean): void {
-    for (const [address, { method, kind }] of this.traps)
-      if (method !== 'own') this.stub.request(`${isIn ? 'Z' : 'z'}${method},${address.toString(16)},${kind}`);
+    for (const [address, { method, kind, conditions = '' }] of this.traps) {
+      const fields = `${method},${address.toString(16)},${kind}`;
+      if (method !== 'own') this.stub.request(isIn ? `Z${fields}${conditions}` : `z${fields}`);
+    }
     for (const { address, code, original } of this.memory.patched.all())
       this.memory.raw.write(address, isIn ? code : original);
   }
