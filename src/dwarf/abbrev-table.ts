@@ -13,6 +13,9 @@ export interface AttributeSpec {
   readonly implicitValue: number | bigint;
 }
 
+const USUAL_TABLE_BYTES = 2 ** 15;
+
+/** Whether an attribute can give a unit a name whose text, or offset in .debug_str, is not among the unit's own bytes. */
 function hidesNames(tag: Tag, name: At, form: Form): boolean {
   switch (name) {
     case At.Name:
@@ -43,8 +46,6 @@ export class Abbrev {
   readonly nameAt: number = -1;
   readonly originAt: number = -1;
   readonly siblingAt: number = -1;
-  /** Whether its unit can have a name whose text, or offset in .debug_str, is not among the unit's own bytes. */
-  readonly hidesNames: boolean = false;
   /** Kept here by the name index. */
   nameKind: number | undefined = undefined;
   private specs: AttributeSpec[] | undefined = undefined;
@@ -79,7 +80,6 @@ export class Abbrev {
       else if (name === At.Sibling && form === Form.Ref4) this.siblingAt = offset;
       else if (name === At.Declaration) this.isDeclaration = true;
       else if ((name === At.AbstractOrigin || name === At.Specification) && form === Form.Ref4) this.originAt = offset;
-      if (hidesNames(this.tag, name, form)) this.hidesNames = true;
       const step = stepOver(form, encoding);
       if (step < 0) {
         steps.push(run, step);
@@ -115,6 +115,8 @@ export type AbbrevTable = Readonly<Record<number, Abbrev | undefined>>;
 /** The only way to an abbrev table: with type units and split DWARF, thousands of units share a few. */
 export class AbbrevCache {
   private readonly tables = new Map<string, AbbrevTable>();
+  private readonly singles = new Map<string, Abbrev | undefined>();
+  private readonly verdicts = new Map<number, boolean>();
   private readonly known = new Map<string, Map<number, Abbrev>>();
 
   constructor(private readonly section: () => PagedRegion) {}
@@ -124,18 +126,87 @@ export class AbbrevCache {
     return this.tables.size;
   }
 
+  private read<T>(offset: number, read: (cursor: Cursor) => T): T {
+    return readOpenEnded(this.section(), offset, read, USUAL_TABLE_BYTES);
+  }
+
+  private internerFor(encoding: Encoding): (cursor: Cursor) => Abbrev {
+    const known = cached(this.known, kindOf(encoding), () => new Map<number, Abbrev>());
+    // Units repeat each other's abbreviations under other codes, so each is parsed once.
+    return (cursor) => {
+      const hash = hashAt(cursor);
+      let abbrev = known.get(hash);
+      if (!abbrev?.skipIfSame(cursor)) known.set(hash, (abbrev = new Abbrev(cursor, encoding)));
+      return abbrev;
+    };
+  }
+
   get(offset: number, encoding: Encoding): AbbrevTable {
-    // Skip steps depend on the encoding; version 2 alone sizes DW_FORM_ref_addr differently.
-    const kind = `${encoding.addressSize} ${encoding.offsetSize} ${encoding.version === 2}`;
-    return cached(this.tables, `${offset} ${kind}`, () =>
-      readOpenEnded(this.section(), offset, (cursor) =>
-        parseTable(
-          cursor,
-          encoding,
-          cached(this.known, kind, () => new Map()),
-        ),
-      ),
+    return cached(this.tables, `${offset} ${kindOf(encoding)}`, () =>
+      this.read(offset, (cursor) => {
+        const intern = this.internerFor(encoding);
+        const table: (Abbrev | undefined)[] = [undefined];
+        for (let code = nextCode(cursor); code !== 0; code = nextCode(cursor)) table[code] = intern(cursor);
+        return table;
+      }),
     );
+  }
+
+  /** One abbreviation, without parsing its table. */
+  find(offset: number, encoding: Encoding, wanted: number): Abbrev | undefined {
+    return cached(this.singles, `${offset} ${kindOf(encoding)} ${wanted}`, () =>
+      this.read(offset, (cursor) => {
+        for (let code = nextCode(cursor); code !== 0; code = nextCode(cursor)) {
+          if (code === wanted) return this.internerFor(encoding)(cursor);
+          passAbbrev(cursor);
+        }
+        return undefined;
+      }),
+    );
+  }
+
+  /** Whether the units of a table can have names that a search of their bytes would miss. */
+  hidesNames(offset: number): boolean {
+    return cached(this.verdicts, offset, () =>
+      this.read(offset, (cursor) => {
+        while (nextCode(cursor) !== 0) if (passAbbrev(cursor)) return true;
+        return false;
+      }),
+    );
+  }
+}
+
+/** Skip steps depend on the encoding; version 2 alone sizes DW_FORM_ref_addr differently. */
+function kindOf({ addressSize, offsetSize, version }: Encoding): string {
+  return `${addressSize} ${offsetSize} ${version === 2}`;
+}
+
+/** The last table can end with its section. */
+function nextCode(cursor: Cursor): number {
+  return cursor.offset < cursor.bytes.length ? cursor.uleb() : 0;
+}
+
+/** Moves past an abbreviation, and tells whether it hides names. */
+function passAbbrev(cursor: Cursor): boolean {
+  const { bytes, end } = cursor;
+  const tag: Tag = cursor.uleb();
+  let hides = false;
+  for (let at = cursor.offset + 1; ;) {
+    let name: At = bytes[at];
+    let form: Form = bytes[at + 1];
+    at += 2;
+    if (at > end || (name | form) >= 0x80 || form === Form.ImplicitConst) {
+      cursor.offset = at - 2;
+      name = cursor.uleb();
+      form = cursor.uleb();
+      if (form === Form.ImplicitConst) cursor.uleb();
+      at = cursor.offset;
+    }
+    if (!name && !form) {
+      cursor.offset = at;
+      return hides;
+    }
+    hides ||= hidesNames(tag, name, form);
   }
 }
 
@@ -145,20 +216,6 @@ function hashAt({ bytes, offset, end }: Cursor): number {
   for (let at = offset; at + 1 < end && (bytes[at] | bytes[at + 1]) !== 0; at++)
     hash = (Math.imul(hash, 31) + bytes[at]) & 0x3fffffff;
   return hash;
-}
-
-/** Units repeat each other's abbreviations under other codes, so each is parsed once. */
-function parseTable(cursor: Cursor, encoding: Encoding, known: Map<number, Abbrev>): AbbrevTable {
-  const table: (Abbrev | undefined)[] = [undefined];
-  while (cursor.offset < cursor.bytes.length) {
-    const code = cursor.uleb();
-    if (code === 0) break;
-    const hash = hashAt(cursor);
-    let abbrev = known.get(hash);
-    if (!abbrev?.skipIfSame(cursor)) known.set(hash, (abbrev = new Abbrev(cursor, encoding)));
-    table[code] = abbrev;
-  }
-  return table;
 }
 
 function readSpecs(cursor: Cursor, encoding: Encoding): AttributeSpec[] {

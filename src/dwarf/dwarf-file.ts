@@ -1,5 +1,6 @@
 // DWARF, with one file for each section or job. A `DwarfFile` hands out its sections and units, and an `Entry` is a
 // cheap view of bytes that is decoded on a visit. Nothing here knows of a process.
+import { SectionFlag } from '../elf/constants.ts';
 import type { ElfFile } from '../elf/elf-file.ts';
 import type { Section } from '../elf/headers.ts';
 import { type PagedRegion, type SharedSection, wholeRegion } from '../elf/paged-section.ts';
@@ -98,6 +99,10 @@ export class DwarfFile {
   get infoSize(): number {
     const section = this.elf.section(this.fullName('info'));
     return (section && attempt(() => this.openInfo(section).bytes.length)) ?? 0;
+  }
+
+  get isCompressed(): boolean {
+    return ((this.elf.section(this.fullName('info'))?.flags ?? 0) & SectionFlag.Compressed) !== 0;
   }
 
   /** Whether a worker is still inflating the units. */

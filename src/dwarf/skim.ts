@@ -5,6 +5,7 @@ import { baseNameEnd, hashName, hashNameAt, type NameTable } from '../support/na
 import type { Abbrev } from './abbrev-table.ts';
 import { At, Form, Tag } from './constants.ts';
 import type { DwarfFile } from './dwarf-file.ts';
+import { Shortcuts } from './entry-walker.ts';
 import { type Entry, MAX_ORIGIN_LINKS } from './entry.ts';
 import type { Unit } from './unit.ts';
 
@@ -21,7 +22,6 @@ export function nameKey(kind: NameKind, hash: number): number {
 }
 
 const NO_NAME = hashName('');
-const NO_FUNCTION = 2 ** 20;
 
 export function hashEntryName(start: Entry): number {
   let entry = start;
@@ -62,27 +62,35 @@ function kindOf(abbrev: Abbrev): NameKind | 0 {
 export const IMPORTS = 0;
 
 const USUAL_NAME_BYTES = 128;
-const RECENT_NAMES = 2 ** 14;
+/** A slot for each of these bytes of the strings, within limits. */
+const [BYTES_PER_SLOT, MAX_SLOTS] = [16, 2 ** 18];
 
 /** Hashes the names in .debug_str. Units repeat their headers' names, so it remembers the recent ones. */
 class StringHashes {
-  private readonly offsets = new Int32Array(RECENT_NAMES).fill(-1);
-  private readonly hashes = new Int32Array(RECENT_NAMES);
+  /** Pairs of an inverted offset and its hash. */
+  private readonly recent: Int32Array;
+  private readonly mask: number;
 
-  constructor(private readonly strings: PagedRegion) {}
+  constructor(private readonly strings: PagedRegion) {
+    this.mask = Math.min(2 ** (32 - Math.clz32(strings.bytes.length / BYTES_PER_SLOT)), MAX_SLOTS) - 1;
+    this.recent = new Int32Array(2 * (this.mask + 1));
+  }
 
   /** Both numbers are 32 bits taken as signed, which V8 handles without boxing. */
   at(offset: number): number {
-    const slot = offset & (RECENT_NAMES - 1);
-    if (this.offsets[slot] !== offset) {
-      const { strings } = this;
-      const start = offset >>> 0;
-      strings.load(start, start + USUAL_NAME_BYTES);
-      if (baseNameEnd(strings.bytes, start) >= start + USUAL_NAME_BYTES) loadString(strings, start);
-      this.hashes[slot] = hashNameAt(strings.bytes, start);
-      this.offsets[slot] = offset;
+    const slot = 2 * (offset & this.mask);
+    if (this.recent[slot] !== ~offset) {
+      this.recent[slot + 1] = this.read(offset >>> 0);
+      this.recent[slot] = ~offset;
     }
-    return this.hashes[slot];
+    return this.recent[slot + 1];
+  }
+
+  private read(offset: number): number {
+    const { strings } = this;
+    strings.load(offset, offset + USUAL_NAME_BYTES);
+    if (baseNameEnd(strings.bytes, offset) >= offset + USUAL_NAME_BYTES) loadString(strings, offset);
+    return hashNameAt(strings.bytes, offset) | 0;
   }
 }
 
@@ -115,20 +123,26 @@ function hashNameOf(unit: Unit, strings: StringHashes | undefined, entryOffset: 
   return hashEntryName(unit.peekAt(entryOffset)) | 0;
 }
 
+const shortcuts = new Shortcuts();
+
+function isUseless(abbrev: Abbrev): boolean {
+  return (abbrev.nameKind ??= kindOf(abbrev)) === 0 && abbrev.tag !== Tag.ImportedUnit;
+}
+
 function addNames(unit: Unit, table: NameTable): void {
   const { file, header } = unit;
   const isUsual = header.region.littleEndian && header.offsetSize === 4 && file.has('str');
   const strings = isUsual ? cached(stringHashes, file, () => new StringHashes(file.paged('str'))) : undefined;
   /** One row for each inlined function is enough to lead to this unit. */
   const inlined = new Set<number>();
-  /** The depth of the outermost function around the walker; its variables are not global. */
-  let functionDepth = NO_FUNCTION;
-  for (const walker = unit.walk(); walker.next();) {
+  shortcuts.plan(unit.abbrevs, isUseless, Tag.Subprogram);
+  for (const walker = unit.walk(); walker.next(); walker.hurry(shortcuts)) {
     const { abbrev, depth, offset } = walker;
-    if (depth <= functionDepth) functionDepth = abbrev.tag === Tag.Subprogram ? depth : NO_FUNCTION;
+    shortcuts.note(depth, abbrev.tag === Tag.Subprogram);
     const kind = (abbrev.nameKind ??= kindOf(abbrev));
     if (abbrev.tag === Tag.ImportedUnit) table.add(IMPORTS, offset - header.offset);
-    if (kind === 0 || (kind === NameKind.Data && functionDepth !== NO_FUNCTION)) continue;
+    // A function's variables are not global.
+    if (kind === 0 || (kind === NameKind.Data && shortcuts.isInsideMarked(depth))) continue;
     const hash = hashNameOf(unit, strings, offset);
     if (hash === (NO_NAME | 0)) continue;
     if (abbrev.tag === Tag.InlinedSubroutine) {

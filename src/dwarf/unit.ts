@@ -49,7 +49,11 @@ export class Unit {
   ) {}
 
   get abbrevs(): AbbrevTable {
-    return (this.table ??= this.file.abbrevs.get(this.contributions.abbrev + this.header.abbrevOffset, this.header));
+    return (this.table ??= this.file.abbrevs.get(this.abbrevOffset, this.header));
+  }
+
+  get abbrevOffset(): number {
+    return this.contributions.abbrev + this.header.abbrevOffset;
   }
 
   private load(): void {
@@ -58,16 +62,16 @@ export class Unit {
   }
 
   /** Many questions need the root of every unit, and no other entry. */
-  private loadRoot(): void {
+  private readRootAlone(): Entry | undefined {
     const { header } = this;
-    const passRoot = (cursor: Cursor): void => {
-      for (const step of this.abbrevs[cursor.uleb()]?.steps ?? []) takeStep(cursor, step, header);
-    };
-    header.region.load(header.rootOffset, header.rootOffset + USUAL_ROOT_BYTES);
-    attempt(
-      () => passRoot(new Cursor(header.region, header.rootOffset, header.rootOffset + USUAL_ROOT_BYTES)),
-      () => this.load(),
-    );
+    const { region, rootOffset } = header;
+    region.load(rootOffset, rootOffset + USUAL_ROOT_BYTES);
+    const cursor = new Cursor(region, rootOffset, Math.min(rootOffset + USUAL_ROOT_BYTES, header.end));
+    const abbrev = this.file.abbrevs.find(this.abbrevOffset, header, cursor.uleb());
+    const root = abbrev && new Entry(this, rootOffset, abbrev, cursor.offset);
+    // This throws for a root that is longer than what has been loaded.
+    for (const step of abbrev?.steps ?? []) takeStep(cursor, step, header);
+    return root;
   }
 
   get root(): Entry {
@@ -89,8 +93,9 @@ export class Unit {
   /** An entry that is not remembered, for passes over a whole file. */
   peekAt(offset: number): Entry {
     const { region, rootOffset, end } = this.header;
-    if (offset === rootOffset) this.loadRoot();
-    else this.load();
+    const root = offset === rootOffset && !this.table ? attempt(() => this.readRootAlone()) : undefined;
+    if (root) return root;
+    this.load();
     const cursor = new Cursor(region, offset, end);
     const abbrev = offset >= rootOffset && offset < end ? this.abbrevs[cursor.uleb()] : undefined;
     if (!abbrev) throw formatError(region, offset, 'no entry starts here');
@@ -112,9 +117,10 @@ export class Unit {
       rootOffset: rootOffset - offset,
       end: end - offset,
     };
-    const twin = new Unit(this.file, { ...this.header, ...moved }, this.contributions);
+    const twin = new Unit(this.file, Object.assign({}, this.header, moved), this.contributions);
     twin.skeleton = this.skeleton;
     twin.original = this;
+    twin.table = this.abbrevs;
     return twin;
   }
 

@@ -1,6 +1,5 @@
 import { rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import type * as Threads from 'node:worker_threads';
 import { partialPath } from '../support/disk-cache/cache-folder.ts';
 import { quietly } from '../support/errors.ts';
 import { builtFile, threads } from '../support/installation.ts';
@@ -9,7 +8,6 @@ import { type InflationJob, Stage, StatusField } from './inflation.ts';
 /** A worker that shows no progress for this long is taken for dead. */
 const PATIENCE_MS = 20_000;
 const EXIT_PATIENCE_MS = 2000;
-const MAX_WORKERS = 4;
 
 const jobs = new Set<Pick<InflationJob, 'status' | 'cachePath'> & { readonly size: number }>();
 
@@ -32,16 +30,10 @@ function settleCache(): void {
   }
 }
 
-const workers: Threads.Worker[] = [];
-
-/** The first job is the longest, and has a worker to itself. The rest share the other cores. */
-function nextWorker(): Threads.Worker {
-  const others = Math.min(Math.max(availableParallelism() - 1, 1), MAX_WORKERS - 1);
-  const index = jobs.size === 0 ? 0 : 1 + ((jobs.size - 1) % others);
-  if (workers.length === 0) process.on('exit', settleCache);
-  workers[index] ??= new (threads().Worker)(builtFile('inflate-worker.cjs'), { execArgv: [] }).on('error', () => {});
-  workers[index].unref();
-  return workers[index];
+/** One core is left to the engine. */
+export function isCoreFree(): boolean {
+  const running = [...jobs].filter(({ status }) => Atomics.load(status, StatusField.Stage) === Stage.Working);
+  return running.length < availableParallelism() - 1;
 }
 
 /**
@@ -54,7 +46,9 @@ export function inflateInBackground(
   cachePath: string | undefined,
 ): (end: number) => number {
   const status = new BigInt64Array(new SharedArrayBuffer(8 * StatusField.Count));
-  nextWorker().postMessage({ input, output, status, cachePath } satisfies InflationJob);
+  const workerData: InflationJob = { input, output, status, cachePath };
+  new (threads().Worker)(builtFile('inflate-worker.cjs'), { workerData, execArgv: [] }).on('error', () => {}).unref();
+  if (jobs.size === 0) process.on('exit', settleCache);
   jobs.add({ status, size: output.byteLength, cachePath });
   const ready = (): number => Number(Atomics.load(status, StatusField.Ready));
   return (end) => (waitFor(status, PATIENCE_MS, () => ready() >= end) ? ready() : 0);

@@ -1,4 +1,4 @@
-import { parentPort } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import { writeCacheFile } from '../support/disk-cache/cache-file.ts';
 import { inflateInSteps, type InflationJob, Stage, StatusField } from './inflation.ts';
 
@@ -14,16 +14,13 @@ function run({ input, output, status, cachePath }: InflationJob): void {
   const bytes = Buffer.from(output);
   let ready = 0;
   try {
-    for (ready of inflateInSteps(input, bytes, STEP_BYTES)) announce(status, StatusField.Ready, BigInt(ready));
+    for (ready of inflateInSteps(() => input, bytes, STEP_BYTES)) announce(status, StatusField.Ready, BigInt(ready));
   } catch {
     // The engine finds the reason.
   }
   if (ready < bytes.length) return announce(status, StatusField.Stage, Stage.Failed);
-  // After the jobs that are waiting, which the engine may be too.
-  setImmediate(() => {
-    if (cachePath) writeCacheFile(cachePath, bytes);
-    announce(status, StatusField.Stage, Stage.Cached);
-  });
+  if (cachePath) writeCacheFile(cachePath, bytes);
+  announce(status, StatusField.Stage, Stage.Cached);
 }
 
-parentPort!.on('message', run);
+run(workerData as InflationJob);

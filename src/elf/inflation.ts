@@ -25,7 +25,7 @@ export const enum StatusField {
   Count,
 }
 
-export const Stage = { Cached: 1n, Failed: 2n } as const;
+export const Stage = { Working: 0n, Cached: 1n, Failed: 2n } as const;
 
 /**
  * Node's public interface allocates every piece of output anew, which takes longer than inflating it. Its handle
@@ -52,16 +52,18 @@ interface Inflater {
  * Inflates `step` bytes of the stream at a time, and tells how much of the output is there. It tells the whole length
  * only once the stream's checksum has held and it has filled the output exactly; otherwise it just ends.
  */
-export function* inflateInSteps(input: StoredStream, output: Buffer, step: number): Generator<number, void> {
+export function* inflateInSteps(stream: () => StoredStream, output: Buffer, step: number): Generator<number, void> {
   const { constants, createInflate } = zlib();
   const { _handle: handle, _writeState: state } = createInflate() as unknown as Inflater;
   const chunk = Buffer.allocUnsafe(step);
   let [filled, isSound] = [0, true];
   handle.onerror = () => (isSound = false);
+  const input = stream();
   for (let at = input.start; at < input.end; at += step) {
     const flush = at + step >= input.end ? constants.Z_FINISH : constants.Z_NO_FLUSH;
     try {
-      const size = readSync(input.descriptor, chunk, 0, Math.min(step, input.end - at), at);
+      // Asking again throws if the file has been closed meanwhile.
+      const size = readSync(stream().descriptor, chunk, 0, Math.min(step, input.end - at), at);
       handle.writeSync(flush, chunk, 0, size, output, filled, output.length - filled);
     } catch {
       return;

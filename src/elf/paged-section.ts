@@ -6,7 +6,7 @@ import { lazy } from '../support/cache.ts';
 import { Cursor, formatError, type Region } from '../support/cursor.ts';
 import { cacheLater, cachePath, CacheReader, PAGE_BYTES } from '../support/disk-cache/cache-file.ts';
 import { attempt } from '../support/errors.ts';
-import { inflateInBackground } from './background-inflation.ts';
+import { inflateInBackground, isCoreFree } from './background-inflation.ts';
 import type { ByteSource } from './byte-source.ts';
 import { compressionOf, decompressSection } from './compression.ts';
 import { SectionFlag } from './constants.ts';
@@ -22,14 +22,14 @@ export interface SharedSection {
 
 export interface PagedRegion extends Region {
   /** Makes a range of `bytes` valid. */
-  load(start: number, end: number): void;
+  readonly load: (start: number, end: number) => void;
   /** A range for one quick pass, which takes no lasting room. It is valid until the next is borrowed. */
-  borrow(start: number, end: number): Buffer;
+  readonly borrow: (start: number, end: number) => Buffer;
   /** Gives `undefined` where another thread does as well to open the section for itself. */
-  share(): SharedSection | undefined;
+  readonly share: () => SharedSection | undefined;
   /** Whether a worker is still inflating it. */
-  isArriving?(): boolean;
-  close?(): void;
+  readonly isArriving?: () => boolean;
+  readonly close?: () => void;
 }
 
 /** Below these sizes, paging, caching and a worker each cost more than they save. */
@@ -49,10 +49,18 @@ function reserve(model: Region, size: number): SharedArrayBuffer {
   }
 }
 
-function loadedBy(region: Region, load: PagedRegion['load']): PagedRegion {
-  const { bytes } = region;
-  return {
-    ...region,
+/** Every region is made here, so that all have one shape for V8. */
+function regionOf(
+  { file, name, littleEndian }: Region,
+  bytes: Buffer,
+  methods: Omit<PagedRegion, keyof Region>,
+): PagedRegion {
+  const { load, borrow, share, isArriving, close } = methods;
+  return { bytes, file, name, littleEndian, load, borrow, share, isArriving, close };
+}
+
+function loadedBy(model: Region, bytes: Buffer, load: PagedRegion['load'], others?: Partial<PagedRegion>): PagedRegion {
+  return regionOf(model, bytes, {
     load,
     borrow(start, end) {
       load(start, end);
@@ -61,15 +69,16 @@ function loadedBy(region: Region, load: PagedRegion['load']): PagedRegion {
     share() {
       load(0, bytes.length);
       if (bytes.buffer instanceof SharedArrayBuffer) return { memory: bytes.buffer };
-      const memory = reserve(region, bytes.length);
+      const memory = reserve(model, bytes.length);
       bytes.copy(Buffer.from(memory));
       return { memory };
     },
-  };
+    ...others,
+  });
 }
 
 export function wholeRegion(region: Region): PagedRegion {
-  return loadedBy(region, () => {});
+  return loadedBy(region, region.bytes, () => {});
 }
 
 /** Makes a `load` that has each run of missing pages filled. Two threads may both fill a page, with the same bytes. */
@@ -110,21 +119,19 @@ function plainSection(
     if (file.readInto(target, offset + start) === target.length) return target;
     throw formatError(head, start, 'the file has shrunk since it was opened');
   };
-  return {
-    ...head,
-    bytes,
+  return regionOf(head, bytes, {
     load: byPages(size, FILE_PAGE_BYTES, (start, end) => read(bytes.subarray(start, end), start), isFilled),
     borrow(start, end) {
       if (borrowed.length < end - start) borrowed = Buffer.from(reserve(head, Math.min(2 * (end - start), size)));
       return read(borrowed.subarray(0, end - start), start);
     },
     share: () => ({ memory, isFilled }),
-  };
+  });
 }
 
 /** `inflated` takes over where the stream fails, and gives the reason. */
 function zlibSection(
-  input: StoredStream,
+  input: () => StoredStream,
   head: Region,
   size: number,
   path: string | undefined,
@@ -132,8 +139,8 @@ function zlibSection(
 ): PagedRegion {
   const memory = reserve(head, size);
   const bytes = Buffer.from(memory);
-  const isLarge = size >= WORKER_FROM;
-  if (isLarge) prepareToFill(bytes);
+  if (size >= WORKER_FROM) prepareToFill(bytes);
+  const isInBackground = size >= WORKER_FROM && isCoreFree();
   const steps = inflateInSteps(input, bytes, INFLATION_STEP_BYTES);
   let ready = 0;
   const inflateHere = (end: number): number => {
@@ -148,12 +155,12 @@ function zlibSection(
       cacheLater(path, () => (ready === size || inflateHere(size) === size ? bytes : undefined));
     return (ready = filled);
   };
-  const inflateTo = isLarge ? inflateInBackground(input, memory, path) : inflateHere;
+  const inflateTo = isInBackground ? inflateInBackground(input(), memory, path) : inflateHere;
   const load = (_: number, end: number): void => {
     if (end <= ready || ready === size) return;
     ready = inflateTo(Math.min(end, size)) || inflated().copy(bytes);
   };
-  return { ...loadedBy({ ...head, bytes }, load), isArriving: () => isLarge && inflateTo(0) < size };
+  return loadedBy(head, bytes, load, { isArriving: () => isInBackground && inflateTo(0) < size });
 }
 
 /** `key` names the section in the cache, and `shared` is what another thread has of it. */
@@ -187,11 +194,15 @@ export function pagedSection(
     const load = byPages(bytes.length, PAGE_BYTES, (start, end) => {
       if (!cache.read(bytes, start, end)) inflated().copy(bytes, start, start, end);
     });
-    return { ...loadedBy({ ...head, bytes }, load), share: () => undefined, close: () => cache.close() };
+    return loadedBy(head, bytes, load, { share: () => undefined, close: () => cache.close() });
   }
   cache?.close();
   if (!compression.isZlib) return wholeRegion({ ...head, bytes: inflated() });
-  const input = { descriptor: file.descriptor(), start: offset + compression.start, end: offset + size };
+  const input = (): StoredStream => ({
+    descriptor: file.descriptor(),
+    start: offset + compression.start,
+    end: offset + size,
+  });
   return zlibSection(input, head, compression.size, path, inflated);
 }
 
@@ -206,8 +217,13 @@ export function loadString(region: PagedRegion, offset: number): void {
 }
 
 /** Reads something whose length shows only as it is read. `read` must throw where it comes to the cursor's end. */
-export function readOpenEnded<T>(region: PagedRegion, offset: number, read: (cursor: Cursor) => T): T {
-  for (let length = FIRST_GUESS_BYTES; offset + length < region.bytes.length; length *= 16) {
+export function readOpenEnded<T>(
+  region: PagedRegion,
+  offset: number,
+  read: (cursor: Cursor) => T,
+  guess = FIRST_GUESS_BYTES,
+): T {
+  for (let length = guess; offset + length < region.bytes.length; length *= 16) {
     region.load(offset, offset + length);
     const cursor = new Cursor(region, offset, offset + length);
     const result = attempt(() => ({ value: read(cursor) }));

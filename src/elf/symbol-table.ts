@@ -37,6 +37,8 @@ class Rows {
   private readonly width: number;
   private readonly isWide: boolean;
   private readonly littleEndian: boolean;
+  /** Whether an address is just the row's 8 bytes, the lowest first. */
+  private readonly isPlain: boolean;
   private readonly sections: readonly Section[];
 
   constructor(
@@ -50,6 +52,7 @@ class Rows {
     this.count = Math.floor(length / this.width);
     this.isWide = elf.header.wordSize === 8;
     this.littleEndian = elf.header.littleEndian;
+    this.isPlain = this.isWide && this.littleEndian && !elf.isObject;
     this.sections = elf.sections();
     if (this.strings.bytes.at(-1)) throw formatError(this.strings, 0, 'the last name has no end');
   }
@@ -85,6 +88,18 @@ class Rows {
     const address = this.elf.isObject ? value + this.section(row)!.address : value;
     // ARM ELF marks a Thumb function in its address's lowest bit.
     return this.elf.header.machine === Machine.Arm && this.kind(row) === 'function' ? address & ~1n : address;
+  }
+
+  /** In halves, which spares a bigint for each of a million symbols. */
+  storeAddress(row: number, lows: Uint32Array, highs: Uint32Array, index: number): void {
+    if (this.isPlain) {
+      lows[index] = this.word(row, 8);
+      highs[index] = this.word(row, 12);
+    } else {
+      const address = this.address(row);
+      lows[index] = Number(BigInt.asUintN(32, address));
+      highs[index] = Number(address >> 32n);
+    }
   }
 
   symbol(row: number): ElfSymbol {
@@ -160,16 +175,17 @@ export class SymbolTable {
   private readonly order = lazy((): Uint32Array => {
     const { tables } = this;
     const size = Math.max(0, ...tables.map(({ count }) => count)) * tables.length;
-    const addresses = new BigUint64Array(size);
-    const ids: number[] = [];
+    const [lows, highs, ids] = [0, 1, 2].map(() => new Uint32Array(size));
+    let count = 0;
     for (const [index, table] of tables.entries()) {
       for (let row = 0, id = index; row < table.count; row++, id += tables.length) {
-        if ((table.kind(row) ?? 'thread-local') === 'thread-local') continue;
-        addresses[id] = table.address(row);
-        ids.push(id);
+        const kind = table.kind(row);
+        if (kind === undefined || kind === 'thread-local') continue;
+        table.storeAddress(row, lows, highs, id);
+        ids[count++] = id;
       }
     }
-    return sortByKey(Uint32Array.from(ids), addresses);
+    return sortedBy(highs, sortedBy(lows, ids.subarray(0, count)));
   });
 
   private rowAt(position: number): [Rows, number] {
@@ -248,10 +264,16 @@ export class SymbolTable {
   }
 }
 
-/** Sorts by halves of the keys, since comparing bigints is many times slower. Equal keys keep their order. */
-function sortByKey(ids: Uint32Array, keys: BigUint64Array): Uint32Array {
-  const halves = new Uint32Array(keys.buffer);
-  return ids.sort((a, b) => halves[2 * a + 1] - halves[2 * b + 1] || halves[2 * a] - halves[2 * b]);
+/** Equal keys keep their order. Each is joined to its place, since sorting with a function is many times slower. */
+function sortedBy(keys: Uint32Array, ids: Uint32Array): Uint32Array {
+  if (!keys.some(Boolean)) return ids;
+  const pairs = new Uint32Array(2 * ids.length);
+  for (let place = 0; place < ids.length; place++) {
+    pairs[2 * place] = place;
+    pairs[2 * place + 1] = keys[ids[place]];
+  }
+  new BigUint64Array(pairs.buffer).sort();
+  return ids.map((_, place) => ids[pairs[2 * place]]);
 }
 
 function distinct(symbols: readonly ElfSymbol[]): ElfSymbol[] {

@@ -10,6 +10,7 @@ import { ElfFile } from '../elf/elf-file.ts';
 import { readPltSymbols } from '../elf/plt.ts';
 import { type ElfSymbol, SymbolTable } from '../elf/symbol-table.ts';
 import { lazy } from '../support/cache.ts';
+import { writePostponed } from '../support/disk-cache/cache-file.ts';
 import { attempt } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
 import { type AddressKey, anyContains, RangeMap } from '../support/ranges.ts';
@@ -157,6 +158,7 @@ export class Binary {
   }
 
   close(): void {
+    writePostponed();
     for (const files of [...this.outdated, this.findings.files]) files.close();
     this.elf.close();
   }

@@ -74,10 +74,11 @@ export function writeCacheFile(path: string, bytes: Uint8Array): void {
 const IDLE_MS = 1000;
 const postponed = new Map<string, () => Uint8Array | undefined>();
 
-function writePostponed(): void {
+/** What is postponed may still need to read a file, so this comes before one is closed. */
+export function writePostponed(): void {
   process.off('exit', writePostponed);
   for (const [path, contents] of postponed) {
-    const bytes = contents();
+    const bytes = quietly(contents);
     if (bytes) writeCacheFile(path, bytes);
   }
   postponed.clear();

@@ -1,4 +1,5 @@
 import type { ElfSymbol, SymbolTable } from '../../elf/symbol-table.ts';
+import { cached } from '../../support/cache.ts';
 import { compareAddresses } from '../../support/ranges.ts';
 import { parametersMatch } from '../debug-info.ts';
 import type { Module } from '../module.ts';
@@ -79,17 +80,27 @@ function withoutRustLibrary(locations: CodeLocation[], pattern: NamePattern): Co
 /** Every copy of a function in one module, after its prologue: the function, its clones and its inlined calls. */
 export function functionLocations(module: Module, pattern: NamePattern): CodeLocation[] {
   const { binary } = module;
+  const symbols = functionSymbols(binary.symbols, pattern);
+  const arrivals = new Map<Block, Place | undefined>();
+  const arrivalIn = (code: CodeUnit, block: Block): Place | undefined =>
+    cached(arrivals, block, () => firstArrival({ binary, code }, block));
+  // While a worker inflates the later units, there is time for the functions that the symbols lead to.
+  for (const { address } of binary.debugInfo?.dwarf.isArriving ? symbols : []) {
+    const code = binary.debugInfo?.codeAt(address);
+    const func = code?.blockAt(address)?.function;
+    if (func) arrivalIn(code!, func);
+  }
   const copies = binary.debugInfo?.functionCopies(pattern) ?? [];
   const blocks = new Set(copies.map(({ block }) => block));
   const locations: CodeLocation[] = [];
   const add = (code: CodeUnit, block: Block): void => {
-    const place = firstArrival({ binary, code }, block);
+    const place = arrivalIn(code, block);
     if (place) locations.push(located(module, place));
   };
   for (const { code, block } of copies) if (block.wholeFrame === block) add(code, block);
 
   // Symbols add aliases and code without debug info.
-  for (const symbol of functionSymbols(binary.symbols, pattern)) {
+  for (const symbol of symbols) {
     const address = module.relocate(symbol.address);
     const code = module.codeAt(address);
     const func = code?.blockAt(symbol.address)?.function;

@@ -9,7 +9,7 @@ import { nameKey, NameKind } from '../../dwarf/skim.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
 import { cacheLater, cachePath, CacheReader } from '../../support/disk-cache/cache-file.ts';
-import { checkInterrupt } from '../../support/interruption/interruption.ts';
+import { checkInterrupt, uninterrupted } from '../../support/interruption/interruption.ts';
 import { finish, resumable } from '../../support/interruption/long-work.ts';
 import { hashName } from '../../support/name-table.ts';
 import { NO_PROGRESS, type ProgressSink } from '../../support/progress.ts';
@@ -19,6 +19,8 @@ import { SkimmedUnits } from './skimmed-units.ts';
 /** Sizes of .debug_info from which the index is worth caching or avoiding, and takes long enough to be seen. */
 const [CACHED_FROM, LONG_FROM] = [2 ** 20, 2 ** 25];
 
+/** The size that takes about a second to index, which is as long as Lode may linger. */
+const BUILT_LATER_UP_TO = 2 ** 29;
 const MAX_SEARCHES = 3;
 /** Few programs have more names than this makes room for. */
 const BYTES_PER_NAME = 32;
@@ -32,7 +34,7 @@ export class NameIndex {
 
   constructor(
     private readonly dwarf: DwarfFile,
-    private readonly progress: ProgressSink,
+    private progress: ProgressSink,
     private readonly title: string,
   ) {}
 
@@ -57,7 +59,6 @@ export class NameIndex {
   private *build(): Generator<void, void> {
     const { dwarf } = this;
     const size = dwarf.infoSize;
-    const path = this.cachePath();
     this.isBegun = true;
     this.complete = this.fromCache();
     if (this.complete) return;
@@ -77,9 +78,17 @@ export class NameIndex {
       task.end();
       this.complete = skimmed;
     }
-    // Damage is warned of each time.
-    const contents = path && skimmed.isSound ? skimmed.serialiser(dwarf) : undefined;
-    if (contents) cacheLater(path, contents);
+    this.keep();
+  }
+
+  /** Caches the index once the user has had the answer, and builds it then if nothing has needed it. */
+  private keep(): void {
+    cacheLater(this.cachePath(), () => {
+      this.progress = NO_PROGRESS;
+      const all = uninterrupted(() => this.everything());
+      // Damage is warned of each time.
+      return all.isSound ? all.serialise(this.dwarf) : undefined;
+    });
   }
 
   private readonly steps = lazy(() => this.build());
@@ -108,10 +117,16 @@ export class NameIndex {
   /** The units that may have a name, while a search is quicker than the index. */
   private search(baseName: string): Unit[] | undefined {
     const { dwarf, searches } = this;
-    const isWorthIt = searches.has(baseName) || searches.size < MAX_SEARCHES;
-    if (this.isBegun || !isWorthIt || dwarf.infoSize < CACHED_FROM || dwarf.isArriving || this.fromCache())
-      return undefined;
-    return cached(searches, baseName, () => resumable(searchUnits(dwarf, baseName)))();
+    if (this.isBegun || (searches.size === MAX_SEARCHES && !searches.has(baseName))) return undefined;
+    const size = dwarf.infoSize;
+    if (size < CACHED_FROM || this.fromCache()) return undefined;
+    // The next session would have to fetch every page again to search them, so an index is still worth keeping.
+    if (dwarf.isCompressed && this.cachePath()) {
+      if (size > BUILT_LATER_UP_TO) return undefined;
+      this.keep();
+    }
+    const skimWhileWaiting = (unit: Unit): unknown => dwarf.isArriving && this.namesIn(unit);
+    return cached(searches, baseName, () => resumable(searchUnits(dwarf, baseName, skimWhileWaiting)))();
   }
 
   find(kind: NameKind, baseName: string, scopes: readonly string[] = []): Entry[] {
@@ -134,7 +149,11 @@ export class NameIndex {
 
   /** Searches one unit and its imports, which spares indexing the whole file for a name near at hand. */
   findIn(unit: Unit, kind: NameKind, baseName: string): Entry[] {
+    return this.namesIn(unit).find(nameKey(kind, hashName(baseName)));
+  }
+
+  private namesIn(unit: Unit): SkimmedUnits {
     const root = unit.skeleton ?? unit;
-    return cached(this.singleUnits, root, () => SkimmedUnits.of([root])).find(nameKey(kind, hashName(baseName)));
+    return cached(this.singleUnits, root, () => SkimmedUnits.of([root]));
   }
 }

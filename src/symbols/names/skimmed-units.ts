@@ -71,20 +71,19 @@ export class SkimmedUnits {
   }
 
   /** Gives `undefined` unless an offset finds every unit again. A .dwo file can also change while its program does not. */
-  serialiser(dwarf: DwarfFile): (() => Uint8Array) | undefined {
+  serialise(dwarf: DwarfFile): Uint8Array | undefined {
     const units = this.units.map((unit) => unit()!);
     if (this.hasSkeletons || units.some((unit) => unit.file.unitStartingAt(unit.header.offset) !== unit))
       return undefined;
-    // The offsets in the dwz file are inverted, so that they are negative.
+    // The offsets in the dwz file are made negative.
     const head = Float64Array.from([
       units.length,
       ...units.map(({ file, header }) => (file === dwarf ? header.offset : -1 - header.offset)),
       ...this.firstRows,
     ]);
-    return () =>
-      Buffer.concat(
-        [head, ...this.table.columns()].map(({ buffer, byteLength }) => new Uint8Array(buffer, 0, byteLength)),
-      );
+    return Buffer.concat(
+      [head, ...this.table.columns()].map(({ buffer, byteLength }) => new Uint8Array(buffer, 0, byteLength)),
+    );
   }
 
   static deserialise(dwarf: DwarfFile, memory: ArrayBufferLike): SkimmedUnits {
