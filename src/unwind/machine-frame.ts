@@ -3,6 +3,7 @@ import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 import type { Module } from '../symbols/module.ts';
+import { isPlantedReturn } from './planted-return.ts';
 import { type CallerHome, LOST, type RegisterHome, type ThreadState, type Unwinder, type Unwound } from './unwinder.ts';
 
 type Outcome = { readonly unwinder: Unwinder; readonly unwound: Unwound } | { readonly failure: string };
@@ -82,7 +83,8 @@ export class MachineFrame {
     const stored = this.decode(this.bytesAt(home, this.arch.pc));
     const pc = isSignalFrame ? stored : this.arch.codeAddress(stored);
     if (pc === 0n && !isSignalFrame) return undefined;
-    return new MachineFrame(this.thread, this.unwinders, this, pc, isSignalFrame);
+    const caller = new MachineFrame(this.thread, this.unwinders, this, pc, isSignalFrame);
+    return isPlantedReturn(caller) ? undefined : caller;
   }
 
   /** Where this frame keeps one of its caller's registers. */
