@@ -1,12 +1,18 @@
 // What only arm64 has. These run in the guest.
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { quietly } from '../../src/support/errors.ts';
+import { byRunning, expectCauses } from '../causes/expecting.js';
 import { batch } from '../harness/command-line.js';
 import { at, compile, eventually, start, tool } from '../harness/programs.js';
+import { scratchFolder } from '../harness/scratch.js';
 import { debug, open } from '../harness/session.js';
 import { connectTo, gdbserver } from '../harness/targets.js';
 import { expectCallsAsCompiled, expectWholeSequences, PLAIN_ATOMICS } from './expectations.js';
+
+/** Of relative.c's loop; and one stop each for the end of the thread and of the process. */
+const [TURNS, ENDING_STOPS] = [4, 2];
 
 const OPENERS = {
   ptrace: (program) => open(program, 'starti'),
@@ -48,7 +54,7 @@ describe('arm64:', () => {
         );
         if (name !== 'ptrace') continue;
         await session.run('ignore 2 100', 'continue');
-        assert.deepEqual([session.dbg.breakpoints.get(2).hitCount, session.stop.status], [47, { code: 0 }]);
+        assert.deepEqual([session.dbg.breakpoints.get(2).hitCount, session.stop.status], [15, { code: 0 }]);
       }
     });
   }
@@ -60,7 +66,7 @@ describe('arm64:', () => {
       await session.run(...kinds.map((kind) => `break *at_${kind} if never`));
       const counter = session.countStops();
       await session.run('continue');
-      assert.deepEqual([session.stop.status, counter.stops], [{ code: 0 }, 20 * kinds.length + 1]);
+      assert.deepEqual([session.stop.status, counter.stops], [{ code: 0 }, TURNS * kinds.length + ENDING_STOPS]);
     });
 
   it('reads, writes and watches through a tagged pointer, and unwinds signed return addresses', async () => {
@@ -75,10 +81,38 @@ describe('arm64:', () => {
     assert.match(await session.run('continue'), /write of 4 bytes at 0x\w+, which is read-only \(limit in /);
   });
 
+  it('goes on from a trap with which the program stops itself', async () => {
+    const session = await debug('arm64/paused.c');
+    assert.match(await session.run('run'), /SIGTRAP/);
+    await session.finishes();
+  });
+
+  it("shows the thread-local variables of the program and of a library, and a core's too", async () => {
+    const library = compile('firmware/thread-locals.c', ['-DLIBRARY', '-shared', '-fPIC']);
+    const program = compile('firmware/thread-locals.c', [library]);
+    const [live, core] = [await (await open(program)).runTo('report'), join(scratchFolder(), 'core')];
+    await live.run(`gcore ${core}`);
+    for (const session of [live, await open(program, `core-file ${core}`)]) await session.expectValues({ own: '8', borrowed: '22' });
+  });
+
+  it('names the cause of a crash', async () => {
+    const session = await open(compile('causes/faults.c', ['-O2', '-w', '-lm']));
+    await expectCauses(byRunning(session), {
+      null: 'read of 8 bytes at 0x10. order->customer is null, and credit is at offset 16 of Customer.',
+      constant: /^write of 4 bytes at 0x\w+, which is read-only \(limits in \.rodata of faults\)\./,
+      wild: /^read of 8 bytes at 0x\w+adbeefdeadbeff, which is not mapped\. order->customer is 0xdeadbeefdeadbeef,/,
+      guarded: /which is mapped without any access\. order->customer is 0x/,
+      call: /^a call through a bad function pointer in call at \S+ tried to execute 0x0\. order->check is null\.$/,
+      trap: /^main reached a trap instruction/,
+      thread: /^stack overflow\. descend calls itself, \d+ frames deep in a stack of 256 KiB\.$/,
+      free: /^the C library aborted with "free\(\): double free detected in tcache 2"/,
+    });
+  });
+
   it('stops at a hardware breakpoint each time', async () => {
     const session = await (await debug('arm64/relative.c')).runTo('main');
     await session.run('hbreak *at_tbz', 'ignore 2 100', 'continue');
-    assert.deepEqual([session.dbg.breakpoints.get(2).hitCount, session.stop.status], [20, { code: 0 }]);
+    assert.deepEqual([session.dbg.breakpoints.get(2).hitCount, session.stop.status], [TURNS, { code: 0 }]);
   });
 
   it('does not show the register that the kernel borrows at a system call', async () => {

@@ -14,8 +14,6 @@ import { scratchFolder } from '../harness/scratch.js';
 import { serveTools } from './tools.js';
 
 const INSTALLED = '/usr/lib/node_modules/lode-debugger';
-/** It has pointer authentication, by a quick algorithm, and the later atomics. Long vectors are slow to emulate. */
-const CPU = process.env.QCPU ?? 'max,pauth-impdef=on,sve128=on,sme=off';
 
 /** `npm pack` of a copy, since it would build dist/ again under the other tests' feet. */
 function pack(folder) {
@@ -62,7 +60,7 @@ function bundle(files, outfile) {
 const startUp = (temporary, command) => `#!/bin/busybox sh
 /bin/busybox mkdir -p /proc /sys /dev /sbin /usr/sbin /root ${INSTALLED}
 /bin/busybox --install -s
-export TEST_TIMEOUT=90000 PATH=/usr/bin:/bin:/usr/sbin:/sbin HOME=/root TMPDIR=${temporary}
+export PATH=/usr/bin:/bin:/usr/sbin:/sbin HOME=/root TMPDIR=${temporary}
 mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev
 mkdir -p /dev/pts /dev/shm /tmp $TMPDIR; mount -t devpts pts /dev/pts; chmod 1777 /tmp; chmod 755 /
 ln -s /proc/self/fd /dev/fd
@@ -76,10 +74,12 @@ poweroff -f
 `;
 
 /**
- * Runs the test `files`, less those whose full titles match `leftOut`, or else a shell `command`. `kernel` is a folder
- * of installKernel's, and `extra` one whose contents join the guest's own. Resolves to its status and what it printed.
+ * Runs the test `files`, chosen by their full titles with `only` and `leftOut`, or else a shell `command`. `kernel` is
+ * a folder with another kernel, and `extra` one whose contents join the guest's own. Resolves to the status, and what
+ * was printed.
  */
-export async function runInGuest({ files = [], only, leftOut, command, kernel, extra, onOutput, signal }) {
+export async function runInGuest(options) {
+  const { files, only, leftOut, command, cpu = 'cortex-a72', kernel, extra, hasLibcDebugInfo, onOutput, signal } = options;
   const [system, work, temporary] = [installGuest(), scratchFolder(), scratchFolder()];
   const [tree, port, archive] = ['tree', 'port', 'archive'].map((name) => join(work, name));
   mkdirSync(join(tree, projectRoot), { recursive: true });
@@ -91,7 +91,9 @@ export async function runInGuest({ files = [], only, leftOut, command, kernel, e
   pack(tree);
   if (!command) await bundle(files, join(tree, 'tests.cjs'));
   writeFileSync(join(tree, 'choice.json'), JSON.stringify({ only: only?.source, leftOut: leftOut?.source }));
-  writeFileSync(join(tree, 'init'), startUp(temporary, command ?? 'node --no-opt /tests.cjs'), { mode: 0o755 });
+  // Optimising costs more than it gains there, and so does reading libc's debug info.
+  const script = `${hasLibcDebugInfo ? '' : 'rm -r /usr/lib/debug; '}${command ?? 'node --no-opt /tests.cjs'}`;
+  writeFileSync(join(tree, 'init'), startUp(temporary, script), { mode: 0o755 });
   packTree(tree, archive);
   const parts = [join(system, 'system.cpio'), join(kernel ?? system, 'modules.cpio'), archive];
   writeFileSync(archive, Buffer.concat(parts.map((path) => readFileSync(path))));
@@ -100,7 +102,7 @@ export async function runInGuest({ files = [], only, leftOut, command, kernel, e
   await once(server, 'listening');
   // prettier-ignore
   const qemu = spawn('qemu-system-aarch64', [
-    '-M', 'virt', '-cpu', CPU, '-smp', '2', '-m', '3072', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot',
+    '-M', 'virt', '-cpu', cpu, '-smp', '2', '-m', '3072', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot',
     '-device', 'virtio-serial-device', '-chardev', `socket,id=tools,path=${port}`, '-device', 'virtserialport,chardev=tools',
     '-kernel', join(kernel ?? system, 'kernel'), '-initrd', archive, '-append', 'quiet console=ttyAMA0 panic=-1 mitigations=off nokaslr',
   ], { stdio: ['ignore', 'pipe', 'inherit'], signal });

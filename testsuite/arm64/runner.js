@@ -30,7 +30,7 @@ async function failureOf({ body, suites }) {
   let timer;
   const brokenOff = new Promise((_, reject) => {
     failTest = reject;
-    timer = setTimeout(() => reject(new Error('timed out')), Number(process.env.TEST_TIMEOUT ?? TIMEOUT_MS));
+    timer = setTimeout(() => reject(new Error('timed out')), TIMEOUT_MS);
   });
   const run = async () => {
     for (const hook of suites.flatMap(({ before, beforeEach }) => [...before.splice(0), ...beforeEach]))

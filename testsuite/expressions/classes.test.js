@@ -82,7 +82,7 @@ describe('C++', () => {
   it('undoes a call that crashes, throws, hits a breakpoint, exits or hangs, and restores every register', async () => {
     const session = await ready();
     const before = await session.run('info all-registers');
-    assert.match(before, /^xmm7 .*v4_float/m);
+    assert.match(before, /^(xmm|v)7 .*v4_float/m);
     await session.run('break swap', 'set call-timeout 0.05');
     await session.expectValues({
       'crash(0)': /^error: The call of crash got SIGSEGV, Segmentation fault in crash\. It was undone/,

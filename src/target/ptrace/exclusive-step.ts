@@ -1,7 +1,8 @@
 import type { Architecture } from '../../arch/architecture.ts';
 import { contains } from '../../support/ranges.ts';
+import { readSignal } from './stop-info.ts';
 import type { TracedMemory } from './traced-memory.ts';
-import { readSignal, type TracedThread } from './traced-thread.ts';
+import type { TracedThread } from './traced-thread.ts';
 
 /** A sequence that waits for another thread, which is held, is left as it is after this long. */
 const PATIENCE_MS = 50;

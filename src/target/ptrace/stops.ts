@@ -1,20 +1,19 @@
 // What a thread's stop means, an event to report or nothing of interest, and how the thread goes on from it.
 import { hasSystemCall } from '../../arch/architecture.ts';
 import { attempt } from '../../support/errors.ts';
-import { linuxSignalNumber } from '../signals.ts';
 import type { ResumeAction, ThreadId } from '../target.ts';
 import type { Family } from './children/family.ts';
 import { NO_CALL } from './cpus/kernel-abi.ts';
 import type { TracedDetours } from './detours/detours.ts';
 import { runExclusive } from './exclusive-step.ts';
 import { hasHandler } from './proc-files.ts';
+import { callBeingEntered, SIGNAL_CODE_OFFSET, SIGTRAP } from './stop-info.ts';
 import { PtraceEvent, Request, SYSTEM_CALL_STOP } from './system-calls.ts';
-import { SIGNAL_CODE_OFFSET, type TracedThread } from './traced-thread.ts';
+import type { TracedThread } from './traced-thread.ts';
 import { tracer } from './tracer.ts';
 import type { Caller } from './waits/waiting-calls.ts';
 import type { Watched, Watcher } from './watching/watcher.ts';
 
-const SIGTRAP = linuxSignalNumber('SIGTRAP');
 const TRAP_HWBKPT = 4;
 
 /** What this needs of the thread's process. */
@@ -55,7 +54,7 @@ export function interpretStop(
 }
 
 function atSystemCall(process: Stopping, thread: TracedThread): void {
-  const call = thread.enteringCall();
+  const call = callBeingEntered(thread.id, thread.abi);
   for (const followed of [thread.transfer, thread.wait]) {
     if (call) followed.entering();
     else followed.stopped(process, true);
@@ -128,6 +127,7 @@ function carryOn(process: Stopping, thread: TracedThread): void {
 }
 
 export function resumeThread(process: Stopping, thread: TracedThread, { step, deliverSignal }: ResumeAction): void {
+  if (!deliverSignal && thread.reportedFault === SIGTRAP) attempt(() => passOwnTrap(process, thread));
   thread.settleReported(deliverSignal);
   thread.isStepping = step;
   const holdsSignals = thread.unlessKilled(() => prepareToRun(process, thread, step));
@@ -144,6 +144,12 @@ export function resumeThread(process: Stopping, thread: TracedThread, { step, de
     thread.transfer.isFollowed;
   thread.resume(step ? Request.SingleStep : stopsAtCalls ? Request.ToSystemCall : Request.Continue, holdsSignals);
   thread.wait.resumed();
+}
+
+function passOwnTrap({ abi, memory }: Stopping, thread: TracedThread): void {
+  const pc = thread.word('pc');
+  const pause = abi.pauses?.find((code) => memory.read(pc, code.length).equals(code));
+  if (pause) thread.setWord('pc', pc + BigInt(pause.length));
 }
 
 /** Has the signal that a thread has stopped with dealt with in the usual way, as if it were yet to come. */

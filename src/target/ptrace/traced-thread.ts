@@ -1,33 +1,17 @@
 import { now } from '../../support/clock.ts';
 import { attempt, describeSystemError, LodeError } from '../../support/errors.ts';
-import { FAULT_SIGNALS, linuxSignalNumber, parseSignalInfo, type Signal } from '../signals.ts';
+import { FAULT_SIGNALS, linuxSignalNumber, type Signal } from '../signals.ts';
 import { CallState, type StopKind } from './cpus/call-state.ts';
-import { callNumbered, type KernelAbi, type SystemCall } from './cpus/kernel-abi.ts';
-import { hostAbi } from './cpus/known.ts';
-import {
-  PtraceEvent,
-  Request,
-  system,
-  SYSTEM_CALL_STOP,
-  systemError,
-  type WaitStatus,
-  TRACE_EVERYTHING,
-  TRACE_EXIT,
-} from './system-calls.ts';
+import type { KernelAbi, SystemCall } from './cpus/kernel-abi.ts';
+import { callBeingEntered, isTrapFromNobody, queuedSignals, readSignal, SIGNAL_CODE_OFFSET, SIGNAL_INFO_SIZE, SIGNAL_SENDER_OFFSET, signalInfoOf, SIGTRAP } from './stop-info.ts';
+import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, TRACE_EVERYTHING, TRACE_EXIT, type WaitStatus } from './system-calls.ts';
 import { ThreadRegisters, type WholeSet } from './thread-registers.ts';
 import { tracer } from './tracer.ts';
 import { BrokenTransfer } from './waits/broken-transfer.ts';
 import { RestartedWait } from './waits/restarted-wait.ts';
 
-const SIGNAL_INFO_SIZE = 128;
-export const SIGNAL_CODE_OFFSET = 8;
-const SIGNAL_SENDER_OFFSET = 16;
-const [SI_USER, TRAP_TRACE] = [0, 2];
+const TRAP_TRACE = 2;
 const SIGNAL_MASK_SIZE = 8;
-const SIGTRAP = linuxSignalNumber('SIGTRAP');
-/** `struct ptrace_syscall_info`. */
-const [CALL_INFO_SIZE, CALL_INFO_NUMBER_OFFSET, CALL_INFO_ENTRY] = [88, 24, 1];
-const MAX_PEEKED_SIGNALS = 32;
 
 const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
   (mask, name) => mask & ~(1n << BigInt(linuxSignalNumber(name) - 1)),
@@ -36,11 +20,6 @@ const ALL_BUT_FAULTS = FAULT_SIGNALS.reduce(
 
 /** ptrace's answer for a thread that is not stopped, as after SIGKILL. Its wait status follows. */
 const ESRCH = -3;
-
-/** ptrace gives a `siginfo_t` in Lode's own layout, whatever the program's is. */
-export function readSignal(info: Buffer): Signal {
-  return parseSignalInfo(info, hostAbi().arch);
-}
 
 /** One thread under ptrace: its registers, and the signals that it is owed. */
 export class TracedThread {
@@ -98,16 +77,14 @@ export class TracedThread {
   }
 
   private kindOfStop(event: PtraceEvent, signal: number): StopKind {
-    if (signal === SYSTEM_CALL_STOP) return this.enteringCall() ? 'entry' : 'exit';
+    if (signal === SYSTEM_CALL_STOP) return callBeingEntered(this.id, this.abi) ? 'entry' : 'exit';
     if (this.isInsideCall) return 'event';
     const isTrap = event === PtraceEvent.None && signal === SIGTRAP;
-    return isTrap && !(this.wasStepped && this.isStepOverCall(this.rawSignalInfo())) ? 'trap' : 'signal';
+    return isTrap && !(this.wasStepped && this.isStepOverCall(signalInfoOf(this.id))) ? 'trap' : 'signal';
   }
 
-  /** Some kernels end a step over a system call with a SIGTRAP that nobody has sent. */
   private isStepOverCall(info: Buffer): boolean {
-    const [signal, code, sender] = [0, SIGNAL_CODE_OFFSET, SIGNAL_SENDER_OFFSET].map((at) => info.readInt32LE(at));
-    return this.wasStepped && signal === SIGTRAP && code === SI_USER && sender === 0;
+    return this.wasStepped && isTrapFromNobody(info);
   }
 
   word(name: string): bigint {
@@ -128,20 +105,14 @@ export class TracedThread {
     return bytes.readInt32LE();
   }
 
-  private rawSignalInfo(): Buffer {
-    const bytes = Buffer.allocUnsafe(SIGNAL_INFO_SIZE).fill(0);
-    this.request(Request.GetSignalInfo, 0, bytes);
-    return bytes;
-  }
-
   signalInfo(): Buffer {
-    const info = this.rawSignalInfo();
+    const info = signalInfoOf(this.id);
     if (this.isStepOverCall(info)) info.writeInt32LE(TRAP_TRACE, SIGNAL_CODE_OFFSET);
     return info;
   }
 
   faultAddress(): bigint {
-    return readSignal(this.rawSignalInfo()).fault?.address ?? 0n;
+    return readSignal(signalInfoOf(this.id)).fault?.address ?? 0n;
   }
 
   /** Makes the SIGTRAP that the thread has stopped with read as the end of a step. */
@@ -154,6 +125,11 @@ export class TracedThread {
   report(info: Buffer): Signal {
     this.reported = info;
     return readSignal(info);
+  }
+
+  /** The signal that was last reported, if its own instruction raised that. */
+  get reportedFault(): number | undefined {
+    return this.reported && readSignal(this.reported).fault && this.reported.readInt32LE();
   }
 
   /** The details of the signal that it stopped with, which outlast a call that Lode makes in it. */
@@ -232,13 +208,7 @@ export class TracedThread {
 
   /** Whether an instruction has trapped or faulted, and the kernel has yet to say so. */
   hasQueuedFault(): boolean {
-    const query = Buffer.alloc(16);
-    query.writeInt32LE(MAX_PEEKED_SIGNALS, 12);
-    const queue = Buffer.allocUnsafe(SIGNAL_INFO_SIZE * MAX_PEEKED_SIGNALS);
-    const count = this.request(Request.PeekSignalInfo, query, queue);
-    return Array.from({ length: Math.max(count, 0) }, (_, index) => queue.subarray(index * SIGNAL_INFO_SIZE)).some(
-      (info) => readSignal(info).fault ?? this.isStepOverCall(info),
-    );
+    return queuedSignals(this.id).some((info) => readSignal(info).fault ?? this.isStepOverCall(info));
   }
 
   /** Whether SIGKILL has taken it out of the stop that it was in. Its wait status then follows. */
@@ -344,16 +314,6 @@ export class TracedThread {
       this.reported = reported;
       this.owed.unshift(...owed);
     };
-  }
-
-  /** At a system call stop: the call that is about to be made, or `undefined` on the way out of one. */
-  enteringCall(): SystemCall | undefined {
-    const info = Buffer.alloc(CALL_INFO_SIZE);
-    this.request(Request.GetSystemCallInfo, CALL_INFO_SIZE, info);
-    const [number, ...args] = Array.from({ length: 7 }, (_, index) =>
-      info.readBigUInt64LE(CALL_INFO_NUMBER_OFFSET + 8 * index),
-    );
-    return info[0] === CALL_INFO_ENTRY ? callNumbered(this.abi, Number(BigInt.asIntN(32, number)), args) : undefined;
   }
 
   /** Backs out of the call that the thread is entering, so that it makes it again when it runs on. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { debugControl, x86DebugRegisters } from '../../../src/target/ptrace/cpus/x86-debug-registers.ts';
-import { at } from '../../harness/programs.js';
+import { at, IS_ARM64 } from '../../harness/programs.js';
 import { debug } from '../../harness/session.js';
 
 const begin = async (args) => (await debug('watch.c')).runTo(at('watch.c', 'start'), args);
@@ -141,8 +141,8 @@ describe('watchpoints', () => {
   it('refuses, with the reason, what cannot be watched', async () => {
     const session = await begin('plain');
     await assert.rejects(session.run('watch 1 + 1'), /it is a constant/);
-    await assert.rejects(session.run('watch $rax'), /only memory can be watched/);
-    await assert.rejects(session.run('watch -l *(char (*)[64]) $fs_base'), /also holds the control block of thread/);
+    await assert.rejects(session.run('watch $sp'), /only memory can be watched/);
+    await assert.rejects(session.run(`watch -l *(char (*)[200]) ${IS_ARM64 ? '($tpidr - 200)' : '$fs_base'}`), /also holds the control block of thread/);
     assert.deepEqual(session.dbg.breakpoints.all(), []);
     await session.finishes();
     const optimised = await (await debug('optimised.c', ['-O2'])).runTo('leaf');

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { batchArguments } from '../../harness/command-line.js';
-import { compile, start } from '../../harness/programs.js';
+import { compile, IS_ARM64, start } from '../../harness/programs.js';
 import { asOrdinaryUser, publicLode, published } from '../../harness/unprivileged.js';
 
 const [MMAP, MEMFD_CREATE] = ['9', '319'];
-const [MPROTECT, RESTART_SYSCALL, NO_CALL, UNUSED] = ['10', '219', '-1', '999'];
+const [MPROTECT, RESTART_SYSCALL] = IS_ARM64 ? ['226', '128'] : ['10', '219'];
+const [NO_CALL, UNUSED] = ['-1', '999'];
 const WATCH_LATE = ['tbreak confined', 'continue', 'watch table', 'continue', 'delete', 'continue'];
 const WATCH_EARLY = ['tbreak started', 'continue', 'watch table', 'continue', 'continue', 'continue'];
 const [WORKS, REFUSED] = [

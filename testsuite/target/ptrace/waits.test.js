@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { batchArguments, startLode } from '../../harness/command-line.js';
-import { at, compile, eventually, start, tool } from '../../harness/programs.js';
+import { at, compile, eventually, IS_ARM64, start, tool } from '../../harness/programs.js';
 import { open, Session } from '../../harness/session.js';
 
 const LIMIT = 3000;
 /** A wait that starts anew at the break ends this much too late, which no load on the machine comes near. */
 const BREAK_AT = 2000;
-const RESTART_SYSCALL = 219;
+const RESTART_SYSCALL = IS_ARM64 ? 128 : 219;
 const waits = () => compile('process/waits.c');
 const rowsOf = (text) => [...text.matchAll(/^(\w+) (-?\d+) (\d+)$/gm)].map(([, ...row]) => row);
 

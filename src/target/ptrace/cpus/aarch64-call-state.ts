@@ -6,7 +6,8 @@
 // - At a system call stop, it borrows x7.
 // This works out from the rest what `CallState` promises.
 import { systemCallFacts } from '../../../arch/waiting-calls.ts';
-import { hasHandler, readProcFile } from '../proc-files.ts';
+import { hasHandler } from '../proc-files.ts';
+import { lastCallArguments } from '../stop-info.ts';
 import { Request, system } from '../system-calls.ts';
 import { failsAfterStop } from '../waits/waiting-calls.ts';
 import { Broken, CallState, RESTART_CODES, type StopKind } from './call-state.ts';
@@ -16,6 +17,8 @@ const NT_ARM_SYSTEM_CALL = 0x404;
 const [INSTRUCTION, BORROWED_REGISTER, FUTEX_TIMEOUT] = [4n, 7, 3];
 /** The bits of the status register that make the next instruction fault, unless it is marked as a branch's target. */
 const BRANCH_TYPE = 0xc00n;
+/** -ENOSYS, which x86 has as the result of a call that is being made. */
+const NOT_YET = -38n;
 /** A handler that makes this many calls has most likely been left by a jump. */
 const LONGEST_HANDLER = 256;
 
@@ -41,8 +44,6 @@ const isSame = (a: Site | undefined, b: Site): boolean => a?.call === b.call && 
 export class Aarch64CallState extends CallState {
   private state = NONE;
   private stop: StopKind = 'trap';
-  /** The first argument of the call whose entry was the last stop. */
-  private entered: bigint | undefined;
   /** How the call that is to be made again was broken off, where that was seen or is Lode's choice. */
   private broken: (Site & { readonly number: number; readonly code: Broken }) | undefined;
   /** A call to be made again, of which the kernel no longer knows that it was broken off. */
@@ -76,15 +77,15 @@ export class Aarch64CallState extends CallState {
   }
 
   override stopped(stop: StopKind): void {
-    const { registers, entered } = this;
-    [this.stop, this.state, this.entered, this.hasRunAside] = [stop, NONE, undefined, false];
+    const { registers } = this;
+    [this.stop, this.state, this.hasRunAside] = [stop, NONE, false];
     if (stop === 'trap') return;
     if (stop === 'signal') return this.inferState();
     if (stop === 'entry') this.entering();
-    const first = stop === 'exit' ? entered : registers.word('x0');
+    const first = stop === 'exit' ? undefined : registers.word('x0');
     const number = this.kernelNumber;
     this.state = { kind: 'inside', number, first };
-    if (stop !== 'exit') return void (this.entered = first);
+    if (stop !== 'exit') return;
     const code = Number(super.result);
     if (number >= 0 && RESTART_CODES.includes(code)) this.broken = { ...this.site, number, code };
     // The return from a handler.
@@ -114,15 +115,10 @@ export class Aarch64CallState extends CallState {
     return this.concluded.length > 0 || this.broken !== undefined;
   }
 
-  /** The kernel keeps the first argument, but shows it only for a thread that it takes to be in a call. */
   private firstArgument(): bigint | undefined {
     const { state } = this;
     if (state.kind === 'none' || state.kind === 'rewound') return this.registers.word('x0');
-    if (state.first !== undefined) return state.first;
-    if (state.kind === 'returned') this.kernelNumber = state.number;
-    const text = /^\d+ (0x\w+)/.exec(readProcFile(this.thread.id, 'syscall')?.toString('latin1') ?? '')?.[1];
-    if (state.kind === 'returned') this.kernelNumber = NO_CALL;
-    return (state.first = text === undefined ? undefined : BigInt(text));
+    return (state.first ??= lastCallArguments(this.thread.id, this.abi)?.[0]);
   }
 
   /** For a call that is to be made again: its restart code, where that is known or follows from the call. */
@@ -148,6 +144,8 @@ export class Aarch64CallState extends CallState {
   }
 
   override get result(): bigint {
+    // Until the call ends, x0 still holds its first argument.
+    if (this.state.kind === 'inside' && this.stop !== 'exit') return NOT_YET;
     return BigInt(this.restartCode ?? super.result);
   }
 

@@ -18,6 +18,7 @@ export const aarch64Abi = (): KernelAbi => ({
   registers: { nextCall: 'x8', currentCall: 'x8', result: 'x0', args: ['x0', 'x1', 'x2', 'x3', 'x4', 'x5'] },
   callState: (thread) => new Aarch64CallState(thread),
   trapCode: TRAP_BRKPT,
+  pauses: ['00003ed4', '000020d4'].map((code) => Buffer.from(code, 'hex')), // brk #0xf000; brk #0
   auditArch: 0xc00000b7,
   debugRegisters: aarch64DebugRegisters,
   hasShadowStack,

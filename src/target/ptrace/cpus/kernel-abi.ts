@@ -124,6 +124,8 @@ export interface KernelAbi {
   };
   /** The `si_code` of the SIGTRAP that a trap raises. */
   readonly trapCode: number;
+  /** Where a trap leaves the pc at itself: those with which a program asks its debugger for a stop, and means to go on. */
+  readonly pauses?: readonly Buffer[];
   /** What a seccomp filter sees as `arch`. */
   readonly auditArch: number;
   readonly debugRegisters: DebugRegisters;

@@ -6,7 +6,8 @@ import { type AddressRange, alignUp, anyContains, contains, partitionPoint } fro
 import type { Detours, HitCounter } from '../../target.ts';
 import type { Family } from '../children/family.ts';
 import type { TracedMemory } from '../traced-memory.ts';
-import { readSignal, type TracedThread } from '../traced-thread.ts';
+import { readSignal } from '../stop-info.ts';
+import type { TracedThread } from '../traced-thread.ts';
 import type { Watched, Watcher } from '../watching/watcher.ts';
 import { HEADER_BYTES, removeLeftovers, stubHeader } from './leftovers.ts';
 import { StubMemory } from './stub-memory.ts';

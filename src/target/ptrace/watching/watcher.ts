@@ -14,7 +14,8 @@ import type { TracedMemory } from '../traced-memory.ts';
 import { hasHandler, statusField } from '../proc-files.ts';
 import { addsFilter } from '../seccomp/filters.ts';
 import { CHANGE_MAPPINGS } from './system-call-memory.ts';
-import { readSignal, type TracedThread } from '../traced-thread.ts';
+import { readSignal } from '../stop-info.ts';
+import type { TracedThread } from '../traced-thread.ts';
 
 /** What watching needs of its process. */
 export interface Watched {
