@@ -214,6 +214,8 @@ export interface Architecture {
   ) => ExceptionFrame | undefined;
   /** Clears what is not address from a return address: a signature, or an instruction-set bit. */
   codeAddress(returnAddress: bigint): bigint;
+  /** The register that has the bits of a signature, which can reach lower than `codeAddress` takes them to. */
+  readonly signatureMask?: number;
   /** Clears the tag from a pointer, where the CPU ignores one. */
   readonly dataAddress?: (pointer: bigint) => bigint;
 
@@ -348,5 +350,6 @@ export const enum NoteType {
   ArmVfp = 0x400,
   ArmTls = 0x401,
   ArmSve = 0x405,
+  ArmPacMask = 0x406,
   I386Fxsave = 0x46e62b7f,
 }

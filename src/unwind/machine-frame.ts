@@ -81,10 +81,19 @@ export class MachineFrame {
     const home = returnAddress.kind === 'callee' ? this.home(returnAddress.register) : returnAddress;
     if (home.kind === 'lost') throw new UnavailableError('the return address was not saved');
     const stored = this.decode(this.bytesAt(home, this.arch.pc));
-    const pc = isSignalFrame ? stored : this.arch.codeAddress(stored);
+    const pc = isSignalFrame ? stored : this.withoutSignature(stored);
     if (pc === 0n && !isSignalFrame) return undefined;
     const caller = new MachineFrame(this.thread, this.unwinders, this, pc, isSignalFrame);
     return isPlantedReturn(caller) ? undefined : caller;
+  }
+
+  private withoutSignature(stored: bigint): bigint {
+    const { arch, thread } = this;
+    const pc = arch.codeAddress(stored);
+    if (arch.signatureMask === undefined || thread.space.moduleAt(pc)) return pc;
+    const mask = thread.readRegister(arch.signatureMask);
+    // In the kernel's half of the addresses, the bits under a signature are ones.
+    return mask && BigInt.asIntN(64, pc) >= 0n ? pc & ~this.decode(mask) : pc;
   }
 
   /** Where this frame keeps one of its caller's registers. */

@@ -53,8 +53,14 @@ export function resultBufferOf(thread: ThreadState, register: number, address: b
     if (isPreserved && !steps.slice(0, index).some(changes)) return now(number);
     const writer = steps.findIndex((step, at) => at >= index && changes(step));
     const term = writer < 0 ? undefined : steps[writer].results.get(number);
-    const state = { wordSize: arch.wordSize, register: (each: number) => valueAfter(each, writer + 1), load: () => undefined };
-    return term && evaluateTerm(term, state);
+    return (
+      term &&
+      evaluateTerm(term, {
+        wordSize: arch.wordSize,
+        register: (each) => valueAfter(each, writer + 1),
+        load: () => undefined,
+      })
+    );
   };
   return valueAfter(register, 0);
 }

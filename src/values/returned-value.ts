@@ -10,6 +10,7 @@ import type { ThreadState } from '../unwind/unwinder.ts';
 import { asHeld, asStored } from './floats.ts';
 import { conventionAt } from './function-convention.ts';
 import type { ProgramState } from './program-state.ts';
+import { resultBufferOf } from './result-buffer.ts';
 import { isCompound } from './rust-abi/passing.ts';
 import { readRustResult } from './rust-abi/result.ts';
 import { shapeOf } from './shapes.ts';
@@ -76,9 +77,11 @@ export function returnedValue(
     () => {
       checkFollowsAbi(entry, module, address, []);
       const isRust = entry.unit.language === 'rust' && isCompound(type);
-      return isRust
-        ? readRustResult(thread, type, entry, address)
-        : readResult(thread, type, conventionAt(thread, address));
+      if (isRust) return readRustResult(thread, type, entry, address);
+      const calls = conventionAt(thread, address);
+      const isInBuffer = calls.resultBufferIn !== undefined && calls.result(shapeOf(type)).kind === 'memory';
+      const buffer = isInBuffer ? resultBufferOf(thread, calls.resultBufferIn, address) : undefined;
+      return buffer === undefined ? readResult(thread, type, calls) : Value.at(thread, type, buffer).snapshot();
     },
     (error) => new Value(thread, type, failingStorage(error)),
   );

@@ -28,6 +28,18 @@ describe("through QEMU's stub for aarch64", () => {
       );
     });
 
+  for (const level of ['-O0', '-O1'])
+    it(`finish shows a result that was returned in memory, at ${level}`, async () => {
+      const session = await begin(compile('arm64/calls.c', [level, '-fno-inline'], 'aarch64-linux-gnu-gcc'));
+      await session.runTo('counts');
+      assert.match(await session.run('finish'), /Value returned is \$1 = \{all = \{10, 11, 12, 13, 14, 3\}\}/);
+    });
+
+  it('signed return addresses are unwound', async () => {
+    const program = compile('arm64/tags.c', ['-mbranch-protection=standard'], 'aarch64-linux-gnu-gcc');
+    assert.deepEqual((await (await begin(program)).runTo('inner')).functions, ['inner', 'outer', 'main']);
+  });
+
   it('an exclusive sequence is one step', async () => {
     await expectWholeSequences(await begin(compile('arm64/atomics.c', PLAIN_ATOMICS, 'aarch64-linux-gnu-gcc')));
   });

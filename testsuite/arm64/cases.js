@@ -92,7 +92,8 @@ describe('arm64:', () => {
     const program = compile('firmware/thread-locals.c', [library]);
     const [live, core] = [await (await open(program)).runTo('report'), join(scratchFolder(), 'core')];
     await live.run(`gcore ${core}`);
-    for (const session of [live, await open(program, `core-file ${core}`)]) await session.expectValues({ own: '8', borrowed: '22' });
+    for (const session of [live, await open(program, `core-file ${core}`)])
+      await session.expectValues({ own: '8', borrowed: '22' });
   });
 
   it('names the cause of a crash', async () => {

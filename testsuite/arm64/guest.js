@@ -79,7 +79,18 @@ poweroff -f
  * was printed.
  */
 export async function runInGuest(options) {
-  const { files, only, leftOut, command, cpu = 'cortex-a72', kernel, extra, hasLibcDebugInfo, onOutput, signal } = options;
+  const {
+    files,
+    only,
+    leftOut,
+    command,
+    cpu = 'cortex-a72',
+    kernel,
+    extra,
+    hasLibcDebugInfo,
+    onOutput,
+    signal,
+  } = options;
   const [system, work, temporary] = [installGuest(), scratchFolder(), scratchFolder()];
   const [tree, port, archive] = ['tree', 'port', 'archive'].map((name) => join(work, name));
   mkdirSync(join(tree, projectRoot), { recursive: true });

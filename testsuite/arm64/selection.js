@@ -3,7 +3,20 @@ const tests = (...names) => names.map((name) => `testsuite/${name}.test.js`);
 const anyOf = (...patterns) => new RegExp(patterns.join('|'));
 
 /** These need a compiler, a tool or a stub that the guest lacks, or are about x86. */
-const NOT_THERE = ['^on (?!ptrace|gdbserver)', 'fits unaligned ranges', 'rustc|Rust', 'libc\\+\\+', 'evaluation target', '^however Lode ends', 'mount namespace', 'however the ids sort', 'other tracer', 'missing capability', 'set-user-ID', 'gcc 16'];
+const NOT_THERE = [
+  '^on (?!ptrace|gdbserver)',
+  'fits unaligned ranges',
+  'rustc|Rust',
+  'libc\\+\\+',
+  'evaluation target',
+  '^however Lode ends',
+  'mount namespace',
+  'however the ids sort',
+  'other tracer',
+  'missing capability',
+  'set-user-ID',
+  'gcc 16',
+];
 
 /** What `npm test` runs. */
 export const QUICK = {

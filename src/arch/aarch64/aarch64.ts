@@ -16,7 +16,7 @@ import { exclusiveSequence } from './exclusive.ts';
 import { aarch64Rewriter } from './rewriter.ts';
 
 const [FP, LR, SP, PC] = [29, 30, 31, 32];
-const TPIDR = FIRST_PRIVATE_REGISTER + 1;
+const [TPIDR, SIGNATURE_MASK] = [FIRST_PRIVATE_REGISTER + 1, FIRST_PRIVATE_REGISTER + 4];
 /** Linux gives programs 48-bit addresses unless they ask for more; a signature lies above them. */
 const ADDRESS_BITS = 48;
 /** `regs` in the `ucontext_t` that follows the 128-byte `siginfo_t` on the stack. */
@@ -42,7 +42,13 @@ export const aarch64 = (): Architecture => ({
   littleEndian: true,
   charIsSigned: false,
   longDouble: 'quad',
-  registers: [...general, ...vectors, ...floatControls, { name: 'tpidr', number: TPIDR, size: 8, group: 'system' }],
+  registers: [
+    ...general,
+    ...vectors,
+    ...floatControls,
+    { name: 'tpidr', number: TPIDR, size: 8, group: 'system' },
+    { name: 'pauth_cmask', number: SIGNATURE_MASK, size: 8, group: 'system' },
+  ],
   aliases: [{ ...general[LR], name: 'lr' }],
   pc: PC,
   sp: SP,
@@ -71,6 +77,7 @@ export const aarch64 = (): Architecture => ({
   codeAddress: (address) =>
     BigInt.asUintN(ADDRESS_BITS, address) |
     ((address >> 55n) & 1n ? BigInt.asUintN(64, -1n << BigInt(ADDRESS_BITS)) : 0n),
+  signatureMask: SIGNATURE_MASK,
   dataAddress: withoutTag,
   trap: Buffer.from('000020d4', 'hex'),
   systemCall: Buffer.from('010000d4', 'hex'),
@@ -104,6 +111,7 @@ export const aarch64 = (): Architecture => ({
       ]),
     },
     { noteType: NoteType.ArmTls, size: 8, layout: new Map([[TPIDR, 0]]) },
+    { noteType: NoteType.ArmPacMask, size: 16, layout: new Map([[SIGNATURE_MASK, 8]]), isExtension: true },
     // Lode shows nothing of these longer vectors, but must put them back after a call.
     { noteType: NoteType.ArmSve, size: 16, layout: new Map(), isExtension: true },
   ],

@@ -3,8 +3,27 @@ import { attempt, describeSystemError, LodeError } from '../../support/errors.ts
 import { FAULT_SIGNALS, linuxSignalNumber, type Signal } from '../signals.ts';
 import { CallState, type StopKind } from './cpus/call-state.ts';
 import type { KernelAbi, SystemCall } from './cpus/kernel-abi.ts';
-import { callBeingEntered, isTrapFromNobody, queuedSignals, readSignal, SIGNAL_CODE_OFFSET, SIGNAL_INFO_SIZE, SIGNAL_SENDER_OFFSET, signalInfoOf, SIGTRAP } from './stop-info.ts';
-import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, TRACE_EVERYTHING, TRACE_EXIT, type WaitStatus } from './system-calls.ts';
+import {
+  callBeingEntered,
+  isTrapFromNobody,
+  queuedSignals,
+  readSignal,
+  SIGNAL_CODE_OFFSET,
+  SIGNAL_INFO_SIZE,
+  SIGNAL_SENDER_OFFSET,
+  signalInfoOf,
+  SIGTRAP,
+} from './stop-info.ts';
+import {
+  PtraceEvent,
+  Request,
+  system,
+  SYSTEM_CALL_STOP,
+  systemError,
+  TRACE_EVERYTHING,
+  TRACE_EXIT,
+  type WaitStatus,
+} from './system-calls.ts';
 import { ThreadRegisters, type WholeSet } from './thread-registers.ts';
 import { tracer } from './tracer.ts';
 import { BrokenTransfer } from './waits/broken-transfer.ts';

@@ -142,7 +142,10 @@ describe('watchpoints', () => {
     const session = await begin('plain');
     await assert.rejects(session.run('watch 1 + 1'), /it is a constant/);
     await assert.rejects(session.run('watch $sp'), /only memory can be watched/);
-    await assert.rejects(session.run(`watch -l *(char (*)[200]) ${IS_ARM64 ? '($tpidr - 200)' : '$fs_base'}`), /also holds the control block of thread/);
+    await assert.rejects(
+      session.run(`watch -l *(char (*)[200]) ${IS_ARM64 ? '($tpidr - 200)' : '$fs_base'}`),
+      /also holds the control block of thread/,
+    );
     assert.deepEqual(session.dbg.breakpoints.all(), []);
     await session.finishes();
     const optimised = await (await debug('optimised.c', ['-O2'])).runTo('leaf');
