@@ -1,4 +1,4 @@
-// `npm run suites [-- MODULE…]`
+// `npm run suites [-- [auto|host|target] MODULE…]`
 import { installAndBuild, TEST_PACKAGES } from './install.js';
 import { run } from './shell.js';
 

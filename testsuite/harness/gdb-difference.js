@@ -13,7 +13,7 @@ const MASKS = [
   [/^(\[Thread debugging using|Using host libthread_db|\[New Thread|\[Switching to Thread|\[Thread .* exited|Starting program:|Continuing\.$|Run till exit|warning: Error disabling address).*$/gm, ''],
   [/ Did you mean .*/g, ''],
   [/^Thread-specific breakpoint .*/gm, ''],
-  [/^\t([\d. ]+ )?checked (in the program|by Lode).*/gm, ''],
+  [/^\t([\d. -]+ )?checked (in the program|by Lode).*/gm, ''],
   [/No breakpoints, watchpoints, .*/g, 'No breakpoints or watchpoints.'],
   [/0x[\da-f]{4,}/g, '0xADDRESS'],
   [/\b(process|LWP) \d+/g, '$1 PID'],

@@ -149,7 +149,8 @@ export function mayBeEntered(
   const compiled = block?.entry.unit.language === 'assembly' ? undefined : block;
   const fde = compiled ? undefined : fdeAt(binary, site);
   // Only debug info lists all the parts of a function, whose tables can lead into one another.
-  if (!compiled && fde?.start !== site) throw new LodeError('without debug info, nothing shows what may jump near it');
+  if (!compiled && fde?.start !== site)
+    throw new LodeError("without a compiler's debug info, nothing shows what may jump near it");
   const [ranges, entry] = compiled ? [compiled.writtenRanges, compiled.entryAddress] : [[fde!], site];
   const known = cached(functions, module, () => new Map<bigint, FunctionEntrances>());
   const entrances = cached(known, ranges[0].start, () => new FunctionEntrances(module, arch, ranges, entry));

@@ -17,7 +17,7 @@ async function begin(args, ...commands) {
   const session = await open(detoured(), 'handle all nostop noprint pass');
   await session.runTo('main', args);
   await session.run(...commands);
-  return Object.assign(session, { counter: session.countStops() });
+  return Object.assign(session, { counter: session.countStops(), traps: session.countStops('trap') });
 }
 
 const lastBreakpoint = ({ dbg }) => dbg.breakpoints.all().at(-1);
@@ -60,6 +60,7 @@ describe('a condition in the program', () => {
     );
     assert.equal((await session.run('info breakpoints')).match(new RegExp(IN_PROGRAM, 'g')).length, 3);
     await endsWell(session);
+    assert.ok(session.traps.stops < FEW_STOPS, `${session.traps.stops} traps`);
     assert.equal(lastBreakpoint(session).hitCount, Number((await session.output.until(/(\d+) visits/))[1]));
   });
 
@@ -100,7 +101,7 @@ describe('a condition in the program', () => {
     assert.equal(lastBreakpoint(session).hitCount, 200001);
     await session.run('ignore $bpnum 1000000');
     await endsWell(session);
-    assert.deepEqual([lastBreakpoint(session).hitCount, session.counter.stops < 20000], [300000, true]);
+    assert.deepEqual([lastBreakpoint(session).hitCount, session.traps.stops < FEW_STOPS], [300000, true]);
   });
 
   it('counts through an exec, and leaves children out', async () => {
@@ -153,7 +154,7 @@ describe('a condition in the program', () => {
     await session.run('continue', 'set scheduler-locking off', 'break visit thread 3', 'ignore $bpnum 299999');
     assert.match(await session.run('continue'), /Thread 3 .*visit \(n=299999\)/);
     await endsWell(session);
-    assert.deepEqual([lastBreakpoint(session).hitCount, session.counter.stops < 20000], [300000, true]);
+    assert.deepEqual([lastBreakpoint(session).hitCount, session.traps.stops < FEW_STOPS], [300000, true]);
   });
 
   it('serves several breakpoints at one address, and one that only logs', async () => {
@@ -207,6 +208,18 @@ describe('a condition in the program', () => {
     await session.run('detach');
     child.stdin.end();
     assert.equal(await child.ended, 0);
+  });
+
+  it('says so for each group of locations', async () => {
+    const session = await begin('loop 1');
+    session.dbg.breakpoints.add(
+      { kind: 'function', name: 'plus', pattern: /^(add_loaded|quotient|plus_.*)$/ },
+      { condition: '$rdi < 0' },
+    );
+    assert.match(
+      await session.run('info breakpoints'),
+      /\t2\.1 2\.3-4 checked in the program.*\n\t2\.2 checked by Lode/,
+    );
   });
 
   it('says why it is left to Lode', async () => {

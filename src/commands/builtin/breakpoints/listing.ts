@@ -45,12 +45,17 @@ function describeChecker(checker: Checker): string {
 /** One line where all locations agree, and else one for each group of them. */
 function describeCheckers(breakpoint: Breakpoint, { dbg }: CommandContext): string[] {
   const checkers = dbg.breakpoints.checkers(breakpoint);
-  const groups = new Map<string, string[]>();
+  const groups = new Map<string, [first: number, last: number][]>();
   breakpoint.locations.forEach(({ address }, index) => {
     const checker = checkers.get(address);
-    if (checker) cached(groups, describeChecker(checker), () => []).push(`${breakpoint.id}.${index + 1}`);
+    const runs = checker && cached(groups, describeChecker(checker), () => []);
+    const last = runs?.at(-1);
+    if (last?.[1] === index) last[1]++;
+    else runs?.push([index + 1, index + 1]);
   });
-  return [...groups].map(([text, numbers]) => (groups.size === 1 ? text : `${numbers.join(' ')} ${text}`));
+  const name = ([first, last]: [number, number]): string =>
+    `${breakpoint.id}.${first}${last > first ? `-${last}` : ''}`;
+  return [...groups].map(([text, runs]) => (groups.size === 1 ? text : `${runs.map(name).join(' ')} ${text}`));
 }
 
 function detailsOf(breakpoint: Breakpoint, context: CommandContext): string[] {
