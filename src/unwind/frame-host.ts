@@ -1,4 +1,4 @@
-import { registerInfo, X87_BYTES } from '../arch/architecture.ts';
+import { registerInfo } from '../arch/architecture.ts';
 import { At } from '../dwarf/constants.ts';
 import { evaluateNumber, type ExpressionHost } from '../dwarf/expressions/expression.ts';
 import { expressionAt, readLocationList } from '../dwarf/location-lists.ts';
@@ -37,7 +37,7 @@ export function frameHost(activation: Activation, callersFollowed = 0): Expressi
     register,
     relocate,
     cfa,
-    isX87: (number) => registerInfo(machine.arch, number)?.size === X87_BYTES,
+    registerSize: (number) => registerInfo(machine.arch, number)?.size,
     frameBase() {
       const entry = place?.block?.function.entry;
       const list = entry && readLocationList(entry, At.FrameBase);

@@ -4,17 +4,20 @@ import { formatValue } from '../../src/display/format.ts';
 import { collections, containers, expectWhatItPrinted, looking } from '../harness/expectations.js';
 import { compile, lineOf } from '../harness/programs.js';
 import { showOnRandomMemory } from '../harness/summaries.js';
-import { C_COMPILERS, CPP_TOOLCHAINS } from '../harness/toolchains.js';
+import { C_COMPILERS, CPP_TOOLCHAINS, I386 } from '../harness/toolchains.js';
 
 describe('values, as the program itself prints them', () => {
   for (const level of ['-O0', '-O2']) {
     for (const compiler of C_COMPILERS)
       it(`C with ${compiler} ${level}`, async () =>
         expectWhatItPrinted(await looking(compile('scalars.c', [level], compiler)), 15));
+    it(`C for i386 ${level}`, async () =>
+      expectWhatItPrinted(await looking(compile('scalars.c', [level], I386.c)), 13));
     for (const toolchain of CPP_TOOLCHAINS)
       it(`C++ with ${toolchain[0]} ${level}`, async () =>
         expectWhatItPrinted(await looking(containers(toolchain, level)), 50));
   }
+  it('C++ for i386', async () => expectWhatItPrinted(await looking(containers(['', I386.cpp, []])), 50));
   it('Rust', async () => expectWhatItPrinted(await looking(collections()), 34));
   it('Rust -O', async () => expectWhatItPrinted(await looking(collections('-O')), 33));
 

@@ -89,7 +89,9 @@ describe("i386's calling conventions", () => {
     await session.expectValues({
       product: '7.5',
       ratio: '0.375',
+      unused: '-15',
       $st0: '7.5',
+      '/x $fctrl': '0x37f',
       'weigh(1, 8)': '9',
       'ratio = 0.25': '0.25',
     });

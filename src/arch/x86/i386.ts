@@ -31,7 +31,11 @@ function describe(): Architecture {
   const units = floatUnits(8, NUMBERS);
   const words = (names: readonly string[], group: string): RegisterInfo[] =>
     names.map((name) => ({ name, number: NUMBERS[name as keyof typeof NUMBERS], size: 4, group }));
-  const controls = words(['fctrl', 'fstat', 'ftag'], 'float').map((each): RegisterInfo => ({ ...each, holds: 'bits' }));
+  const controls = words(['fctrl', 'fstat', 'ftag'], 'float').map((each): RegisterInfo => ({
+    ...each,
+    size: 2,
+    holds: 'bits',
+  }));
   const registers: RegisterInfo[] = [
     ...words([...GENERAL, 'fs_base', 'gs_base'], 'general'),
     ...units.registers.toSpliced(8, 0, ...controls),

@@ -12,7 +12,7 @@ import {
   applyUnary,
   compare,
   convert,
-  fromX87,
+  fromRegister,
   type StackType,
   type StackValue,
   stackValue,
@@ -27,8 +27,7 @@ export interface ExpressionHost {
   relocate(address: bigint): bigint;
   cfa?(): bigint;
   frameBase?(): bigint;
-  /** Whether a register holds any float in the x87's own format. */
-  isX87?(register: number): boolean;
+  registerSize?(register: number): number | undefined;
   threadLocal?(offset: bigint): bigint;
   /** What a register held when the function was entered. */
   entryValue?(register: number): bigint;
@@ -207,6 +206,7 @@ class Evaluation {
     const inner = this.nested(block, this.owner, {
       memory: { read: gone },
       relocate: (address) => this.host.relocate(address),
+      registerSize: (number) => this.host.registerSize?.(number),
       register: (number) =>
         this.host.entryValue?.(number) ?? this.lacking("a register's value on the function's entry"),
     });
@@ -234,10 +234,10 @@ class Evaluation {
         return this.push((host.frameBase?.() ?? this.lacking('a frame')) + operand);
       case Op.Bregx:
         return this.push(host.register(index) + operand);
-      case Op.RegvalType: {
-        const [bits, type] = [host.register(index), this.typeAt(Number(operand))];
-        return this.push(host.isX87?.(index) ? fromX87(bits, type).bits : bits, type);
-      }
+      case Op.RegvalType:
+        return void stack.push(
+          fromRegister(host.register(index), host.registerSize?.(index), this.typeAt(Number(operand))),
+        );
       case Op.CallFrameCfa:
         return this.push(host.cfa?.() ?? this.lacking('a frame'));
       case Op.FormTlsAddress:

@@ -37,13 +37,23 @@ function fromFloat(value: number, type: StackType): StackValue {
   return stackValue(scratch.getBigUint64(0, true), type);
 }
 
+const X87_BYTES = 10;
+
 /** An x87 register has a sign, a 15-bit exponent and a significand of 64 bits, the leading one included. */
-export function fromX87(bits: bigint, type: StackType): StackValue {
-  if (type.kind !== 'float' || type.size > 8) return stackValue(bits, type);
+function fromX87(bits: bigint, type: StackType): StackValue {
   const [significand, exponent] = [BigInt.asUintN(64, bits), Number((bits >> 64n) & 0x7fffn)];
   const isNan = exponent === 0x7fff && BigInt.asUintN(63, significand) !== 0n;
   const magnitude = isNan ? NaN : (Number(significand) / 2 ** 63) * 2 ** (exponent - 0x3fff);
   return fromFloat(bits >> 79n ? -magnitude : magnitude, type);
+}
+
+/** For 32-bit CPUs, gcc names only the first of a pair of registers. */
+export function fromRegister(bits: bigint, size: number | undefined, type: StackType): StackValue {
+  if (size === X87_BYTES)
+    return type.kind === 'float' && type.size < size ? fromX87(bits, type) : stackValue(bits, type);
+  if (type.size > (size ?? Infinity))
+    throw new UnavailableError('the debug info names only one of the registers that hold it');
+  return stackValue(bits, type);
 }
 
 function signed({ bits, type }: StackValue): bigint {
