@@ -4,8 +4,17 @@ import { mochaHooks } from '../harness/hooks.js';
 import { runToolsWith } from '../harness/programs.js';
 import { runOnEither } from './tools.js';
 
-const TIMEOUT_MS = 300_000;
-const context = { timeout() {}, slow() {} };
+/** A test has this much longer than it would have on the host. */
+const SLOWNESS = 20;
+const HOST_TIMEOUT_MS = 60_000;
+let timer;
+
+function timeout(milliseconds) {
+  clearTimeout(timer);
+  timer = setTimeout(() => failTest(new Error('timed out')), milliseconds * SLOWNESS);
+}
+
+const context = { timeout, slow() {} };
 const tests = [];
 const open = [{ title: '', before: [], beforeEach: [], after: [] }];
 
@@ -27,11 +36,8 @@ for (const event of ['uncaughtException', 'unhandledRejection']) process.on(even
 
 /** Resolves to the test's error, if it fails. */
 async function failureOf({ body, suites }) {
-  let timer;
-  const brokenOff = new Promise((_, reject) => {
-    failTest = reject;
-    timer = setTimeout(() => reject(new Error('timed out')), TIMEOUT_MS);
-  });
+  const brokenOff = new Promise((_, reject) => (failTest = reject));
+  timeout(HOST_TIMEOUT_MS);
   const run = async () => {
     for (const hook of suites.flatMap(({ before, beforeEach }) => [...before.splice(0), ...beforeEach]))
       await hook.call(context);

@@ -5,6 +5,7 @@ const anyOf = (...patterns) => new RegExp(patterns.join('|'));
 /** These need a compiler, a tool or a stub that the guest lacks, or are about x86. */
 const NOT_THERE = [
   '^on (?!ptrace|gdbserver)',
+  'i386',
   'fits unaligned ranges',
   'rustc|Rust',
   'libc\\+\\+',
@@ -24,7 +25,19 @@ export const QUICK = {
     'testsuite/arm64/cases.js',
     ...tests('target/every-target', 'control/stepping/stepping', 'values/c-values', 'control/watching/watchpoints'),
   ],
-  leftOut: anyOf(...NOT_THERE, 'gdbserver', 'DWARF [24]', 'every write', 'each write', 'holds a new thread', 'FAR'),
+  leftOut: anyOf(
+    ...NOT_THERE,
+    'gdbserver',
+    'DWARF [24]',
+    'every write',
+    'each write',
+    'holds a new thread',
+    'FAR',
+    'cause of a crash',
+    'through the PLT',
+    'behind the C library',
+    'keep arriving',
+  ),
 };
 
 export const LONG = {
@@ -35,6 +48,7 @@ export const LONG = {
     ...tests('target/ptrace/waits', 'target/ptrace/children', 'target/ptrace/seccomp'),
   ],
   leftOut: anyOf(...NOT_THERE),
+  hasLibcDebugInfo: true,
 };
 
 /** On a CPU that has pointer authentication, branch targets and SVE too. */

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { at, fixture } from '../harness/programs.js';
+import { at, fixture, IS_ARM64 } from '../harness/programs.js';
 import { debug } from '../harness/session.js';
 import { CPP_TOOLCHAINS } from '../harness/toolchains.js';
 
@@ -83,13 +83,15 @@ describe('C++', () => {
     const session = await ready();
     const before = await session.run('info all-registers');
     assert.match(before, /^(xmm|v)7 .*v4_float/m);
-    await session.run('break swap', 'set call-timeout 0.05');
+    // Under emulation, unwinding an exception takes long.
+    const seconds = IS_ARM64 ? 3 : 0.05;
+    await session.run('break swap', `set call-timeout ${seconds}`);
     await session.expectValues({
       'crash(0)': /^error: The call of crash got SIGSEGV, Segmentation fault in crash\. It was undone/,
       'fail()': /^error: The call of fail threw an exception that it did not catch\. It was undone/,
       'swap(pair)': /^error: The call of swap hit a breakpoint in swap\./,
       'exit(1)': /^error: The call of exit tried to end the program/,
-      'hang()': /^error: The call of hang did not return within 0.05 s/,
+      'hang()': new RegExp(`^error: The call of hang did not return within ${seconds} s`),
     });
     assert.equal(await session.run('info all-registers'), before);
     assert.doesNotMatch(session.output.text, /terminate/);

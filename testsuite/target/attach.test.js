@@ -95,7 +95,7 @@ describe('attaching', () => {
     const child = start(compile('signals.c'), ['block', 'epoll']);
     await child.output.until(/blocking/);
     await allThreadsSleep(child.pid);
-    assert.match(batch(['bt'], '-p', String(child.pid)).stdout, /epoll_wait[^]* in main /);
+    assert.match(batch(['bt'], '-p', String(child.pid)).stdout, /epoll_p?wait[^]* in main /);
     await allThreadsSleep(child.pid);
     assert.equal(child.output.text, 'blocking\n');
   });

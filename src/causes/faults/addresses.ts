@@ -40,8 +40,10 @@ function loadedPermissions({ space }: Thread, address: bigint): string | undefin
 }
 
 /** As in `limits in .rodata of prog`. */
-function whereabouts({ space }: Thread, address: bigint, area: MemoryArea | undefined): string | undefined {
-  const module = space.moduleAt(address);
+function whereabouts(thread: Thread, address: bigint, area: MemoryArea | undefined): string | undefined {
+  // The kernel hands out the gaps between a module's segments.
+  const isInGap = area?.name === '' && loadedPermissions(thread, address) === undefined;
+  const module = isInGap ? undefined : thread.space.moduleAt(address);
   if (!module) return area?.name.replace(/^\[(stack|heap)\]$/, 'the $1') || undefined;
   const linked = module.linkAddress(address);
   const section = attempt(module.binary.elf.sections)?.find(
