@@ -11,6 +11,22 @@ import { root, succeeds } from './shell.js';
 
 const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
 
+/** Most of iced's script is two tables of names. Lode does not use `Code`, and V8 reads JSON sooner than a literal. */
+const shorterIcedTables = {
+  name: 'shorter-iced-tables',
+  setup(bundler) {
+    const asJson = (literal) => JSON.stringify(literal.replace(/(\w+):/g, '"$1":').replace(/, }$/, '}'));
+    bundler.onLoad({ filter: /iced_x86\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8')
+        .replace(/^module\.exports\.Code = .*/m, '')
+        .replace(
+          /(?<=^module\.exports\.Mnemonic = )Object\.freeze\((.*)\)/m,
+          (_, table) => `JSON.parse(${asJson(table)})`,
+        ),
+    }));
+  },
+};
+
 /** For profiles and stack traces with line numbers. */
 const isReadable = Boolean(process.env.LODE_READABLE_BUILD);
 const dist = join(root, 'dist');
@@ -44,6 +60,7 @@ const { metafile } = await build({
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
   outExtension: { '.js': '.cjs' },
+  plugins: [shorterIcedTables],
   supported: { 'dynamic-import': false },
 });
 
@@ -94,7 +111,7 @@ const node = (script, args, input) =>
   });
 const batch = (...commands) => ['-batch', ...commands.flatMap((line) => ['-ex', line]), example];
 const warmUp = (args, input) => node('scripts/warm-up.js', args, input);
-warmUp(batch('break restock if item', 'run', 'print *item', 'next', 'finish', 'set backtrace past-main on', 'bt'));
+warmUp(batch('break restock', 'run', 'print *item', 'next', 'bt -past-main'));
 node('dist/lode.cjs', batch('break restock', 'run', 'set var item = 0', 'continue', `gcore ${JSON.stringify(core)}`));
 warmUp(['stack', core]);
 const addresses = Array.from({ length: 1000 }, (_, index) => (8 * index).toString(16));

@@ -1,5 +1,5 @@
 import type { Thread } from '../control/thread.ts';
-import { formatValue } from '../display/format.ts';
+import { type FormatOptions, formatValue } from '../display/format.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { hex } from '../support/text.ts';
 import type { Frame } from '../unwind/frame.ts';
@@ -19,38 +19,52 @@ export function showsAddress({ place, activation, machine }: Frame): boolean {
     : place.view === Number.MIN_SAFE_INTEGER;
 }
 
-function describeArguments(thread: Thread, frame: Frame): string {
+export function argumentOptions(thread: Thread): FormatOptions {
   const { print, frameArguments } = thread.inferior.settings;
+  return { ...print, isPretty: false, isArrayPretty: false, isNested: true, isBrief: frameArguments === 'scalars' };
+}
+
+function describeArguments(thread: Thread, frame: Frame): string {
+  const { frameArguments } = thread.inferior.settings;
   const parameters = attempt(() => thread.scope(frame).parameters()) ?? [];
   if (frameArguments === 'presence') return parameters.length > 0 ? '...' : '';
-  const options = {
-    ...print,
-    isPretty: false,
-    isArrayPretty: false,
-    isNested: true,
-    isBrief: frameArguments === 'scalars',
-  };
+  const options = argumentOptions(thread);
   return parameters
     .map(({ name, value }) => `${name}=${frameArguments === 'none' ? '...' : formatValue(value, options)}`)
     .join(', ');
 }
 
-/** As in `0x0000555555555160 in f (n=1) at a.c:12`. */
-export function describeFrame(thread: Thread, frame: Frame, shownName?: string): string {
-  if (frame.kind === 'signal') return frame.name ?? '';
+export function textAroundArguments(
+  thread: Thread,
+  frame: Frame,
+  shownName?: string,
+): { before: string; after: string } {
   const { position, module } = frame;
-  const args = describeArguments(thread, frame);
   const address =
     showsAddress(frame) && !thread.inferior.settings.print.hidesAddresses
       ? `${paddedAddress(frame.pc, thread.space.arch)} in `
       : '';
   const source = position && ` at ${position.file.name}${position.line ? `:${position.line}` : ''}`;
-  const name = shownName ?? attempt(() => frame.name) ?? '??';
-  return `${address}${name} (${args})${source ?? (module && module.role !== 'program' ? ` from ${module.path}` : '')}`;
+  return {
+    before: `${address}${shownName ?? attempt(() => frame.name) ?? '??'} (`,
+    after: `)${source ?? (module && module.role !== 'program' ? ` from ${module.path}` : '')}`,
+  };
+}
+
+/** As in `0x0000555555555160 in f (n=1) at a.c:12`. */
+export function describeFrame(thread: Thread, frame: Frame, shownName?: string): string {
+  if (frame.kind === 'signal') return frame.name ?? '';
+  const args = describeArguments(thread, frame);
+  const { before, after } = textAroundArguments(thread, frame, shownName);
+  return before + args + after;
+}
+
+export function numberOf({ level }: Frame): string {
+  return level < 10 ? `#${level}  ` : `#${level} `;
 }
 
 export function numberedFrame(thread: Thread, frame: Frame, shownName?: string): string {
-  return `${`#${frame.level}`.padEnd(3)} ${describeFrame(thread, frame, shownName)}`;
+  return numberOf(frame) + describeFrame(thread, frame, shownName);
 }
 
 /** The frame's line with its number, or why it cannot be shown. */

@@ -56,6 +56,8 @@ export interface FormatOptions {
   readonly isPretty?: boolean;
   /** Use no printer. */
   readonly isRaw?: boolean;
+  /** For the many values of one backtrace: what pointers read as, by their addresses. */
+  readonly pointerTexts?: Map<bigint, { readonly type: PointerType; readonly text: string }>;
 }
 
 export const DEFAULT_MAX_ELEMENTS = 200;
@@ -82,7 +84,7 @@ class Formatter {
   private fieldsLeft = MAX_FIELDS;
   private isInStatic = false;
   /** The objects being shown, so that one that leads back to itself is shown once. */
-  private readonly open = new Set<string>();
+  private open: Set<string> | undefined = undefined;
 
   constructor(private options: FormatOptions) {
     this.budget = this.maxElements;
@@ -161,6 +163,16 @@ class Formatter {
     }
   }
 
+  private pointerText(pointer: Value, type: PointerType): string {
+    const { pointerTexts } = this.options;
+    if (!pointerTexts || pointer.isImplicitPointer) return formatPointer(pointer, type, this.maxCharacters);
+    const address = pointer.bits();
+    let known = pointerTexts.get(address);
+    if (known?.type !== type)
+      pointerTexts.set(address, (known = { type, text: formatPointer(pointer, type, this.maxCharacters) }));
+    return known.text;
+  }
+
   private formatIndirect(pointer: Value, type: PointerType, depth: number): string {
     const { letter, showsPointerType, isRaw, isBrief } = this.options;
     if (isRustReference(type) && !isRaw && !isBrief) return this.formatTarget(pointer.dereference(), depth);
@@ -168,9 +180,7 @@ class Formatter {
     const value = showsType ? withDynamicType(pointer) : pointer;
     const prefix = showsType ? `(${typeName(value.type)}) ` : '';
     if (type.symbol === '*')
-      return letter
-        ? formatWithLetter(pointer, letter)
-        : prefix + this.addressed(formatPointer(value, type, this.maxCharacters));
+      return letter ? formatWithLetter(pointer, letter) : prefix + this.addressed(this.pointerText(value, type));
     const place = this.addressed(`@${value.isImplicitPointer ? '<synthetic pointer>' : hex(value.bits())}: `);
     return prefix + place + this.formatTarget(pointee(value), depth + 1);
   }
@@ -178,6 +188,7 @@ class Formatter {
   /** Something that is reached through a pointer, and so may be part of a cycle or of a graph without end. */
   private formatTarget(target: Value, depth: number): string {
     const key = `${target.address} ${typeName(target.type)}`;
+    this.open ??= new Set();
     if (this.open.has(key)) return '<shown above>';
     if (this.open.size > 0 && (this.budget-- <= 0 || this.open.size >= DEFAULT_MAX_DEPTH)) return '...';
     if (target.address !== undefined) this.open.add(key);

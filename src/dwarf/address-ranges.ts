@@ -1,5 +1,5 @@
 import { Cursor, type Region } from '../support/cursor.ts';
-import type { RangeEntry } from '../support/ranges.ts';
+import { addKeys, type RangeEntry } from '../support/ranges.ts';
 
 /** Reads .debug_aranges (DWARF 5 §6.1.2): each range with the offset of its unit. */
 export function readAddressRanges(region: Region): RangeEntry<number>[] {
@@ -16,9 +16,9 @@ export function readAddressRanges(region: Region): RangeEntry<number>[] {
     body.offset = setStart + Math.ceil((body.offset - setStart) / pairSize) * pairSize;
     // A pair of zeros ends the set, but a linker also leaves one for discarded code, so read to the end.
     while (body.offset + pairSize <= body.end) {
-      const start = body.big(addressSize);
-      const length = body.big(addressSize);
-      if (length > 0n) ranges.push({ start, end: start + length, value });
+      const start = body.exact(addressSize);
+      const length = body.exact(addressSize);
+      if (length > 0) ranges.push({ start, end: addKeys(start, length), value });
     }
   }
   return ranges;

@@ -26,6 +26,7 @@ export const MAX_ORIGIN_LINKS = 16;
 export class Entry {
   /** Asked for at every read of a variable. */
   private knownType: Entry | undefined = undefined;
+  private knownName: string | undefined = undefined;
 
   constructor(
     readonly unit: Unit,
@@ -157,7 +158,7 @@ export class Entry {
   }
 
   get name(): string | undefined {
-    return this.holderOf(At.Name)?.string(At.Name);
+    return (this.knownName ??= this.holderOf(At.Name)?.string(At.Name));
   }
 
   get linkageName(): string | undefined {

@@ -33,7 +33,7 @@ export interface PagedRegion extends Region {
 }
 
 /** Below these sizes, paging, caching and a worker each cost more than they save. */
-const [PAGED_FROM, CACHED_FROM] = [2 ** 16, 2 ** 17];
+const [PAGED_FROM, CACHED_FROM] = [2 ** 16, 2 ** 15];
 const WORKER_FROM = 2 ** 23;
 const FILE_PAGE_BYTES = 2 ** 12;
 const INFLATION_STEP_BYTES = 2 ** 14;

@@ -9,6 +9,7 @@ import { qualifiedName } from '../symbols/names/qualified-names.ts';
 import type { Type } from '../symbols/types/types.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { unlessDropped } from '../values/dropped-variables.ts';
+import type { FrameSlot } from '../values/frame-slots.ts';
 import type { ProgramState } from '../values/program-state.ts';
 import { registerValue } from '../values/registers.ts';
 import { threadLocalAddress } from '../values/thread-local.ts';
@@ -127,6 +128,16 @@ export class Scope {
     const all = this.block ? this.readLocals(localsOf(this.block.frame).filter(({ isParameter }) => isParameter)) : [];
     // In a lambda, clang's `this` is not the user's.
     return closureAt(this) ? all.filter(({ name }) => name !== 'this') : all;
+  }
+
+  /** The same for any frame here that has made a call; `undefined` unless all of them have slots. */
+  parameterSlots(): FrameSlot[] | undefined {
+    if (!this.block || closureAt(this)) return undefined;
+    const reader = new VariableReader(this.program, this.location!.module!, this.frame);
+    const slots = localsOf(this.block.frame)
+      .filter(({ isParameter }) => isParameter)
+      .map((local) => reader.slotOf(local));
+    return slots.every((slot) => slot !== undefined) ? slots : undefined;
   }
 
   /** Innermost block first, so a name that comes twice is hidden the second time. */

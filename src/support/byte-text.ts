@@ -34,22 +34,18 @@ export class ByteText {
     this.bytes.write(text, start);
   }
 
-  copy({ bytes: source }: ByteText, start: number, end: number): void {
+  copy(text: ByteText, start: number, end: number): void {
     let to = this.extend(end - start);
     const { bytes } = this;
+    const source = text.bytes;
     for (let from = start; from < end; from++) bytes[to++] = source[from];
   }
 
   /** The pieces between these bounds, which make up the text, one after another. */
   rearranged(starts: Uint32Array, ends: Uint32Array): Buffer {
-    const first = this.extend(this.length);
-    const { bytes } = this;
-    let to = first;
-    starts.forEach((start, index) => {
-      bytes.copyWithin(to, start, ends[index]);
-      to += ends[index] - start;
-    });
-    return bytes.subarray(first, this.length);
+    const first = this.length;
+    starts.forEach((start, index) => this.copy(this, start, ends[index]));
+    return this.bytes.subarray(first, this.length);
   }
 
   /** A whole number that is exact and not negative. */

@@ -20,6 +20,8 @@ const LONGEST_PATCH = 64n;
 export class PatchedMemory implements RawMemory {
   private readonly lines = new Map<bigint, Patch[]>();
 
+  /** No patch has reached this address, which spares the main stack any search. */
+  private limit = 0n;
   private isLifted = false;
 
   /** `onChange` gets a patch before it is written, and with `isSet` false after it is gone. */
@@ -40,6 +42,7 @@ export class PatchedMemory implements RawMemory {
   /** The same patches over a copy of the memory, as after a fork. `onChange` hears only of later ones: a child is let go or patched anew at once. */
   copyOnto(raw: RawMemory, onChange?: PatchedMemory['onChange']): PatchedMemory {
     const copy = new PatchedMemory(raw, onChange, this.dataAddress);
+    copy.limit = this.limit;
     for (const [line, patches] of this.lines)
       copy.lines.set(
         line,
@@ -50,7 +53,7 @@ export class PatchedMemory implements RawMemory {
 
   /** Calls `visit` with each patch that overlaps a range, and the patch's offset from the range's start. */
   private overlapping(address: bigint, size: number, visit: (patch: Patch, offset: number) => void): void {
-    if (this.lines.size === 0) return;
+    if (address >= this.limit) return;
     const last = (address + BigInt(size)) >> LINE_BITS;
     for (let line = (address - LONGEST_PATCH) >> LINE_BITS; line <= last; line++) {
       for (const patch of this.lines.get(line) ?? []) {
@@ -92,6 +95,7 @@ export class PatchedMemory implements RawMemory {
     // Writing the same bytes still shows whether they can be written.
     this.raw.write(address, this.isLifted ? patch.original : code);
     const line = address >> LINE_BITS;
+    if (address + LONGEST_PATCH > this.limit) this.limit = address + LONGEST_PATCH;
     this.lines.set(line, [...(this.lines.get(line) ?? []), patch]);
   }
 

@@ -17,7 +17,8 @@ export function readFromSets(
 ): Buffer | undefined {
   const size = registerSlot(arch, register)?.size ?? 0;
   for (const set of arch.registerSets) {
-    const [offset, derive] = [set.layout.get(register), set.derived?.get(register)];
+    const offset = set.layout.get(register);
+    const derive = set.derived?.get(register);
     const bytes = offset !== undefined || derive ? bytesOf(set) : undefined;
     if (bytes && derive) return derive(bytes, bytesOf(arch.registerSets[0])!);
     if (bytes && offset! + size <= bytes.length) return bytes.subarray(offset, offset! + size);

@@ -11,11 +11,12 @@ import {
 import type { CodeUnit } from '../symbols/code/code-unit.ts';
 import { instructionPlace, type Place } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
-import { frameHost } from './frame-host.ts';
+import { FrameHost } from './frame-host.ts';
 import { type Activation, functionOf } from './frame.ts';
 import type { MachineFrame } from './machine-frame.ts';
 import { functionStartingAt, mayTailCallItself, type TailCalls, tailCallsBetween } from './tail-calls.ts';
 
+const NO_TAIL_CALLERS: readonly Activation[] = [];
 const placesByUnit = new WeakMap<CodeUnit, Map<bigint, Place>>();
 
 /** Deep recursion returns to the same few addresses. */
@@ -46,7 +47,7 @@ export class RealActivation implements Activation {
   readonly pc: bigint;
   readonly address: bigint;
   readonly place: Place | undefined;
-  private knownCallers: Callers | undefined;
+  private knownCallers: Callers | undefined = undefined;
 
   /** `place` says which of the places at the pc the thread is at, where run control knows. */
   constructor(
@@ -87,7 +88,7 @@ export class RealActivation implements Activation {
     }
     const caller = new RealActivation(callerFrame);
     const call = attempt(() => this.callFrom(caller));
-    if (!call) return { caller, tailCallers: [] };
+    if (!call) return { caller, tailCallers: NO_TAIL_CALLERS };
 
     const { sites, isComplete } = call.tailCalls;
     const tailCallers: Activation[] = [];
@@ -138,7 +139,7 @@ function calledFunction(site: CallSite, caller: Activation): LoadedFunction | un
   if (targetNesting === MAX_TARGET_NESTING) return undefined;
   targetNesting++;
   try {
-    return functionStartingAt(space, evaluateNumber(expression, site.entry.unit, frameHost(caller)));
+    return functionStartingAt(space, evaluateNumber(expression, site.entry.unit, new FrameHost(caller)));
   } finally {
     targetNesting--;
   }

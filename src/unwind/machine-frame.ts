@@ -6,16 +6,16 @@ import type { Module } from '../symbols/module.ts';
 import { isPlantedReturn } from './planted-return.ts';
 import { type CallerHome, LOST, type RegisterHome, type ThreadState, type Unwinder, type Unwound } from './unwinder.ts';
 
-type Outcome = { readonly unwinder: Unwinder; readonly unwound: Unwound } | { readonly failure: string };
-
 /** One real activation on the stack. It needs unwind tables only, so stepping never pays for debug info. */
 export class MachineFrame {
   readonly arch: Architecture;
   readonly module: Module | undefined;
   /** An address inside the instruction that the frame is at: a return address may already be in another function. */
   readonly address: bigint;
-  private outcome: Outcome | undefined;
-  private homes: Map<number, RegisterHome> | undefined;
+  /** Or why there is none. */
+  private outcome: Unwound | string | undefined = undefined;
+  private unwinder: Unwinder | undefined = undefined;
+  private homes: Map<number, RegisterHome> | undefined = undefined;
 
   private constructor(
     readonly thread: ThreadState,
@@ -37,37 +37,36 @@ export class MachineFrame {
     return new MachineFrame(thread, unwinders, undefined, decodeUnsigned(pc, arch.littleEndian), true);
   }
 
-  private unwind(): Outcome {
-    if (this.outcome) return this.outcome;
-    const result = attempt(
-      () => {
-        for (const unwinder of this.unwinders) {
-          const unwound = unwinder.unwind(this);
-          if (unwound) return { unwinder, unwound };
-        }
-        const where = this.module ? `in ${this.module.path}` : '(in no known program or library)';
-        return { failure: `no unwind information for ${hex(this.pc)} ${where}` };
-      },
-      (error) => ({ failure: error.message }),
-    );
-    return (this.outcome = result);
+  private unwind(): Unwound | string {
+    try {
+      for (const unwinder of this.unwinders) {
+        const unwound = unwinder.unwind(this);
+        if (!unwound) continue;
+        this.unwinder = unwinder;
+        return unwound;
+      }
+    } catch (error) {
+      if (error instanceof LodeError) return error.message;
+      throw error;
+    }
+    const where = this.module ? `in ${this.module.path}` : '(in no known program or library)';
+    return `no unwind information for ${hex(this.pc)} ${where}`;
   }
 
   /** Absent where no unwinder could make sense of the frame. */
   get unwound(): Unwound | undefined {
-    const outcome = this.unwind();
-    return 'unwound' in outcome ? outcome.unwound : undefined;
+    const outcome = (this.outcome ??= this.unwind());
+    return typeof outcome === 'string' ? undefined : outcome;
   }
 
   get unwinderName(): string | undefined {
-    const outcome = this.unwind();
-    return 'unwinder' in outcome ? outcome.unwinder.name : undefined;
+    return this.unwound && this.unwinder?.name;
   }
 
   private requireUnwound(): Unwound {
-    const outcome = this.unwind();
-    if ('failure' in outcome) throw new UnavailableError(outcome.failure);
-    return outcome.unwound;
+    const outcome = (this.outcome ??= this.unwind());
+    if (typeof outcome === 'string') throw new UnavailableError(outcome);
+    return outcome;
   }
 
   get cfa(): bigint {

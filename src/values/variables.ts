@@ -6,12 +6,14 @@ import { expressionAt, type LocationList, readLocationList } from '../dwarf/loca
 import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
 import type { CodeLocation } from '../symbols/code/code-locations.ts';
+import type { Local } from '../symbols/code/locals.ts';
 import { prologueEnd } from '../symbols/code/places.ts';
 import type { Module } from '../symbols/module.ts';
 import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types/types.ts';
-import { frameHost, ownFrame } from '../unwind/frame-host.ts';
+import { FrameHost, ownFrame } from '../unwind/frame-host.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
+import type { FrameSlot } from './frame-slots.ts';
 import { pieceStorage } from './pieces.ts';
 import type { ProgramState } from './program-state.ts';
 import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from './storage.ts';
@@ -20,6 +22,29 @@ import { Value } from './value.ts';
 
 function noFrame(): never {
   throw new LodeError('That variable exists only while the program runs.');
+}
+
+/** A variable's module need not be its frame's. */
+class VariableHost extends FrameHost {
+  constructor(
+    frame: Frame,
+    private readonly module: Module,
+    private readonly reader: VariableReader,
+  ) {
+    super(frame.activation);
+  }
+
+  override relocate(address: bigint): bigint {
+    return this.module.relocate(address);
+  }
+
+  threadLocal(offset: bigint): bigint {
+    return threadLocalAddress(this.activation.machine.thread, this.module, offset);
+  }
+
+  variableValue(variable: Entry): bigint {
+    return this.reader.read(variable).integer();
+  }
 }
 
 /** Reads the variables of one module, as one frame sees them. Globals need no frame. */
@@ -55,16 +80,27 @@ export class VariableReader {
     return new Value(this.program, type, storage);
   }
 
+  slotOf({ name, entry }: Local): FrameSlot | undefined {
+    const holder = entry.holderOf(At.Location);
+    const list = holder && readLocationList(holder, At.Location);
+    const expression = list && this.choose(list);
+    const operations = expression ? decodeOperations(expression, holder.unit.header) : [];
+    if (operations.length !== 1 || operations[0].op !== Op.Fbreg) return undefined;
+    const type = this.program.space.types.typeOf(entry);
+    return this.resolveBounds(type) === type ? { name, type, offset: operations[0].operand } : undefined;
+  }
+
   private get host(): ExpressionHost {
     const { frame, module, program } = this;
-    // Spreading an object of closures is many times slower than adding to it.
-    const host: ExpressionHost = frame
-      ? frameHost(frame.activation)
-      : { memory: program.memory, register: noFrame, relocate: noFrame };
-    host.relocate = (address) => module.relocate(address);
-    host.threadLocal = (offset) => (frame ? threadLocalAddress(frame.machine.thread, module, offset) : noFrame());
-    host.variableValue = (variable) => this.read(variable).integer();
-    return host;
+    return frame
+      ? new VariableHost(frame, module, this)
+      : {
+          memory: program.memory,
+          register: noFrame,
+          threadLocal: noFrame,
+          relocate: (address) => module.relocate(address),
+          variableValue: (variable) => this.read(variable).integer(),
+        };
   }
 
   private missing(entry: Entry, reason: string | undefined): OptimizedOutError {

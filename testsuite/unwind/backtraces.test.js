@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { batch, framesIn, gdb, lode } from '../harness/command-line.js';
 import { compile, compileAfresh, kernelCore, tool } from '../harness/programs.js';
 import { debug, open } from '../harness/session.js';
+import { C_COMPILERS } from '../harness/toolchains.js';
 
 const optimised = () => compile('stacks.c', ['-O2']);
 
@@ -94,4 +95,15 @@ describe('backtraces', () => {
       /^frame-id for frame #1: \{stack=0x\w+,code=0x\w+,inline-depth=0\}$/,
     );
   });
+});
+
+describe('frames that return to the same place', () => {
+  for (const compiler of C_COMPILERS) {
+    it(`each have the arguments that the program printed, with ${compiler}`, () => {
+      const { stdout } = batch(['break bottom', 'run', 'bt'], compile('recursion.c', [], compiler));
+      const printed = stdout.match(/^(aligned|sized) .*/gm);
+      assert.equal(printed.length, 16);
+      assert.deepEqual(stdout.match(/(?<= in )(aligned|sized) .*(?= at )/g), printed.reverse());
+    });
+  }
 });

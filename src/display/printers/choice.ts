@@ -61,19 +61,33 @@ export function withView(value: Value, view: View): Value {
 export function viewOf(value: Value): View | undefined {
   const given = givenPrinters.get(value);
   const type = value.bare;
-  const builtIn =
-    type.kind === 'record' ? cached(printersByType, type, type.language === 'rust' ? rustPrinters : cppPrinters) : [];
-  for (const printer of [...(given ? [given] : []), ...(value.program.printers ?? []), ...builtIn]) {
-    const view = attempt(
-      () => printer(value),
-      (error) => {
-        if (error instanceof UnknownLayout) return undefined;
-        // If the object itself can be read, it is a pointer in it that leads nowhere.
-        const isDangling = error instanceof MemoryError && attempt(() => value.bytes(1));
-        throw isDangling ? new InvalidContainer(error.message) : error;
-      },
-    );
+  return (
+    (given && tryPrinter(given, value)) ??
+    firstView(value.program.printers ?? [], value) ??
+    (type.kind === 'record'
+      ? firstView(cached(printersByType, type, type.language === 'rust' ? rustPrinters : cppPrinters), value)
+      : undefined)
+  );
+}
+
+function firstView(printers: readonly Printer[], value: Value): View | undefined {
+  for (const printer of printers) {
+    const view = tryPrinter(printer, value);
     if (view) return view;
   }
   return undefined;
+}
+
+function tryPrinter(printer: Printer, value: Value): View | undefined {
+  try {
+    return printer(value);
+  } catch (error) {
+    if (error instanceof UnknownLayout) return undefined;
+    // If the object itself can be read, it is a pointer in it that leads nowhere.
+    throw error instanceof MemoryError && isReadable(value) ? new InvalidContainer(error.message) : error;
+  }
+}
+
+function isReadable(value: Value): boolean {
+  return attempt(() => value.bytes(1)) !== undefined;
 }

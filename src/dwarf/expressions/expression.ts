@@ -124,6 +124,8 @@ class Evaluation {
   /** The number that the expression leaves, where a register location stands for the register's contents. */
   number(): bigint {
     const operations = decodeOperations(this.expression, this.encoding);
+    // This is gcc's frame base, which nearly every variable on the stack needs.
+    if (operations.length === 1 && operations[0].op === Op.CallFrameCfa && this.host.cfa) return this.host.cfa();
     this.run(operations, 0, operations.length);
     const { location } = this;
     if (!location) return this.pop().bits;

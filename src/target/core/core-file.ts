@@ -10,6 +10,7 @@ import { LodeError, MemoryError } from '../../support/errors.ts';
 import type { Memory } from '../../support/memory.ts';
 import { RangeMap } from '../../support/ranges.ts';
 import { plural } from '../../support/text.ts';
+import { ReadAhead } from '../read-ahead.ts';
 import { readFromSets } from '../register-sets.ts';
 import type { Signal } from '../signals.ts';
 import { segmentAreas } from '../system-facts.ts';
@@ -23,7 +24,10 @@ export type FileContents = (address: bigint, size: number, isWritable: boolean) 
 export class CoreFile implements Target {
   readonly live = undefined;
   readonly arch: Architecture;
-  readonly memory: Memory = { read: (address, size) => this.read(this.arch.dataAddress?.(address) ?? address, size) };
+  private readonly pages = new ReadAhead({ read: (address, size) => this.read(address, size) }, () => 0);
+  readonly memory: Memory = {
+    read: (address, size) => this.pages.read(this.arch.dataAddress?.(address) ?? address, size),
+  };
   /** A core leaves out the pages that a file still has; whoever finds those files sets this. */
   fileContents: FileContents = () => undefined;
   readonly system: Target['system'] = { memoryAreas: () => segmentAreas(this.elf.loadSegments(), this.notes.mappings) };

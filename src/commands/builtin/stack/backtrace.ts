@@ -4,10 +4,10 @@ import { splitWords } from '../../../support/words.ts';
 import type { Frame } from '../../../unwind/frame.ts';
 import { parseNumber } from '../../arguments.ts';
 import type { Command, CommandContext } from '../../command.ts';
-import { numberedFrame } from '../../frame-text.ts';
 import { type Options, SWITCH } from '../../options.ts';
 import { withSettings } from '../settings/commands.ts';
 import { stoppedThread } from './frames.ts';
+import { FrameLines } from './repeated-frames.ts';
 import { variableLines } from './variables.ts';
 
 /** How many frames are written at once. */
@@ -23,17 +23,18 @@ async function backtrace(args: string, context: CommandContext, options: Options
   const limit = count === '' ? Infinity : parseNumber(count.replace(/^-/, ''), 'a number of frames', context.dbg);
   const thread = stoppedThread(context);
   const { stack } = thread;
-  const linesOf = (frame: Frame | Fold): string[] => {
-    if ('text' in frame) return [frame.text];
+  const frameLines = new FrameLines(thread);
+  const textOf = (frame: Frame | Fold): string | undefined => {
+    if ('text' in frame) return frame.text;
     const { hidden, name } = options.has('no-filters') ? { hidden: false, name: undefined } : thread.decorate(frame);
-    const locals =
-      isFull && !hidden && frame.kind !== 'signal'
-        ? attempt(
-            () => variableLines(thread, frame, 'locals', context),
-            ({ message }) => [message],
-          )
-        : [];
-    return hidden ? [] : [numberedFrame(thread, frame, name), ...locals.map((line) => `        ${line}`)];
+    if (hidden) return undefined;
+    const line = frameLines.of(frame, name);
+    if (!isFull || frame.kind === 'signal') return line;
+    const locals = attempt(
+      () => variableLines(thread, frame, 'locals', context),
+      ({ message }) => [message],
+    );
+    return [line, ...locals].join('\n        ');
   };
   const first = count.startsWith('-') ? Math.max(stack.slice().length - limit, 0) : 0;
   const folded = isFolded ? foldFrames(stack.slice(first, first + limit)) : undefined;
@@ -41,7 +42,7 @@ async function backtrace(args: string, context: CommandContext, options: Options
     await context.checkpoint();
     const batch = folded?.slice(done, done + BATCH) ?? stack.slice(first + done, first + Math.min(done + BATCH, limit));
     if (batch.length === 0) break;
-    const lines = batch.flatMap(linesOf);
+    const lines = batch.map(textOf).filter((text) => text !== undefined);
     if (lines.length > 0) context.print(lines.join('\n'));
   }
   if (stack.at(first + limit)) context.print('(More stack frames follow...)');
