@@ -148,20 +148,29 @@ export function runLineProgram(header: LineHeader): LineProgram {
   const { opcodeBase, lineRange, lineBase, minimumInstructionLength: scale } = header;
   const cursor = Cursor.over(header.program);
   const machine = new LineMachine(header);
-  while (!cursor.atEnd) {
-    const opcode = cursor.u8();
-    if (opcode >= opcodeBase) {
-      machine.offset += (((opcode - opcodeBase) / lineRange) | 0) * scale;
-      machine.line += lineBase + ((opcode - opcodeBase) % lineRange);
-      machine.emit();
-      continue;
+  const { bytes, end } = cursor;
+  for (let at = cursor.offset; at < end; at = cursor.offset) {
+    // Nearly all of a program is special opcodes and short operands, which take no call to read.
+    for (; at < end; at++) {
+      const next: Standard = bytes[at];
+      if (next >= opcodeBase) {
+        machine.offset += (((next - opcodeBase) / lineRange) | 0) * scale;
+        machine.line += lineBase + ((next - opcodeBase) % lineRange);
+        machine.emit();
+      } else if (next === Standard.Copy) machine.emit();
+      else if (next === Standard.NegateStatement) machine.flags ^= RowFlag.Statement;
+      else if (at + 1 === end || bytes[at + 1] >= 0x80) break;
+      else if (next === Standard.SetColumn) machine.column = bytes[++at];
+      else if (next === Standard.AdvanceLine) machine.line += (bytes[++at] << 25) >> 25;
+      else if (next === Standard.SetFile) machine.file = bytes[++at];
+      else break;
     }
+    if (at === end) break;
+    cursor.offset = at;
+    const opcode = cursor.u8();
     switch (opcode as Standard) {
       case Standard.Extended:
         runExtended(cursor, machine);
-        break;
-      case Standard.Copy:
-        machine.emit();
         break;
       case Standard.AdvancePc:
         machine.offset += cursor.uleb() * scale;
@@ -174,9 +183,6 @@ export function runLineProgram(header: LineHeader): LineProgram {
         break;
       case Standard.SetColumn:
         machine.column = cursor.uleb();
-        break;
-      case Standard.NegateStatement:
-        machine.flags ^= RowFlag.Statement;
         break;
       case Standard.ConstAddPc:
         machine.offset += (((LAST_SPECIAL_OPCODE - opcodeBase) / lineRange) | 0) * scale;

@@ -100,7 +100,8 @@ export function functionLocations(module: Module, pattern: NamePattern): CodeLoc
   for (const { code, block } of copies) if (block.wholeFrame === block) add(code, block);
 
   // Symbols add aliases and code without debug info.
-  for (const symbol of symbols) {
+  const entries = new Set(copies.map(({ block }) => block.kind === 'function' && block.entryAddress));
+  for (const symbol of symbols.filter(({ address }) => !entries.has(address))) {
     const address = module.relocate(symbol.address);
     const code = module.codeAt(address);
     const func = code?.blockAt(symbol.address)?.function;
