@@ -109,7 +109,7 @@ export function readValue(cursor: Cursor, form: Form, step: number): RawValue {
     case Form.Sdata:
       return smallIfExact(cursor.slebBig());
     case Form.Udata:
-      return smallIfExact(cursor.ulebBig());
+      return cursor.bytes[cursor.offset] < 0x80 ? cursor.u8() : smallIfExact(cursor.ulebBig());
     case Form.String:
       return { region: cursor.region, start: cursor.skipString(), end: cursor.offset };
     default:

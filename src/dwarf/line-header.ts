@@ -19,6 +19,8 @@ export interface LineHeader {
   readonly files: () => readonly (SourceFile | undefined)[];
   /** One of `files`, which spares making the paths of the others. */
   readonly file: (number: number) => SourceFile | undefined;
+  /** By file number too. Each path ends with its file's. */
+  readonly storedNames: () => readonly (string | undefined)[];
   readonly minimumInstructionLength: number;
   readonly defaultIsStatement: boolean;
   readonly lineBase: number;
@@ -40,8 +42,7 @@ interface PathEntry {
   directory: number;
 }
 
-/** With `isWanted`, the files whose stored names it refuses are left out, which spares making their paths. */
-export function readLineHeader(unit: Unit, offset: number, isWanted?: (name: string) => boolean): LineHeader {
+export function readLineHeader(unit: Unit, offset: number): LineHeader {
   const region = unit.file.paged('line');
   region.load(offset, offset + LARGEST_LENGTH_BYTES);
   const { body, offsetSize } = new Cursor(region, offset).lengthPrefixed();
@@ -63,8 +64,7 @@ export function readLineHeader(unit: Unit, offset: number, isWanted?: (name: str
   const encoding = { version, offsetSize, addressSize: unit.header.addressSize };
   const directories =
     version >= 5 ? readEntries(cursor, unit, encoding).map((entry) => entry.path) : readOldDirectories(cursor);
-  const listed = version >= 5 ? readEntries(cursor, unit, encoding) : readOldFiles(cursor);
-  const entries = isWanted ? listed.map((entry) => (entry && isWanted(entry.path) ? entry : undefined)) : listed;
+  const entries = version >= 5 ? readEntries(cursor, unit, encoding) : readOldFiles(cursor);
   const unitName = unit.root.string(At.Name);
   const unitPath = unitName && join(buildDirectory, unitName);
   const describe = (entry: PathEntry | undefined): SourceFile | undefined => {
@@ -83,6 +83,7 @@ export function readLineHeader(unit: Unit, offset: number, isWanted?: (name: str
   return {
     files,
     file,
+    storedNames: () => entries.map((entry) => entry?.path),
     minimumInstructionLength,
     defaultIsStatement,
     lineBase,

@@ -173,10 +173,10 @@ export class Unit {
     return (this.lines ??= this.readLineHeader());
   }
 
-  /** A header that is not remembered, with only the files that are wanted. */
-  readLineHeader(isWanted?: (name: string) => boolean): LineHeader | undefined {
+  /** A header that is not remembered, for passes over a whole file. */
+  readLineHeader(): LineHeader | undefined {
     const offset = this.root.number(At.StmtList);
-    return offset === undefined ? undefined : readLineHeader(this, this.contributions.line + offset, isWanted);
+    return offset === undefined ? undefined : readLineHeader(this, this.contributions.line + offset);
   }
 
   /** An entry of .debug_addr. */

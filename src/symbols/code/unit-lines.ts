@@ -1,6 +1,7 @@
 // Which source files and lines a unit has anything on, found without building its blocks.
 import { At, Form, Tag } from '../../dwarf/constants.ts';
 import type { Entry } from '../../dwarf/entry.ts';
+import type { LineHeader } from '../../dwarf/line-header.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached } from '../../support/cache.ts';
 import { hashName } from '../../support/name-table.ts';
@@ -39,15 +40,21 @@ export function hashFileName(path: string): number {
 }
 
 export function fileNameHashes(unit: Unit): Uint32Array {
-  const found: number[] = [];
-  if (unit.holdsCode) unit.readLineHeader((name) => found.push(hashFileName(name)) < 0);
-  return Uint32Array.from(found);
+  const names = (unit.holdsCode && unit.readLineHeader()?.storedNames()) || [];
+  return new Uint32Array(names.map((name) => hashFileName(name ?? '')));
+}
+
+/** The numbers of the files that have one of these names. */
+export function filesNamed(header: LineHeader | undefined, baseNames: readonly string[]): number[] {
+  const numbers: number[] = [];
+  header?.storedNames().forEach((name, number) => name && baseNames.includes(baseNameOf(name)) && numbers.push(number));
+  return numbers;
 }
 
 /** The lines that a unit may have a place on, in any file with one of these names. */
 export function linesInFiles(unit: Unit, baseNames: readonly string[]): Uint32Array {
-  const header = unit.readLineHeader((name) => baseNames.includes(baseNameOf(name)));
-  const numbers = new Set(header?.files().flatMap((file, number) => (file ? [number] : [])));
+  const header = unit.readLineHeader();
+  const numbers = new Set(filesNamed(header, baseNames));
   const lines = new LineTable(header, () => true).linesOf(numbers);
   const { full } = unit;
   visitRowlessLines(full.borrow(), !full.isFromGcc, (file, line) => numbers.has(file) && lines.add(line));

@@ -2,7 +2,7 @@ import type { DwarfFile } from '../../dwarf/dwarf-file.ts';
 import type { SourceFile } from '../../dwarf/line-header.ts';
 import type { Unit } from '../../dwarf/unit.ts';
 import { cached, lazy } from '../../support/cache.ts';
-import { hashFileName } from '../code/unit-lines.ts';
+import { filesNamed, hashFileName } from '../code/unit-lines.ts';
 import { mapUnits } from '../workers/unit-workers.ts';
 
 /** The source files that a user means. */
@@ -41,10 +41,9 @@ export class FileIndex {
     return this.dwarf.infoUnits().filter((_, index) => wanted.some((hash) => hashes[index]?.includes(hash)));
   }
 
-  mentionBy(unit: Unit, { accepts }: FileMatcher): FileMention | undefined {
-    const numbers = new Set<number>();
+  mentionBy(unit: Unit, { baseNames, accepts }: FileMatcher): FileMention | undefined {
     const header = this.dwarf.diagnostics.tolerate(UNIT_IGNORED, () => unit.lineHeader);
-    header?.files().forEach((file, number) => file && accepts(file) && numbers.add(number));
+    const numbers = new Set(filesNamed(header, baseNames).filter((number) => accepts(header!.file(number)!)));
     return numbers.size > 0 ? { unit, numbers } : undefined;
   }
 
