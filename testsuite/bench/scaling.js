@@ -5,9 +5,10 @@ import { breakInCeph, breakpointFile } from './workloads.js';
 /** Each is run on one core, and on all. */
 export const SCALING = [
   {
-    title: 'vmlinux: index every name, for `ptype struct list_head`',
-    contender: () => lode(['ptype struct list_head'], vmlinux()),
-    answer: (output) => /struct list_head \*next/.exec(output)?.[0],
+    title: 'vmlinux: a breakpoint that needs the whole index',
+    // Too many names end in this one for a search.
+    contender: () => lode(['break show'], vmlinux()),
+    answer: breakpointFile,
   },
   {
     title: 'vmlinux: a breakpoint in a header that thousands of units include',

@@ -65,7 +65,7 @@ export class NameIndex {
     const skimmed = new SkimmedUnits();
     skimmed.table.reserve(Math.ceil(size / BYTES_PER_NAME));
     const task = (size >= LONG_FROM ? this.progress : NO_PROGRESS)(this.title);
-    // One thread skims more quickly than another inflates.
+    // One thread skims about as quickly as another inflates.
     const help = dwarf.isArriving ? NO_HELP : startHelp(dwarf, { kind: 'names' }, size, () => dwarf.infoUnits());
     try {
       for (const unit of dwarf.eachUnit()) {
