@@ -60,7 +60,7 @@ describe('a condition in the program', () => {
     );
     assert.equal((await session.run('info breakpoints')).match(new RegExp(IN_PROGRAM, 'g')).length, 3);
     await endsWell(session);
-    assert.ok(session.traps.stops < FEW_STOPS, `${session.traps.stops} traps`);
+    assert.ok(session.traps.stops < 100, `${session.traps.stops} traps`);
     assert.equal(lastBreakpoint(session).hitCount, Number((await session.output.until(/(\d+) visits/))[1]));
   });
 
