@@ -34,7 +34,7 @@ import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
 import { type SearchContext, searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
-import { pendingLook } from '../target/ptrace/node-shield.ts';
+import { pendingLook } from '../target/ptrace/children/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
 import { linuxSignalNumber } from '../target/signals.ts';
 import type { LiveTarget } from '../target/target.ts';

@@ -16,7 +16,7 @@ import type { KernelAbi } from './cpus/kernel-abi.ts';
 import { abiOfThread } from './cpus/known.ts';
 import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
 import { TracedDetours } from './detours/detours.ts';
-import { raiseShield, relaxShield, shieldFromNode } from './node-shield.ts';
+import { raiseShield, relaxShield, shieldFromNode } from './children/node-shield.ts';
 import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
 import { ProcessImage } from './process-image.ts';
 import { interpretStop, resumeThread, type Stopping } from './stops.ts';

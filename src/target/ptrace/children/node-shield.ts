@@ -1,8 +1,8 @@
 // Tracing a process that Node itself spawned. At each SIGCHLD Node collects whatever its children have to report, and
 // would take a stop for that child's exit. So the signal is kept from Node, and passed on only when it is safe.
-import { now } from '../../support/clock.ts';
-import { system } from './system-calls.ts';
-import { nodeHasLooked, tracer } from './tracer.ts';
+import { now } from '../../../support/clock.ts';
+import { system } from '../system-calls.ts';
+import { nodeHasLooked, tracer } from '../tracer.ts';
 
 const POLL_MS = 1;
 /** A child that is not Node's stays uncollected, and hides any that is. Looking at every poll would leave Lode no turn. */
