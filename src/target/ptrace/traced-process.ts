@@ -10,13 +10,13 @@ import type { PatchedMemory } from '../patches.ts';
 import { linuxSignalName, linuxSignalNumber } from '../signals.ts';
 import type { MemoryArea } from '../system-facts.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
+import { threadAfterExec } from './children/exec.ts';
 import { type Child, Family, type Parent } from './children/family.ts';
+import { NodeChild } from './children/node-child.ts';
 import { lostPrivilege } from './children/privileges.ts';
 import type { KernelAbi } from './cpus/kernel-abi.ts';
-import { abiOfThread } from './cpus/known.ts';
 import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
 import { TracedDetours } from './detours/detours.ts';
-import { raiseShield, relaxShield, shieldFromNode } from './children/node-shield.ts';
 import { localSystem, statFields, statusField, threadName } from './proc-files.ts';
 import { ProcessImage } from './process-image.ts';
 import { interpretStop, resumeThread, type Stopping } from './stops.ts';
@@ -27,8 +27,6 @@ import { LATE_MS, type Tracee, tracer } from './tracer.ts';
 import { type Sleep, SleepSampler } from './waits/sleep-start.ts';
 import { debugRegistersFire } from './watching/debug-register-probe.ts';
 import { type Watched, Watcher } from './watching/watcher.ts';
-
-const EXEC_STOP = { event: PtraceEvent.Exec, signal: linuxSignalNumber('SIGTRAP') };
 
 /** A local Linux process under ptrace. */
 export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
@@ -42,12 +40,11 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   readonly detours: TracedDetours;
   isHalting = false;
   caughtCalls: Stopping['caughtCalls'];
-  /** Set for a child of Node's own. */
-  private unshield: (() => void) | undefined;
+  private nodeChild: NodeChild | undefined;
   /** Those of its guests too. */
   private readonly threads = new Map<ThreadId, TracedThread>();
   /** Its own threads whose death the kernel has yet to report; the main thread's comes last and ends the process. */
-  private readonly unreaped = new Set<ThreadId>();
+  readonly unreaped = new Set<ThreadId>();
   private events: TargetEvent[] = [];
   private isResting = false;
   private readonly sampler = new SleepSampler(() => {
@@ -70,11 +67,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.traced = new TracedMemory(image, abi.arch, isAttached, copyOf);
     this.detours = new TracedDetours(this, isAttached && !copyOf);
     for (const thread of threads) this.addThread(thread);
-    if (isAttached && Number(statusField(pid, 'PPid')) === process.pid)
-      this.unshield = shieldFromNode(pid, () => {
-        this.silenceLeader();
-        this.threads.get(pid)?.skipExitStop();
-      });
+    if (isAttached && Number(statusField(pid, 'PPid')) === process.pid) this.nodeChild = new NodeChild(this);
   }
 
   /** For a program that is stopped before its first instruction. */
@@ -118,6 +111,10 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   get memory(): PatchedMemory {
     return this.traced.patched;
+  }
+
+  get leader(): TracedThread | undefined {
+    return this.threads.get(this.pid);
   }
 
   private thread(id: ThreadId): TracedThread {
@@ -228,22 +225,24 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   /** While an attached program waits for the user, nothing of Lode's is in it, so that Lode can die at no cost to it. */
   rest(): void {
-    if (this.unshield) relaxShield();
     for (const { id, isLate } of this.threads.values())
       if (isLate && !this.family.isGuest(id))
         this.onWarning(`thread ${id} is in a wait in the kernel that cannot be interrupted, and stops once that ends.`);
-    if (!this.isAttached || this.isResting) return;
+    if (this.isAttached && !this.isResting) this.liftEverything();
+    this.nodeChild?.rest();
+  }
+
+  private liftEverything(): void {
     this.isResting = true;
     this.memory.lift(true);
     // These fail only for a thread that was killed, or is late, and leave it marked as it is.
     attempt(() => this.watcher.set([], []));
     for (const thread of this.threads.values()) if (!thread.isRunning) attempt(() => thread.rest());
-    if (this.unshield) this.threads.get(this.pid)?.skipExitStop();
   }
 
   private wake(): void {
     if (!this.isResting) return;
-    if (this.unshield) raiseShield();
+    this.nodeChild?.wake();
     this.isResting = false;
     this.memory.lift(false);
     this.watcher.set(this.watcher.wanted);
@@ -366,16 +365,6 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     thread.isLate = false;
   }
 
-  private silenceLeader(): void {
-    const leader = this.threads.get(this.pid);
-    // Past its last stop it has its exit to report, as soon as no other thread is left.
-    const isDying = !leader && this.unreaped.has(this.pid) && Number(statusField(this.pid, 'Threads')) === 1;
-    if (!(isDying || (leader?.isRunning && !leader.isLate)) || tracer.hasKept(this.pid)) return;
-    leader?.interrupt();
-    const status = tracer.waitUntil((thread) => thread === this.pid);
-    if (status) tracer.putBack(status);
-  }
-
   dropThread(id: ThreadId): void {
     this.threads.get(id)?.wait.stopTimer();
     if (this.threads.delete(id)) this.report({ kind: 'thread-exited', thread: id });
@@ -391,19 +380,11 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
       this.report({ kind: 'thread-exited', thread: id });
     }
     if (leavers.length === 0 || status.kind !== 'stopped') return leavers.length > 0;
-    const thread = this.threadAfterExec(status.thread);
+    const thread = threadAfterExec(status.thread, this.abi, this.onWarning);
     const child = this.createChild(thread, ProcessImage.open([thread.id]));
     child.warnOfLostPrivilege();
     this.report({ kind: 'fork', thread: thread.id, sharesMemory: false, child });
     return true;
-  }
-
-  private threadAfterExec(id: ThreadId): TracedThread {
-    const abi = abiOfThread(id);
-    if (!abi) this.onWarning(`the new program of process ${id} is built for a CPU that Lode cannot debug here.`);
-    const thread = new TracedThread(id, abi ?? this.abi);
-    thread.stopped(EXEC_STOP);
-    return thread;
   }
 
   private warnOfLostPrivilege(): void {
@@ -417,10 +398,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     // Where the main thread had ended before Lode attached, the last thread's end is the process's.
     if (status.thread !== this.pid && this.unreaped.size > 0) {
       this.dropThread(status.thread);
-      // A killed main thread can be collected from now on, and Lode must hear of it before Node does.
-      const isOnlyLeaderLeft = this.unreaped.size === 1 && this.unreaped.has(this.pid);
-      if (this.unshield && status.kind === 'killed' && isOnlyLeaderLeft) this.receiveNext(now() + LATE_MS, false);
-      return;
+      return status.kind === 'killed' ? this.nodeChild?.threadWasKilled() : undefined;
     }
     this.release();
     this.report({
@@ -433,7 +411,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   private replaceImage(): void {
     this.leaveMemory();
     const image = ProcessImage.open([this.pid]);
-    const thread = this.threadAfterExec(this.pid);
+    const thread = threadAfterExec(this.pid, this.abi, this.onWarning);
     this.abi = thread.abi;
     this.traced = new TracedMemory(image, this.arch, this.isAttached);
     this.addThread(thread);
@@ -469,8 +447,8 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   private release(): void {
     this.leaveMemory();
     if (tracer.ownerOf(this.pid) === this) tracer.disown(this.pid);
-    if (this.unshield) tracer.onceDisowned(this.pid, this.unshield);
-    this.unshield = undefined;
+    this.nodeChild?.release();
+    this.nodeChild = undefined;
   }
 
   hasShadowStack(thread: ThreadId): boolean {
