@@ -1,4 +1,3 @@
-import { prepareToFill } from '../support/addon.ts';
 import { Cursor } from '../support/cursor.ts';
 import type { LineHeader } from './line-header.ts';
 
@@ -72,7 +71,6 @@ class LineMachine {
   constructor(private readonly header: LineHeader) {
     const guessedRows = ((header.program.end - header.program.start) >> 2) + 16;
     this.rows = new Uint32Array(guessedRows * RowField.Count);
-    prepareToFill(new Uint8Array(this.rows.buffer));
     this.reset();
   }
 

@@ -1,7 +1,6 @@
 // Debug sections can be far larger than what a session needs of them, so their bytes are fetched a page at a time:
 // from the file, from the cache, or from a stream that is inflated only as far as it is read. They are kept in shared
 // memory, which workers can read too, and whose size does not drive V8 to collect garbage.
-import { prepareToFill } from '../support/addon.ts';
 import { lazy } from '../support/cache.ts';
 import { Cursor, formatError, type Region } from '../support/cursor.ts';
 import { cacheLater, cachePath, CacheReader, PAGE_BYTES } from '../support/disk-cache/cache-file.ts';
@@ -139,7 +138,6 @@ function zlibSection(
 ): PagedRegion {
   const memory = reserve(head, size);
   const bytes = Buffer.from(memory);
-  if (size >= WORKER_FROM) prepareToFill(bytes);
   const isInBackground = size >= WORKER_FROM && isCoreFree();
   const steps = inflateInSteps(input, bytes, INFLATION_STEP_BYTES);
   let ready = 0;

@@ -30,7 +30,10 @@ export function rebuildAdvice(): string {
 
 const HUGE_PAGE_BYTES = 2 ** 21;
 
-/** For a buffer that is about to be filled whole. In a virtual machine, page faults can cost ten times the copying. */
+/**
+ * For a buffer that is about to be filled whole. Not for debug sections: a virtual machine that returns free memory to
+ * its host gets huge pages back so slowly that they double a first breakpoint's time.
+ */
 export function prepareToFill(bytes: Uint8Array): void {
   const addon = bytes.length >= HUGE_PAGE_BYTES ? loadAddon() : undefined;
   if (addon && 'exports' in addon)

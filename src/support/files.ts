@@ -2,7 +2,6 @@ import { type Dirent, readdirSync, readFileSync, realpathSync, statSync, writeFi
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { describeSystemError, LodeError, quietly } from './errors.ts';
-import { prepareToFill } from './addon.ts';
 import { decodeTextFile } from './text.ts';
 
 export function isFile(path: string): boolean {
@@ -57,7 +56,6 @@ const MAX_READ_BYTES = 2 ** 30;
 
 /** Fills `bytes` from a place in a file, and returns how many there were. */
 export function readFully(descriptor: number, bytes: Uint8Array, position: number): number {
-  prepareToFill(bytes);
   let filled = 0;
   for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
     const part = bytes.subarray(filled, filled + MAX_READ_BYTES);

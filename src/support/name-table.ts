@@ -1,4 +1,3 @@
-import { prepareToFill } from './addon.ts';
 import { partitionPoint } from './ranges.ts';
 
 const FNV_OFFSET = 0x811c9dc5;
@@ -100,7 +99,6 @@ export class NameTable {
 
 function enlarged(numbers: Uint32Array, length: number): Uint32Array {
   const larger = new Uint32Array(new SharedArrayBuffer(4 * length));
-  prepareToFill(new Uint8Array(larger.buffer));
   larger.set(numbers);
   return larger;
 }
