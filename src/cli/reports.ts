@@ -1,13 +1,15 @@
+import { fstatSync } from 'node:fs';
 import { Debugger } from '../api/debugger.ts';
 import { findProgram } from '../api/launching.ts';
 import { sampleCore, sampleProcess } from '../api/stack-sampling.ts';
 import { parseCount } from '../commands/arguments.ts';
 import { ElfFile } from '../elf/elf-file.ts';
 import { formatStackReport } from '../inspect/stack-report.ts';
-import { type SymbolizeOptions, Symbolizer } from '../inspect/symbolizer.ts';
+import { parseAddress, type SymbolizeOptions, Symbolizer } from '../inspect/symbolizer.ts';
 import { type Diagnostic, Diagnostics } from '../support/diagnostics/diagnostics.ts';
-import { UsageError } from '../support/errors.ts';
+import { quietly, UsageError } from '../support/errors.ts';
 import { NO_PROGRESS } from '../support/progress.ts';
+import type { AddressKey } from '../support/ranges.ts';
 import { toJson } from '../support/text.ts';
 import { Binary } from '../symbols/binary.ts';
 import { searchPaths } from '../symbols/files/search-places.ts';
@@ -56,14 +58,20 @@ export async function printStacks(
 }
 
 /** The more addresses come at once, the more of them share a unit. */
-const BATCH_BYTES = 2 ** 20;
+const MAX_BATCH = 2 ** 17;
 
 export async function symbolize(
   addresses: readonly string[],
   options: SearchOptions & SymbolizeOptions & { exe: string },
 ): Promise<void> {
   const symbolizer = new Symbolizer(await openBinary(findProgram(options.exe), options), options);
-  // Each batch is answered before the next is read, so a caller can wait for one answer at a time.
-  for await (const lines of addresses.length > 0 ? [addresses] : inputLines(BATCH_BYTES))
-    writeFully(1, symbolizer.describe(lines));
+  // Whoever writes to a pipe may wait for each answer.
+  const mayGather = quietly(() => fstatSync(0).isFile());
+  const batch: AddressKey[] = [];
+  const answer = (): void => writeFully(1, symbolizer.describe(batch.splice(0)));
+  for await (const lines of addresses.length > 0 ? [addresses] : inputLines()) {
+    lines.forEach((line) => batch.push(parseAddress(line)));
+    if (!mayGather || batch.length >= MAX_BATCH) answer();
+  }
+  if (batch.length > 0) answer();
 }

@@ -67,9 +67,9 @@ export function printWarning(message: string): void {
 }
 
 /** The lines of standard input, in the batches in which they arrive. Nothing is read until it is asked for. */
-export async function* inputLines(batchBytes = READ_BYTES): AsyncGenerator<string[]> {
+export async function* inputLines(): AsyncGenerator<string[]> {
   let decoder: TextDecoder | undefined;
-  const buffer = Buffer.allocUnsafe(batchBytes);
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
   let [partial, endedInReturn] = ['', false];
   for (;;) {
     const count = await promisify(read)(0, buffer, 0, buffer.length, null).then(

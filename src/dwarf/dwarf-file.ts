@@ -154,8 +154,10 @@ export class DwarfFile {
 
   /** For an offset that a table gives as a unit's, which spares reading the headers before it. */
   unitStartingAt(offset: number): Unit | undefined {
-    const known = this.byOffset.get(offset);
-    if (known) return known;
+    return this.byOffset.get(offset) ?? this.readUnitAt(offset);
+  }
+
+  private readUnitAt(offset: number): Unit | undefined {
     const sections = this.elf.sectionsNamed('.debug_info');
     const read = (): Unit | undefined => {
       const region = this.openInfo(sections[0]);

@@ -1,11 +1,12 @@
 import { basename } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { At } from '../dwarf/constants.ts';
 import type { Entry } from '../dwarf/entry.ts';
 import { RowField } from '../dwarf/line-program.ts';
 import { readRanges } from '../dwarf/range-lists.ts';
 import type { Unit } from '../dwarf/unit.ts';
 import { ByteText, Phrases } from '../support/byte-text.ts';
-import { cached } from '../support/cache.ts';
+import { cached, lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import type { AddressKey } from '../support/ranges.ts';
 import { oneLine } from '../support/text.ts';
@@ -43,14 +44,21 @@ interface UnitText {
 const ADDRESS = /^\s*(?:0x)?[\da-f]{1,16}\s*$/i;
 /** Twice a usual answer, since they are written once and then again in order. */
 const USUAL_BYTES = 256;
+const LARGE_BATCH = 5000;
 const [NAMELESS, NO_PATH, NO_ADDRESS] = [-1, -1, -1];
 
 /** `text` is hexadecimal, with or without `0x`. As in addr2line, anything else is an unknown address. */
-function parseAddress(text: string): AddressKey {
+export function parseAddress(text: string): AddressKey {
   if (!ADDRESS.test(text)) return NO_ADDRESS;
   const address = parseInt(text, 16);
   return Number.isSafeInteger(address) ? address : BigInt(text.trim().replace(/^(0x)?/i, '0x'));
 }
+
+/**
+ * The readers of DWARF are many small functions, which V8 inlines into each other until compiling them takes longer
+ * than the whole job. Node's own modules load more slowly after any change of flags, so only a large job makes it.
+ */
+const compileSooner = lazy(() => setFlagsFromString('--max-inlined-bytecode-size-cumulative=200'));
 
 /** Turns link-time addresses into functions and lines, written as addr2line writes them. */
 export class Symbolizer {
@@ -81,11 +89,11 @@ export class Symbolizer {
   }
 
   /** Answers a unit at a time, while its tables are in the CPU's cache, and then puts the answers in order. */
-  describe(lines: readonly string[]): Buffer {
-    const addresses = lines.map(parseAddress);
-    const [starts, ends] = [new Uint32Array(lines.length), new Uint32Array(lines.length)];
+  describe(addresses: readonly AddressKey[]): Buffer {
+    if (addresses.length >= LARGE_BATCH) compileSooner();
+    const [starts, ends] = [new Uint32Array(addresses.length), new Uint32Array(addresses.length)];
     const { output } = this;
-    output.clear(lines.length * USUAL_BYTES);
+    output.clear(addresses.length * USUAL_BYTES);
     for (const [unit, indexes] of this.groupByUnit(addresses)) {
       const text = cached(this.units, unit, () => unit && this.readUnit(unit));
       indexes.forEach((index) => {
