@@ -5,7 +5,6 @@ import type { Entry } from '../dwarf/entry.ts';
 import { RowField } from '../dwarf/line-program.ts';
 import { readRanges } from '../dwarf/range-lists.ts';
 import type { Unit } from '../dwarf/unit.ts';
-import { ByteText, Phrases } from '../support/byte-text.ts';
 import { cached, lazy } from '../support/cache.ts';
 import { attempt } from '../support/errors.ts';
 import type { AddressKey } from '../support/ranges.ts';
@@ -16,6 +15,7 @@ import type { CodeUnit } from '../symbols/code/code-unit.ts';
 import { FrameMap } from '../symbols/code/frame-map.ts';
 import { NO_SCOPE } from '../symbols/code/outline.ts';
 import { demangle } from '../symbols/names/demangle.ts';
+import { ByteText, Phrases } from './byte-text.ts';
 
 /** addr2line's flags. */
 export interface SymbolizeOptions {

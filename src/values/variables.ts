@@ -13,12 +13,22 @@ import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from
 import { FrameHost, ownFrame } from '../unwind/frame-host.ts';
 import type { Frame } from '../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
-import type { FrameSlot } from './frame-slots.ts';
 import { pieceStorage } from './pieces.ts';
 import type { ProgramState } from './program-state.ts';
 import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from './storage.ts';
 import { threadLocalAddress, undescribedThreadLocal } from './thread-local.ts';
 import { Value } from './value.ts';
+
+/** A variable that every frame at one place has at the same distance from its frame base, with the same type. */
+export interface FrameSlot {
+  readonly name: string;
+  readonly type: Type;
+  readonly offset: bigint;
+}
+
+export function slotValue(program: ProgramState, { type, offset }: FrameSlot, frameBase: bigint): Value {
+  return Value.at(program, type, BigInt.asUintN(program.space.arch.wordSize * 8, frameBase + offset));
+}
 
 function noFrame(): never {
   throw new LodeError('That variable exists only while the program runs.');

@@ -1,4 +1,4 @@
-import { prepareToFill } from './addon.ts';
+import { prepareToFill } from '../support/addon.ts';
 
 const DIGITS = Buffer.from('0123456789abcdef');
 const [MAX_INT, MAX_UINT] = [2 ** 31 - 1, 2 ** 32 - 1];
