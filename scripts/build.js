@@ -111,7 +111,7 @@ const node = (script, args, input) =>
   });
 const batch = (...commands) => ['-batch', ...commands.flatMap((line) => ['-ex', line]), example];
 const warmUp = (args, input) => node('scripts/warm-up.js', args, input);
-warmUp(batch('break restock', 'run', 'next', 'bt -past-main'));
+warmUp(batch('break restock', 'run', 'next', 'bt'));
 node('dist/lode.cjs', batch('break restock', 'run', 'set var item = 0', 'continue', `gcore ${JSON.stringify(core)}`));
 warmUp(['stack', core]);
 const addresses = Array.from({ length: 1000 }, (_, index) => (8 * index).toString(16));

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // The `lode` command's file, which the package's export loads too. It starts the engine's bundle from the code that V8
 // made of it at build time, which saves parsing it on every run.
-import { readFileSync, statSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Script } from 'node:vm';
 import type * as Engine from './engine.ts';
@@ -32,8 +32,19 @@ export const maker = Buffer.concat([facts, Buffer.from('\n'.padStart(ALIGNMENT -
 const folder = dirname(import.meta.filename);
 const filename = join(folder, 'engine.cjs');
 export const codePath = join(folder, `${REPORTS.includes(process.argv[2]) ? process.argv[2] : 'engine'}.cache`);
-const compiled = quietly(() => readFileSync(codePath));
-export const script = new Script(readFileSync(filename, 'latin1'), {
+const bytes = readFileSync(filename);
+const source = bytes.toString('latin1');
+
+/** Over the source's bytes where it fits, since fresh memory costs more than the reading. */
+function readCode(): Buffer {
+  const descriptor = openSync(codePath, 'r');
+  const length = readSync(descriptor, bytes);
+  closeSync(descriptor);
+  return length === statSync(codePath).size ? bytes.subarray(0, length) : readFileSync(codePath);
+}
+
+const compiled = quietly(readCode);
+export const script = new Script(source, {
   filename,
   cachedData: compiled?.subarray(0, maker.length).equals(maker) ? compiled.subarray(maker.length) : undefined,
 });
