@@ -87,7 +87,7 @@ export async function runInGuest(options) {
     cpu = 'cortex-a72',
     kernel,
     extra,
-    hasLibcDebugInfo,
+    isLong,
     onOutput,
     signal,
   } = options;
@@ -102,8 +102,8 @@ export async function runInGuest(options) {
   pack(tree);
   if (!command) await bundle(files, join(tree, 'tests.cjs'));
   writeFileSync(join(tree, 'choice.json'), JSON.stringify({ only: only?.source, leftOut: leftOut?.source }));
-  // Optimising costs more than it gains there, and so does reading libc's debug info.
-  const script = `${hasLibcDebugInfo ? '' : 'rm -r /usr/lib/debug; '}${command ?? 'node --no-opt /tests.cjs'}`;
+  // In a short run, optimising costs more than it gains there, and so does reading libc's debug info.
+  const script = isLong ? (command ?? 'node /tests.cjs') : `rm -r /usr/lib/debug; ${command ?? 'node --no-opt /tests.cjs'}`;
   writeFileSync(join(tree, 'init'), startUp(temporary, script), { mode: 0o755 });
   packTree(tree, archive);
   const parts = [join(system, 'system.cpio'), join(kernel ?? system, 'modules.cpio'), archive];

@@ -48,7 +48,7 @@ export const LONG = {
     ...tests('target/ptrace/waits', 'target/ptrace/children', 'target/ptrace/seccomp'),
   ],
   leftOut: anyOf(...NOT_THERE),
-  hasLibcDebugInfo: true,
+  isLong: true,
 };
 
 /** On a CPU that has pointer authentication, branch targets and SVE too. */
