@@ -79,18 +79,7 @@ poweroff -f
  * was printed.
  */
 export async function runInGuest(options) {
-  const {
-    files,
-    only,
-    leftOut,
-    command,
-    cpu = 'cortex-a72',
-    kernel,
-    extra,
-    isLong,
-    onOutput,
-    signal,
-  } = options;
+  const { files, only, leftOut, command, cpu = 'cortex-a72', kernel, extra, isLong, onOutput, signal } = options;
   const [system, work, temporary] = [installGuest(), scratchFolder(), scratchFolder()];
   const [tree, port, archive] = ['tree', 'port', 'archive'].map((name) => join(work, name));
   mkdirSync(join(tree, projectRoot), { recursive: true });
@@ -103,7 +92,9 @@ export async function runInGuest(options) {
   if (!command) await bundle(files, join(tree, 'tests.cjs'));
   writeFileSync(join(tree, 'choice.json'), JSON.stringify({ only: only?.source, leftOut: leftOut?.source }));
   // In a short run, optimising costs more than it gains there, and so does reading libc's debug info.
-  const script = isLong ? (command ?? 'node /tests.cjs') : `rm -r /usr/lib/debug; ${command ?? 'node --no-opt /tests.cjs'}`;
+  const script = isLong
+    ? (command ?? 'node /tests.cjs')
+    : `rm -r /usr/lib/debug; ${command ?? 'node --no-opt /tests.cjs'}`;
   writeFileSync(join(tree, 'init'), startUp(temporary, script), { mode: 0o755 });
   packTree(tree, archive);
   const parts = [join(system, 'system.cpio'), join(kernel ?? system, 'modules.cpio'), archive];

@@ -37,6 +37,7 @@ export const QUICK = {
     'through the PLT',
     'behind the C library',
     'keep arriving',
+    'too large for the debug',
   ),
 };
 
@@ -56,5 +57,6 @@ export const LARGE_PAGES = {
   files: QUICK.files,
   only: anyOf('^arm64: (calls|passes|reads|shows|watches)', 'too large for the debug', 'protected page', 'unprotected'),
   leftOut: /gdbserver/,
+  isLong: true,
   cpu: 'max,pauth-impdef=on,sve128=on,sme=off',
 };
