@@ -48,7 +48,8 @@ export const LONG = {
     ...tests('target/attach', 'target/harmlessness', 'expressions/classes'),
     ...tests('target/ptrace/waits', 'target/ptrace/children', 'target/ptrace/seccomp'),
   ],
-  leftOut: anyOf(...NOT_THERE),
+  // A stop there lasts longer than the slack that these waits have.
+  leftOut: anyOf(...NOT_THERE, '^a wait that is broken off'),
   isLong: true,
 };
 
