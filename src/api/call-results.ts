@@ -15,7 +15,7 @@ import { attempt } from '../support/errors.ts';
 import { instructionsAt } from '../symbols/code/instructions.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
 import type { Module } from '../symbols/module.ts';
-import { returnedValue } from '../values/returned-value.ts';
+import { returnedValue } from '../values/results/returned-value.ts';
 import type { Value } from '../values/value.ts';
 import type { Debugger } from './debugger.ts';
 

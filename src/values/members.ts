@@ -4,10 +4,10 @@ import { NameKind } from '../dwarf/skim.ts';
 import { attempt, LodeError } from '../support/errors.ts';
 import { NamePattern, qualifiedName } from '../symbols/names/qualified-names.ts';
 import { bare, checkTypeDepth, type Member, type Type } from '../symbols/types/types.ts';
-import { unlessDropped } from './dropped-variables.ts';
+import { unlessDropped } from './variables/dropped-variables.ts';
 import { failingStorage, OptimizedOutError } from './storage.ts';
 import { Value } from './value.ts';
-import { VariableReader } from './variables.ts';
+import { VariableReader } from './variables/variables.ts';
 
 function virtualBase(object: Value, { entry, type }: Member): Value {
   const { program } = object;

@@ -1,5 +1,5 @@
 // What an object of the program is: a type, and a `Storage` that reads and writes its bits, whether they are in memory,
-// in registers, in pieces or nowhere. variables.ts makes one from a variable's location. How it reads is for display/,
+// in registers, in pieces or nowhere. variables/ makes one from a variable's location. How it reads is for display/,
 // and what a user can do with it for expressions/.
 import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
 import { attempt, LodeError } from '../support/errors.ts';

@@ -8,7 +8,7 @@ import { NamePattern } from '../../symbols/names/qualified-names.ts';
 import { bare, type Member, type Type, VOID } from '../../symbols/types/types.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import { builtinType, integerType, pointerTo } from '../../values/builtin-types.ts';
-import { threadLocalAddress } from '../../values/thread-local.ts';
+import { threadLocalAddress } from '../../values/variables/thread-local.ts';
 import { Value } from '../../values/value.ts';
 import type { Cause } from '../cause.ts';
 import { inFrame, symbolOf } from '../own-code.ts';

@@ -14,7 +14,7 @@ import { NamePattern, qualifiedName } from '../../symbols/names/qualified-names.
 import { bare, sizeOf } from '../../symbols/types/types.ts';
 import { Frame } from '../../unwind/frame.ts';
 import type { Value } from '../../values/value.ts';
-import { VariableReader } from '../../values/variables.ts';
+import { VariableReader } from '../../values/variables/variables.ts';
 import type { Step } from './function-code.ts';
 import { type Named, scalarsAt } from './paths.ts';
 

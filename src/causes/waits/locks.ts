@@ -4,7 +4,7 @@ import type { Thread } from '../../control/thread.ts';
 import { attempt } from '../../support/errors.ts';
 import { demangle } from '../../symbols/names/demangle.ts';
 import type { MachineFrame } from '../../unwind/machine-frame.ts';
-import { threadPointerOf } from '../../values/thread-local.ts';
+import { threadPointerOf } from '../../values/variables/thread-local.ts';
 import { symbolOf } from '../own-code.ts';
 import { addressOfSymbol, numberAt, registerOf } from '../reading.ts';
 import { calleeOf } from '../tracing/callees.ts';

@@ -6,7 +6,7 @@ import { entryPlace } from '../../symbols/code/places.ts';
 import { chosenImplementation } from '../../symbols/names/indirect-functions.ts';
 import { VOID } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
-import { readResult } from '../../values/returned-value.ts';
+import { readResult } from '../../values/results/returned-value.ts';
 import type { Thread } from '../thread.ts';
 import { type Binding, Breakpoint } from './breakpoint.ts';
 

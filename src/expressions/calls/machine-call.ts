@@ -2,9 +2,9 @@
 import { alignDown } from '../../support/ranges.ts';
 import { bare, sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
 import { pointerTo } from '../../values/builtin-types.ts';
-import { conventionAt } from '../../values/function-convention.ts';
+import { conventionAt } from '../../values/results/function-convention.ts';
 import type { MachineCall, ProgramState } from '../../values/program-state.ts';
-import { fillRegisters, presetRegisters, readResult } from '../../values/returned-value.ts';
+import { fillRegisters, presetRegisters, readResult } from '../../values/results/returned-value.ts';
 import { alignmentOf, shapeOf } from '../../values/shapes.ts';
 import { Value } from '../../values/value.ts';
 

@@ -13,7 +13,7 @@ import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Module } from '../../symbols/module.ts';
 import { cfaRuleAt } from '../../unwind/cfi-unwinder.ts';
 import type { ThreadState } from '../../unwind/unwinder.ts';
-import { fixedThreadLocalOffset } from '../../values/thread-local.ts';
+import { fixedThreadLocalOffset } from '../../values/variables/thread-local.ts';
 import { bitsFrom, constant, constantIn, extend, FALSE, integer, joined, load, plus } from './algebra.ts';
 import { compareIntegers, integerOperation } from './numbers.ts';
 import { inMemory, refuse, type Trace } from './traced.ts';

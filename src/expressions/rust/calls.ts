@@ -8,7 +8,7 @@ import { qualifiedName } from '../../symbols/names/qualified-names.ts';
 import { ownerOf, withoutPaths } from '../../symbols/names/rust-names.ts';
 import { bare, sizeOf, type Type } from '../../symbols/types/types.ts';
 import type { MachineCall, ProgramState } from '../../values/program-state.ts';
-import { checkFollowsAbi, fillRegisters } from '../../values/returned-value.ts';
+import { checkFollowsAbi, fillRegisters } from '../../values/results/returned-value.ts';
 import { type CallPlan, planCall } from '../../values/rust-abi/call-plan.ts';
 import { distinct, fromRegisters } from '../../values/rust-abi/passing.ts';
 import { Value } from '../../values/value.ts';

@@ -5,7 +5,7 @@ import type { CallEvidence } from '../../arch/x86/call-evidence.ts';
 import type { Entry } from '../../dwarf/entry.ts';
 import { LodeError } from '../../support/errors.ts';
 import { bare, type FunctionType, type Type } from '../../symbols/types/types.ts';
-import { conventionAt } from '../function-convention.ts';
+import { conventionAt } from '../results/function-convention.ts';
 import type { ProgramState } from '../program-state.ts';
 import { shapeOf } from '../shapes.ts';
 import { conventionsOf } from './declaration.ts';

@@ -5,7 +5,7 @@ import { attempt } from '../../../support/errors.ts';
 import type { Place } from '../../../symbols/code/places.ts';
 import { FrameHost } from '../../../unwind/frame-host.ts';
 import type { Frame } from '../../../unwind/frame.ts';
-import { type FrameSlot, slotValue } from '../../../values/variables.ts';
+import { type FrameSlot, slotValue } from '../../../values/variables/variables.ts';
 import { argumentOptions, numberedFrame, numberOf, textAroundArguments } from '../../frame-text.ts';
 
 interface Template {

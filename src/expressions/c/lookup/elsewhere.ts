@@ -13,7 +13,7 @@ import { demangle } from '../../../symbols/names/demangle.ts';
 import { NamePattern, normalise, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
 import { CONST, qualifiersOf } from '../../../symbols/types/identity.ts';
 import { bare } from '../../../symbols/types/types.ts';
-import { wasDropped } from '../../../values/dropped-variables.ts';
+import { wasDropped } from '../../../values/variables/dropped-variables.ts';
 import { isMethod } from '../../cpp/lookup/classes.ts';
 import { indexedIn } from '../../cpp/lookup/namespaces.ts';
 import { baseNameOf } from './declarations.ts';

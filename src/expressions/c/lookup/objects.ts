@@ -14,7 +14,7 @@ import { typeName } from '../../../symbols/types/type-names.ts';
 import { bare, type EnumType, sizeOf, type Type } from '../../../symbols/types/types.ts';
 import { Stack } from '../../../unwind/stack.ts';
 import { builtinType, integerType } from '../../../values/builtin-types.ts';
-import { wasDropped } from '../../../values/dropped-variables.ts';
+import { wasDropped } from '../../../values/variables/dropped-variables.ts';
 import { CODE } from '../../../values/registers.ts';
 import { failingStorage, OptimizedOutError } from '../../../values/storage.ts';
 import { Value } from '../../../values/value.ts';

@@ -1,15 +1,15 @@
-import { readWord } from '../arch/architecture.ts';
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { SegmentType } from '../elf/constants.ts';
-import { decodeUnsigned } from '../support/cursor.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import { checkInterrupt } from '../support/interruption/interruption.ts';
-import { alignUp } from '../support/ranges.ts';
-import type { AddressSpace } from '../symbols/address-space.ts';
-import type { Module } from '../symbols/module.ts';
-import { sizeOf, type Type } from '../symbols/types/types.ts';
-import type { ThreadState } from '../unwind/unwinder.ts';
+import { readWord } from '../../arch/architecture.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { SegmentType } from '../../elf/constants.ts';
+import { decodeUnsigned } from '../../support/cursor.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import { checkInterrupt } from '../../support/interruption/interruption.ts';
+import { alignUp } from '../../support/ranges.ts';
+import type { AddressSpace } from '../../symbols/address-space.ts';
+import type { Module } from '../../symbols/module.ts';
+import { sizeOf, type Type } from '../../symbols/types/types.ts';
+import type { ThreadState } from '../../unwind/unwinder.ts';
 
 /** The words of `struct link_map` and `struct r_debug` that <link.h> makes public. */
 const enum LinkMapWord {

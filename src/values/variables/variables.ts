@@ -1,23 +1,23 @@
-import { At, Form, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { evaluateLocation, evaluateNumber, type ExpressionHost } from '../dwarf/expressions/expression.ts';
-import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
-import { expressionAt, type LocationList, readLocationList } from '../dwarf/location-lists.ts';
-import { encodeInteger, type Span, spanBytes } from '../support/cursor.ts';
-import { attempt, LodeError, UnavailableError } from '../support/errors.ts';
-import type { CodeLocation } from '../symbols/code/code-locations.ts';
-import type { Local } from '../symbols/code/locals.ts';
-import { prologueEnd } from '../symbols/code/places.ts';
-import type { Module } from '../symbols/module.ts';
-import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../symbols/types/types.ts';
-import { FrameHost, ownFrame } from '../unwind/frame-host.ts';
-import type { Frame } from '../unwind/frame.ts';
+import { At, Form, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { evaluateLocation, evaluateNumber, type ExpressionHost } from '../../dwarf/expressions/expression.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
+import { expressionAt, type LocationList, readLocationList } from '../../dwarf/location-lists.ts';
+import { encodeInteger, type Span, spanBytes } from '../../support/cursor.ts';
+import { attempt, LodeError, UnavailableError } from '../../support/errors.ts';
+import type { CodeLocation } from '../../symbols/code/code-locations.ts';
+import type { Local } from '../../symbols/code/locals.ts';
+import { prologueEnd } from '../../symbols/code/places.ts';
+import type { Module } from '../../symbols/module.ts';
+import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
+import { FrameHost, ownFrame } from '../../unwind/frame-host.ts';
+import type { Frame } from '../../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
-import { pieceStorage } from './pieces.ts';
-import type { ProgramState } from './program-state.ts';
-import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from './storage.ts';
+import { pieceStorage } from '../pieces.ts';
+import type { ProgramState } from '../program-state.ts';
+import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from '../storage.ts';
 import { threadLocalAddress, undescribedThreadLocal } from './thread-local.ts';
-import { Value } from './value.ts';
+import { Value } from '../value.ts';
 
 /** A variable that every frame at one place has at the same distance from its frame base, with the same type. */
 export interface FrameSlot {

@@ -1,12 +1,12 @@
 // Some conventions pass the address of a result's buffer in a register that the callee need not keep. The caller's own
 // code then tells what it was, where that follows from registers which the call has preserved.
-import type { Instruction } from '../arch/architecture.ts';
-import { type Effects, evaluateTerm } from '../arch/effects/effects.ts';
-import { lifterFor } from '../arch/effects/lifters.ts';
-import { decodeUnsigned } from '../support/cursor.ts';
-import { flowGraphOf } from '../symbols/code/arrivals/flow-graph.ts';
-import type { Module } from '../symbols/module.ts';
-import type { ThreadState } from '../unwind/unwinder.ts';
+import type { Instruction } from '../../arch/architecture.ts';
+import { type Effects, evaluateTerm } from '../../arch/effects/effects.ts';
+import { lifterFor } from '../../arch/effects/lifters.ts';
+import { decodeUnsigned } from '../../support/cursor.ts';
+import { flowGraphOf } from '../../symbols/code/arrivals/flow-graph.ts';
+import type { Module } from '../../symbols/module.ts';
+import type { ThreadState } from '../../unwind/unwinder.ts';
 
 const LONGEST_PATH = 200;
 

@@ -1,21 +1,21 @@
-import type { CallingConvention, RegisterPart } from '../arch/calling-convention.ts';
-import { At } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { cached } from '../support/cache.ts';
-import { decodeUnsigned, encodeInteger } from '../support/cursor.ts';
-import { attempt, LodeError } from '../support/errors.ts';
-import type { Module } from '../symbols/module.ts';
-import { bare, type Type } from '../symbols/types/types.ts';
-import type { ThreadState } from '../unwind/unwinder.ts';
-import { asHeld, asStored } from './floats.ts';
+import type { CallingConvention, RegisterPart } from '../../arch/calling-convention.ts';
+import { At } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { cached } from '../../support/cache.ts';
+import { decodeUnsigned, encodeInteger } from '../../support/cursor.ts';
+import { attempt, LodeError } from '../../support/errors.ts';
+import type { Module } from '../../symbols/module.ts';
+import { bare, type Type } from '../../symbols/types/types.ts';
+import type { ThreadState } from '../../unwind/unwinder.ts';
+import { asHeld, asStored } from '../floats.ts';
 import { conventionAt } from './function-convention.ts';
-import type { ProgramState } from './program-state.ts';
+import type { ProgramState } from '../program-state.ts';
 import { resultBufferOf } from './result-buffer.ts';
-import { isCompound } from './rust-abi/passing.ts';
-import { readRustResult } from './rust-abi/result.ts';
-import { shapeOf } from './shapes.ts';
-import { failingStorage } from './storage.ts';
-import { Value } from './value.ts';
+import { isCompound } from '../rust-abi/passing.ts';
+import { readRustResult } from '../rust-abi/result.ts';
+import { shapeOf } from '../shapes.ts';
+import { failingStorage } from '../storage.ts';
+import { Value } from '../value.ts';
 
 const CC_NOCALL = 3;
 /** gcc's names for copies of a function whose parameters or result it has changed. */

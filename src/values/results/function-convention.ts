@@ -1,12 +1,12 @@
-import type { CallingConvention, ParameterHome } from '../arch/calling-convention.ts';
-import { At, Tag } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
-import { readLocationList } from '../dwarf/location-lists.ts';
-import { contains } from '../support/ranges.ts';
-import { bare, sizeOf, type Type } from '../symbols/types/types.ts';
-import type { ProgramState } from './program-state.ts';
-import { shapeOf } from './shapes.ts';
+import type { CallingConvention, ParameterHome } from '../../arch/calling-convention.ts';
+import { At, Tag } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
+import { readLocationList } from '../../dwarf/location-lists.ts';
+import { contains } from '../../support/ranges.ts';
+import { bare, sizeOf, type Type } from '../../symbols/types/types.ts';
+import type { ProgramState } from '../program-state.ts';
+import { shapeOf } from '../shapes.ts';
 
 function homeAt(parameter: Entry | undefined, address: bigint): ParameterHome {
   const list = parameter && readLocationList(parameter, At.Location);

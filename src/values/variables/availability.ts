@@ -1,10 +1,10 @@
-import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
-import type { LocationList } from '../dwarf/location-lists.ts';
-import { expressionAt } from '../dwarf/location-lists.ts';
-import type { Unit } from '../dwarf/unit.ts';
-import type { Block } from '../symbols/code/blocks.ts';
-import type { CodeUnit } from '../symbols/code/code-unit.ts';
-import { type Place, sameLine, statementAddresses, statementPlaces } from '../symbols/code/places.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
+import type { LocationList } from '../../dwarf/location-lists.ts';
+import { expressionAt } from '../../dwarf/location-lists.ts';
+import type { Unit } from '../../dwarf/unit.ts';
+import type { Block } from '../../symbols/code/blocks.ts';
+import type { CodeUnit } from '../../symbols/code/code-unit.ts';
+import { type Place, sameLine, statementAddresses, statementPlaces } from '../../symbols/code/places.ts';
 
 /** Says at which other lines of its function a variable has a location, so the user knows where to stop to see it. */
 export function describeAvailability(

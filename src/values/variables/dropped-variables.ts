@@ -1,13 +1,13 @@
 // The linker can drop an unused variable and leave its entry, which then places it at or near address 0.
-import { At } from '../dwarf/constants.ts';
-import type { Entry } from '../dwarf/entry.ts';
-import { decodeOperations, Op } from '../dwarf/expressions/operations.ts';
-import { SectionFlag } from '../elf/constants.ts';
-import { cached } from '../support/cache.ts';
-import { attempt } from '../support/errors.ts';
-import type { Module } from '../symbols/module.ts';
-import { failingStorage, OptimizedOutError } from './storage.ts';
-import { Value } from './value.ts';
+import { At } from '../../dwarf/constants.ts';
+import type { Entry } from '../../dwarf/entry.ts';
+import { decodeOperations, Op } from '../../dwarf/expressions/operations.ts';
+import { SectionFlag } from '../../elf/constants.ts';
+import { cached } from '../../support/cache.ts';
+import { attempt } from '../../support/errors.ts';
+import type { Module } from '../../symbols/module.ts';
+import { failingStorage, OptimizedOutError } from '../storage.ts';
+import { Value } from '../value.ts';
 
 const verdicts = new WeakMap<Entry, boolean>();
 
