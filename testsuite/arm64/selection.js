@@ -48,8 +48,8 @@ export const LONG = {
     ...tests('target/attach', 'target/harmlessness', 'expressions/classes'),
     ...tests('target/ptrace/waits', 'target/ptrace/children', 'target/ptrace/seccomp'),
   ],
-  // A stop there lasts longer than the slack that these waits have.
-  leftOut: anyOf(...NOT_THERE, '^a wait that is broken off'),
+  // A stop there lasts longer than the slack of these waits, and than the time between these signals.
+  leftOut: anyOf(...NOT_THERE, '^a wait that is broken off', 'keep arriving'),
   isLong: true,
 };
 
