@@ -64,6 +64,7 @@ export PATH=/usr/bin:/bin:/usr/sbin:/sbin HOME=/root TMPDIR=${temporary}
 mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev
 mkdir -p /dev/pts /dev/shm /tmp $TMPDIR; mount -t devpts pts /dev/pts; chmod 1777 /tmp; chmod 755 /
 ln -s /proc/self/fd /dev/fd
+echo root:x:0:0::/root:/bin/sh > /etc/passwd; echo nobody:x:65534:65534::/nonexistent:/bin/sh >> /etc/passwd
 ifconfig lo up
 for name in virtio_ring virtio virtio_mmio virtio_console; do for file in /modules/$name.ko*; do [ -f $file ] && insmod $file; done; done
 tar -xzf /lode.tgz -C ${INSTALLED} --strip-components 1 && (cd ${INSTALLED} && node scripts/build-addon.js)

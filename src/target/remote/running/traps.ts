@@ -118,6 +118,9 @@ export class RemoteTraps {
 
   checkConditions(address: bigint, conditions: readonly Buffer[]): void {
     if (this.has(address, 'own')) throw new LodeError('the trap is not one of the stub');
+    // The stub would step over the trap by itself, and the sequence's store would never succeed.
+    if ((this.arch.exclusiveSequence?.(this.memory.patched, address)?.start ?? address) !== address)
+      throw new LodeError('it is inside an exclusive sequence');
     if (conditionFields(conditions).length > this.stub.payloadSize) throw new LodeError('it is too long for the stub');
   }
 
