@@ -1,14 +1,13 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { attempt, quietly } from '../support/errors.ts';
-import { readTextFile } from '../support/files.ts';
+import { homeFolder, readTextFile } from '../support/files.ts';
 import { splitLines } from '../support/text.ts';
 
 export const HISTORY_SIZE = 1000;
 
 function historyPath(): string {
-  return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'lode/history');
+  return join(process.env.XDG_STATE_HOME || join(homeFolder(), '.local/state'), 'lode/history');
 }
 
 /** The latest first. */

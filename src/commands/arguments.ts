@@ -1,4 +1,4 @@
-import { homedir } from 'node:os';
+import { homeFolder } from '../support/files.ts';
 import type { Debugger } from '../api/debugger.ts';
 import type { LaunchOptions, Redirection } from '../api/launching.ts';
 import { LodeError } from '../support/errors.ts';
@@ -71,7 +71,7 @@ export function splitFirst(text: string): [first: string, rest: string] {
 /** A path, which needs no quotes even if it has spaces, and may begin with `~/`. */
 export function parsePath(text: string, what: string): string {
   const path = splitWords(required(text, what)).join(' ');
-  return /^~(\/|$)/.test(text) ? homedir() + path.slice(1) : path;
+  return /^~(\/|$)/.test(text) ? homeFolder() + path.slice(1) : path;
 }
 
 export function parseRegExp(source: string, flags?: string): RegExp {

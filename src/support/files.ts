@@ -39,13 +39,18 @@ export function writeTextFile(path: string, text: string): void {
   }
 }
 
+/** A container's user may have neither `HOME` nor an entry in /etc/passwd. Nothing is then found, or can be saved. */
+export function homeFolder(): string {
+  return quietly(homedir) ?? '/nonexistent';
+}
+
 const USER_FOLDERS = { config: ['XDG_CONFIG_HOME', '.config'], state: ['XDG_STATE_HOME', '.local/state'] };
 
 /** Lode's own folder of that kind. The XDG specification has a relative path ignored, which would lead into the working folder. */
 export function userFolder(kind: keyof typeof USER_FOLDERS): string {
   const [variable, inHome] = USER_FOLDERS[kind];
   const given = process.env[variable];
-  return join(given && isAbsolute(given) ? given : join(homedir(), inHome), 'lode');
+  return join(given && isAbsolute(given) ? given : join(homeFolder(), inHome), 'lode');
 }
 
 export function isFolder(path: string): boolean {

@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { basename, isAbsolute, join, posix, resolve } from 'node:path';
 import type { SourceFile } from '../../dwarf/line-header.ts';
 import { cached } from '../../support/cache.ts';
-import { entriesOf, isFile, realPath } from '../../support/files.ts';
+import { homeFolder, entriesOf, isFile, realPath } from '../../support/files.ts';
 import type { Module } from '../module.ts';
 import type { FileMatcher } from '../names/file-index.ts';
 
@@ -37,7 +36,7 @@ function byLongestSuffix(path: string, candidates: readonly string[]): string | 
 
 /** rustc records its standard library under the commit that built it, which rustup's manifest names too. */
 function rustSources(commit: string): string | undefined {
-  const toolchains = join(process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'), 'toolchains');
+  const toolchains = join(process.env.RUSTUP_HOME ?? join(homeFolder(), '.rustup'), 'toolchains');
   const libraries = entriesOf(toolchains).map(({ name }) => join(toolchains, name, 'lib/rustlib'));
   const library = libraries.find(
     (folder) =>

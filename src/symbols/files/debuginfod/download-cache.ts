@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { homeFolder } from '../../../support/files.ts';
 import { quietly } from '../../../support/errors.ts';
 
 /** What to ask a server for: a kind of file, or a source file by its absolute path. */
@@ -13,10 +13,10 @@ export class DownloadCache {
   private readonly folder: string;
 
   constructor(env: NodeJS.ProcessEnv) {
-    const older = join(homedir(), '.debuginfod_client_cache');
+    const older = join(homeFolder(), '.debuginfod_client_cache');
     this.folder =
       env.DEBUGINFOD_CACHE_PATH ||
-      (existsSync(older) ? older : join(env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'debuginfod_client'));
+      (existsSync(older) ? older : join(env.XDG_CACHE_HOME || join(homeFolder(), '.cache'), 'debuginfod_client'));
   }
 
   pathOf(buildId: string, artifact: Artifact): string {
