@@ -9,6 +9,7 @@ const NOT_THERE = [
   'fits unaligned ranges',
   'rustc|Rust',
   'libc\\+\\+',
+  'throw and catch with clang',
   'evaluation target',
   '^however Lode ends',
   'mount namespace',

@@ -1,3 +1,4 @@
+import { Tag } from '../../dwarf/constants.ts';
 import { cached } from '../../support/cache.ts';
 import { compareAddresses } from '../../support/ranges.ts';
 import { type Block, declaredPosition } from './blocks.ts';
@@ -158,6 +159,9 @@ function findPrologueEnd(code: CodeUnit, func: Block): bigint {
   const marked = rows.findIndex((row) => row.isPrologueEnd);
   // LLVM's mark can be at the head of a loop, behind its padding. Optimised parameters are known from the entry on.
   if (marked > 0 && rows[marked - 1].line === 0 && code.omitsEmptyStatements()) return entry;
+  // gcc begins the body with a second row, even where the function needs no frame and its prologue is empty.
+  const hasParameters = (): boolean => func.entry.children().some(({ tag }) => tag === Tag.FormalParameter);
+  if (marked < 0 && rows.at(1)?.address === entry && !hasParameters()) return entry;
   return (rows[marked] ?? rows.find((row) => row.address > entry && row.line > 0))?.address ?? entry;
 }
 

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { copyFileSync, rmSync } from 'node:fs';
 import { at, compile, compileAfresh, eventually, lineOf, tool } from '../../harness/programs.js';
 import { debug, open } from '../../harness/session.js';
 import { C_COMPILERS } from '../../harness/toolchains.js';
@@ -69,7 +70,8 @@ describe('breakpoints', () => {
   it('keeps its breakpoints for a new run of a rebuilt program', async () => {
     const program = compileAfresh('stepping.c');
     const session = await open(program, 'break square', 'run');
-    tool('cp', ['--remove-destination', compile('stepping.c', [], 'clang-22'), program]);
+    rmSync(program);
+    copyFileSync(compile('stepping.c', [], 'clang-22'), program);
     await session.expectSteps([['run', 'square', 'square']]);
   });
 
@@ -87,6 +89,11 @@ describe('breakpoints', () => {
     await session.run('continue');
     assert.deepEqual([await session.print('sink'), counter.stops], ['2000', 2001]);
     assert.match(await session.run('info breakpoints'), /stop only if sink == 2000\n\tbreakpoint already hit 1 time$/);
+  });
+
+  it('stops before the first statement of a function that has no prologue', async () => {
+    const session = await (await debug('stepping.c', ['-fomit-frame-pointer'])).runTo('tick');
+    await session.expectValues({ sink: '0' });
   });
 
   it('runs any instruction out of line with the same effect', async () => {
