@@ -50,8 +50,10 @@ class Call {
     const entry = inferior.target.auxiliaryVector().get(Auxiliary.Entry);
     if (entry === undefined)
       throw new LodeError('Cannot call a function: the target does not say where the program starts.');
-    // Start-up code never runs again, and an unwinder that gets there stops.
-    this.returnAddress = entry + BigInt(space.arch.trap.length);
+    // Start-up code never runs again, and an unwinder that gets there stops. With a link register its rules say so only
+    // from the second instruction on, and an unwinder looks at the one before the return address.
+    const { trap, linkRegister } = space.arch;
+    this.returnAddress = entry + BigInt(trap.length * (linkRegister === undefined ? 1 : 2));
     this.throwers = hookAddresses(thread, THROW);
     for (const address of hookAddresses(thread, EXITS))
       this.hazards.set(address, `tried to end the program with ${space.label(address)}`);

@@ -35,6 +35,13 @@ describe("through QEMU's stub for aarch64", () => {
       assert.match(await session.run('finish'), /Value returned is \$1 = \{all = \{10, 11, 12, 13, 14, 3\}\}/);
     });
 
+  it('a call that throws is undone', async () => {
+    const session = await begin(compile('arm64/throwing.cpp', [], 'aarch64-linux-gnu-g++'));
+    await session.runTo('main');
+    await session.expectValues({ 'fail()': /threw an exception that it did not catch\. It was undone/ });
+    await session.finishes();
+  });
+
   it('signed return addresses are unwound', async () => {
     const program = compile('arm64/tags.c', ['-mbranch-protection=standard'], 'aarch64-linux-gnu-gcc');
     assert.deepEqual((await (await begin(program)).runTo('inner')).functions, ['inner', 'outer', 'main']);

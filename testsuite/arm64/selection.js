@@ -11,6 +11,7 @@ const NOT_THERE = [
   'libc\\+\\+',
   'throw and catch with clang',
   'evaluation target',
+  'maps memory for a condition',
   '^however Lode ends',
   'mount namespace',
   'however the ids sort',
