@@ -14,7 +14,7 @@ export const FXSAVE_BYTES = 512;
 /** Where the XSAVE area, which begins with the FXSAVE area, keeps the upper halves of the vector registers. */
 const UPPER_VECTORS_OFFSET = 576;
 /** In the order of the FSAVE area and of stubs' packets. */
-export const X87_CONTROLS = 'fctrl fstat ftag fiseg fioff foseg fooff fop'.split(' ');
+const X87_CONTROLS = 'fctrl fstat ftag fiseg fioff foseg fooff fop'.split(' ');
 
 export const namesOf = (bank: readonly RegisterInfo[]): string[] => bank.map(({ name }) => name);
 

@@ -22,11 +22,18 @@ const FOLDED: Partial<Record<IntegerOperator, (a: bigint, b: bigint) => bigint |
   'less-unsigned': (a, b) => a < b,
 };
 
+/** The right operand that leaves the left as it is. */
+// prettier-ignore
+const NEUTRAL: Partial<Record<IntegerOperator, bigint>> = {
+  add: 0n, subtract: 0n, 'shift-left': 0n, 'shift-right': 0n, 'shift-right-unsigned': 0n,
+  multiply: 1n, divide: 1n, 'divide-unsigned': 1n,
+};
+
 export function integer(operator: IntegerOperator, left: Formula, right: Formula): Formula {
   const [a, b] = [constantIn(left), constantIn(right)];
   const fold = FOLDED[operator];
   if (fold && a !== undefined && b !== undefined) return constant(BigInt(fold(a, b)));
-  if (b === (/^(multiply|divide)/.test(operator) ? 1n : /^(add|subtract|shift)/.test(operator) ? 0n : -1n)) return left;
+  if (b !== undefined && b === NEUTRAL[operator]) return left;
   const isOffset = operator === 'add' && left.kind === 'integer' && left.operator === 'add' && b !== undefined;
   if (isOffset && left.right.kind === 'constant') return plus(left.left, left.right.bits + b);
   return { kind: 'integer', operator, left, right };

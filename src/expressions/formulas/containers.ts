@@ -26,7 +26,7 @@ function fromPointer(pointer: Value, count: Formula, isText = false): Sequence {
   return { element: pointedType(pointer.type), start: integerOf(pointer), count, isText };
 }
 
-export function arraySequence(array: Value): Sequence | undefined {
+function arraySequence(array: Value): Sequence | undefined {
   const type = array.bare;
   if (type.kind !== 'array' || typeof type.count !== 'number') return undefined;
   return { element: type.element, start: placeOf(array), count: constant(type.count) };

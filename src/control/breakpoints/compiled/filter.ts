@@ -1,6 +1,7 @@
 import type { StubRequest } from '../../../arch/detours/detour.ts';
 import type { Formula } from '../../../arch/formula.ts';
 import { readWord } from '../../../arch/architecture.ts';
+import { constant, FALSE, integer, TRUE } from '../../../expressions/formulas/algebra.ts';
 import { attempt, LodeError } from '../../../support/errors.ts';
 import type { AddressRange } from '../../../support/ranges.ts';
 import type { Inferior } from '../../inferior.ts';
@@ -18,9 +19,6 @@ export interface Filter extends StubRequest {
   readonly counted: Breakpoint | undefined;
 }
 
-const NEVER: Formula = { kind: 'constant', bits: 0n };
-const ALWAYS: Formula = { kind: 'constant', bits: 1n };
-
 export function hasTest({ options }: Breakpoint): boolean {
   return options.condition !== undefined || options.thread !== undefined;
 }
@@ -34,7 +32,7 @@ export function passesHits(breakpoint: Breakpoint): boolean {
 
 function isInThread(number: number, { inferior, space }: Thread): Formula {
   const wanted = [...inferior.threads.values()].find((thread) => thread.number === number);
-  if (!wanted) return NEVER;
+  if (!wanted) return FALSE;
   const register = space.arch.detours!.threadPointer;
   const bits = wanted.register(register);
   const isShared = [...inferior.threads.values()].some(
@@ -42,18 +40,13 @@ function isInThread(number: number, { inferior, space }: Thread): Formula {
   );
   if (isShared || attempt(() => readWord(space.arch, wanted.memory, bits)) !== bits)
     throw new LodeError(`thread ${number} has no thread pointer of its own`);
-  return {
-    kind: 'integer',
-    operator: 'equal',
-    left: { kind: 'register', number: register },
-    right: { kind: 'constant', bits },
-  };
+  return integer('equal', { kind: 'register', number: register }, constant(bits));
 }
 
 function testOf({ breakpoint: { options }, location }: Planted, thread: Thread): Formula {
-  const condition = options.condition ? conditionFormula(options.condition, location, thread) : ALWAYS;
+  const condition = options.condition ? conditionFormula(options.condition, location, thread) : TRUE;
   if (options.thread === undefined) return condition;
-  return { kind: 'choose', test: isInThread(options.thread, thread), whenTrue: condition, whenFalse: NEVER };
+  return { kind: 'choose', test: isInThread(options.thread, thread), whenTrue: condition, whenFalse: FALSE };
 }
 
 /** Throws the reason why Lode must see every hit of the breakpoints at an address. */
@@ -81,7 +74,7 @@ export function filterAt(site: bigint, planted: readonly Planted[], thread: Thre
   checkFilterable(planted, thread);
   const formula = planted
     .map((each) => testOf(each, thread))
-    .reduce((test, whenFalse): Formula => ({ kind: 'choose', test, whenTrue: ALWAYS, whenFalse }));
+    .reduce((test, whenFalse): Formula => ({ kind: 'choose', test, whenTrue: TRUE, whenFalse }));
   const { arch } = thread.space;
   const displaced = displacedAt(site, thread);
   const range = { start: site, end: site + BigInt(Math.max(displaced.code.length, arch.detours!.jumpLength)) };

@@ -1,6 +1,5 @@
 // The part of operations.ts that can be written as formulas. Each gives `undefined` for what it does not know.
-import { field, optionalField, unwrap } from '../../../display/printers/layout.ts';
-import { viewOf } from '../../../display/printers/choice.ts';
+import { field } from '../../../display/printers/layout.ts';
 import { bare } from '../../../symbols/types/types.ts';
 import { integerType, pointerTo } from '../../../values/builtin-types.ts';
 import type { Value } from '../../../values/value.ts';
@@ -10,13 +9,10 @@ import { integerOf } from '../../formulas/numbers.ts';
 import type { TracedText } from '../../formulas/texts.ts';
 import { computed, objectAt, placeOf } from '../../formulas/traced.ts';
 import { ifKnown, kindOf } from './kinds.ts';
-import { atomicValue, isSmartPointer } from './wrappers.ts';
+import { atomicValue, isSmartPointer, storedPointer } from './wrappers.ts';
 
 function pointerIn(value: Value): Value | undefined {
-  if (!isSmartPointer(value)) return undefined;
-  const direct = optionalField(value, '_M_ptr', '__ptr_');
-  const parts = direct ? undefined : viewOf(field(value, '_M_t._M_t', '_M_t'))?.contents;
-  return parts?.kind === 'elements' ? parts.slice(0, 1).at(0)?.value : direct && unwrap(direct);
+  return isSmartPointer(value) ? storedPointer(value) : undefined;
 }
 
 function engagedFlag(value: Value): Value | undefined {

@@ -16,6 +16,11 @@ export const isSmartPointer = ({ type }: Value): boolean => /^(unique|shared)_pt
 export function heldPointer(value: Value): Value {
   // The printer refuses an object that is not valid.
   viewOf(value);
+  return storedPointer(value);
+}
+
+/** The same, found without reading the program. */
+export function storedPointer(value: Value): Value {
   const direct = optionalField(value, '_M_ptr', '__ptr_');
   if (direct) return unwrap(direct);
   const parts = viewOf(field(value, '_M_t._M_t', '_M_t'))?.contents;
