@@ -158,6 +158,39 @@ describe('after kill -9 of Lode', () => {
     });
   }
 
+  async function runUnderLode(...commands) {
+    const child = await startChecking();
+    const lode = startLode(
+      batchArguments([...commands, 'break at_end', 'echo set\\n', 'continue'], '-p', String(child.pid)),
+    );
+    await lode.output.until(/set\n[^]*New Thread/);
+    return { child, lode };
+  }
+
+  it('the next Lode can attach at once, while the kernel still frees the memory of the last', async () => {
+    const { child, lode } = await runUnderLode('js void (globalThis.ballast = Buffer.alloc(500e6, 1))');
+    const session = new Session();
+    lode.kill('SIGKILL');
+    await session.run(`attach ${child.pid}`);
+    assert.doesNotMatch(await session.run('disassemble at_end'), /int3|brk/);
+    await session.run('break at_end', 'detach');
+    await endsWell(child);
+  });
+
+  it('the next Lode does not attach before the guardian has done its work', async () => {
+    const { child, lode } = await runUnderLode();
+    const [guardian] = childrenOf(lode.pid);
+    process.kill(guardian, 'SIGSTOP');
+    try {
+      lode.kill('SIGKILL');
+      await assert.rejects(new Session().run(`attach ${child.pid}`), /guardian .* has yet to take its breakpoints out/);
+    } finally {
+      process.kill(guardian, 'SIGCONT');
+    }
+    await new Session().run(`attach ${child.pid}`, 'detach');
+    await endsWell(child);
+  });
+
   it('a launched program is ended', async () => {
     const lode = start(process.execPath, [LODE, ...batchArguments(['run'], compile('stress.c'))]);
     await lode.output.until(/ready/);

@@ -1,6 +1,7 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
 import { abiOfThread, hostAbi } from './cpus/known.ts';
+import { awaitPredecessor } from './predecessor.ts';
 import { listThreads, statusField, threadName } from './proc-files.ts';
 import { Request, system, systemError, TRACE_EVERYTHING } from './system-calls.ts';
 import { TracedProcess } from './traced-process.ts';
@@ -30,6 +31,7 @@ export function attachToProcess(pid: number): TracedProcess {
 
   const seized = new Map<number, Sleep | undefined>();
   try {
+    awaitPredecessor(pid);
     seizeAll(pid, seized);
     if (seized.size === 0) throw new LodeError('it has ended.');
     const [thread] = seized.keys();

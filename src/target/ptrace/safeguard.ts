@@ -1,8 +1,10 @@
 import type * as ChildProcess from 'node:child_process';
 import { accessSync, closeSync, constants, writeSync } from 'node:fs';
-import { describeSystemError, quietly } from '../../support/errors.ts';
+import { describeSystemError, quietly, systemCode } from '../../support/errors.ts';
 import { nativeFile, requireLater } from '../../support/installation.ts';
 import { openPipe } from './launch.ts';
+import { ProcessImage } from './process-image.ts';
+import { system, systemError } from './system-calls.ts';
 
 /** guardian.c's `struct record`. */
 const [RECORD_BYTES, TRAP_OFFSET, ORIGINAL_OFFSET, LENGTH_OFFSET] = [24, 8, 12, 16];
@@ -17,6 +19,14 @@ export function guardianProblem(): string | undefined {
   }
 }
 
+/** Whether a guardian still has the memory of these threads. It shares its Lode's lock, which lasts until both end. */
+export function isGuarded(threads: readonly number[]): boolean {
+  const image = ProcessImage.open(threads);
+  const result = system().tryLock(image.descriptor, 1);
+  image.close();
+  return result < 0 && systemCode(systemError(result)) === 'EAGAIN';
+}
+
 /** Tells a guardian process (guardian.c) where an attached program's traps are. It starts with the first. */
 export class Safeguard {
   private pipe: number | undefined;
@@ -28,6 +38,7 @@ export class Safeguard {
   ) {}
 
   private start(): number {
+    system().tryLock(this.memory, 0);
     const [theirs, ours] = openPipe();
     const { spawn } = requireLater('node:child_process') as typeof ChildProcess;
     // Its absence was warned of on attaching.

@@ -25,6 +25,7 @@ interface SystemCalls {
   ptrace(request: Request, thread: number, address: number | Buffer, data: number | Buffer): number;
   wait(patienceMicroseconds: number, spared: number): number;
   transfer(descriptor: number, address: bigint, bytes: Buffer, isWrite: boolean): number;
+  tryLock(descriptor: number, isExclusive: 0 | 1): number;
   signalStops(isOn: boolean): number;
   withholdChildSignal(isOn: boolean): number;
   passOnChildSignals(except: number): number;

@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
@@ -177,6 +178,12 @@ static napi_value transfer(napi_env env, napi_callback_info info) {
                                : pread(descriptor, buffer.iov_base, buffer.iov_len, address));
 }
 
+// tryLock(descriptor, isExclusive): flock, without waiting.
+static napi_value try_lock(napi_env env, napi_callback_info info) {
+  ARGUMENTS(2);
+  return outcome(env, flock(integer(env, argv[0]), LOCK_NB | (integer(env, argv[1]) ? LOCK_EX : LOCK_SH)));
+}
+
 // pipe(): [read end, write end]
 static napi_value make_pipe(napi_env env, napi_callback_info info) {
   (void)info;
@@ -297,6 +304,7 @@ NAPI_MODULE_INIT() {
       EXPORT("passOnChildSignals", pass_on_child_signals),
       EXPORT("endedChild", ended_child),
       EXPORT("transfer", transfer),
+      EXPORT("tryLock", try_lock),
       EXPORT("pipe", make_pipe),
       EXPORT("openTerminal", open_terminal),
       EXPORT("copyWindowSize", copy_window_size),
