@@ -92,6 +92,6 @@ export function callConvenience(
     throw new LodeError(`$${name} takes ${least === most ? '' : `${least} or `}${plural(most, 'argument')}.`);
   const { program } = scope;
   const result = onlyType ? 0 : run(args, scope);
-  const isBool = typeof result === 'boolean' && scope.hasDebugInfo && scope.language.name !== 'c';
+  const isBool = typeof result === 'boolean' && scope.hasDebugInfo && scope.language.rules.truthType === 'bool';
   return Value.ofInteger(program, integerType(program.space.arch, isBool ? 'bool' : 'int'), BigInt(result));
 }

@@ -12,8 +12,24 @@ import type { Expression } from './syntax.ts';
 export const LANGUAGE_NAMES = ['c', 'c++', 'rust'] as const;
 export type LanguageName = (typeof LANGUAGE_NAMES)[number];
 
+/** The type of a comparison. */
+export type TruthType = 'int' | 'bool';
+
+/** Where languages differ in the code that they share. */
+export interface Rules {
+  readonly truthType: TruthType;
+  /** The type of `'a'`, and of `?:` between two characters. */
+  readonly characterType: 'int' | 'char';
+  readonly hasConstStrings: boolean;
+  /** Whether `bool` and `wchar_t` are keywords, or names that a program may define. */
+  readonly hasTypeKeywords: boolean;
+  /** With them come `this`, overloaded functions and operators, and a tag that names its type. */
+  readonly hasClasses: boolean;
+}
+
 export interface Language {
   readonly name: LanguageName;
+  readonly rules: Rules;
   /** With `allowsType`, a type's name alone is an expression too, of kind `type`. */
   parse(source: string, scope: Scope, allowsType: boolean): Expression;
   /** Stores the value of `source` in an object that a front end holds, converted as an assignment would. */

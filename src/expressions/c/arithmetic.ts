@@ -6,7 +6,7 @@ import { integerType } from '../../values/builtin-types.ts';
 import { add, compareReals, divide, multiply, negate, type Real } from '../../values/floats.ts';
 import { Value } from '../../values/value.ts';
 import { convert, decay, isTrue } from '../conversions.ts';
-import type { LanguageName } from '../language.ts';
+import type { TruthType } from '../language.ts';
 import { isArithmetic, promotedType, usualType } from './promotions.ts';
 
 type Comparison = (order: number) => boolean;
@@ -40,13 +40,8 @@ const INTEGER_OPERATORS: Readonly<Record<string, (a: bigint, b: bigint) => bigin
   '>>': (a, b) => a >> b,
 };
 
-/** A truth value has the type `int` in C, and `bool` elsewhere. */
-export function truth(like: Value, language: LanguageName, holds: boolean): Value {
-  return Value.ofInteger(
-    like.program,
-    integerType(like.program.space.arch, language === 'c' ? 'int' : 'bool'),
-    holds ? 1n : 0n,
-  );
+export function truth(like: Value, truthType: TruthType, holds: boolean): Value {
+  return Value.ofInteger(like.program, integerType(like.program.space.arch, truthType), holds ? 1n : 0n);
 }
 
 function notNumeric(operator: string, value: Value): LodeError {
@@ -66,10 +61,10 @@ function inType(number: bigint, { size, signed }: IntegerType): bigint {
   return signed ? BigInt.asIntN(size * 8, number) : BigInt.asUintN(size * 8, number);
 }
 
-function pointerArithmetic(operator: string, left: Value, right: Value, language: LanguageName): Value {
+function pointerArithmetic(operator: string, left: Value, right: Value, truthType: TruthType): Value {
   const { program } = left;
   const comparison = COMPARISONS[operator];
-  if (comparison) return truth(left, language, comparison(Number(left.integer() - right.integer())));
+  if (comparison) return truth(left, truthType, comparison(Number(left.integer() - right.integer())));
   const [pointer, other] = left.bare.kind === 'pointer' ? [left, right] : [right, left];
   const stride = BigInt(pointer.bare.kind === 'pointer' ? sizeOf(pointer.bare.target) || 1 : 1);
   const areBothPointers = other.bare.kind === 'pointer';
@@ -89,12 +84,12 @@ function pointerArithmetic(operator: string, left: Value, right: Value, language
   );
 }
 
-export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, language: LanguageName): Value {
+export function applyBinary(operator: string, leftOperand: Value, rightOperand: Value, truthType: TruthType): Value {
   const record = [leftOperand, rightOperand].find(({ bare }) => bare.kind === 'record');
   if (record) throw notNumeric(operator, record);
   const [left, right] = [decay(leftOperand), decay(rightOperand)];
   if (left.bare.kind === 'pointer' || right.bare.kind === 'pointer')
-    return pointerArithmetic(operator, left, right, language);
+    return pointerArithmetic(operator, left, right, truthType);
   const isShift = operator === '<<' || operator === '>>';
   const odd = [left, right].find((each) => !isArithmetic(each) || (isShift && each.bare.kind === 'float'));
   if (odd) throw notNumeric(operator, odd);
@@ -103,24 +98,24 @@ export function applyBinary(operator: string, leftOperand: Value, rightOperand: 
 
   if (type.kind === 'float') {
     const [a, b] = [convert(left, type).real(), convert(right, type).real()];
-    if (comparison) return truth(left, language, comparison(compareReals(a, b)));
+    if (comparison) return truth(left, truthType, comparison(compareReals(a, b)));
     const operate = REAL_OPERATORS[operator];
     if (!operate) throw notNumeric(operator, left.bare.kind === 'float' ? left : right);
     return Value.ofReal(left.program, type, operate(a, b));
   }
   const a = inType(left.integer(), type);
   const b = isShift ? right.integer() : inType(right.integer(), type);
-  if (comparison) return truth(left, language, comparison(a < b ? -1 : a > b ? 1 : 0));
+  if (comparison) return truth(left, truthType, comparison(a < b ? -1 : a > b ? 1 : 0));
   if ((operator === '/' || operator === '%') && b === 0n) throw new LodeError('Division by zero');
   if (isShift && (b < 0n || b >= type.size * 8))
     throw new LodeError(`A shift by ${b} is outside the ${type.size * 8} bits of \`${type.name}'.`);
   return Value.ofInteger(left.program, type, INTEGER_OPERATORS[operator](a, b));
 }
 
-export function applyUnary(operator: string, operand: Value, language: LanguageName): Value {
+export function applyUnary(operator: string, operand: Value, truthType: TruthType): Value {
   const value = decay(operand);
   const type = value.bare;
-  if (operator === '!') return truth(value, language, !isTrue(value));
+  if (operator === '!') return truth(value, truthType, !isTrue(value));
   if (operator === '+' && type.kind === 'pointer') return value;
   if (type.kind === 'float' && operator !== '~')
     return Value.ofReal(value.program, type, operator === '-' ? negate(value.real()) : value.real());

@@ -44,7 +44,7 @@ import { isArithmetic, usualType } from './promotions.ts';
 type Of<Kind extends Node['kind']> = Node & { kind: Kind };
 
 function operationsFor({ scope }: Context, ...operands: readonly Value[]): Operations {
-  return scope.language.name !== 'c' || operands.some(isCppValue) ? CPP_OPERATIONS : C_OPERATIONS;
+  return scope.language.rules.hasClasses || operands.some(isCppValue) ? CPP_OPERATIONS : C_OPERATIONS;
 }
 
 function walk(node: Node, context: Context): Value {
@@ -167,7 +167,8 @@ function measure(node: Node & { kind: 'sizeof' | 'alignof' }, context: Context):
   if (actual.kind === 'array' && actual.count === undefined && node.kind === 'sizeof')
     throw new LodeError('The length of the array is not known.');
   // In C a character constant is an int, though it reads better as a character.
-  const isInt = language.name === 'c' && isLiteral(value) && actual.kind === 'integer' && actual.name === 'char';
+  const isInt =
+    language.rules.characterType === 'int' && isLiteral(value) && actual.kind === 'integer' && actual.name === 'char';
   const size = isInt ? 4 : node.kind === 'sizeof' ? sizeOf(type) : packedAlignment(type);
   return Value.ofInteger(program, integerType(program.space.arch, 'unsigned long'), BigInt(size));
 }
@@ -190,7 +191,7 @@ function binary(node: Of<'binary'>, context: Context): Value {
     const isSettled = isTrue(left, context) === (operator === '||');
     return truth(
       left,
-      context.scope.language.name,
+      context.scope.language.rules.truthType,
       isSettled ? operator === '||' : isTrue(operand(node.right, context), context),
     );
   }
@@ -218,10 +219,11 @@ function bindsTo(base: Value, derived: Value): boolean {
 /** `value` as what it and the branch that was not taken have in common ([expr.cond]). */
 function unified(value: Value, other: Value, context: Context): Value {
   const cast = (type: Type): Value => CPP_OPERATIONS.cast(value, type, 'c', context);
+  const { characterType, hasClasses } = context.scope.language.rules;
   const isSame = isSameType(value.type, other.type);
-  const isPromoted = !isSame || (context.scope.language.name === 'c' && value.bare.kind !== 'enum');
+  const isPromoted = !isSame || (characterType === 'int' && value.bare.kind !== 'enum');
   // Here g++ takes a bit-field for its declared type, and other compilers promote it.
-  const isGnu = context.scope.language.name !== 'c' && context.scope.block?.entry.unit.isFromGcc;
+  const isGnu = hasClasses && context.scope.block?.entry.unit.isFromGcc;
   const counted = (each: Value): Value => (isGnu && each.bitSize !== undefined ? each.part(each.type) : each);
   if (isArithmetic(value) && isArithmetic(other) && isPromoted)
     return convert(value, usualType(counted(value), counted(other)));

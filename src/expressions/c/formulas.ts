@@ -78,7 +78,7 @@ class Tracer {
 
   private truth(formula: Formula): Value {
     const { program, language } = this.context.scope;
-    return computed(program, integerType(program.space.arch, language.name === 'c' ? 'int' : 'bool'), formula);
+    return computed(program, integerType(program.space.arch, language.rules.truthType), formula);
   }
 
   private trace(node: Node): Value {

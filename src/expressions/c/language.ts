@@ -1,6 +1,6 @@
 import { convert } from '../conversions.ts';
 import { evaluate } from '../evaluator.ts';
-import type { Language } from '../language.ts';
+import type { Language, Rules } from '../language.ts';
 import type { Scope } from '../scope.ts';
 import type { Node } from '../syntax.ts';
 import { traceCondition } from './formulas.ts';
@@ -9,11 +9,16 @@ import { preprocess } from './macros/expansion.ts';
 import { CParser } from './parser.ts';
 
 /** C, or a language that extends its grammar. */
-export function languageLikeC(name: 'c' | 'c++', Parser: new (source: string, scope: Scope) => CParser): Language {
+export function languageLikeC(
+  name: 'c' | 'c++',
+  rules: Rules,
+  Parser: new (source: string, scope: Scope) => CParser,
+): Language {
   const parse = (source: string, scope: Scope, allowsType: boolean): Node =>
     new Parser(preprocess(source, scope), scope).whole(allowsType);
   return {
     name,
+    rules,
     parse,
     assign(target, source, context) {
       const right = parse(source, context.scope, false);
@@ -27,4 +32,8 @@ export function languageLikeC(name: 'c' | 'c++', Parser: new (source: string, sc
   };
 }
 
-export const C = languageLikeC('c', CParser);
+export const C = languageLikeC(
+  'c',
+  { truthType: 'int', characterType: 'int', hasConstStrings: false, hasTypeKeywords: false, hasClasses: false },
+  CParser,
+);

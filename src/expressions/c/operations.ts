@@ -66,28 +66,28 @@ export const C_OPERATIONS: Operations = {
     if (operator === '*') return dereference(operand);
     const value = autoDereference(operand);
     if (isComplex(value) && (operator === '-' || operator === '+')) return operator === '-' ? negated(value) : value;
-    return applyUnary(operator, value, scope.language.name);
+    return applyUnary(operator, value, scope.language.rules.truthType);
   },
 
   binary(operator, leftOperand, rightOperand, { scope, mode }) {
-    const { name } = scope.language;
+    const { truthType } = scope.language.rules;
     const [left, right] =
       mode === 'type' ? [leftOperand, rightOperand] : [leftOperand, rightOperand].map(autoDereference);
     const comparison = COMPARISONS[operator];
-    if (comparison && mode === 'type') return truth(left, name, true);
+    if (comparison && mode === 'type') return truth(left, truthType, true);
     if (isArithmetic(left) && isArithmetic(right) && !NOT_IN_C.test(operator))
-      return applyBinary(operator, left, right, name);
+      return applyBinary(operator, left, right, truthType);
     if (isComplex(left) || isComplex(right)) {
       const result = complexBinary(operator, left, right);
-      return typeof result === 'boolean' ? truth(left, name, result) : result;
+      return typeof result === 'boolean' ? truth(left, truthType, result) : result;
     }
     const order = comparison && compareTexts(left, right, isStringLiteral(left) || isStringLiteral(right));
-    if (comparison && order !== undefined) return truth(left, name, comparison(order));
+    if (comparison && order !== undefined) return truth(left, truthType, comparison(order));
     if (NOT_IN_C.test(operator))
       throw new LodeError(
         `The operator ${operator} cannot be applied to \`${typeName(left.type)}' and \`${typeName(right.type)}'.`,
       );
-    return applyBinary(operator, left, right, name);
+    return applyBinary(operator, left, right, truthType);
   },
 
   assign(operator, target, operand, context) {

@@ -220,7 +220,9 @@ export class CParser extends TypeParser {
   private unpromoted(node: Node): Node {
     const isCharacter =
       node.kind === 'literal' && bare(node.type) === integerType(this.scope.program.space.arch, 'char');
-    return isCharacter && this.scope.language.name === 'c' ? { kind: 'unary', operator: '+', operand: node } : node;
+    return isCharacter && this.scope.language.rules.characterType === 'int'
+      ? { kind: 'unary', operator: '+', operand: node }
+      : node;
   }
 
   /** The forms that look like calls and are not. */
@@ -248,7 +250,11 @@ export class CParser extends TypeParser {
     const pieces: string[] = [];
     while (tokens.peek().kind === 'string') pieces.push(tokens.next().text);
     const { bytes, element } = stringLiteral(pieces, scope.program.space.arch);
-    return { kind: 'string', bytes, element: scope.language.name === 'c' ? element : withQualifiers(element, CONST) };
+    return {
+      kind: 'string',
+      bytes,
+      element: scope.language.rules.hasConstStrings ? withQualifiers(element, CONST) : element,
+    };
   }
 
   protected primary(): Node {

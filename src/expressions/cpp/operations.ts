@@ -73,12 +73,12 @@ function rewritten(operator: string, left: Value, right: Value, context: Context
   const forward = operator === basic ? undefined : byOperator(basic, [left, right], context);
   const result = (forward ?? byOperator(basic, [right, left], context))?.referent();
   if (!result || operator === '==') return result;
-  if (context.mode === 'type') return operator === '<=>' ? result : truth(left, 'c++', true);
-  if (isEquality) return truth(left, 'c++', !CPP_OPERATIONS.isTrue(result, context));
+  if (context.mode === 'type') return operator === '<=>' ? result : truth(left, 'bool', true);
+  if (isEquality) return truth(left, 'bool', !CPP_OPERATIONS.isTrue(result, context));
   const order = (orderingOf(result) ?? Number(result.integer())) * (forward ? 1 : -1);
   return operator === '<=>'
     ? orderingValue(result.type, order, context.scope)
-    : truth(left, 'c++', COMPARISONS[operator]!(order));
+    : truth(left, 'bool', COMPARISONS[operator]!(order));
 }
 
 function threeWay(left: Value, right: Value, context: Context): Value {
@@ -102,7 +102,7 @@ function builtinBinary(operator: string, left: Value, right: Value, context: Con
   if ((own ?? other) && (operator === '==' || operator === '!=')) {
     const type = own && !(other && isDerivedFrom(other.memberOf, own.memberOf)) ? own : other!;
     const [x, y] = [left, right].map((each) => readMemberPointer(as(each, type)));
-    return truth(left, 'c++', isDeepStrictEqual(x, y) === (operator === '=='));
+    return truth(left, 'bool', isDeepStrictEqual(x, y) === (operator === '=='));
   }
   if (a.kind !== 'pointer' || b.kind !== 'pointer') return C_OPERATIONS.binary(operator, left, right, context);
   if (isDerivedFrom(a.target, b.target)) return C_OPERATIONS.binary(operator, as(left, b), right, context);
@@ -173,7 +173,7 @@ export const CPP_OPERATIONS: Operations = {
       (operator === '*' ? libraryTarget(operand) : undefined) ??
       (isKnown ? undefined : unaryOperator(operator, operand, context));
     if (result) return result;
-    if (operator === '!') return truth(operand, 'c++', !this.isTrue(operand, context));
+    if (operator === '!') return truth(operand, 'bool', !this.isTrue(operand, context));
     return C_OPERATIONS.unary(operator, operator === '&' ? operand : asScalar(operand, context), context);
   },
 

@@ -12,6 +12,8 @@ import { parse } from './parsing/parser.ts';
 
 export const RUST: Language = {
   name: 'rust',
+  // A name that Rust lacks is looked for as in C++.
+  rules: { truthType: 'bool', characterType: 'char', hasConstStrings: true, hasTypeKeywords: true, hasClasses: true },
   parse(source, scope, allowsType) {
     const tree = parse(source, scope, allowsType);
     if (tree.kind === 'type') return tree;

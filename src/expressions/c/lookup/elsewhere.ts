@@ -54,8 +54,8 @@ function candidateKey(found: Definition, space: AddressSpace): string {
   if (entry.tag === Tag.Enumerator) return identityOf(found, space);
   const name = isFunction(entry) ? qualifiedName(entry).replace(/<[^:]*>$/, '') : identityOf(found, space);
   if (entry.holderOf(At.External)) return name;
-  const isCopied = isFunction(entry) || (qualifiersOf(space.types.typeOf(entry)) & CONST) !== 0;
-  return `${name} ${(isCopied && declaredPosition(entry)?.file.path) || `${found.module.path} ${declarationOf(entry).unit.header.offset} ${unitName(entry)}`}`;
+  const hasClassesopied = isFunction(entry) || (qualifiersOf(space.types.typeOf(entry)) & CONST) !== 0;
+  return `${name} ${(hasClassesopied && declaredPosition(entry)?.file.path) || `${found.module.path} ${declarationOf(entry).unit.header.offset} ${unitName(entry)}`}`;
 }
 
 /** The one thing among `found`. Those whose whole name was typed come before those that it is only the end of. */
@@ -79,7 +79,12 @@ export function singleCandidate(name: string, found: readonly Definition[], spac
 }
 
 /** What some modules' debug info has of a name, in any file and with any scopes before it. */
-export function describedIn(modules: readonly Module[], name: string, wanted: Wanted, isC: boolean): Definition[] {
+export function describedIn(
+  modules: readonly Module[],
+  name: string,
+  wanted: Wanted,
+  hasClasses: boolean,
+): Definition[] {
   const pattern = new NamePattern(name);
   const last = splitName(name).components.at(-1)!;
   const isMeant = (entry: Entry): boolean => {
@@ -89,7 +94,7 @@ export function describedIn(modules: readonly Module[], name: string, wanted: Wa
     // A method needs an object, and a constructor one that it may overwrite.
     return !isFunction(entry) || entry.unit.language !== 'c++' || !isMethod(declarationOf(entry));
   };
-  return modules.flatMap((module) => indexedIn(module, last, wanted, isC)).filter(({ entry }) => isMeant(entry));
+  return modules.flatMap((module) => indexedIn(module, last, wanted, hasClasses)).filter(({ entry }) => isMeant(entry));
 }
 
 /** The debug info does not record a template's defaults, so the one instance that begins with these arguments is offered. */
@@ -102,7 +107,7 @@ export function withDefaultArguments(
   const { components } = splitName(name);
   const template = [...components.slice(0, -1), baseNameOf(components.at(-1)!)].join('::');
   const start = `${normalise(components.at(-1)!).slice(0, -1)},`;
-  const instances = describedIn(modules, template, 'tag', false).filter(({ entry }) =>
+  const instances = describedIn(modules, template, 'tag', true).filter(({ entry }) =>
     normalise(splitName(qualifiedName(entry)).components.at(-1)!).startsWith(start),
   );
   const meaning = meaningOf(name, instances, space);

@@ -46,12 +46,12 @@ export function declarationOf(entry: Entry): Entry {
   return entry.lineage().at(-1)!;
 }
 
-export function isWanted(entry: Entry, wanted: Wanted, isC: boolean): boolean {
+export function isWanted(entry: Entry, wanted: Wanted, hasClasses: boolean): boolean {
   if (wanted === 'tag') return isTag(entry);
   if (entry.tag === Tag.Namespace) return wanted === 'scope';
   if (!isType(entry)) return wanted !== 'scope';
   // C keeps tags apart from all other names.
-  return wanted === 'scope' || (wanted === 'any' && !(isC && isTag(entry) && entry.unit.language === 'c'));
+  return wanted === 'scope' || (wanted === 'any' && (hasClasses || !isTag(entry) || entry.unit.language !== 'c'));
 }
 
 /** Equal for the entries that several units, or one unit twice, have for one thing. */

@@ -36,7 +36,7 @@ export function searchFrom(scope: Scope, seesAll = false): ScopeSearch {
     units: [...units],
     position: location?.place?.position,
     modules: scope.modules('own'),
-    isC: language.name === 'c',
+    hasClasses: language.rules.hasClasses,
     seesAll,
   };
   return new ScopeSearch(program.space, view, surroundings(scope));
@@ -48,7 +48,7 @@ function searchFromNowhere(scope: Scope, modules: readonly Module[]): ScopeSearc
     units: [],
     position: undefined,
     modules,
-    isC: scope.language.name === 'c',
+    hasClasses: scope.language.rules.hasClasses,
     seesAll: true,
   };
   return new ScopeSearch(scope.program.space, view, { scopes: [], namespace: [] });
@@ -87,7 +87,7 @@ function placeOf(entry: Entry): string {
 /** `'file.c'::name`. */
 function inFile(scope: Scope, file: string, name: string, wanted: Wanted): Meaning | undefined {
   for (const modules of [scope.modules('own'), scope.modules('all')]) {
-    const found = describedIn(modules, name, wanted, scope.language.name === 'c').filter((each) =>
+    const found = describedIn(modules, name, wanted, scope.language.rules.hasClasses).filter((each) =>
       isInFile(each, file),
     );
     const meaning =
@@ -116,7 +116,7 @@ function search(scope: Scope, name: string, wanted: Wanted): Meaning | undefined
   const byRules = (): Meaning | undefined =>
     searchFrom(scope).find(components, wanted) ?? searchFrom(scope, true).find(components, wanted);
   const anywhereIn = (modules: readonly Module[]): Meaning | undefined =>
-    singleCandidate(name, describedIn(modules, name, wanted, scope.language.name === 'c'), space);
+    singleCandidate(name, describedIn(modules, name, wanted, scope.language.rules.hasClasses), space);
   const symbols = (modules: readonly Module[], isPublic: boolean): Meaning | undefined =>
     isValue ? symbolsIn(modules, name, isPublic) : undefined;
   const inLibrary = (find: (module: Module) => Meaning | undefined): Meaning | undefined => {

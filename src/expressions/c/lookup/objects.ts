@@ -208,7 +208,7 @@ export function valueOf(scope: Scope, name: string, meaning: Meaning): Value | u
 export function lookUp(name: string, scope: Scope): Value | undefined {
   const bound = scope.bindings.variables?.get(name) ?? (name === 'this' ? thisPointer(scope) : undefined);
   if (bound) return bound;
-  const meaning = name === 'this' && scope.language.name !== 'c' ? undefined : resolve(scope, name, 'value');
+  const meaning = name === 'this' && scope.language.rules.hasClasses ? undefined : resolve(scope, name, 'value');
   const value = meaning && valueOf(scope, name, meaning);
   return value && name.includes('(') ? withParameters(value, name) : value;
 }
@@ -229,7 +229,7 @@ const KEYWORDS_OF_TAGS: Readonly<Record<string, string>> = { struct: 'struct', c
 
 export function lookUpType(name: string, scope: Scope, keyword?: string): Type | undefined {
   const builtin = keyword || /^[iuf](\d|size)/.test(name) ? undefined : builtinType(scope.program.space.arch, name);
-  if (builtin && !(scope.language.name === 'c' && OPTIONAL_BUILTINS.test(name))) return builtin;
+  if (builtin && (scope.language.rules.hasTypeKeywords || !OPTIONAL_BUILTINS.test(name))) return builtin;
   if (scope.bindings.variables?.has(name)) return undefined;
   const meaning = builtin ? searchFrom(scope).find([name], 'any') : resolve(scope, name, keyword ? 'tag' : 'any');
   if (meaning?.kind !== 'type') return meaning ? undefined : builtin;

@@ -148,7 +148,7 @@ function compareOptionals(operator: string, left: Value, right: Value, binary: B
   const [a, b] = [contentOf(left), contentOf(right)];
   return a && b
     ? binary(operator, a, b)
-    : truth(left, 'c++', COMPARISONS[operator]!(Number(a !== undefined) - Number(b !== undefined)));
+    : truth(left, 'bool', COMPARISONS[operator]!(Number(a !== undefined) - Number(b !== undefined)));
 }
 
 function iteratorBinary(operator: string, left: Value, right: Value): Value | undefined {
@@ -162,7 +162,7 @@ function iteratorBinary(operator: string, left: Value, right: Value): Value | un
   const distance =
     comparison || operator === '-' ? distanceBetween(left, right, operator === '==' || operator === '!=') : undefined;
   if (distance === undefined) return undefined;
-  return comparison ? truth(left, 'c++', comparison(Number(distance))) : numberLike(left, 'long', distance);
+  return comparison ? truth(left, 'bool', comparison(Number(distance))) : numberLike(left, 'long', distance);
 }
 
 /** `binary` applies an operator to what the operands hold. */
@@ -177,7 +177,7 @@ export function libraryBinary(
   return ifKnown(() => {
     const comparison = COMPARISONS[operator];
     const kinds = [kindOf(left.type), kindOf(right.type)];
-    if (comparison && mode === 'type' && kinds.some(Boolean)) return truth(left, 'c++', true);
+    if (comparison && mode === 'type' && kinds.some(Boolean)) return truth(left, 'bool', true);
     const [a, b] = [atomicValue(left), atomicValue(right)];
     if ((a ?? b) && operator !== '<<') return binary(operator, a ?? left, b ?? right);
     if (isIterator(left) || isIterator(right)) return iteratorBinary(operator, left, right);
@@ -193,9 +193,9 @@ export function libraryBinary(
         ? -(orderingOf(right) ?? NaN)
         : undefined;
     if (sign !== undefined && kinds.some((kind) => kind.endsWith('_ordering')))
-      return truth(left, 'c++', comparison(sign));
+      return truth(left, 'bool', comparison(sign));
     const order = compareTexts(left, right, isStringLiteral(left) || isStringLiteral(right));
-    return order === undefined ? undefined : truth(left, 'c++', comparison(order));
+    return order === undefined ? undefined : truth(left, 'bool', comparison(order));
   });
 }
 

@@ -27,7 +27,7 @@ export interface Viewpoint {
   readonly units: readonly Unit[];
   readonly position: SourcePosition | undefined;
   readonly modules: readonly Module[];
-  readonly isC: boolean;
+  readonly hasClasses: boolean;
   /** Whether to take in what other units declare for themselves, and what is declared further down. */
   readonly seesAll: boolean;
 }
@@ -99,13 +99,13 @@ export function kindsOf(wanted: Wanted): NameKind[] {
 }
 
 /** The entries of one module's index that bear a name, in whatever scope. */
-export function indexedIn(module: Module, name: string, wanted: Wanted, isC: boolean): Definition[] {
+export function indexedIn(module: Module, name: string, wanted: Wanted, hasClasses: boolean): Definition[] {
   const base = baseNameOf(name);
   const bearsName = ({ name: own = '', unit }: Entry): boolean =>
     baseNameOf(own) === base || (unit.ignoresCase && own.toLowerCase() === base.toLowerCase());
   return kindsOf(wanted)
     .flatMap((kind) => module.binary.debugInfo?.names.find(kind, base) ?? [])
-    .filter((entry) => bearsName(entry) && isWanted(entry, wanted, isC) && hasArguments(entry, name))
+    .filter((entry) => bearsName(entry) && isWanted(entry, wanted, hasClasses) && hasArguments(entry, name))
     .map((entry) => ({ module, entry }));
 }
 
@@ -156,12 +156,12 @@ export class Namespaces {
 
   /** What some scopes of the stop's unit declare, with using-declarations and aliases followed. */
   declaredIn(scopes: readonly Entry[], name: string, wanted: Wanted): Definition[] {
-    const { module, isC } = this.view;
+    const { module, hasClasses } = this.view;
     return scopes
       .flatMap((scope) => declarationsIn(scope).byName.get(baseNameOf(name)) ?? [])
       .filter((entry) => this.isVisible(entry))
       .flatMap((entry) => (entry.tag === Tag.ImportedDeclaration ? this.namedBy(entry, name) : entry))
-      .filter((entry) => isWanted(entry, wanted, isC) && hasArguments(entry, name))
+      .filter((entry) => isWanted(entry, wanted, hasClasses) && hasArguments(entry, name))
       .map((entry) => ({ module: module!, entry }));
   }
 
@@ -176,13 +176,13 @@ export class Namespaces {
 
   /** The members of some namespaces. The program's index is read only where the unit does not settle it. */
   membersOf(paths: readonly NamespacePath[], name: string, wanted: Wanted): Definition[] {
-    const { modules, isC, seesAll, units } = this.view;
+    const { modules, hasClasses, seesAll, units } = this.view;
     const scopes = paths.flatMap((path) => this.entriesOf(path));
     const near = this.declaredIn(scopes, name, wanted);
-    const areOverloads = !isC && near.every(({ entry }) => isFunction(entry));
+    const areOverloads = hasClasses && near.every(({ entry }) => isFunction(entry));
     if (near.length > 0 && !areOverloads) return near;
     const far = cached(this.indexed, `${wanted} ${name}`, () =>
-      modules.flatMap((module) => indexedIn(module, name, wanted, isC)),
+      modules.flatMap((module) => indexedIn(module, name, wanted, hasClasses)),
     ).filter(
       ({ entry }) =>
         !units.includes(declarationOf(entry).unit) &&
