@@ -27,6 +27,8 @@ export interface LaunchOptions {
   readonly redirections?: readonly Redirection[];
   /** The words of a program that gets the real one's path and arguments after them, and must exec it. */
   readonly wrapper?: readonly string[];
+  /** Leaves address randomisation as the system has it. */
+  readonly isRandomised?: boolean;
 }
 
 /** A bare name is looked for in the current folder and then on PATH. */
@@ -98,6 +100,7 @@ export function startProgram(
       descriptors,
       terminal: io.terminal,
       inherited: io.inherited,
+      isRandomised: options.isRandomised,
     };
     const pid = launchProcess(request, diagnostics);
     return TracedProcess.launched(abi, pid);

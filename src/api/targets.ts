@@ -62,6 +62,10 @@ export class Targets {
     const countAfresh = (): void => this.table.all().forEach((breakpoint) => (breakpoint.hitCount = 0));
     if (this.remote.isExtended) {
       if (options.wrapper) throw new LodeError('exec-wrapper is for local programs; give gdbserver --wrapper instead.');
+      if (options.isRandomised)
+        throw new LodeError(
+          'disable-randomization is for local programs; give gdbserver --no-disable-randomization instead.',
+        );
       this.release();
       countAfresh();
       return this.adoptTarget(

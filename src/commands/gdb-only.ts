@@ -12,9 +12,9 @@ const SETTINGS = `debug(?=_[a-z-]+_(?:on|off|\\d+)$) annotate auto-connect-nativ
 const COMMANDS = `add-auto-load-safe-path add-auto-load-scripts-directory dont-repeat define-prefix focus layout refresh tui
   winheight maint_set maintenance_set (?:en|dis)able_(?:pretty-printer|frame-filter|type-printer|unwinder|xmethod)`;
 /** These would change something, so the warning says that Lode goes its own way. None of them guards the program. */
-const LACKED_SETTINGS = `architecture arm auto-solib-add backtrace_limit backtrace_past-entry can-use-hw-watchpoints
+const LACKED_SETTINGS = `architecture arm auto-solib-add backtrace_past-entry can-use-hw-watchpoints
   case-sensitive charset breakpoint_always-inserted breakpoint_auto-hw
-  disable-randomization disassemble-next-line displaced-stepping endian follow-exec-mode gnutarget host-charset
+  disassemble-next-line displaced-stepping endian follow-exec-mode gnutarget host-charset
   multiple-symbols osabi overload-resolution print_finish print_frame-info print_max-symbolic-offset print_nibbles
   print_raw-frame-arguments print_type range-stepping record remote_[\\w-]+-(?:limit|packet|packet-size) remotecache
   riscv schedule-multiple stop-on-solib-events target-charset target-wide-charset tcp trust-readonly-sections`;

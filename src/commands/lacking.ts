@@ -10,6 +10,6 @@ export const LACKING: Readonly<Record<string, string | undefined>> = {
   'info float': 'use "info registers float"', 'info vector': 'use "info registers vector"',
   'set inferior-tty': 'redirect with "run < TTY > TTY"', 'tty': 'redirect with "run < TTY > TTY"',
   'set exec-direction': 'use "reverse-next" and its kin', 'compare-sections': '', 'info mem': '',
-  'show convenience': 'print them by name', 'show version': 'use "lode --version"', 'info program': '',
+  'show version': 'use "lode --version"', 'info program': '',
   'demangle': 'use "info symbol" on an address', 'set radix': 'use "set output-radix"',
 };

@@ -42,6 +42,7 @@ export function addressSpec(dbg: Debugger, address: bigint): BreakpointSpec {
 const LOCATION_OPTIONS: readonly CommandOption[] = [
   { name: 'source', value: 'FILE', isPhrase: true, summary: 'The source file of the function or the line.' },
   { name: 'function', aliases: ['f'], value: 'NAME', isPhrase: true, summary: 'A function.' },
+  { name: 'label', value: 'NAME', summary: 'A label of the function.' },
   { name: 'line', aliases: ['l'], value: 'LINE', summary: 'A line, or +N or -N from the current one.' },
   { name: 'qualified', summary: "The function's name is whole: it is in no further namespace or class." },
 ];
@@ -60,7 +61,12 @@ function lineSpec(text: string, context: CommandContext): BreakpointSpec {
 }
 
 function explicitLocation(options: Options, context: CommandContext): BreakpointSpec {
-  const [file, name, line] = ['source', 'function', 'line'].map((option) => options.get(option));
+  const [file, name, label, line] = ['source', 'function', 'label', 'line'].map((option) => options.get(option));
+  if (label !== undefined) {
+    const owner = name ?? (context.dbg.stoppedThread && context.dbg.frame.name);
+    if (!owner || line !== undefined) throw new LodeError('-label needs a function or a frame, and no -line.');
+    return { kind: 'function', name: owner, file, label };
+  }
   if (line === undefined) {
     if (name === undefined) throw new LodeError('-source needs -function or -line.');
     return { kind: 'function', name, file };
@@ -75,7 +81,7 @@ function explicitLocation(options: Options, context: CommandContext): Breakpoint
   return { kind: 'line', file: place.file.path, line: Number(line) };
 }
 
-/** Reads gdb's location forms: FUNCTION, FILE:LINE, FILE:FUNCTION, LINE, +N, -N, *ADDRESS and the explicit ones. */
+/** Reads gdb's location forms: FUNCTION, FILE:LINE, FILE:FUNCTION, FUNCTION:LABEL, LINE, +N, -N, *ADDRESS and the explicit ones. */
 export function parseLocation(typed: string, context: CommandContext): BreakpointSpec {
   const { options, rest } = parseOptions(typed.trim(), LOCATION_OPTIONS, 'A location');
   const isExplicit = [...options.keys()].some((name) => name !== 'qualified');
@@ -105,12 +111,11 @@ function plainLocation(text: string, context: CommandContext): BreakpointSpec {
   if (!file) return { kind: 'function', name: whole };
   if (/^\s*\d+$/.test(rest)) return { kind: 'line', file: unquote(file), line: Number(rest) };
   const spec: BreakpointSpec = { kind: 'function', name: unquote(rest), file: unquote(file) };
-  // gdb's FUNCTION:LABEL would otherwise wait for a source file of that name.
-  const owner = /(?:^|\.\w+:)([\w:]+)$/.exec(file)?.[1];
+  // FUNCTION:LABEL has the shape of FILE:FUNCTION.
+  const [, source, owner] = /^(?:(.*\.\w+):)?([\w:]+)$/.exec(file) ?? [];
   const isFound = (wanted: BreakpointSpec): boolean => dbg.locate(wanted).locations.length > 0;
-  if (owner && !isFound(spec) && isFound({ kind: 'function', name: owner }))
-    throw new LodeError(`Lode cannot find labels, such as "${rest}" in ${owner}. Give the line instead.`);
-  return spec;
+  const isLabel = owner && (source || (!isFound(spec) && isFound({ kind: 'function', name: owner })));
+  return isLabel ? { kind: 'function', name: owner, file: source, label: rest.trim() } : spec;
 }
 
 function resolveSpec(spec: BreakpointSpec, { dbg }: CommandContext): readonly CodeLocation[] {

@@ -24,6 +24,7 @@ export class ControlSettings {
   print: FormatOptions = {};
   frameArguments: 'all' | 'scalars' | 'none' | 'presence' = 'scalars';
   backtracePastMain = false;
+  backtraceLimit = Infinity;
   foldsRecursion = false;
   stopsAtSanitizers = true;
   /** Step through libraries and system headers to the user's own code. */

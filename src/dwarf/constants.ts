@@ -6,6 +6,7 @@ export const enum Tag {
   EnumerationType = 0x04,
   FormalParameter = 0x05,
   ImportedDeclaration = 0x08,
+  Label = 0x0a,
   LexicalBlock = 0x0b,
   Member = 0x0d,
   PointerType = 0x0f,

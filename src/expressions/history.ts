@@ -19,6 +19,11 @@ export class History {
     this.variables.set(name, value.snapshot());
   }
 
+  /** Those that have been set, the newest first. */
+  get named(): [name: string, value: Value][] {
+    return [...this.variables].reverse();
+  }
+
   unset(name: string): void {
     this.variables.delete(name);
   }

@@ -16,6 +16,31 @@ const UPPER_VECTORS_OFFSET = 576;
 /** In the order of the FSAVE area and of stubs' packets. */
 const X87_CONTROLS = 'fctrl fstat ftag fiseg fioff foseg fooff fop'.split(' ');
 
+const FLAG_BITS = {
+  CF: 0,
+  PF: 2,
+  AF: 4,
+  ZF: 6,
+  SF: 7,
+  TF: 8,
+  IF: 9,
+  DF: 10,
+  OF: 11,
+  NT: 14,
+  RF: 16,
+  VM: 17,
+  AC: 18,
+  VIF: 19,
+  VIP: 20,
+  ID: 21,
+};
+
+/** Gives eflags the names of its bits. */
+export function withFlagNames(register: RegisterInfo): RegisterInfo {
+  if (register.name !== 'eflags') return register;
+  return { ...register, fields: Object.entries(FLAG_BITS).map(([name, offset]) => ({ name, offset, width: 1 })) };
+}
+
 export const namesOf = (bank: readonly RegisterInfo[]): string[] => bank.map(({ name }) => name);
 
 interface FloatUnits {

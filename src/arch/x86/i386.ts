@@ -1,7 +1,7 @@
 import { Machine } from '../../elf/constants.ts';
 import { lazy } from '../../support/cache.ts';
 import { type Architecture, FIRST_PRIVATE_REGISTER, NoteType, type RegisterInfo, slots } from '../architecture.ts';
-import { familyFacts, floatUnits, FXSAVE_BYTES, namesOf, X86_STUBS } from './family.ts';
+import { familyFacts, floatUnits, FXSAVE_BYTES, namesOf, withFlagNames, X86_STUBS } from './family.ts';
 import { i386Calls } from './i386-calls.ts';
 import { I386_NUMBERS as NUMBERS } from './i386-numbers.ts';
 import { pcThunkRegister } from './pc-thunks.ts';
@@ -37,7 +37,7 @@ function describe(): Architecture {
     holds: 'bits',
   }));
   const registers: RegisterInfo[] = [
-    ...words([...GENERAL, 'fs_base', 'gs_base'], 'general'),
+    ...words([...GENERAL, 'fs_base', 'gs_base'], 'general').map(withFlagNames),
     ...units.registers.toSpliced(8, 0, ...controls),
     { name: 'orig_eax', number: FIRST_PRIVATE_REGISTER, size: 4, group: 'system' },
   ];

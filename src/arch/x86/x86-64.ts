@@ -1,7 +1,7 @@
 import { Machine } from '../../elf/constants.ts';
 import { type Architecture, FIRST_PRIVATE_REGISTER, NoteType, type RegisterInfo, slots } from '../architecture.ts';
 import { x86_64Detours } from '../detours/x86-64-stub.ts';
-import { familyFacts, floatUnits, FXSAVE_BYTES, X86_STUBS } from './family.ts';
+import { familyFacts, floatUnits, FXSAVE_BYTES, withFlagNames, X86_STUBS } from './family.ts';
 import { INTEGER_ARGUMENTS, x86_64Calls } from './x86-64-calls.ts';
 
 // prettier-ignore
@@ -22,7 +22,9 @@ const lowHalves = Object.entries(NUMBERS)
   }));
 
 const registers: RegisterInfo[] = [
-  ...Object.entries(NUMBERS).map(([name, number]): RegisterInfo => ({ name, number, size: 8, group: 'general' })),
+  ...Object.entries(NUMBERS).map(([name, number]): RegisterInfo =>
+    withFlagNames({ name, number, size: 8, group: 'general' }),
+  ),
   ...units.registers,
   { name: 'orig_rax', number: FIRST_PRIVATE_REGISTER, size: 8, group: 'system' },
 ];

@@ -12,6 +12,7 @@ import {
   functionSymbols,
   locationAt,
 } from '../../symbols/code/code-locations.ts';
+import { labelPosition } from '../../symbols/code/labels.ts';
 import { type LineLocations, lineLocations } from '../../symbols/code/line-locations.ts';
 import { matchingFunctions } from '../../symbols/code/matching-functions.ts';
 import type { SourcePaths } from '../../symbols/files/source-paths.ts';
@@ -97,9 +98,28 @@ export class Binder {
       !module.isSystemLibrary || functionSymbols(module.binary.ownSymbols(), pattern).length > 0;
     let locations = space.modules.filter(isLikely).flatMap(search);
     if (locations.length === 0) locations = space.modules.flatMap(search);
-    if (locations.length > 0) return { locations };
+    if (locations.length > 0) return spec.label ? this.bindLabel(spec.label, spec.name, locations) : { locations };
     return unbound(
       `Function "${spec.name}" not defined${spec.file ? ` in "${spec.file}"` : ''}${lackOfDebugInfo(space)}`,
+    );
+  }
+
+  /** A label stands for the statement after it. */
+  private bindLabel(label: string, owner: string, copies: readonly CodeLocation[]): Binding {
+    const originOf = ({ place }: CodeLocation): unknown => place?.block?.frame.entry.lineage().at(-1);
+    const functions = [...new Map(copies.map((copy) => [originOf(copy), copy])).values()];
+    const locations = functions.flatMap((func) => {
+      const [position, module] = [labelPosition(func, label), func.module!];
+      const found =
+        position &&
+        lineLocations(module, this.sources.matcher(position.file.path, module), position.line, position.column);
+      return found?.locations.filter((each) => originOf(each) === originOf(func)) ?? [];
+    });
+    if (locations.length > 0) return { locations };
+    const isKnown = functions.some((func) => labelPosition(func, label));
+    return unbound(
+      isKnown ? `The label "${label}" in ${owner} has no code` : `No label "${label}" defined in function "${owner}"`,
+      true,
     );
   }
 

@@ -134,7 +134,7 @@ export class BreakpointTable {
 
   private locate(spec: BreakpointSpec, space: AddressSpace): Binding {
     const found = (): Binding => this.binder.bind(spec, space);
-    if (spec.kind !== 'function' || spec.pattern || spec.file !== undefined) return found();
+    if (spec.kind !== 'function' || spec.pattern || spec.label || spec.file !== undefined) return found();
     const ground = this.grounds.get(space)!;
     ground.indirect ??= new IndirectFunctions(space, {
       memory: ground.sites?.memory,

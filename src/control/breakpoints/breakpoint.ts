@@ -13,7 +13,13 @@ export type WatchAccess = Watch['access'];
 /** What a breakpoint waits for. */
 export type BreakpointSpec =
   /** With `pattern`, it is every function whose qualified name matches, and `name` is only what the user typed. */
-  | { readonly kind: 'function'; readonly name: string; readonly file?: string; readonly pattern?: RegExp }
+  | {
+      readonly kind: 'function';
+      readonly name: string;
+      readonly file?: string;
+      readonly label?: string;
+      readonly pattern?: RegExp;
+    }
   | { readonly kind: 'line'; readonly file: string; readonly line: number; readonly column?: number }
   /** With `binary`, the address is a link-time one of that file, and so survives a new run. */
   | { readonly kind: 'address'; readonly address: bigint; readonly binary?: string }

@@ -29,6 +29,7 @@ export interface LaunchRequest {
   readonly terminal?: number;
   /** Further descriptors, which keep their numbers. */
   readonly inherited?: readonly number[];
+  readonly isRandomised?: boolean;
 }
 
 /** As launching.c numbers them. */
@@ -68,6 +69,7 @@ export function launchProcess(request: LaunchRequest, diagnostics: Diagnostics):
     request.terminal ?? -1,
     [...(request.inherited ?? []), gateRead, reportWrite].sort((a, b) => a - b),
     inheritedOpenFileLimit() ?? 0,
+    request.isRandomised ? 1 : 0,
   );
   closeSync(reportWrite);
   try {

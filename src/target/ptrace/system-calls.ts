@@ -16,6 +16,7 @@ interface SystemCalls {
     kept: number[],
     /** 0 leaves it as it is. */
     openFileLimit: number,
+    isRandomised: 0 | 1,
   ): number;
   trySystemCall(number: number, first: number, second: number, third: number, isNarrow: 0 | 1): number;
   signalThread(pid: number, thread: number, signal: number): number;

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { lode } from '../../harness/command-line.js';
 import { sameAsGdb } from '../../harness/gdb-difference.js';
-import { compile, lineOf } from '../../harness/programs.js';
+import { compile, lineOf, tool } from '../../harness/programs.js';
 import { scratchFolder } from '../../harness/scratch.js';
 import { open } from '../../harness/session.js';
 
@@ -18,6 +18,25 @@ const MASKS = [
 const same = (title, commands) => sameAsGdb(title, habits, commands, MASKS);
 
 describe('breakpoint commands', () => {
+  for (const [compiler, level] of [
+    ['gcc', '-O0'],
+    ['gcc', '-O2'],
+    ['clang-22', '-O0'],
+    ['clang-22', '-O2'],
+  ])
+    it(`stop as often as the program passes a label, with ${compiler} ${level}`, async () => {
+      const program = compile('commands/labels.c', [level], compiler);
+      const session = await open(program, 'break settle:again', 'break -function settle -label out');
+      await session.run('ignore 1 100', 'ignore 2 100', 'run');
+      const [again, out] = session.dbg.breakpoints.all().map(({ hitCount }) => hitCount);
+      assert.equal(`again ${again} out ${out}\n`, tool(program, []));
+    });
+
+  // prettier-ignore
+  sameAsGdb("take a label of the frame's function", () => compile('commands/labels.c'), [
+    'list labels.c:settle:out', 'tbreak settle', 'run', '?break -label out', 'continue', 'info registers eflags',
+  ]);
+
   // prettier-ignore
   same('take explicit locations', [
     'break -function step_one', 'print $bpnum', 'tbreak -func step_two', 'break -qualified scale', 'break -q -f inner::scale',

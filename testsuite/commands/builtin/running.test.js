@@ -39,6 +39,14 @@ describe('commands that run the program', () => {
     'print $_any_caller_matches("ma", 5)', 'print $_caller_is("step_two", 0)',
   ]);
 
+  it('leave address randomisation on when asked', () => {
+    const personality = (...commands) =>
+      /^[\da-f]{8}$/m.exec(batch([...commands, 'run /proc/self/personality'], '/bin/cat').stdout)[0];
+    const plain = tool('cat', ['/proc/self/personality']).trim();
+    assert.equal(personality('set disable-randomization off'), plain);
+    assert.equal(personality(), tool('setarch', ['-R', 'cat', '/proc/self/personality']).trim());
+  });
+
   for (const [way, begin] of Object.entries(WAYS)) {
     it(`stop as a system call is entered and left, ${way}`, async () => {
       const session = await begin('close');

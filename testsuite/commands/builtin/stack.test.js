@@ -17,6 +17,11 @@ describe('commands on frames and threads', () => {
   ], [[/\(More stack frames follow...\)/, ''], [/shadowed = -?\d+/, 'shadowed']]);
 
   // prettier-ignore
+  sameAsGdb('keep a backtrace to a limit', values, [
+    '?break inspect', '?run', 'set backtrace limit 1', 'backtrace', 'backtrace -1', 'backtrace 5', 'set backtrace limit unlimited', 'backtrace',
+  ], [[/\(More stack frames follow...\)/, '']]);
+
+  // prettier-ignore
   sameAsGdb('name and find threads', values, [
     'print $_thread', '?break inspect', '?run', 'thread name worker', 'thread find ^wor', 'thread find values', 'thread find zzz',
     'info threads 1', 'info threads 5', 'thread apply all -q print $_thread', 'taas print missing', 'tfaas print scale', 'thread name',

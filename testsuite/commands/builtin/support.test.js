@@ -68,10 +68,10 @@ describe('commands for scripts', () => {
     assert.equal(await session.run('save', 'wit'), 'minealso');
   });
 
-  it('refuse a label, and a convenience function that is not there, by name', async () => {
+  it('refuse a label or a convenience function that is not there, by name', async () => {
     const session = await open(habits());
     for (const location of ['main:done', 'habits.cpp:main:done'])
-      await assert.rejects(session.run(`break ${location}`), /cannot find labels, such as "done" in main/);
+      await assert.rejects(session.run(`break ${location}`), /No label "done" defined in function "main"/);
     await assert.rejects(session.run('print $_as_string(1)'), /no function \$_as_string/);
   });
 

@@ -3,7 +3,7 @@ import { gdb } from '../../harness/command-line.js';
 import { collections, looking } from '../../harness/expectations.js';
 import { sameAsGdb } from '../../harness/gdb-difference.js';
 import { at, compile } from '../../harness/programs.js';
-import { debug } from '../../harness/session.js';
+import { debug, Session } from '../../harness/session.js';
 
 const stopped = async () => (await debug('values.c')).runTo(at('values.c', 'inner'));
 
@@ -17,6 +17,15 @@ function withEnumOnOneLine(text) {
 }
 
 describe('commands on values', () => {
+  it('list the convenience variables', async () => {
+    const session = new Session();
+    assert.match(await session.run('show convenience'), /No convenience variable is set/);
+    assert.equal(
+      await session.run('set $count = 5', 'set $name = "ab"', 'show convenience'),
+      '$name = "ab"\n$count = 5',
+    );
+  });
+
   const LIKE_GDB = [
     'x/5dw primes',
     'x/10xb &word',

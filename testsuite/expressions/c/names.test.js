@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { at, compile, fixture } from '../../harness/programs.js';
+import { at, compile, fixture, tool } from '../../harness/programs.js';
+import { scratchFile } from '../../harness/scratch.js';
 import { open } from '../../harness/session.js';
 import { C_COMPILERS } from '../../harness/toolchains.js';
 
@@ -44,6 +45,26 @@ describe('names in C', () => {
       await session.finishes();
     });
   }
+
+  for (const compiler of ['g++', 'clang++-22'])
+    it(`gives __func__ whether or not the program uses it, with ${compiler}`, async () => {
+      const lines = [
+        '#include <cstdio>',
+        'void mark(const char *name) { if (name) puts(name); }',
+        'namespace n { template <class T> struct Box { Box() { mark(NAME); } ~Box() { mark(NAME); } }; }',
+        'template <class T> void wrap(T) { mark(NAME); }',
+        'int main() { n::Box<int> box; wrap(1); mark(NAME); }',
+      ];
+      const source = scratchFile('functions.cpp', lines.join('\n'));
+      const built = (name) => compile(source, [`-DNAME=${name}`], compiler);
+      for (const name of ['__func__', '0']) {
+        const session = await open(built(name), 'break mark');
+        for (const [index, expected] of tool(built('__func__'), []).trim().split('\n').entries()) {
+          await session.run(index === 0 ? 'run' : 'continue', 'up');
+          assert.equal(await session.print('__func__'), `"${expected}"`);
+        }
+      }
+    });
 
   it("prefers the program's names inside libc, and calls nothing that libc keeps private", async () => {
     const session = await open(build(), 'run die');

@@ -9,7 +9,7 @@ import type { Command, CommandContext } from '../../command.ts';
 import { paddedAddress } from '../../frame-text.ts';
 
 export function describeSpec(spec: BreakpointSpec): string {
-  if (spec.kind === 'function') return `${spec.file ? `${spec.file}:` : ''}${spec.name}`;
+  if (spec.kind === 'function') return [spec.file, spec.name, spec.label].filter(Boolean).join(':');
   if (spec.kind === 'line') return `${spec.file}:${spec.line}`;
   if (spec.kind === 'address') return `*${hex(spec.address)}`;
   if (spec.kind === 'system-call') {

@@ -3,6 +3,7 @@ import { attempt, LodeError } from '../../../support/errors.ts';
 import { hex } from '../../../support/text.ts';
 import { declaredPosition } from '../../../symbols/code/blocks.ts';
 import { functionNameAt } from '../../../symbols/code/code-locations.ts';
+import { labelPosition } from '../../../symbols/code/labels.ts';
 import { demangle } from '../../../symbols/names/demangle.ts';
 import { NamePattern, qualifiedName } from '../../../symbols/names/qualified-names.ts';
 import type { Command, CommandContext } from '../../command.ts';
@@ -34,10 +35,11 @@ function findVariableOrType(name: string, { dbg }: CommandContext): Candidate[] 
   return [];
 }
 
-function findCode(text: string, context: CommandContext): Candidate[] {
+function findCode(text: string, label: string | undefined, context: CommandContext): Candidate[] {
   return resolveLocation(text, context).map((location) => {
     const place = sourcePlaceOf(location);
     if (!place) throw new LodeError(`There is no source for ${text}: its code has no line numbers.`);
+    if (label) return { ...place, ...labelPosition(location, label) };
     const entry = location.place?.block?.frame.entry;
     if (!text.startsWith('*') && entry)
       return { ...place, ...declaredPosition(entry), symbol: demangle(entry.linkageName ?? qualifiedName(entry)) };
@@ -62,7 +64,7 @@ function findPlaces(text: string, base: () => SourcePlace, context: CommandConte
     ? orData(new LodeError(`No ${text.replace(/\s+/, ' type named ')}.`))
     : spec.kind === 'line'
       ? findLine(spec.file, spec.line, context)
-      : attempt(() => findCode(text, context), orData);
+      : attempt(() => findCode(text, spec.kind === 'function' ? spec.label : undefined, context), orData);
   return [...new Map(found.map((each) => [`${each.file.path}:${each.line}`, each])).values()].sort(
     (a, b) => a.file.path.localeCompare(b.file.path) || a.line - b.line,
   );

@@ -1,3 +1,4 @@
+import { formatValue } from '../../../display/format.ts';
 import { cached } from '../../../support/cache.ts';
 import { LodeError } from '../../../support/errors.ts';
 import { suggest } from '../../../support/suggestions.ts';
@@ -57,6 +58,12 @@ function runWith(args: string, context: CommandContext): Promise<void> {
   return withSettings([change], context, () => context.execute(command));
 }
 
+function showConvenience(_: string, { dbg, print }: CommandContext): void {
+  const { named } = dbg.history;
+  if (named.length === 0) print('No convenience variable is set. Set one as in "set $count = 5".');
+  for (const [name, value] of named) print(`$${name} = ${formatValue(value, dbg.settings.print)}`);
+}
+
 export const settingCommands: readonly Command[] = [
   {
     name: 'with',
@@ -92,10 +99,13 @@ export const settingCommands: readonly Command[] = [
   {
     name: 'show',
     summary: 'Show a setting.',
-    subcommands: settingTree((setting) => ({
-      usage: setting.name === 'environment' ? '[NAME]' : undefined,
-      run: (args, context) => context.print(setting.get(context, args)),
-    })),
+    subcommands: [
+      { name: 'convenience', summary: 'The convenience variables that have been set.', run: showConvenience },
+      ...settingTree((setting) => ({
+        usage: setting.name === 'environment' ? '[NAME]' : undefined,
+        run: (args, context) => context.print(setting.get(context, args)),
+      })),
+    ],
   },
   {
     name: 'unset',

@@ -142,6 +142,15 @@ export const SETTINGS: readonly Setting[] = [
     },
   },
   switchSetting('backtrace past-main', 'Whether backtraces go on below main.', 'backtracePastMain'),
+  {
+    name: 'backtrace limit',
+    usage: 'COUNT|unlimited',
+    summary: 'The most frames that a backtrace shows.',
+    get: ({ dbg }) => (dbg.settings.backtraceLimit === Infinity ? 'unlimited' : String(dbg.settings.backtraceLimit)),
+    set(text, { dbg }) {
+      dbg.settings.backtraceLimit = (text === 'unlimited' ? 0 : parseCount(text, 'a number of frames')) || Infinity;
+    },
+  },
   switchSetting('backtrace fold', 'Whether backtraces show the frames of a recursion only once.', 'foldsRecursion'),
   switchSetting('stop-on-sanitizer', "Whether a sanitizer's report stops the program.", 'stopsAtSanitizers'),
   switchSetting(
@@ -172,6 +181,14 @@ export const SETTINGS: readonly Setting[] = [
     summary: 'A program that run starts in its place, such as env, and that must exec it.',
     get: ({ state }) => (state.launch.wrapper ?? []).map(quoteWord).join(' '),
     set: (text, { state }) => void (state.launch = { ...state.launch, wrapper: text ? splitWords(text) : undefined }),
+  },
+  {
+    name: 'disable-randomization',
+    remember: rememberLaunch,
+    usage: 'on|off',
+    summary: 'Whether run turns off address randomisation, so that addresses are the same each time.',
+    get: ({ state }) => (state.launch.isRandomised ? 'off' : 'on'),
+    set: (text, { state }) => void (state.launch = { ...state.launch, isRandomised: !parseSwitch(text) }),
   },
   {
     name: 'scheduler-locking',

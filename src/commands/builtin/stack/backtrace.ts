@@ -20,7 +20,9 @@ async function backtrace(args: string, context: CommandContext, options: Options
     context.dbg.settings.foldsRecursion || options.has('fold') || words.some((word) => /^-?fold$/.test(word));
   const [count = '', ...junk] = words.filter((word) => !/^-?(full|fold)$/.test(word));
   if (junk.length > 0) throw new LodeError(`Junk at the end of the command: "${junk.join(' ')}".`);
-  const limit = count === '' ? Infinity : parseNumber(count.replace(/^-/, ''), 'a number of frames', context.dbg);
+  const asked = count === '' ? Infinity : parseNumber(count.replace(/^-/, ''), 'a number of frames', context.dbg);
+  const { backtraceLimit } = context.dbg.settings;
+  const limit = Math.min(asked, backtraceLimit);
   const thread = stoppedThread(context);
   const { stack } = thread;
   const frameLines = new FrameLines(thread);
@@ -36,7 +38,7 @@ async function backtrace(args: string, context: CommandContext, options: Options
     );
     return [line, ...locals].join('\n        ');
   };
-  const first = count.startsWith('-') ? Math.max(stack.slice().length - limit, 0) : 0;
+  const first = count.startsWith('-') ? Math.max(stack.slice(0, backtraceLimit).length - limit, 0) : 0;
   const folded = isFolded ? foldFrames(stack.slice(first, first + limit)) : undefined;
   for (let done = 0; ; done += BATCH) {
     await context.checkpoint();

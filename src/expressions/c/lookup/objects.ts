@@ -9,7 +9,7 @@ import { parametersMatch } from '../../../symbols/debug-info.ts';
 import type { Module } from '../../../symbols/module.ts';
 import { demangle } from '../../../symbols/names/demangle.ts';
 import { NamePattern, normalise, qualifiedName, splitName } from '../../../symbols/names/qualified-names.ts';
-import { canonicalName } from '../../../symbols/types/identity.ts';
+import { canonicalName, CONST, withQualifiers } from '../../../symbols/types/identity.ts';
 import { typeName } from '../../../symbols/types/type-names.ts';
 import { bare, type EnumType, sizeOf, type Type } from '../../../symbols/types/types.ts';
 import { Stack } from '../../../unwind/stack.ts';
@@ -205,9 +205,22 @@ export function valueOf(scope: Scope, name: string, meaning: Meaning): Value | u
   }
 }
 
+/** The compiler describes `__func__` only where the program uses it. Compilers spell an operator's name differently. */
+function functionName(scope: Scope): Value | undefined {
+  const meaning = scope.blocks.some(({ entry }) => entry.children().some(({ name }) => name === '__func__'))
+    ? resolve(scope, '__func__', 'value')
+    : undefined;
+  if (meaning) return valueOf(scope, '__func__', meaning);
+  const name = /^(?!operator\b)~?\w+(?=<|$)/.exec(scope.block?.frame.entry.name ?? '')?.[0];
+  if (!name) return undefined;
+  const element = withQualifiers(integerType(scope.program.space.arch, 'char'), CONST);
+  return Value.ofBytes(scope.program, { kind: 'array', element, count: name.length + 1 }, Buffer.from(`${name}\0`));
+}
+
 export function lookUp(name: string, scope: Scope): Value | undefined {
   const bound = scope.bindings.variables?.get(name) ?? (name === 'this' ? thisPointer(scope) : undefined);
   if (bound) return bound;
+  if (name === '__func__') return functionName(scope);
   const meaning = name === 'this' && scope.language.rules.hasClasses ? undefined : resolve(scope, name, 'value');
   const value = meaning && valueOf(scope, name, meaning);
   return value && name.includes('(') ? withParameters(value, name) : value;

@@ -49,6 +49,7 @@ struct program {
   // The descriptors that stay open under their own numbers, with the gate and the report, in ascending order.
   int *kept;
   rlim_t open_file_limit;
+  bool is_randomised;
 };
 
 static void report(const struct program *program, enum stage stage) {
@@ -86,7 +87,8 @@ static _Noreturn void become_program(const struct program *program) {
   // Should Lode die before it traces this process, the gate closes unwritten.
   char go;
   if (read(program->descriptors[GATE], &go, 1) != 1) _exit(127);
-  if (personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE) < 0) report(program, STAGE_RANDOMISATION);
+  if (!program->is_randomised && personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE) < 0)
+    report(program, STAGE_RANDOMISATION);
   if (chdir(program->directory) < 0) {
     report(program, STAGE_DIRECTORY);
     _exit(127);
@@ -116,10 +118,10 @@ static pid_t fork_quietly(void) {
   return pid;
 }
 
-// spawn(path, args, environment, directory, descriptors, terminal, kept, openFileLimit): the pid of a child that waits
-// at its gate.
+// spawn(path, args, environment, directory, descriptors, terminal, kept, openFileLimit, isRandomised): the pid of a
+// child that waits at its gate.
 static napi_value spawn(napi_env env, napi_callback_info info) {
-  ARGUMENTS(8);
+  ARGUMENTS(9);
   struct program program = {
       .path = word(env, argv[0]),
       .args = strings(env, argv[1]),
@@ -129,6 +131,7 @@ static napi_value spawn(napi_env env, napi_callback_info info) {
       .terminal = integer(env, argv[5]),
       .kept = numbers(env, argv[6]),
       .open_file_limit = integer(env, argv[7]),
+      .is_randomised = integer(env, argv[8]),
   };
   pid_t pid = program.args && program.environment && program.descriptors && program.kept ? fork_quietly() : -1;
   if (pid == 0) become_program(&program);

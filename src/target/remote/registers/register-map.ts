@@ -40,7 +40,7 @@ function knownSources(all: readonly StubRegister[], arch: Architecture, stubName
     if (!register) return [];
     // A CPU may have single precision only.
     const size = info.group === 'float' && register.size === 4 ? 4 : info.size;
-    const fields = offset === 0 && register.size <= size ? register.fields : undefined;
+    const fields = offset === 0 && register.size <= size ? (register.fields ?? info.fields) : undefined;
     return { register, offset, info: { ...info, size, fields } };
   });
 }
