@@ -34,7 +34,6 @@ import type { CodeLocation } from '../symbols/code/code-locations.ts';
 import type { SourcePosition } from '../symbols/code/line-table.ts';
 import { type SearchContext, searchPaths } from '../symbols/files/search-places.ts';
 import { Debuginfod } from '../symbols/files/debuginfod/client.ts';
-import { pendingLook } from '../target/ptrace/children/node-shield.ts';
 import { capturedIo, inheritedIo, type ProgramIo } from '../target/ptrace/program-io.ts';
 import { linuxSignalNumber } from '../target/signals.ts';
 import type { LiveTarget } from '../target/target.ts';
@@ -382,8 +381,7 @@ export class Debugger {
   /** Lets the program run until it stops, with `thread` following `plan` if there is one. */
   async resume(thread = this.thread, plan?: Plan, alone?: boolean): Promise<Stop> {
     thread.inferior.requireLive();
-    for (let look = pendingLook(); look; look = pendingLook()) await look;
-    // It can have been killed meanwhile, which has been announced.
+    // It can have been killed since the command began, which has been announced.
     if (!thread.isAlive && this.lastStop?.reason === 'exited') return this.lastStop;
     if (!this.inferiors.includes(thread.inferior)) throw new LodeError('The program is not being run.');
     for (const warning of this.isRunning ? [] : retryRefused(this.table, thread.inferior))

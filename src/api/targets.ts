@@ -11,7 +11,6 @@ import { MappedFiles } from '../target/core/mapped-files.ts';
 import { attachToProcess } from '../target/ptrace/attach.ts';
 import type { ProgramIo } from '../target/ptrace/program-io.ts';
 import { guardianProblem } from '../target/ptrace/safeguard.ts';
-import { nodeHasLooked } from '../target/ptrace/tracer.ts';
 import type { LiveTarget } from '../target/target.ts';
 import { withoutLeakChecker } from './causes.ts';
 import type { Downloads } from './downloads.ts';
@@ -107,7 +106,6 @@ export class Targets {
     this.session.binaries.enterContainer(containerRoot(pid));
     const inferior = new Inferior(target, this.session, true, this.file.program);
     this.adopt(inferior, () => this.control.add(inferior, early));
-    await nodeHasLooked();
     await this.downloads.settled();
     return this.firstStop(inferior, { reason: 'pause' });
   }

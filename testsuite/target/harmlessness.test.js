@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { at, compile, eventually, processState, start, tool } from '../harness/programs.js';
@@ -280,6 +281,37 @@ describe('under stress', () => {
     await running;
     await session.run('detach');
     await endsWell(child);
+  });
+
+  it('Node may look at a child of its own that has a stop to report, and may run another meanwhile', async () => {
+    const [child, session] = [await startChecking(), new Session()];
+    await session.run(`attach ${child.pid}`);
+    const running = session.run('continue');
+    for (let round = 0; round < 20; round++) {
+      await eventually(() => session.dbg.isRunning);
+      // Its timer's signal stops it, and Lode has no turn before Node has had the SIGCHLD.
+      process.kill(child.pid, 'SIGALRM');
+      while (processState(child.pid) !== 't');
+      assert.equal(tool('echo', ['beside']), 'beside\n');
+      assert.equal(await start('sh', ['-c', 'exit 3']).ended, 3);
+    }
+    child.stdin.end();
+    assert.match(await running, /exited normally/);
+    assert.equal(await child.ended, 0);
+  });
+
+  it("a worker's child can be attached to, and the worker gets its exit status", async () => {
+    const script = `
+      const { parentPort, workerData } = require('node:worker_threads');
+      const child = require('node:child_process').spawn(workerData, ['forever']);
+      child.stdout.once('data', () => parentPort.postMessage(child.pid));
+      child.on('exit', (code, signal) => parentPort.postMessage(code ?? signal));`;
+    const worker = new Worker(script, { eval: true, workerData: compile('stress.c'), execArgv: [] });
+    const [pid] = await once(worker, 'message');
+    const [session, ended] = [new Session(), once(worker, 'message')];
+    await session.run(`attach ${pid}`, 'break square', 'ignore 1 200', 'continue', 'delete');
+    assert.match(await session.run('signal SIGUSR2'), /terminated with signal SIGUSR2/);
+    assert.deepEqual(await ended, ['SIGUSR2']);
   });
 
   it('Node never takes the exit of a child of its own from Lode, however often it looks', async () => {

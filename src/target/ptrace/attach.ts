@@ -1,5 +1,6 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { describeSystemError, LodeError, quietly } from '../../support/errors.ts';
+import { hideFromNode, showToNode } from './children/node-child.ts';
 import { abiOfThread, hostAbi } from './cpus/known.ts';
 import { awaitPredecessor } from './predecessor.ts';
 import { listThreads, statusField, threadName } from './proc-files.ts';
@@ -32,6 +33,7 @@ export function attachToProcess(pid: number): TracedProcess {
   const seized = new Map<number, Sleep | undefined>();
   try {
     awaitPredecessor(pid);
+    hideFromNode(pid);
     seizeAll(pid, seized);
     if (seized.size === 0) throw new LodeError('it has ended.');
     const [thread] = seized.keys();
@@ -43,6 +45,7 @@ export function attachToProcess(pid: number): TracedProcess {
     return TracedProcess.attached(abi, pid, seized);
   } catch (error) {
     for (const thread of seized.keys()) tracer.letGo(thread);
+    showToNode(pid);
     throw error instanceof LodeError ? refuse(error.message) : error;
   }
 }

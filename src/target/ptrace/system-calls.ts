@@ -24,13 +24,12 @@ interface SystemCalls {
   socketOption(pid: number, descriptor: number, option: number, bytes: Buffer): number;
   runOnCore(core: number, action: () => number): number | undefined;
   ptrace(request: Request, thread: number, address: number | Buffer, data: number | Buffer): number;
-  wait(patienceMicroseconds: number, spared: number): number;
+  wait(patienceMicroseconds: number): number;
   transfer(descriptor: number, address: bigint, bytes: Buffer, isWrite: boolean): number;
   tryLock(descriptor: number, isExclusive: 0 | 1): number;
   signalStops(isOn: boolean): number;
-  withholdChildSignal(isOn: boolean): number;
-  passOnChildSignals(except: number): number;
-  endedChild(): number;
+  hideChild(pid: number): number;
+  showChild(pid: number): number;
   pipe(): [read: number, write: number];
   openTerminal(): [ours: number, theirs: number];
   copyWindowSize(from: number, to: number): number;
@@ -81,7 +80,6 @@ export const enum PtraceEvent {
 /** Report every event from `Fork` to `Exit`, and mark system call stops. */
 export const TRACE_EVERYTHING = 0x7f;
 export const TRACE_EXEC = 0x10;
-export const TRACE_EXIT = 0x40;
 /** Kill the program when Lode ends, however it ends. */
 export const KILL_ON_EXIT = 0x100000;
 
@@ -96,8 +94,8 @@ export type WaitStatus =
 const STATUS_RANGE = 2 ** 24;
 
 /** Gives `undefined` once the patience has run out. */
-export function waitFor(patienceMicroseconds: number, spared: number): WaitStatus | 'nothing traced' | undefined {
-  const result = system().wait(patienceMicroseconds, spared);
+export function waitFor(patienceMicroseconds: number): WaitStatus | 'nothing traced' | undefined {
+  const result = system().wait(patienceMicroseconds);
   if (result <= 0) return result === 0 ? undefined : 'nothing traced';
   const thread = Math.floor(result / STATUS_RANGE);
   const status = result % STATUS_RANGE;

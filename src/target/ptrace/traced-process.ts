@@ -12,7 +12,7 @@ import type { MemoryArea } from '../system-facts.ts';
 import type { FileMapping, LiveTarget, ResumeAction, TargetEvent, ThreadId, Watch, WatchMethod } from '../target.ts';
 import { threadAfterExec } from './children/exec.ts';
 import { type Child, Family, type Parent } from './children/family.ts';
-import { NodeChild } from './children/node-child.ts';
+import { showToNode } from './children/node-child.ts';
 import { lostPrivilege } from './children/privileges.ts';
 import type { KernelAbi } from './cpus/kernel-abi.ts';
 import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
@@ -40,7 +40,6 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   readonly detours: TracedDetours;
   isHalting = false;
   caughtCalls: Stopping['caughtCalls'];
-  private nodeChild: NodeChild | undefined;
   /** Those of its guests too. */
   private readonly threads = new Map<ThreadId, TracedThread>();
   /** Its own threads whose death the kernel has yet to report; the main thread's comes last and ends the process. */
@@ -67,7 +66,6 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.traced = new TracedMemory(image, abi.arch, isAttached, copyOf);
     this.detours = new TracedDetours(this, isAttached && !copyOf);
     for (const thread of threads) this.addThread(thread);
-    if (isAttached && Number(statusField(pid, 'PPid')) === process.pid) this.nodeChild = new NodeChild(this);
   }
 
   /** For a program that is stopped before its first instruction. */
@@ -229,7 +227,6 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
       if (isLate && !this.family.isGuest(id))
         this.onWarning(`thread ${id} is in a wait in the kernel that cannot be interrupted, and stops once that ends.`);
     if (this.isAttached && !this.isResting) this.liftEverything();
-    this.nodeChild?.rest();
   }
 
   private liftEverything(): void {
@@ -242,7 +239,6 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   private wake(): void {
     if (!this.isResting) return;
-    this.nodeChild?.wake();
     this.isResting = false;
     this.memory.lift(false);
     this.watcher.set(this.watcher.wanted);
@@ -396,10 +392,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     this.unreaped.delete(status.thread);
     tracer.disown(status.thread);
     // Where the main thread had ended before Lode attached, the last thread's end is the process's.
-    if (status.thread !== this.pid && this.unreaped.size > 0) {
-      this.dropThread(status.thread);
-      return status.kind === 'killed' ? this.nodeChild?.threadWasKilled() : undefined;
-    }
+    if (status.thread !== this.pid && this.unreaped.size > 0) return this.dropThread(status.thread);
     this.release();
     this.report({
       kind: 'exited',
@@ -447,8 +440,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   private release(): void {
     this.leaveMemory();
     if (tracer.ownerOf(this.pid) === this) tracer.disown(this.pid);
-    this.nodeChild?.release();
-    this.nodeChild = undefined;
+    showToNode(this.pid);
   }
 
   hasShadowStack(thread: ThreadId): boolean {

@@ -14,16 +14,7 @@ import {
   signalInfoOf,
   SIGTRAP,
 } from './stop-info.ts';
-import {
-  PtraceEvent,
-  Request,
-  system,
-  SYSTEM_CALL_STOP,
-  systemError,
-  TRACE_EVERYTHING,
-  TRACE_EXIT,
-  type WaitStatus,
-} from './system-calls.ts';
+import { PtraceEvent, Request, system, SYSTEM_CALL_STOP, systemError, type WaitStatus } from './system-calls.ts';
 import { ThreadRegisters, type WholeSet } from './thread-registers.ts';
 import { tracer } from './tracer.ts';
 import { BrokenTransfer } from './waits/broken-transfer.ts';
@@ -47,7 +38,6 @@ export class TracedThread {
   isStepping = false;
   /** It was told to stop and has yet to, being deep in the kernel. It runs no instruction before it does. */
   isLate = false;
-  private skipsExitStop = false;
   /** It has stopped for the user as it enters a system call, which comes before anything else that it can do. */
   isEnteringCall = false;
   /** The vfork child that it is held for. */
@@ -395,15 +385,8 @@ export class TracedThread {
   }
 
   /** A thread that was killed counts as running, until its wait status comes. */
-  /** For a stopped main thread that Node may look at. SIGKILL would bring it to a stop, which Node takes for an exit. */
-  skipExitStop(): void {
-    this.skipsExitStop = this.request(Request.SetOptions, 0, TRACE_EVERYTHING & ~TRACE_EXIT) === 0;
-  }
-
   run(request: Request, signal = 0): void {
     this.flushRegisters();
-    if (this.skipsExitStop) this.request(Request.SetOptions, 0, TRACE_EVERYTHING);
-    this.skipsExitStop = false;
     this.check(this.request(request, 0, signal), 'resume');
     this.isRunning = true;
     this.wasStepped = request === Request.SingleStep;

@@ -20,15 +20,8 @@ const SLICE_MS = 15;
 const NAP_MICROSECONDS = 20_000;
 /** How long a thread that the kernel will not wake is waited for. */
 export const LATE_MS = 400;
-const DETACH_RETRY_MS = 20;
 const STREAM_FROM = 4;
 const FOREVER_MS = 2 ** 30;
-
-/** Resolves once Node has dealt with the signals that it has had so far. */
-export async function nodeHasLooked(): Promise<void> {
-  await new Promise(setImmediate);
-  await new Promise(setImmediate);
-}
 
 /** Routes wait statuses to their processes. There is one, as the kernel has one queue of them for all of Lode. */
 class Tracer {
@@ -36,8 +29,6 @@ class Tracer {
   epoch = 0;
   /** As of the last wait. False with a thread still known means that something else in this process has reaped it. */
   isAnyTraced = true;
-  /** A child of Node's own, which Node must reap or it would wait for it for ever; else 0. */
-  spared = 0;
   private readonly owners = new Map<number, Tracee>();
   /** Statuses that came before their thread was known, or while another process was being waited for. */
   private readonly early: WaitStatus[] = [];
@@ -45,11 +36,6 @@ class Tracer {
   private keepAlive: NodeJS.Timeout | undefined;
   private isScheduled = false;
   private isPumping = false;
-  private looksAwaited = 0;
-
-  get isSuspended(): boolean {
-    return this.looksAwaited > 0;
-  }
 
   own(thread: number, tracee: Tracee): void {
     if (!this.keepAlive) {
@@ -85,24 +71,10 @@ class Tracer {
     setImmediate(() => this.pump());
   };
 
-  /** Leaves statuses waiting until Node has looked at its own children. */
-  giveWayToNode(): void {
-    this.looksAwaited++;
-    void nodeHasLooked().then(() => {
-      this.looksAwaited--;
-      this.schedule();
-    });
-  }
-
   private next(patience: number): WaitStatus | undefined {
-    const status = waitFor(patience, this.spared);
+    const status = waitFor(patience);
     this.isAnyTraced = status !== 'nothing traced';
-    if (status === 'nothing traced') return undefined;
-    if (status?.thread === this.spared && status.kind !== 'stopped') {
-      this.spared = 0;
-      this.giveWayToNode();
-    }
-    return status;
+    return status === 'nothing traced' ? undefined : status;
   }
 
   /** Blocks until there is a status that `accepts`. Others are kept for later. With a `deadline`, an interrupt ends it too. */
@@ -133,16 +105,6 @@ class Tracer {
     system().ptrace(Request.Interrupt, thread, 0, 0);
     const status = this.waitUntil((id) => id === thread, now() + patienceMs, false);
     if (status) receive(status);
-    else if (thread === this.spared) this.detachOnceStopped(thread);
-  }
-
-  /** Node may collect the stop of a child of its own, which would then wait for ever. Only a stopped thread can be detached. */
-  private detachOnceStopped(thread: number): void {
-    const owner = this.owners.get(thread);
-    const timer = setInterval(() => {
-      if (this.owners.get(thread) !== owner) clearInterval(timer);
-      else if (system().ptrace(Request.Detach, thread, 0, 0) === 0) this.disown(thread);
-    }, DETACH_RETRY_MS).unref();
   }
 
   /**
@@ -173,12 +135,11 @@ class Tracer {
 
   private pump(): void {
     this.isScheduled = false;
-    if (this.isSuspended) return;
     this.isPumping = true;
     const deadline = now() + SLICE_MS;
     let [isDrained, count] = [false, 0];
     try {
-      for (let patience = 0; !isDrained && !this.isSuspended && now() < deadline;) {
+      for (let patience = 0; !isDrained && now() < deadline;) {
         const status = this.takeEarly((_, owner) => owner !== undefined) ?? this.next(patience);
         const owner = status && this.owners.get(status.thread);
         // In a stream of stops, the signal that announces each costs as much as the stop.

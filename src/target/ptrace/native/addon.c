@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
@@ -47,17 +46,6 @@ static int64_t microseconds(void) {
   return now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-// As waitpid, except that the death of `spared` is told and left to be reaped.
-static pid_t next_status(int *status, int flags, pid_t spared) {
-  if (spared == 0) return waitpid(-1, status, flags);
-  siginfo_t next = {0};
-  if (waitid(P_ALL, 0, &next, WEXITED | WNOWAIT | flags) < 0) return -1;
-  if (next.si_pid == 0) return 0;
-  if (next.si_pid != spared || next.si_code == CLD_TRAPPED) return waitpid(next.si_pid, status, flags);
-  *status = next.si_code == CLD_EXITED ? next.si_status << 8 : next.si_status;
-  return spared;
-}
-
 #ifndef sigev_notify_thread_id
 #define sigev_notify_thread_id _sigev_un._tid
 #endif
@@ -80,20 +68,21 @@ static bool set_alarm(int64_t period) {
 // A patience up to this is spent polling, which is quicker than being woken.
 enum { LONGEST_POLL_MICROSECONDS = 1000 };
 
-// wait(patience, spared): thread * 2^24 + status, or 0 after about `patience` microseconds.
+// wait(patience): thread * 2^24 + status, or 0 after about `patience` microseconds.
 // __WCLONE selects tracees and leaves alone the children that Node spawned; __WNOTHREAD spares searching its threads.
 static napi_value wait_for(napi_env env, napi_callback_info info) {
-  ARGUMENTS(2);
+  ARGUMENTS(1);
   int64_t patience = integer(env, argv[0]), deadline = microseconds() + patience;
-  pid_t spared = integer(env, argv[1]), thread;
+  pid_t thread;
   bool blocks = patience > LONGEST_POLL_MICROSECONDS && set_alarm(patience);
   int status = 0;
   for (;;) {
-    thread = next_status(&status, __WCLONE | __WNOTHREAD | (blocks ? 0 : WNOHANG), spared);
+    thread = waitpid(-1, &status, __WCLONE | __WNOTHREAD | (blocks ? 0 : WNOHANG));
     if (thread < 0 && errno == EINTR) thread = 0;
     if (thread != 0 || microseconds() >= deadline) break;
     sched_yield();
   }
+  if (thread > 0 && !WIFSTOPPED(status)) child_has_ended(thread, status);
   napi_value result = outcome(env, thread > 0 ? ((int64_t)thread << 24) | status : thread);
   if (blocks) set_alarm(0);
   return result;
@@ -118,51 +107,6 @@ static napi_value signal_stops(napi_env env, napi_callback_info info) {
   sigaction(SIGCHLD, NULL, &action);
   action.sa_flags = is_on ? action.sa_flags & ~SA_NOCLDSTOP : action.sa_flags | SA_NOCLDSTOP;
   return outcome(env, sigaction(SIGCHLD, &action, NULL));
-}
-
-// While Node's handler for SIGCHLD is set aside, this holds it.
-static struct sigaction node_action;
-static _Atomic int traced_child, has_passed_on, running_filters;
-
-static void filter_child_signal(int number, siginfo_t *child, void *context) {
-  (void)context;
-  int error = errno;
-  running_filters++;
-  if (traced_child && child->si_code != CLD_TRAPPED && syscall(SYS_tgkill, traced_child, child->si_pid, 0) < 0) {
-    has_passed_on = 1;
-    node_action.sa_handler(number);
-  }
-  running_filters--;
-  errno = error;
-}
-
-// passOnChildSignals(pid): from now on Node hears of all children but this one, or with 0 of none.
-// Gives whether it has heard of any since the last call.
-static napi_value pass_on_child_signals(napi_env env, napi_callback_info info) {
-  ARGUMENTS(1);
-  traced_child = integer(env, argv[0]);
-  // Another of Node's threads may have taken a signal, and be about to pass it on.
-  while (running_filters > 0) sched_yield();
-  return outcome(env, atomic_exchange(&has_passed_on, 0));
-}
-
-// withholdChildSignal(isOn): keeps SIGCHLD from Node, or gives it back with one in case any was missed.
-static napi_value withhold_child_signal(napi_env env, napi_callback_info info) {
-  ARGUMENTS(1);
-  bool is_on = false;
-  napi_get_value_bool(env, argv[0], &is_on);
-  struct sigaction filter = {.sa_sigaction = filter_child_signal, .sa_flags = SA_SIGINFO | SA_RESTART};
-  sigfillset(&filter.sa_mask);
-  if (is_on) return outcome(env, sigaction(SIGCHLD, &filter, &node_action));
-  sigaction(SIGCHLD, &node_action, NULL);
-  return outcome(env, raise(SIGCHLD));
-}
-
-// endedChild(): the id of a child that waits to be reaped, which it still does afterwards, or 0.
-static napi_value ended_child(napi_env env, napi_callback_info info) {
-  (void)info;
-  siginfo_t child = {0};
-  return outcome(env, waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) < 0 ? -1 : child.si_pid);
 }
 
 // transfer(descriptor, address, buffer, isWrite): pread or pwrite at an exact 64-bit offset.
@@ -300,9 +244,6 @@ NAPI_MODULE_INIT() {
       EXPORT("wait", wait_for),
       EXPORT("writeWithin", write_within),
       EXPORT("signalStops", signal_stops),
-      EXPORT("withholdChildSignal", withhold_child_signal),
-      EXPORT("passOnChildSignals", pass_on_child_signals),
-      EXPORT("endedChild", ended_child),
       EXPORT("transfer", transfer),
       EXPORT("tryLock", try_lock),
       EXPORT("pipe", make_pipe),
@@ -317,6 +258,7 @@ NAPI_MODULE_INIT() {
   };
   DEFINE(functions);
   export_launching(env, exports);
+  export_node_children(env, exports);
   export_watchdog(env, exports);
   return exports;
 }

@@ -47,4 +47,6 @@ static inline napi_value outcome(napi_env env, int64_t result) {
 #define DEFINE(functions) napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions)
 
 void export_launching(napi_env env, napi_value exports);
+void export_node_children(napi_env env, napi_value exports);
+void child_has_ended(pid_t pid, int status);
 void export_watchdog(napi_env env, napi_value exports);
