@@ -1,31 +1,16 @@
 // Writes dist/: the engine's bundle with its two entries, its workers, its types and, on Linux, the addon.
 import { isAscii } from 'node:buffer';
-import { chmodSync, copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import nodeHeaders from 'node-api-headers';
 import { buildAddon } from './build-addon.js';
 import { buildEngine } from './build-engine.js';
+import { quickerIced, writeIcedFiles } from './build-iced.js';
 import { buildNatvis } from './build-natvis.js';
 import { root, succeeds } from './shell.js';
 
 const EXPORTS = ['launch', 'attach', 'connect', 'openCore'];
-
-/** Most of iced's script is two tables of names. Lode does not use `Code`, and V8 reads JSON sooner than a literal. */
-const shorterIcedTables = {
-  name: 'shorter-iced-tables',
-  setup(bundler) {
-    const asJson = (literal) => JSON.stringify(literal.replace(/(\w+):/g, '"$1":').replace(/, }$/, '}'));
-    bundler.onLoad({ filter: /iced_x86\.js$/ }, ({ path }) => ({
-      contents: readFileSync(path, 'utf8')
-        .replace(/^module\.exports\.Code = .*/m, '')
-        .replace(
-          /(?<=^module\.exports\.Mnemonic = )Object\.freeze\((.*)\)/m,
-          (_, table) => `JSON.parse(${asJson(table)})`,
-        ),
-    }));
-  },
-};
 
 /** For profiles and stack traces with line numbers. */
 const isReadable = Boolean(process.env.LODE_READABLE_BUILD);
@@ -60,7 +45,7 @@ const { metafile } = await build({
     'transport-worker': 'src/target/remote/transport-worker.ts',
   },
   outExtension: { '.js': '.cjs' },
-  plugins: [shorterIcedTables],
+  plugins: [quickerIced],
   supported: { 'dynamic-import': false },
 });
 
@@ -68,7 +53,7 @@ const write = (name, text) => writeFileSync(join(dist, name), text);
 chmodSync(join(dist, 'lode.cjs'), 0o755);
 write('import.cjs', 'module.exports = (url) => import(url);\n');
 write('index.js', `import engine from './lode.cjs';\nexport const { ${EXPORTS.join(', ')} } = engine.library;\n`);
-copyFileSync(join(root, 'node_modules/iced-x86/iced_x86_bg.wasm'), join(dist, 'iced_x86_bg.wasm'));
+writeIcedFiles(dist);
 const bundled = new Set(
   [...engine.inputs, ...Object.keys(metafile.inputs)].flatMap(
     (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
