@@ -46,6 +46,23 @@ describe('names in C', () => {
     });
   }
 
+  it('says when a name does not yet mean the local that is declared below', async () => {
+    const lines = [
+      'int size = 7;',
+      'int main(void) {',
+      '  int outer = size;',
+      '  int size = 9;',
+      '  return outer + size;',
+      '}',
+    ];
+    const session = await (await open(compile(scratchFile('later.c', lines.join('\n'))))).runTo('later.c:3');
+    assert.equal(await session.print('size'), '7');
+    assert.match(session.warnings.join(), /^the local "size" of \S*later.c:4 is not in scope yet/);
+    await session.run('next', 'next');
+    await session.expectValues({ outer: '7', size: '9' });
+    assert.equal(session.warnings.length, 1);
+  });
+
   for (const compiler of ['g++', 'clang++-22'])
     it(`gives __func__ whether or not the program uses it, with ${compiler}`, async () => {
       const lines = [

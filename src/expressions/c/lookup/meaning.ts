@@ -27,6 +27,8 @@ export type Meaning = (
 ) & {
   /** Set where the language finds nothing: says where this one is from. */
   readonly note?: string;
+  /** Set where the language finds this, and the user may have meant another. */
+  readonly reminder?: string;
   /** Set for what a system library keeps to itself. */
   readonly isPrivate?: boolean;
 };

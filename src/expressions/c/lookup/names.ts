@@ -175,10 +175,14 @@ function localsNamed(blocks: readonly Block[], name: string): { entry: Entry; de
 }
 
 /** A variable of the running function, unless a nearer block declares something else of its name. */
-function local(scope: Scope, name: string, wanted: Wanted): { found?: Meaning; later?: Meaning } {
+function local(scope: Scope, name: string, wanted: Wanted): { found?: Meaning; later?: Meaning & { kind: 'object' } } {
   const { blocks, location } = scope;
   const all = localsNamed(blocks, name);
-  const meaningFor = (entry: Entry): Meaning => ({ kind: 'object', module: location!.module!, entry });
+  const meaningFor = (entry: Entry): Meaning & { kind: 'object' } => ({
+    kind: 'object',
+    module: location!.module!,
+    entry,
+  });
   const inScope = all.filter(({ entry }) => !isOutOfScope(entry, location?.place?.position, location?.module));
   if (inScope.length === 0) return { later: all.length > 0 ? meaningFor(all[0].entry) : undefined };
   // Of two that are in scope, the one declared last is the nearer.
@@ -193,7 +197,10 @@ export function resolve(scope: Scope, name: string, wanted: Wanted): Meaning | u
   return remember(scope, `${wanted} ${name}`, () => {
     const { found, later } = wanted === 'any' || wanted === 'value' ? local(scope, name, wanted) : {};
     if (found) return found;
+    if (!later) return search(scope, name, wanted);
     // A variable that is declared further down hides nothing yet, but may be looked at where it would hide nothing.
-    return later ? (searchFrom(scope).find([name], wanted) ?? later) : search(scope, name, wanted);
+    const outer = searchFrom(scope).find([name], wanted);
+    const reminder = `the local "${name}" of ${placeOf(later.entry)} is not in scope yet, so this is the one from outside.`;
+    return outer ? { ...outer, reminder } : later;
   });
 }

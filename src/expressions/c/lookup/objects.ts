@@ -187,7 +187,7 @@ function bareSymbol(scope: Scope, { module, symbols: [symbol] }: Meaning & { kin
 }
 
 export function valueOf(scope: Scope, name: string, meaning: Meaning): Value | undefined {
-  if (meaning.note) scope.note(meaning.note);
+  for (const text of [meaning.note, meaning.reminder]) if (text) scope.note(text);
   switch (meaning.kind) {
     case 'object':
       return meaning.entry.tag === Tag.Enumerator ? enumerator(scope, meaning.entry) : variable(scope, meaning);
