@@ -4,6 +4,7 @@ import type { LineHeader } from './line-header.ts';
 export const enum RowFlag {
   Statement = 1,
   PrologueEnd = 2,
+  EpilogueBegin = 4,
 }
 
 /** The fields of one row in `LineProgram.rows`. */
@@ -43,6 +44,7 @@ const enum Standard {
   ConstAddPc = 8,
   FixedAdvancePc = 9,
   SetPrologueEnd = 10,
+  SetEpilogueBegin = 11,
 }
 
 const enum Extended {
@@ -190,6 +192,9 @@ export function runLineProgram(header: LineHeader): LineProgram {
         break;
       case Standard.SetPrologueEnd:
         machine.flags |= RowFlag.PrologueEnd;
+        break;
+      case Standard.SetEpilogueBegin:
+        machine.flags |= RowFlag.EpilogueBegin;
         break;
       default:
         for (let left = header.standardOpcodeLengths[opcode - 1]; left > 0; left--) cursor.uleb();

@@ -16,6 +16,7 @@ export interface LineRow extends SourcePosition {
   readonly discriminator: number;
   readonly isStatement: boolean;
   readonly isPrologueEnd: boolean;
+  readonly isEpilogueBegin: boolean;
 }
 
 const UNKNOWN_FILE: SourceFile = { name: '??', path: '??' };
@@ -56,6 +57,7 @@ export class LineTable {
       discriminator: this.field(index, RowField.Discriminator),
       isStatement: (flags & RowFlag.Statement) !== 0,
       isPrologueEnd: (flags & RowFlag.PrologueEnd) !== 0,
+      isEpilogueBegin: (flags & RowFlag.EpilogueBegin) !== 0,
     };
   }
 

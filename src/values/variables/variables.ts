@@ -7,7 +7,6 @@ import { encodeInteger, type Span, spanBytes } from '../../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../../support/errors.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Local } from '../../symbols/code/locals.ts';
-import { prologueEnd } from '../../symbols/code/places.ts';
 import type { Module } from '../../symbols/module.ts';
 import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
 import { FrameHost, ownFrame } from '../../unwind/frame-host.ts';
@@ -16,6 +15,7 @@ import { describeAvailability } from './availability.ts';
 import { pieceStorage } from '../pieces.ts';
 import type { ProgramState } from '../program-state.ts';
 import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from '../storage.ts';
+import { checkSlotIsLive } from './slot-lifetime.ts';
 import { threadLocalAddress, undescribedThreadLocal } from './thread-local.ts';
 import { Value } from '../value.ts';
 
@@ -136,7 +136,11 @@ export class VariableReader {
     if (!holder || !list) return this.constantStorage(entry, type);
     const expression = this.choose(list);
     if (!expression) throw this.missing(holder, undefined);
-    return this.storageAt(expression, holder, type, () => list.otherwise && this.checkIsStored(holder, expression));
+    return this.storageAt(expression, holder, type, () => {
+      if (!this.location || this.frame?.machine.isInterrupted === false) return;
+      const slot = { expression, unit: holder.unit, isForWholeScope: list.otherwise !== undefined };
+      checkSlotIsLive(this.location, this.program.space.arch, slot);
+    });
   }
 
   protected threadLocalStorage(offset: bigint, _type: Type): Storage {
@@ -164,18 +168,6 @@ export class VariableReader {
     // Without views, an empty range at a call's entry is all that says where its parameters are.
     return list.ranges.findLast((range) => range.start === address && range.end === address && range.endView === 0)
       ?.expression;
-  }
-
-  /** Unoptimised code names one stack slot for the whole function, though the prologue has yet to fill it. */
-  private checkIsStored(entry: Entry, expression: Span): void {
-    const { location } = this;
-    const func = location?.place?.block?.function;
-    if (!location?.place || !func || this.frame?.machine.isInterrupted === false) return;
-    const code = location.module?.codeAt(location.address);
-    const { address } = location.place;
-    if (!code || address >= prologueEnd(code, func) || address < (func.entryAddress ?? 0n)) return;
-    if (decodeOperations(expression, entry.unit.header)[0].op === Op.Fbreg)
-      throw new UnavailableError("the function's prologue has not stored it yet");
   }
 
   private constantStorage(entry: Entry, type: Type): Storage {
