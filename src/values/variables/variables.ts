@@ -7,11 +7,13 @@ import { encodeInteger, type Span, spanBytes } from '../../support/cursor.ts';
 import { attempt, LodeError, UnavailableError } from '../../support/errors.ts';
 import type { CodeLocation } from '../../symbols/code/code-locations.ts';
 import type { Local } from '../../symbols/code/locals.ts';
+import type { Place } from '../../symbols/code/places.ts';
 import type { Module } from '../../symbols/module.ts';
 import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from '../../symbols/types/types.ts';
 import { FrameHost, ownFrame } from '../../unwind/frame-host.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
+import { futureParameter, lineOf, stateOf, statesThatLose } from './awaits.ts';
 import { pieceStorage } from '../pieces.ts';
 import type { ProgramState } from '../program-state.ts';
 import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from '../storage.ts';
@@ -136,11 +138,22 @@ export class VariableReader {
     if (!holder || !list) return this.constantStorage(entry, type);
     const expression = this.choose(list);
     if (!expression) throw this.missing(holder, undefined);
+    const slot = { expression, unit: holder.unit, isForWholeScope: list.otherwise !== undefined };
     return this.storageAt(expression, holder, type, () => {
-      if (!this.location || this.frame?.machine.isInterrupted === false) return;
-      const slot = { expression, unit: holder.unit, isForWholeScope: list.otherwise !== undefined };
-      checkSlotIsLive(this.location, this.program.space.arch, slot);
+      const { location, frame } = this;
+      if (location && frame?.machine.isInterrupted !== false) checkSlotIsLive(location, this.program.space.arch, slot);
+      if (location?.place && slot.isForWholeScope) this.checkWasKept(holder, location.place);
     });
+  }
+
+  private checkWasKept(variable: Entry, place: Place): void {
+    const future = futureParameter(place);
+    const losing = future ? statesThatLose(variable, place, this.program.space.types.typeOf(future)) : [];
+    if (losing.length === 0) return;
+    if (!this.frame) throw new UnavailableError('it may not have been kept across an await');
+    const state = attempt(() => stateOf(this.read(future!)));
+    if (state && losing.includes(state))
+      throw new UnavailableError(`it was not kept across the await at line ${lineOf(state.entry)}`);
   }
 
   protected threadLocalStorage(offset: bigint, _type: Type): Storage {
