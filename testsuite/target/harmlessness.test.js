@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { constants } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { system } from '../../src/target/ptrace/system-calls.ts';
 import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/command-line.js';
 import { Client } from '../harness/dap.js';
 import { at, compile, eventually, processState, start, tool } from '../harness/programs.js';
@@ -212,6 +214,12 @@ describe('under stress', () => {
     return running;
   }
 
+  /** Lode gets no turn meanwhile. A signal to the whole process could wait for ever for a thread that is stopped. */
+  function stopMainThread(pid) {
+    system().signalThread(pid, pid, constants.signals.SIGALRM);
+    while (processState(pid) !== 't');
+  }
+
   const ACTIONS = [
     (session) => session.run(`break ${at('stress.c', 'add')}`, 'continue', 'continue', 'delete'),
     (session, random) =>
@@ -266,12 +274,10 @@ describe('under stress', () => {
     await session.run(`attach ${child.pid}`);
     // After a timer, Node looks at its children before Lode's turn comes.
     await setTimeout(0);
-    // Node has yet to act on this child's signal when the call comes to rest, and when the program's timer stops it.
+    // Node has yet to act on this child's signal when the call comes to rest, and when a signal stops the program.
     tool('true', []);
     dbg.evaluate('half(5)');
-    dbg.events.once('resume', () => {
-      while (processState(child.pid) !== 't');
-    });
+    dbg.events.once('resume', () => stopMainThread(child.pid));
     const running = dbg.resume();
     await eventually(() => dbg.isRunning);
     await setImmediate();
@@ -289,9 +295,7 @@ describe('under stress', () => {
     const running = session.run('continue');
     for (let round = 0; round < 20; round++) {
       await eventually(() => session.dbg.isRunning);
-      // Its timer's signal stops it, and Lode has no turn before Node has had the SIGCHLD.
-      process.kill(child.pid, 'SIGALRM');
-      while (processState(child.pid) !== 't');
+      stopMainThread(child.pid);
       assert.equal(tool('echo', ['beside']), 'beside\n');
       assert.equal(await start('sh', ['-c', 'exit 3']).ended, 3);
     }
