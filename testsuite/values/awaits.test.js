@@ -4,7 +4,8 @@ import { debug } from '../harness/session.js';
 
 const SOURCE = 'awaits.rs';
 const begin = () => debug(SOURCE, ['--edition=2021']);
-const lost = () => `<optimized out> (it was not kept across the await at line ${lineOf(SOURCE, 'early') + 1})`;
+const lost = (line = lineOf(SOURCE, 'early') + 1) =>
+  `<optimized out> (it was not kept across the await at line ${line})`;
 
 describe("an async function's variables", () => {
   it('are shown until a suspension loses them', async () => {
@@ -14,6 +15,8 @@ describe("an async function's variables", () => {
     await session.expectValues({ limit: lost(), dropped: lost(), early: lost(), kept: '22', pass: '0', late: '200' });
     await session.runTo(at(SOURCE, 'early'));
     await session.expectValues({ limit: lost(), early: '101', kept: '222' });
+    await session.runTo(at(SOURCE, 'end'));
+    await session.expectValues({ last: lost(lineOf(SOURCE, 'macro')), kept: '423' });
   });
 
   it('stop a compiled condition that needs a lost one', async () => {

@@ -13,7 +13,7 @@ import { bare, checkTypeDepth, type DynamicBound, sizeOf, type Type, VOID } from
 import { FrameHost, ownFrame } from '../../unwind/frame-host.ts';
 import type { Frame } from '../../unwind/frame.ts';
 import { describeAvailability } from './availability.ts';
-import { futureParameter, lineOf, stateOf, statesThatLose } from './awaits.ts';
+import { futureParameter, stateOf, statesThatLose } from './awaits.ts';
 import { pieceStorage } from '../pieces.ts';
 import type { ProgramState } from '../program-state.ts';
 import { bufferStorage, failingStorage, memoryStorage, OptimizedOutError, type Storage } from '../storage.ts';
@@ -148,12 +148,12 @@ export class VariableReader {
 
   private checkWasKept(variable: Entry, place: Place): void {
     const future = futureParameter(place);
-    const losing = future ? statesThatLose(variable, place, this.program.space.types.typeOf(future)) : [];
-    if (losing.length === 0) return;
+    const losing = future ? statesThatLose(variable, place, this.program.space.types.typeOf(future)) : undefined;
+    if (!losing?.size) return;
     if (!this.frame) throw new UnavailableError('it may not have been kept across an await');
     const state = attempt(() => stateOf(this.read(future!)));
-    if (state && losing.includes(state))
-      throw new UnavailableError(`it was not kept across the await at line ${lineOf(state.entry)}`);
+    if (state && losing.has(state))
+      throw new UnavailableError(`it was not kept across the await at line ${losing.get(state)}`);
   }
 
   protected threadLocalStorage(offset: bigint, _type: Type): Storage {
