@@ -10,7 +10,7 @@ import { batchArguments, LODE, startLode, startOnTerminal } from '../harness/com
 import { Client } from '../harness/dap.js';
 import { at, compile, eventually, processState, start, tool } from '../harness/programs.js';
 import { randomSource } from '../harness/random.js';
-import { scratchFolder } from '../harness/scratch.js';
+import { afterThisTest, scratchFolder } from '../harness/scratch.js';
 import { open, Session } from '../harness/session.js';
 
 async function startChecking() {
@@ -318,13 +318,17 @@ describe('under stress', () => {
     assert.deepEqual(await ended, ['SIGUSR2']);
   });
 
-  it('Node never takes the exit of a child of its own from Lode, however often it looks', async () => {
-    // A child that nobody collects has Node look again and again.
-    const stray = await open(compile('echo.c'), 'starti');
-    const { pid } = stray.dbg.thread.inferior.target;
-    await stray.run('detach');
+  it('a launched program that was let go leaves no zombie, and can be attached to again', async () => {
+    const session = await (await open(compile('stress.c'))).runTo('square', 'forever');
+    const { pid } = session.dbg.thread.inferior.target;
+    await session.run('detach', `attach ${pid}`, 'break square', 'ignore $bpnum 20', 'continue', 'detach');
     process.kill(pid, 'SIGKILL');
-    await eventually(() => isGone(pid));
+    await eventually(() => processState(pid) === 'gone');
+  });
+
+  it('Node never takes the exit of a child of its own from Lode, however often it looks', async () => {
+    const looking = setInterval(() => process.kill(process.pid, 'SIGCHLD'), 1);
+    afterThisTest(() => clearInterval(looking));
     for (let round = 0; round < 10; round++) {
       const [child, session] = [await startChecking(), new Session()];
       await session.run(`attach ${child.pid}`);

@@ -19,6 +19,7 @@ interface SystemCalls {
     isRandomised: 0 | 1,
   ): number;
   trySystemCall(number: number, first: number, second: number, third: number, isNarrow: 0 | 1): number;
+  collectChild(pid: number): number;
   signalThread(pid: number, thread: number, signal: number): number;
   filePrivileges(path: Buffer): number;
   socketOption(pid: number, descriptor: number, option: number, bytes: Buffer): number;

@@ -14,6 +14,7 @@ import { threadAfterExec } from './children/exec.ts';
 import { type Child, Family, type Parent } from './children/family.ts';
 import { showToNode } from './children/node-child.ts';
 import { lostPrivilege } from './children/privileges.ts';
+import { collectOnceEnded } from './children/released.ts';
 import type { KernelAbi } from './cpus/kernel-abi.ts';
 import { narrowSignalInfo } from './cpus/narrow-signal-info.ts';
 import { TracedDetours } from './detours/detours.ts';
@@ -475,6 +476,7 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
   detach(deliverSignal: (thread: ThreadId) => boolean): void {
     this.letThreadsGo(deliverSignal);
     this.release();
+    if (!this.isAttached) collectOnceEnded(this.pid);
   }
 
   kill(): void {

@@ -178,6 +178,12 @@ static napi_value try_system_call(napi_env env, napi_callback_info info) {
   return outcome(env, pid < 0 ? -1 : WIFEXITED(status) ? WEXITSTATUS(status) : TRIAL_KILLED);
 }
 
+// collectChild(pid): the pid if it had ended, and 0 if it runs.
+static napi_value collect_child(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  return outcome(env, waitpid(integer(env, argv[0]), NULL, WNOHANG));
+}
+
 // signalThread(pid, thread, signal)
 static napi_value signal_thread(napi_env env, napi_callback_info info) {
   ARGUMENTS(3);
@@ -203,6 +209,7 @@ void export_launching(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       EXPORT("spawn", spawn),
       EXPORT("trySystemCall", try_system_call),
+      EXPORT("collectChild", collect_child),
       EXPORT("signalThread", signal_thread),
       EXPORT("filePrivileges", file_privileges),
   };
