@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { at, lineOf } from '../harness/programs.js';
 import { debug } from '../harness/session.js';
 
-const SOURCE = 'awaits.rs';
+const SOURCE = 'variables/awaits.rs';
 const begin = () => debug(SOURCE, ['--edition=2021']);
 const lost = (line = lineOf(SOURCE, 'early') + 1) =>
   `<optimized out> (it was not kept across the await at line ${line})`;

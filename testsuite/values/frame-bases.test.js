@@ -19,8 +19,8 @@ async function begin(cpu, compiler, flags) {
   const target = `${cpu}-linux-gnu`;
   const program =
     compiler === 'gcc'
-      ? compile('frame-bases.c', flags, `${target}-gcc`)
-      : compile('frame-bases.c', [`--target=${target}`, ...flags], compiler);
+      ? compile('variables/frame-bases.c', flags, `${target}-gcc`)
+      : compile('variables/frame-bases.c', [`--target=${target}`, ...flags], compiler);
   if (X86.includes(cpu)) return (await open(program)).runTo('main');
   const stub = await startStub((port) => [`qemu-${cpu}`, '-L', `/usr/${target}`, '-g', port, program]);
   return (await connectTo(stub, program)).runTo('main');
