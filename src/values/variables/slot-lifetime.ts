@@ -27,9 +27,10 @@ export function checkSlotIsLive(
   // gcc's lists follow every instruction.
   if (!func || !module || (!isForWholeScope && unit.isFromGcc)) return;
   const [{ op, index: register }] = decodeOperations(expression, unit.header);
-  const isPointer = !isForWholeScope
-    ? register !== arch.sp && register !== arch.fp
-    : arch.argumentRegisters.includes(register);
+  // A register can also point to an object elsewhere, such as one that was passed by reference.
+  const isPointer = isForWholeScope
+    ? arch.argumentRegisters.includes(register)
+    : register !== arch.sp && register !== arch.fp;
   const code = op === Op.Fbreg || (op === Op.Bregx && !isPointer) ? module.codeAt(pc) : undefined;
   if (!code) return;
   const [{ address }, body] = [place, prologueEnd(code, func)];
