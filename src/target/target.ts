@@ -198,6 +198,9 @@ export interface LiveTarget extends Target {
   /** Makes this the signal that the thread last reported. Returns false if it has been sent instead, and is yet to be. */
   giveSignal(thread: ThreadId, name: string): boolean;
 
+  /** Whether a signal that a step has held back is to be delivered as the thread runs on. */
+  owesSignal?(thread: ThreadId): boolean;
+
   /** Replaces the watched memory of a halted target, and says how it is watched. Throws where it cannot be. */
   setWatches(watches: readonly Watch[]): WatchMethod | undefined;
   /** Whether the CPU checks return addresses against a copy, so that Lode cannot imitate a call. */

@@ -338,6 +338,15 @@ describe('under stress', () => {
     }
   });
 
+  for (const evaluation of ['host', 'target'])
+    it(`a signal that waited for a step has its handler return to the program's own code, with ${evaluation}`, async () => {
+      const session = await open(compile('stress.c'), `set breakpoint condition-evaluation ${evaluation}`);
+      // False hits have Lode pass traps by running copies of their instructions.
+      await session.run('break square', 'ignore 1 20', 'run forever', 'set scheduler-locking on', 'delete');
+      await session.run('queue-signal SIGALRM', 'stepi', 'break *$pc if n < 0', 'break tick', 'continue');
+      assert.deepEqual(session.functions.slice(0, 3), ['tick', '<signal handler called>', 'square']);
+    });
+
   it('attaching to a program whose threads come and go stops them all', async () => {
     const [child, session] = [start(compile('churn.c'), ['0']), new Session()];
     const threads = () => readdirSync(`/proc/${child.pid}/task`);

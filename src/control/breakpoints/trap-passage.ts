@@ -74,7 +74,7 @@ export class TrapPassage {
 function divert(thread: Thread, address: bigint, isStepping: boolean, isHalted: boolean): boolean {
   const { systemCall } = thread.space.arch;
   // A handler would return into the copy; in place, the signal waits for the one step.
-  if (thread.pendingSignal !== undefined) return false;
+  if (thread.pendingSignal !== undefined || thread.inferior.live.owesSignal?.(thread.id)) return false;
   const passage = thread.inferior.live.detours?.passage(address);
   if (passage !== undefined) return (thread.setRegister(thread.space.arch.pc, passage), true);
   const isRare = isHalted || !thread.inferior.sites.hasOtherThan(address, 'loader');

@@ -207,6 +207,10 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
     return false;
   }
 
+  owesSignal(thread: ThreadId): boolean {
+    return this.thread(thread).nextSignal(false) !== undefined;
+  }
+
   signalInfo(thread: ThreadId): Buffer {
     const info = this.thread(thread).lastSignalInfo();
     return this.arch.wordSize === 4 ? narrowSignalInfo(info) : info;
