@@ -479,6 +479,8 @@ export class TracedProcess implements Child, Parent, Stopping, Tracee, Watched {
 
   detach(deliverSignal: (thread: ThreadId) => boolean): void {
     this.letThreadsGo(deliverSignal);
+    // A thread past its last stop cannot be detached. Until Lode collects it, the parent never hears of the process's end.
+    for (const id of this.unreaped) if (id !== this.pid && this.unreaped.delete(id)) tracer.letGo(id);
     this.release();
     if (!this.isAttached) collectOnceEnded(this.pid);
   }
